@@ -25,8 +25,8 @@ from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.problems import set_up
 from xr_changepoint.sampler import chain as chains
 from xr_changepoint.sampler.iteration import Preconditioners, iterate
-from xr_changepoint.sampler.moves.noise import approximate_noise
 from xr_changepoint.sampler.moves.sweep import sweep
+from xr_changepoint.sampler.noise_fit import approximate_noise
 from xr_changepoint.sampler.pilot import _quiet_state, _with_front
 from xr_changepoint.sampler.regression import Regression
 from xr_changepoint.sampler.tuning import Tuning

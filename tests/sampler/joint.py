@@ -220,9 +220,8 @@ def drift(problem, replicates, steps=4, move=iteration.iterate, seed=0):
     reference = plain.draw_data(reference)
     hint = model.allowed[:-1] / np.arange(1, N_STEPS + 1)
     tuning = Tuning.starting_at(Walker(model, reference, rng), hint / hint.sum())
-    tuning = replace(
-        tuning, effort=dict.fromkeys(tuning.effort, 1.0) | {"fields_and_start": 0.5}, step_size=0.6
-    )
+    effort = dict.fromkeys(tuning.effort, 1.0) | {"fields_and_start": 0.5, "held_jumps": 0.5}
+    tuning = replace(tuning, effort=effort, step_size=0.6)
     helpers = iteration.Preconditioners(model, reference)
     before, after = [], []
     for _ in range(replicates):

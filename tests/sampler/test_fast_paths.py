@@ -60,4 +60,4 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
         noisier = {"equal": False, "increase": after, "decrease": ~after}[variance]
         sd = np.sqrt(held.white + state.extra_variance * (noisier & ~model.missing))
         expected.append(norm.logpdf(held.series, mean - state.effects[0], sd).sum(axis=1))
-    np.testing.assert_allclose(held.onset_scores().T, expected - expected[-1], atol=1e-9)
+    np.testing.assert_allclose(held.onset_scores(state).T, expected - expected[-1], atol=1e-9)

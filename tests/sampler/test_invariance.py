@@ -9,8 +9,9 @@ from tests.sampler.joint import drift, small_problem
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import LAG, SHIFT, SLOPE
 from xr_changepoint.sampler import iteration as moves
+from xr_changepoint.sampler import rings
 from xr_changepoint.sampler import walker as walkers
-from xr_changepoint.sampler.moves import jump, lag_prior, sweep
+from xr_changepoint.sampler.moves import jump, lag_prior, sizes
 
 #: Passed by chance once in a thousand runs of the 4,000 or so z-scores in this file.
 LIMIT = norm.isf(1e-3 / 4000 / 2)
@@ -70,26 +71,40 @@ def taper(walker):
     if walker.model.is_pulse:
         return moves.taper_pulse(walker)
     held = moves.HeldNoise(walker)
-    held.release(moves.taper_step(walker, walker.state, held.onset_scores()))
+    held.release(moves.taper_step(walker, walker.state, held.onset_scores(walker.state)))
 
 
 def front(walker, conditionals):
     if walker.model.is_pulse:
         return moves.has_room(walker) and moves.move_pulse_front(walker, conditionals)
     held = moves.HeldNoise(walker)
-    held.release(moves.move_step_front(walker, walker.state, held.onset_scores(), conditionals))
+    held.release(
+        moves.move_step_front(walker, walker.state, held.onset_scores(walker.state), conditionals)
+    )
+
+
+def onsets(walker):
+    held = moves.HeldNoise(walker)
+    held.release(moves.sweep_onsets(walker, walker.state, held.onset_scores(walker.state)))
+
+
+def extra_variance(walker):
+    held = moves.HeldNoise(walker)
+    held.release(moves.draw_extra_variance(held))
+    moves.scale_extra_noise(walker)
 
 
 MOVES = {
     "sweep": lambda w, t, h: moves.sweep(w),
-    "noise": lambda w, t, h: moves.update_noise(w, t.noise_centre, t.noise_factor),
-    "extra": lambda w, t, h: (moves.redraw_extra_variance(w), moves.scale_extra_noise(w)),
+    "noise": moves.update_noise,
+    "separable_noise": moves.update_noise,
+    "extra": lambda w, t, h: extra_variance(w),
     "fields": with_change(
         lambda w, t, h: moves.move_fields(w, h.metric, t.step_size, w.rng.random() < 0.5)
     ),
     "size_priors": with_change(lambda w, t, h: moves.update_size_priors(w)),
     "sizes": with_change(
-        lambda w, t, h: [moves.redraw_sizes(w, f, h.reference, h.bands) for f in (SHIFT, SLOPE)]
+        lambda w, t, h: [moves.redraw_sizes(w, each, True) for each in h.curvatures]
     ),
     "lags": with_change(lambda w, t, h: moves.update_lag_prior(w)),
     "taper": with_change(lambda w, t, h: taper(w)),
@@ -109,8 +124,29 @@ MOVES = {
 def test_each_move_alone_keeps_the_joint_distribution(move, response, effort):
     """Alone, a move's error is not repaired by the others."""
     variance = "increase" if move in ("extra", "front", "taper", "variance_jumps") else "equal"
-    problem = small_problem(origin=1, response=response, variance=variance)
+    noise = "separable" if move == "separable_noise" else "spectral"
+    problem = small_problem(origin=1, response=response, variance=variance, noise=noise)
     score, name = worst(drift(problem, 300 * effort, steps=5, move=MOVES[move]))
+    assert score < LIMIT, name
+
+
+@pytest.mark.parametrize("effort", EFFORT)
+@pytest.mark.parametrize(
+    "settings",
+    [{"origin": 1, "variance": "increase"}, {"layout": "rings", "gaps": True}],
+    ids=label,
+)
+def test_the_sweep_of_a_steps_onsets_alone_keeps_it(settings, effort):
+    move = with_change(lambda w, t, h: onsets(w))
+    score, name = worst(drift(small_problem(**settings), 400 * effort, steps=5, move=move))
+    assert score < LIMIT, name
+
+
+@pytest.mark.parametrize("effort", EFFORT)
+def test_sizes_that_range_over_only_some_decays_keep_it(effort, monkeypatch):
+    monkeypatch.setattr(sizes, "_NARROWEST", 2)
+    move = with_change(lambda w, t, h: [moves.redraw_sizes(w, c, False) for c in h.curvatures])
+    score, name = worst(drift(small_problem("rings", origin=1), 300 * effort, steps=5, move=move))
     assert score < LIMIT, name
 
 
@@ -125,10 +161,8 @@ def forget_the_occam_factor(monkeypatch):
 
 
 def overstate_the_precision(monkeypatch):
-    build = sweep._gaussian
-    monkeypatch.setattr(
-        sweep, "_gaussian", lambda b, p, m: build(b, p * (1 if p.ndim > 1 else 2), m)
-    )
+    build = rings.ring_view
+    monkeypatch.setattr(rings, "ring_view", lambda basis, p, modes: build(basis, 2 * p, modes))
 
 
 def draw_beta_too_narrowly(monkeypatch):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from xr_changepoint.errors import InputError
 
@@ -10,6 +11,17 @@ def _require_positive(family: str, **values: float) -> None:
     for name, value in values.items():
         if not 0 < value < math.inf:
             raise InputError(f"{family}'s {name} must be positive and finite; got {value!r}.")
+
+
+class LogTerms(NamedTuple):
+    """A log density ``power x - scale exp(-x) - precision (x - centre)² / 2``, within bounds."""
+
+    power: float = 0.0
+    scale: float = 0.0
+    centre: float = 0.0
+    precision: float = 0.0
+    lowest: float = -math.inf
+    highest: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,11 @@ class LogNormal:
         """Log density of the logarithm, up to a constant."""
         return -0.5 * ((log_x - math.log(self.median)) / self.log_sd) ** 2
 
+    @property
+    def log_terms(self) -> LogTerms:
+        """`density_of_log` as numbers."""
+        return LogTerms(centre=math.log(self.median), precision=self.log_sd**-2)
+
     def typical_log(self, guess: float) -> float:
         """A logarithm to start sampling from, given a guess at it."""
         return math.log(self.median)
@@ -80,6 +97,11 @@ class InverseGamma:
         """Log density of the logarithm, up to a constant."""
         return -self.shape * log_x - self.scale * math.exp(min(-log_x, 600))
 
+    @property
+    def log_terms(self) -> LogTerms:
+        """`density_of_log` as numbers."""
+        return LogTerms(power=-self.shape, scale=self.scale)
+
     def typical_log(self, guess: float) -> float:
         """A logarithm to start sampling from, given a guess at it."""
         return guess
@@ -104,6 +126,11 @@ class Uniform:
     def density_of_log(self, log_x: float) -> float:
         """Log density of the logarithm, up to a constant."""
         return log_x if math.log(self.lower) <= log_x <= math.log(self.upper) else -math.inf
+
+    @property
+    def log_terms(self) -> LogTerms:
+        """`density_of_log` as numbers."""
+        return LogTerms(power=1.0, lowest=math.log(self.lower), highest=math.log(self.upper))
 
     def typical_log(self, guess: float) -> float:
         """A logarithm to start sampling from, given a guess at it."""

@@ -134,13 +134,17 @@ class Geometry:
         first = everyone[0][:, None]
         return np.stack([self.distance(first, other[None]) for other in everyone[: self.n_wave]])
 
-    def decompose(self, decay: float) -> "Basis":
-        """Eigenbasis of ``exp(-decay * distance)``."""
+    def correlation(self, decay: float) -> Array:
+        """Blocks of ``exp(-decay * distance)``, one for each wavenumber."""
         blocks = np.exp(-decay * self._ring_distance)
         if self.n_lon > 1:
             for ring in range(self.n_ring):
                 blocks[:, ring] = np.fft.rfft(blocks[self.wave, ring], axis=0).real
-        values, vectors = np.linalg.eigh(blocks)
+        return blocks
+
+    def decompose(self, decay: float) -> "Basis":
+        """Eigenbasis of ``exp(-decay * distance)``."""
+        values, vectors = np.linalg.eigh(self.correlation(decay))
         values = np.maximum(values[self.wave].ravel(), 1e-13 * values.max())
         return Basis(self, np.ascontiguousarray(vectors), values)
 
@@ -205,10 +209,6 @@ class Basis:
     @cached_property
     def log_determinant(self) -> float:
         return float(np.log(self.values).sum())
-
-    @cached_property
-    def inverse_blocks(self) -> Array:
-        return self.blocks(1 / self.values)
 
     def blocks(self, spectrum: Array) -> Array:
         """Blocks of ``V diag(spectrum) V'``."""

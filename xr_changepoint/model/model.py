@@ -165,15 +165,21 @@ class Model:
     def signal(self, state: State) -> Array:
         """(N, M) the change, step by step."""
         form = form_of(state.shape)
-        table = tabulate(form, np.eye(self.n_steps))
+        table = tabulate(form, np.eye(self.n_steps)) if self.is_pulse else self._step_table
         return curves(table, form, self.arrival(state), *self.coefficients(state))
+
+    @cached_property
+    def _step_table(self) -> Array:
+        return tabulate(form_of(np.zeros(0)), np.eye(self.n_steps))
+
+    @cached_property
+    def _noisier_by_onset(self) -> Array:
+        after = np.arange(self.n_steps) >= np.arange(self.n_steps + 1)[:, None]
+        return np.where(after, self.variance_sign > 0, self.variance_sign < 0)
 
     def noisier(self, arrival: Array) -> Array:
         """(N, M) where the data have the extra variance."""
-        after = np.arange(self.n_steps) >= arrival.astype(int)[:, None]
-        if self.variance_sign == 0:
-            return np.zeros_like(after)
-        return (after if self.variance_sign > 0 else ~after) & ~self.missing
+        return self._noisier_by_onset.take(arrival.astype(int), axis=0) & ~self.missing
 
     def active_extra(self, state: State) -> Array:
         """`state.extra` where it is switched on, and zero elsewhere."""

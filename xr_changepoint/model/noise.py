@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -31,7 +32,7 @@ class Noise(Protocol):
     start: Array
     #: Parameters under which the noise is nearly white.
     white: Array
-    #: Likelihood evaluations that one iteration can afford; a fraction is a probability.
+    #: Proposals that one iteration can afford; a fraction is a probability.
     effort: float
 
     def log_prior(self, theta: Array) -> float: ...
@@ -60,33 +61,28 @@ class SeparableNoise:
     names = ("noise_variance", "nugget_variance", "spatial_decay", "temporal_decay")
 
     def __init__(self, geometry: Geometry, time: tuple[Array, Array], priors: Any, scale: Scale):
-        self._geometry, self._time = geometry, time
-        self._priors = [getattr(priors, name) for name in self.names]
+        self.geometry = geometry
+        # An accepted proposal is asked for again at once, and a nudge changes one basis at most.
+        self._space_at = lru_cache(3)(geometry.decompose)
+        self._time_at = lru_cache(3)(lambda decay: autoregressive_basis(math.exp(-decay), *time))
+        self.priors = [getattr(priors, name) for name in self.names]
         guess = np.log([scale.variance / 2, scale.variance / 4, 3 / geometry.diameter, 1.0])
-        self.start = np.array([p.typical_log(x) for p, x in zip(self._priors, guess, strict=True)])
+        self.start = np.array([p.typical_log(x) for p, x in zip(self.priors, guess, strict=True)])
         self.white = np.append(np.log(scale.quiet_variance * np.array([1e-3, 1])), self.start[2:])
         n_steps = len(time[1])
         decomposition = geometry.n_wave * geometry.n_ring**3 + n_steps**3
         transform = geometry.size * n_steps * (geometry.n_ring + geometry.n_lon + n_steps)
-        self.effort = min(4.0, (0.7 * transform + 2e5) / decomposition)
-        self._recent: dict[bytes, Covariance] = {}
+        known = set(self.names) <= set(priors.fixed)
+        self.effort = 0.0 if known else min(2.0, (0.35 * transform + 8e4) / decomposition)
 
     def log_prior(self, theta: Array) -> float:
-        return sum(p.density_of_log(x) for p, x in zip(self._priors, theta, strict=True))
+        return sum(p.density_of_log(x) for p, x in zip(self.priors, theta, strict=True))
 
     def covariance(self, theta: Array) -> Covariance:
-        recent = self._recent
-        if theta.tobytes() in recent:
-            return recent[theta.tobytes()]
-        variance, nugget, spatial_decay, temporal_decay = np.exp(theta)
-        space = self._geometry.decompose(spatial_decay)
-        time = autoregressive_basis(math.exp(-temporal_decay), *self._time)
-        precision = 1 / (variance * np.outer(space.values, time.values) + nugget)
-        found = Covariance(space, time, precision, 0.5 * np.log(precision / (2 * np.pi)).sum())
-        # An accepted proposal is asked for again at once. The dict is replaced, never changed,
-        # because chains in other threads may be reading it.
-        self._recent = {**dict(list(recent.items())[-2:]), theta.tobytes(): found}
-        return found
+        variance, nugget, spatial_decay, temporal_decay = np.exp(theta).tolist()
+        space, time = self._space_at(spatial_decay), self._time_at(temporal_decay)
+        precision = 1 / (np.outer(variance * space.values, time.values) + nugget)
+        return Covariance(space, time, precision, 0.5 * np.log(precision / (2 * np.pi)).sum())
 
     def periodogram(self, current: Covariance, modes: Array) -> Periodogram:
         residual, ones = current.from_modes(modes), np.ones(modes.size)
@@ -144,7 +140,7 @@ class SpectralNoise:
     baseline's variance and the floor rises; both set in gradually.
     """
 
-    effort = 40.0
+    effort = 1.0
 
     def __init__(self, geometry: Geometry, time: tuple[Array, Array], priors: Any, scale: Scale):
         self._space = geometry.basis(3 / geometry.diameter)

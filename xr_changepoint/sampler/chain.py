@@ -118,6 +118,7 @@ def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: i
     helpers = _helpers(model, tuning.reference)
     reviews = review_points(warmup)
     for done in range(chain.done, until):
+        walker.turn = done
         if done >= warmup:
             iterate(walker, tuning, helpers)
             chain.tally = chain.tally or empty_tally(model, n_chains)
@@ -126,7 +127,7 @@ def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: i
         if done in reviews:
             chain.trial = []
             if not model.is_pulse:  # A pulse needs all its trajectories to tune their step.
-                tuning.settle_effort(model, last=False)
+                tuning.settle_effort(model, chain.gain, last=False)
         if done in _RETUNE_AT:
             tuning.outcomes = {}
         if done in (*_RETUNE_AT, *reviews):
@@ -145,6 +146,6 @@ def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: i
             quiet = Walker(model, walker.state.replace(changed=False), rng)
             chain.gain = chain.trial[-1] - observed_log_likelihood(quiet)
         if done == warmup - 1:
-            tuning.settle_effort(model, last=True)
+            tuning.settle_effort(model, chain.gain, last=True)
     chain.state, chain.generator, chain.done = walker.state, dict(rng.bit_generator.state), until
     return chain

@@ -1,8 +1,16 @@
-"""The standard normal on an interval, for compiled code."""
+"""The standard normal, for compiled code."""
 
 import math
 
+import numpy as np
+
 from xr_changepoint.model.compiled import kernel
+
+
+@kernel
+def any_scale(smallest: float, largest: float, rng: np.random.Generator) -> float:
+    """`Walker.any_scale`."""
+    return smallest * (largest / smallest) ** rng.random() * rng.standard_normal()
 
 
 @kernel

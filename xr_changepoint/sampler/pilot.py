@@ -14,9 +14,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.response import form_of
 from xr_changepoint.model.state import LAG, State, with_entry
-from xr_changepoint.sampler.moves.noise import approximate_noise
 from xr_changepoint.sampler.moves.place import curves_in
 from xr_changepoint.sampler.moves.sweep import sweep
+from xr_changepoint.sampler.noise_fit import approximate_noise
 from xr_changepoint.sampler.regression import Regression
 from xr_changepoint.sampler.walker import Walker
 

@@ -1,5 +1,7 @@
 """The data as a Bayesian regression on the level, gamma0 and gamma1, all else held."""
 
+import math
+
 import numpy as np
 
 from xr_changepoint._types import Array
@@ -34,9 +36,13 @@ class _Fit:
         #: Log evidence less the log likelihood of `base`.
         self.gain = float(fit - np.log(self.factor.diagonal()).sum())
 
-    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """All three effects, and how far those in use are from `origin`."""
+    def draw(self, rng: np.random.Generator, reflection: float = 0.0) -> tuple[Array, Array]:
+        """All three effects, and how far those in use are from `origin`.
+
+        If `origin` is itself a draw, a `reflection` up to 1 leans to its far side (Adler, 1981).
+        """
         noise, used = rng.standard_normal(3), len(self.sd)
+        noise[:used] = reflection * self.solved + math.sqrt(1 - reflection**2) * noise[:used]
         change = self.sd * np.linalg.solve(self.factor.T, self.solved + noise[:used])
         prior = self.model.effect_mean + self.model.effect_sd * noise
         return with_entry(prior, slice(used), self.origin + change), change
@@ -58,9 +64,9 @@ class Regression:
         self.fit = _Fit(model, self.columns, covariance.precision, self.base, origin)
         self.log_evidence = self.fit.gain - misfit
 
-    def settle(self) -> None:
-        """Draw the effects and move the walker there."""
-        effects, change = self.fit.draw(self.walker.rng)
+    def settle(self, reflection: float = 0.0) -> None:
+        """Draw the effects and move the walker there. Only its own state may be reflected."""
+        effects, change = self.fit.draw(self.walker.rng, reflection)
         residual = self.base.copy()
         for step, column in zip(change, self.columns, strict=True):
             residual -= step * column

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from xr_changepoint.sampler.chain import Chain
+from xr_changepoint.sampler.tuning import OVERFIT
 
 #: A lead in log likelihood below this is a tie.
 _TIE = 3.0
-#: What a change can gain in log likelihood by fitting noise, and still be improbable.
-_OVERFIT = 60.0
 
 
 def _score(chain: Chain) -> float:
@@ -65,7 +64,7 @@ def replace_stragglers(chains: list[Chain], strict: bool) -> list[Chain]:
     gives surer scores, and allows a `strict` margin. Where the evidence is weak no chain is
     moved: the likelihood does not charge a change for its freedom, and would favour false ones.
     """
-    if max(chain.gain for chain in chains) < _OVERFIT:
+    if max(chain.gain for chain in chains) < OVERFIT:
         return chains
     leaders = _leaders(chains, strict)
     kept = {id(chain) for chain in leaders}

@@ -15,7 +15,7 @@ from xr_changepoint.sampler.walker import Walker
 #: Stored field draws of all chains together stay within both of these.
 FIELD_BYTES = 256 * 2**20
 FIELD_DRAWS = 800
-#: Draws between evaluations of a likelihood that needs an iterative solve.
+#: Stored draws between evaluations of a likelihood that needs an iterative solve.
 _LIKELIHOOD_EVERY = 50
 STEP_FIELDS = ("shift", "slope")
 PULSE_FIELDS = (*STEP_FIELDS, "arrival", "peak_time", "recovery")
@@ -55,7 +55,7 @@ def add_draw(tally: Tally, walker: Walker, index: int) -> None:
     tally.onsets[np.arange(len(arrival)), arrival.astype(int)] += 1
     tally.signal += signal
     tally.noise += state.noise
-    if not model.has_extra or index % _LIKELIHOOD_EVERY == 0:
+    if not model.has_extra or index % (_LIKELIHOOD_EVERY * tally.stride) == 0:
         tally.log_likelihoods.append(observed_log_likelihood(walker))
     if index % tally.stride == 0:
         fields = [_response_fields(model, state, arrival), _covariate_effects(walker, signal)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import vector_kernel
+from xr_changepoint.model.covariance import Covariance
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.response import condense, curves, form_of, tabulate
 from xr_changepoint.model.state import State
@@ -43,11 +44,13 @@ class Walker:
 
     def __init__(self, model: Model, state: State, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
+        #: The number of the iteration under way.
+        self.turn = 0
         self.covariance = model.noise.covariance(state.noise)
-        self._forget_time_basis()
+        self._forget_bases()
         self.move_to(state)
 
-    def _forget_time_basis(self) -> None:
+    def _forget_bases(self) -> None:
         self._tables: dict[bytes, Array] = {}
         self._data: tuple[Array | None, bytes, Array] = (None, b"", np.empty(0))
         #: A constant series in the temporal basis.
@@ -110,11 +113,16 @@ class Walker:
         self.misfit = self.covariance.misfit(self.residual)
 
     def set_noise(self, theta: Array) -> None:
-        previous, self.covariance = self.covariance, self.model.noise.covariance(theta)
-        same_bases = previous.time is self.covariance.time
-        if not same_bases:
-            self._forget_time_basis()
-        self.move_to(self.state.replace(noise=theta), self.residual if same_bases else None)
+        self.adopt(theta, self.model.noise.covariance(theta))
+
+    def adopt(self, theta: Array, covariance: Covariance, residual: Array | None = None) -> None:
+        """`set_noise`, given the covariance and perhaps the residual in its modes."""
+        previous, self.covariance = self.covariance, covariance
+        if previous.time is covariance.time and previous.space is covariance.space:
+            residual = self.residual
+        else:
+            self._forget_bases()
+        self.move_to(self.state.replace(noise=theta), residual)
 
     def accepts(self, log_ratio: float) -> bool:
         """The Metropolis-Hastings test; NaN fails it."""
@@ -142,6 +150,10 @@ class Walker:
     def tries(self, mean: float) -> range:
         """A whole number of tries, `mean` on average."""
         return range(int(mean + self.rng.random()))
+
+    def turns(self, mean: float) -> range:
+        """`tries`, spread evenly over the iterations, which mixes a costly move better."""
+        return range(math.ceil(mean * (self.turn + 1)) - math.ceil(mean * self.turn))
 
 
 @vector_kernel

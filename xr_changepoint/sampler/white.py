@@ -10,8 +10,14 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
+from xr_changepoint.model.covariance import Covariance
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.walker import Walker
+
+
+def white_share(covariance: Covariance) -> float:
+    """The white part's share of a value's variance given all others. Near 1, holding is cheap."""
+    return float(covariance.precision.mean() / covariance.precision.max())
 
 
 class HeldNoise:
@@ -31,9 +37,9 @@ class HeldNoise:
         #: (N, M) the white part plus the extra noise, and that plus the change.
         self.noise, self.series = part, part + model.signal(state)
 
-    def onset_scores(self) -> Array:
+    def onset_scores(self, state: State) -> Array:
         """(N, M + 1) log likelihood of each onset of a step, the extra noise integrated out."""
-        model, state = self.walker.model, self.walker.state
+        model = self.walker.model
         early, late = (
             self.white + state.extra_variance * (model.variance_sign == sign) for sign in (-1, 1)
         )
@@ -42,15 +48,44 @@ class HeldNoise:
 
     def release(self, state: State) -> None:
         """Move the walker to `state`, with the extra noise redrawn to suit it."""
-        model, rng = self.walker.model, self.walker.rng
-        if model.variance_sign:
-            extra = math.sqrt(state.extra_variance) * rng.standard_normal(self.series.shape)
-            kept = state.extra_variance / (state.extra_variance + self.white)
-            mean = model.signal(state) + (state.effects[0] - self.walker.state.effects[0])
-            active = kept * (self.series - mean) + math.sqrt(1 - kept) * extra
-            extra = np.where(model.noisier(model.arrival(state)), active, extra)
-            state = state.replace(extra=np.where(model.gaps, state.extra, extra))
-        self.walker.move_to(state)
+        walker, model = self.walker, self.walker.model
+        if not model.variance_sign:
+            walker.move_to(state)
+            return
+        mean = model.signal(state) + state.effects[0]
+        extra, residual = _split_noise(
+            self.series + (walker.state.effects[0] - mean), model.data - mean, state.extra,
+            model.noisier(model.arrival(state)), model.gaps, state.extra_variance, self.white,
+            walker.rng,
+        )  # fmt: skip
+        walker.move_to(state.replace(extra=extra), walker.covariance.to_modes(residual))
+
+
+@kernel
+def _split_noise(
+    noise: Array,
+    residual: Array,
+    previous: Array,
+    noisier: Array,
+    gaps: Array,
+    variance: float,
+    white: float,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """The extra noise given its sum with the white part, and `residual` less it, in place."""
+    extra, kept = np.empty(noise.shape), variance / (variance + white)
+    idle_sd, active_sd = math.sqrt(variance), math.sqrt(kept * white)
+    for s in range(len(noise)):
+        for t in range(noise.shape[1]):
+            if gaps[s, t]:
+                extra[s, t] = previous[s, t]
+            elif noisier[s, t]:
+                extra[s, t] = kept * noise[s, t] + active_sd * rng.standard_normal()
+            else:
+                extra[s, t] = idle_sd * rng.standard_normal()
+                continue
+            residual[s, t] -= extra[s, t]
+    return extra, residual
 
 
 @kernel

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from xr_changepoint.model.state import State
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
 
 
-def redraw_extra_variance(walker: Walker) -> None:
-    """Update the variance with the extra noise integrated out, then redraw that noise."""
+def draw_extra_variance(held: HeldNoise) -> State:
+    """The held state with its variance updated, the extra noise integrated out."""
+    walker = held.walker
     model, state = walker.model, walker.state
-    held = HeldNoise(walker)
     total = held.noise[model.noisier(model.arrival(state))]
     squares, prior = float(total @ total), model.priors.extra_variance
 
@@ -21,11 +22,13 @@ def redraw_extra_variance(walker: Walker) -> None:
         return fit + prior.density_of_log(log_variance)
 
     log_variance = math.log(state.extra_variance)
+    current = log_posterior(log_variance)
     for _ in range(10):
         proposal = log_variance + walker.any_scale(2 / math.sqrt(total.size + 4), 2.0)
-        if walker.accepts(log_posterior(proposal) - log_posterior(log_variance)):
-            log_variance = proposal
-    held.release(state.replace(extra_variance=math.exp(log_variance)))
+        value = log_posterior(proposal)
+        if walker.accepts(value - current):
+            log_variance, current = proposal, value
+    return state.replace(extra_variance=math.exp(log_variance))
 
 
 def scale_extra_noise(walker: Walker) -> None:

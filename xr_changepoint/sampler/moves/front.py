@@ -16,7 +16,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel, leaf
 from xr_changepoint.model.state import LAG, State, with_entry
 from xr_changepoint.sampler.moves.neighbours import Conditionals
-from xr_changepoint.sampler.normal import between, mass, quantile, tail
+from xr_changepoint.sampler.normal import any_scale, between, mass, quantile, tail
 from xr_changepoint.sampler.walker import Walker
 
 _INNER_STEPS = 24
@@ -102,15 +102,8 @@ def _move(
 ) -> State:
     """`origin` is the pinned place's log likelihood of each start."""
     model = walker.model
-    informed = edges[:, -1] < np.inf
-    ends = edges[informed]
-    middle, follow = np.zeros(model.n_places), np.zeros(model.lags.T.shape)
-    if len(ends):
-        shares = weights[informed] / weights[informed].sum(axis=1, keepdims=True)
-        middle[informed] = (shares * (ends[:, 1:] + ends[:, :-1])).sum(axis=1) / 2
-        centred = model.lags[informed] - model.lags[informed].mean(axis=0)
-        ridge = np.diag(1 / model.beta_sd**2)
-        follow[:, informed] = np.linalg.solve(centred.T @ centred + ridge, centred.T)
+    middle, centred = _informed(edges, weights, model.lags)
+    follow = np.linalg.solve(centred @ centred.T + np.diag(model.beta_sd**-2), centred)
     with np.errstate(divide="ignore"):
         start_score = np.log(model.start_weights) + origin
     prior = model.priors.lag_variance
@@ -143,6 +136,27 @@ def _move(
     )
     log_ratio = model.lag_log_prior(proposal) - model.lag_log_prior(state) - gain
     return proposal if walker.accepts(log_ratio) and model.admits(proposal) else state
+
+
+@kernel
+def _informed(edges: Array, weights: Array, lags: Array) -> tuple[Array, Array]:
+    """`_Held.middle`, and (beta, N) the centred lags of the places whose arrival is bounded."""
+    middle, centred = np.zeros(len(edges)), np.zeros((lags.shape[1], len(edges)))
+    count = 0
+    for s in range(len(edges)):
+        if edges[s, -1] < np.inf:
+            count, total = count + 1, 0.0
+            for b in range(weights.shape[1]):
+                middle[s] += weights[s, b] * (edges[s, b] + edges[s, b + 1]) / 2
+                total += weights[s, b]
+            middle[s] /= total
+    for j in range(len(centred)):
+        mean = 0.0
+        for s in range(len(edges)):
+            mean += lags[s, j] / count if middle[s] > 0 else 0.0
+        for s in range(len(edges)):
+            centred[j, s] = lags[s, j] - mean if middle[s] > 0 else 0.0
+    return middle, centred
 
 
 @leaf
@@ -195,7 +209,9 @@ def _transport(
             for b in range(n_bins + 1):
                 lag = held.edges[s, b] - start
                 limits[b], tails[b] = np.inf if lag > 0 else -np.inf, 0.0
-                if 0 < lag < np.inf:
+                if b and held.edges[s, b] == held.edges[s, b - 1]:
+                    limits[b], tails[b] = limits[b - 1], tails[b - 1]
+                elif 0 < lag < np.inf:
                     limits[b] = ((math.log(lag) if held.continuous else logs[int(lag)]) - mean) / sd
                     tails[b] = tail(limits[b])
             whole = 0.0
@@ -232,31 +248,26 @@ def _transport(
 
 
 @kernel
-def _any_scale(smallest: float, largest: float, rng: np.random.Generator) -> float:
-    return smallest * (largest / smallest) ** rng.random() * rng.standard_normal()
-
-
-@kernel
 def _propose(
     theta: Array, share: Array, held: _Held, prior: Conditionals, rng: np.random.Generator
 ) -> None:
     """Change `theta` or `share` in place by a symmetric proposal."""
     kind, sign = rng.random(), 1.0 if rng.random() < 0.5 else -1.0
     if kind < 0.3:
-        step = _any_scale(0.1, 3.0, rng)
+        step = any_scale(0.1, 3.0, rng)
         start = theta[_START]
         theta[_START] += step if held.continuous else sign * (1 + int(abs(step)))
         for s in range(len(share)):
             middle = held.middle[s]
             if middle > 0:
-                stretch = math.log(max(middle - theta[_START], 0.1) / max(middle - start, 0.1))
+                stretch = math.log(max(middle - theta[_START], 0.7) / max(middle - start, 0.7))
                 for j in range(len(held.beta_sd)):
                     theta[_BETA + j] += held.follow[j, s] * stretch
     elif kind < 0.55:
         for j in range(len(held.beta_sd)):
-            theta[_BETA + j] += _any_scale(0.05, 0.6, rng) * min(held.beta_sd[j], 1.0)
+            theta[_BETA + j] += any_scale(0.05, 0.6, rng) * min(held.beta_sd[j], 1.0)
     elif kind < 0.7:
-        theta[_LOG_VARIANCE] += _any_scale(0.1, 1.0, rng)
+        theta[_LOG_VARIANCE] += any_scale(0.1, 1.0, rng)
     elif kind < 0.85:
         index = int(theta[_DECAY])
         theta[_DECAY] += sign * (1 + int(8 * rng.random() ** 2))

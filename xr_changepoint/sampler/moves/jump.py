@@ -20,6 +20,8 @@ from xr_changepoint.sampler.white import HeldNoise
 Proposal = tuple[State, float]
 #: On more places than this a draw from the prior never fits, and its bases cost much memory.
 _FRESH_UP_TO = 1000
+#: Held extra noise pins the effects, which then creep unless each draw overshoots.
+_REFLECTION = 0.8
 
 
 def _favour(walker: Walker, state: State, hint: Array) -> float:
@@ -118,7 +120,7 @@ def jump(walker: Walker, effort: dict[str, float], hint: Array) -> list[tuple[st
     if not walker.tries(effort["effects"]):
         return outcomes
     regress: Callable[[State], Regression | HeldRegression] = partial(Regression, walker)
-    if model.variance_sign and rng.random() < 0.5:
+    if model.variance_sign and rng.random() < effort["held_jumps"]:
         regress = partial(HeldRegression, HeldNoise(walker))
     current = regress(walker.state)
     for name, propose in JUMPS.items():
@@ -131,7 +133,10 @@ def jump(walker: Walker, effort: dict[str, float], hint: Array) -> list[tuple[st
             if accepted and (moved.state.changed or _may_leave(walker)):
                 current = moved
             outcomes.append((name, current is moved))
-    current.settle()
+    if model.variance_sign and isinstance(current, Regression) and current.state is walker.state:
+        current.settle(_REFLECTION)
+    else:
+        current.settle()
     if not walker.state.changed:
         walker.state = model.draw_admitted_change(walker.state, rng).replace(changed=False)
     return outcomes

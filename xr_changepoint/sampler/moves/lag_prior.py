@@ -63,14 +63,11 @@ def update_lag_prior(walker: Walker) -> None:
     """Metropolis-Hastings steps that leave the likelihood as it is."""
     model, rng, state = walker.model, walker.rng, walker.state
     current = LagRegression(model, state)
-    for kind in (
-        "variance",
-        "decay",
-        *(["start", "start", "both", "decay"] * 2 if model.slides else []),
-    ):
+    more = ["start", "start", "both", "decay"] * 2 if model.slides else ["decay"] * 3
+    for kind in ("variance", "decay", *more):
         proposal, log_ratio = state, 0.0
         if kind in ("decay", "both"):
-            if (stepped := step_decay(walker, proposal, LAG, 6)) is None:
+            if (stepped := step_decay(walker, proposal, LAG, 6 if model.slides else 9)) is None:
                 continue
             proposal = stepped[0]
         if kind in ("start", "both"):

@@ -1,11 +1,13 @@
 """The lag prior as a sequence of conditionals on a few earlier neighbours (Vecchia, 1988)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
+from xr_changepoint.model.compiled import vector_kernel
 from xr_changepoint.model.geometry import Geometry
 
 _NEIGHBOURS = 16
@@ -35,17 +37,42 @@ def conditionals(geometry: Geometry, decays: Array, order: Array) -> Conditional
     sd = np.empty((len(decays), geometry.size))
     for first in range(0, geometry.size, _BATCH):
         rows = slice(first, first + _BATCH)
-        near, on = neighbours[rows], used[rows]
+        near = neighbours[rows]
         among = geometry.distance(near[:, :, None], near[:, None, :])
         to_place = geometry.distance(order[rows, None], near)
         for i, decay in enumerate(decays):
-            matrix = np.where(
-                on[:, :, None] & on[:, None, :], np.exp(-decay * among), np.eye(count)
+            weights[i, rows], sd[i, rows] = _regress(
+                np.exp(-decay * among), np.exp(-decay * to_place), used[rows].sum(axis=1)
             )
-            target = np.exp(-decay * to_place) * on
-            weights[i, rows] = np.linalg.solve(matrix, target[..., None])[..., 0]
-            sd[i, rows] = np.sqrt(np.maximum(1 - (weights[i, rows] * target).sum(axis=1), 1e-12))
     return Conditionals(order, neighbours, weights, sd, np.log(sd).sum(axis=1), np.log(decays))
+
+
+@vector_kernel
+def _regress(among: Array, to_place: Array, counts: Array) -> tuple[Array, Array]:
+    """Each place's weights on its first `counts` neighbours, and the spread that they leave.
+
+    Both correlations are overwritten. LAPACK's overhead would be most of the cost of so small a
+    Cholesky solve.
+    """
+    sd = np.empty(len(counts))
+    for s in range(len(counts)):
+        lower, x, left = among[s], to_place[s], 1.0
+        for i in range(counts[s]):
+            for j in range(i + 1):
+                total = lower[i, j]
+                for k in range(j):
+                    total -= lower[i, k] * lower[j, k]
+                lower[i, j] = total / lower[j, j] if j < i else math.sqrt(max(total, 1e-14))
+            for k in range(i):
+                x[i] -= lower[i, k] * x[k]
+            x[i] /= lower[i, i]
+            left -= x[i] * x[i]
+        for i in range(len(x) - 1, -1, -1):
+            x[i] = x[i] / lower[i, i] if i < counts[s] else 0.0
+            for k in range(i):
+                x[k] -= lower[i, k] * x[i]
+        sd[s] = math.sqrt(max(left, 1e-12))
+    return to_place, sd
 
 
 def _earlier_neighbours(points: Array, count: int) -> tuple[Array, Array]:

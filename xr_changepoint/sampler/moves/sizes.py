@@ -1,119 +1,173 @@
 """A coefficient field's spread and decay, with the field itself all but integrated out.
 
 Given the arrivals, the likelihood of such a field is Gaussian. Its gradient is taken exactly, at a
-fixed reference field, and its curvature approximately, which gives a closed form for the spread and
-the decay. A short reversible chain on that form, and a redraw of the field, are one proposal, which
-the exact likelihood accepts or rejects.
+fixed reference field, and its curvature at the reference state. For each decay one basis makes that
+curvature and the prior both diagonal, which gives a closed form for the spread and the decay. A
+reversible chain on that form, and a redraw of the field, are one proposal, which the exact
+likelihood accepts or rejects.
 """
 
 import math
+from functools import lru_cache, partial
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.model import Model
-from xr_changepoint.model.state import SHIFT, State, with_entry
-from xr_changepoint.sampler.blocks import factorise, round_each_ring, solve_lower, solve_upper
-from xr_changepoint.sampler.moves.field_priors import MANY_PLACES, step_decay
+from xr_changepoint.model.compiled import kernel, vector_leaf
+from xr_changepoint.model.geometry import Basis, Geometry
+from xr_changepoint.model.state import SHIFT, with_entry
+from xr_changepoint.sampler.blocks import frequency_bands, round_each_ring
+from xr_changepoint.sampler.normal import any_scale
 from xr_changepoint.sampler.walker import Walker
 
-#: Beyond this many rings, or places of a dense operator, the factors cost more than they gain.
+#: Beyond this many rings, or places of a dense operator, the bases cost more than they gain.
 MOST_RINGS = 200
-_INNER_STEPS = 5
-
-Bands = list[tuple[slice, Array, Array]]
-
-
-class _Approximation:
-    """The posterior of the field times its spread, at one spread and decay, by wavenumber."""
-
-    def __init__(
-        self, model: Model, state: State, field: int, curvature: Array, pull: Array
-    ) -> None:
-        basis, spread = model.basis(state, field), state.spread[field - SHIFT]
-        blocks = basis.inverse_blocks * spread**-2
-        blocks += curvature
-        self.state, self.factor = state, factorise(blocks)
-        self.solved = solve_lower(self.factor, pull.copy())
-        volume = np.log(self.factor.diagonal(0, 1, 2)[model.geometry.wave] * spread).sum()
-        fit = np.vdot(self.solved, self.solved)
-        self.log_evidence = float(0.5 * (fit - basis.log_determinant) - volume)
+#: The fewest decays that one proposal ranges over, and the memory that more may take.
+_NARROWEST, _BYTES = 3, 2**23
+_INNER_STEPS = 60
 
 
-def redraw_sizes(walker: Walker, field: int, reference: State, bands: Bands) -> bool:
-    """One proposal for a coefficient field with its spread and decay."""
+class Curvature:
+    """Of the log likelihood of one coefficient field, at a walker's state."""
+
+    def __init__(self, reference: Walker, field: int) -> None:
+        model, state = reference.model, reference.state
+        self.field, self.point = field, state.spread[field - SHIFT] * state.fields[field]
+        unit = with_entry(np.zeros((2, model.n_places)), field - SHIFT, 1.0)
+        curves = round_each_ring(reference.signal(state, unit), model.geometry.n_lon)
+        #: By wavenumber, averaged round each ring.
+        self.blocks = np.zeros((model.geometry.n_wave, len(curves), len(curves)))
+        for band, root, blocks in frequency_bands(reference.covariance, 4):
+            part = (curves[..., band] * root).reshape(len(curves), -1)
+            self.blocks += blocks * (part @ part.T.copy())
+        self.capacity = max(_NARROWEST, _BYTES // self.blocks.nbytes)
+        self.basis = lru_cache(self.capacity + 1)(
+            partial(_common_basis, model.geometry, self.blocks)
+        )
+
+
+def _common_basis(geometry: Geometry, curvature: Array, decay: float) -> Basis:
+    """Vectors in which a field of this decay is white, and the curvature is their values."""
+    prior = geometry.basis(decay)
+    root = prior.vectors * np.sqrt(prior.values).reshape(geometry.n_lon, 1, -1)[: geometry.n_wave]
+    values, vectors = np.linalg.eigh(root.transpose(0, 2, 1) @ curvature @ root)
+    return Basis(geometry, root @ vectors, np.maximum(values[geometry.wave].ravel(), 0.0))
+
+
+def _decorrelate(basis: Basis, field: Array) -> Array:
+    """The symmetric inverse root of a correlation, times a field."""
+    return basis.from_modes(basis.to_modes(field) / np.sqrt(basis.values))
+
+
+def _nearby_decays(count: int, index: int, width: int, rng: np.random.Generator) -> range:
+    """A run of at most `width` indices about `index`, which is as likely from any within it."""
+    if width >= count:
+        return range(count)
+    first = index - int(rng.integers(width))
+    return range(max(first, 0), min(first + width, count))
+
+
+def redraw_sizes(walker: Walker, curvature: Curvature, wide: bool) -> bool:
+    """One proposal for a coefficient field with its spread and decay.
+
+    If `wide` it ranges over all the decays that memory allows, which pays only for a curvature that
+    will be used many times.
+    """
     model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
-    geometry, space, row = model.geometry, covariance.space, field - SHIFT
-    size = state.effects[field if model.has_gamma1 else SHIFT]
+    field, geometry, space = curvature.field, model.geometry, covariance.space
+    row, size = field - SHIFT, state.effects[field if model.has_gamma1 else SHIFT]
     arrival = model.arrival(state)
     frame = walker.frame(state.shape, arrival)
     curves = frame.curves(arrival, with_entry(np.zeros((2, model.n_places)), row, size))
-    anomaly, point = (s.spread[row] * s.fields[field] for s in (state, reference))
+    anomaly = state.spread[row] * state.fields[field]
 
     def residual_at(other: Array) -> Array:
         return walker.residual + frame.expand(space.to_modes((anomaly - other)[:, None] * curves))
 
-    curvature = _curvature(frame.expand(round_each_ring(curves, geometry.n_lon)), bands)
-    force = space.from_modes(frame.contract(covariance.precision * residual_at(point)))
+    force = space.from_modes(frame.contract(covariance.precision * residual_at(curvature.point)))
     pull = geometry.along_longitude(np.einsum("sj,sj->s", curves, force))
-    pull += geometry.by_wavenumber(curvature, geometry.along_longitude(point))
-    pull = pull.reshape(geometry.n_lon, -1)
+    pull += size**2 * geometry.by_wavenumber(
+        curvature.blocks, geometry.along_longitude(curvature.point)
+    )
 
-    first = last = _Approximation(model, state, field, curvature, pull)
-    for _ in range(_INNER_STEPS):
-        if (stepped := _step_prior(walker, last.state, field)) is not None:
-            moved = _Approximation(model, stepped[0], field, curvature, pull)
-            if walker.accepts(moved.log_evidence - last.log_evidence + stepped[1]):
-                last = moved
+    index, width = int(state.decay_index[field]), curvature.capacity if wide else _NARROWEST
+    nearby = _nearby_decays(len(model.decays[field]), index, width, rng)
+    decays = np.array(model.decays[field][nearby.start : nearby.stop], dtype=float)
+    bases = [curvature.basis(decay) for decay in decays.tolist()]
+    pulls = np.array([geometry.by_wavenumber(b.vectors.transpose(0, 2, 1), pull) for b in bases])
+    strengths = size**2 * np.array([basis.values for basis in bases])
+    first = index - nearby.start
+    last, spread = _walk(
+        first, state.spread[row], pulls, strengths, np.log(decays), model.priors.max_spread, rng
+    )
+    moved = state.replace(
+        spread=with_entry(state.spread, row, spread),
+        decay_index=with_entry(state.decay_index, field, nearby[last]),
+    )
 
-    old = geometry.along_longitude(anomaly).reshape(pull.shape)
-    upper = np.tril(first.factor).transpose(0, 2, 1)
-    standard = geometry.by_wavenumber(upper, old.ravel()).reshape(pull.shape) - first.solved
+    before, after = model.basis(state, field), model.basis(moved, field)
+    old = bases[first].to_modes(before.solve(anomaly))
+    precision = state.spread[row] ** -2 + strengths[first]
+    standard = (old - pulls[first] / precision) * np.sqrt(precision)
+    if last != first:  # Through the places, so that a field stays like itself.
+        white = _decorrelate(before, bases[first].from_modes(standard))
+        standard = bases[last].to_modes(_decorrelate(after, white))
     # A small angle gets along where the curvature is poorly approximated.
     angle = min(math.pi / 2, 0.03 * 200 ** rng.random())
-    standard = math.cos(angle) * standard + math.sin(angle) * rng.standard_normal(pull.shape)
-    new = solve_upper(last.factor, last.solved + standard)
+    standard = math.cos(angle) * standard + math.sin(angle) * rng.standard_normal(len(old))
+    precision = spread**-2 + strengths[last]
+    new = pulls[last] / precision + standard / np.sqrt(precision)
 
-    def approximate_misfit(waves: Array) -> float:
-        flat = waves.ravel()
-        return float(flat @ (0.5 * geometry.by_wavenumber(curvature, flat) - pull.ravel()))
-
-    proposal = geometry.along_longitude(new).ravel()
+    proposal = bases[last].from_modes(new)
     residual = residual_at(proposal)
-    error = covariance.misfit(residual) - approximate_misfit(new)
-    accepted = walker.accepts(walker.misfit - approximate_misfit(old) - error)
+    expected = old @ (0.5 * strengths[first] * old - pulls[first])
+    expected -= new @ (0.5 * strengths[last] * new - pulls[last])
+    accepted = walker.accepts(walker.misfit - covariance.misfit(residual) - float(expected))
     if accepted:
-        fields = with_entry(state.fields, field, proposal / last.state.spread[row])
-        walker.move_to(last.state.replace(fields=fields), residual)
+        fields = with_entry(state.fields, field, proposal / spread)
+        walker.move_to(moved.replace(fields=fields), residual)
     return accepted
 
 
-def _curvature(curves: Array, bands: Bands) -> Array:
-    total = np.zeros(bands[0][2].shape)
-    for band, root, blocks in bands:
-        part = (curves[..., band] * root).reshape(len(curves), -1)
-        total += blocks * (part @ part.T.copy())
-    return total
+@vector_leaf
+def _log_evidence(spread: float, pull: Array, strength: Array) -> float:
+    total = 0.0
+    for i in range(len(pull)):
+        gain = 1 + spread * spread * strength[i]
+        total += (spread * pull[i]) ** 2 / gain - math.log(gain)
+    return 0.5 * total
 
 
-def _step_prior(walker: Walker, state: State, field: int) -> tuple[State, float] | None:
-    """Another spread and decay, with the log ratio of the proposal's densities."""
-    model, rng, row = walker.model, walker.rng, field - SHIFT
-    spread, bound = state.spread[row], model.priors.max_spread
-    if rng.random() < (0.75 if model.n_places < MANY_PLACES else 0.3):
-        # A bold step, which suits a field that the data barely see. Its spread is then small.
-        index = with_entry(state.decay_index, field, rng.integers(len(model.decays[field])))
-        state, stretch = state.replace(decay_index=index), 0.0
-        reach = min(bound, 2 / math.sqrt(model.n_places))
-        moved = abs(spread + reach * walker.any_scale(0.2, 0.8))
-    else:
-        stretch = walker.any_scale(0.5 / math.sqrt(model.n_places), 0.3)
-        if rng.random() < 0.7:
-            if (stepped := step_decay(walker, state, field, 6)) is None:
-                return None
-            # Variance times decay, which sets the roughness, is what the data know best.
-            state, stretch = stepped[0], stretch - stepped[1] / 2
-        moved = spread * math.exp(stretch)
-    if not 0 < moved < bound:
-        return None
-    return state.replace(spread=with_entry(state.spread, row, moved)), stretch
+@kernel
+def _walk(
+    index: int,
+    spread: float,
+    pulls: Array,
+    strengths: Array,
+    log_decays: Array,
+    bound: float,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    """A row of `pulls` and a spread, after `_INNER_STEPS` steps."""
+    count, size = pulls.shape
+    current = _log_evidence(spread, pulls[index], strengths[index])
+    for _ in range(_INNER_STEPS):
+        kind, other, stretch = rng.random(), index, 0.0
+        if kind < 0.5:
+            # A bold step, which suits a field that the data barely see.
+            other = int(count * rng.random()) if kind < 0.35 else index
+            moved = abs(spread + bound * any_scale(0.5 / math.sqrt(size), 0.7, rng))
+        else:
+            stretch = any_scale(0.5 / math.sqrt(size), 0.5, rng)
+            if kind < 0.85:
+                other += (1 + int(6 * rng.random() ** 2)) * (1 if rng.random() < 0.5 else -1)
+                if not 0 <= other < count:
+                    continue
+                # Variance times decay, which sets the roughness, is what the data know best.
+                stretch -= (log_decays[other] - log_decays[index]) / 2
+            moved = spread * math.exp(stretch)
+        if 0 < moved < bound:
+            value = _log_evidence(moved, pulls[other], strengths[other])
+            if value - current + stretch > math.log1p(-rng.random()):
+                index, spread, current = other, moved, value
+    return index, spread

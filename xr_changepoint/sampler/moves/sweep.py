@@ -1,9 +1,4 @@
-"""A Gibbs sweep over the places, ring by ring, with the smooth noise integrated out.
-
-For each ring, `_gather` takes a Gaussian's gradient and within-ring precision out of its
-eigenbasis, the places are drawn one by one, and `_scatter` puts their changes back. The noise and
-the three fields' priors all go through the same two steps, at a cost of N·M·(n_ring + n_lon).
-"""
+"""A Gibbs sweep over the places, ring by ring, with the smooth noise integrated out."""
 
 import math
 from typing import NamedTuple
@@ -11,26 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.compiled import kernel, leaf, vector_kernel, vector_leaf
-from xr_changepoint.model.geometry import Basis
+from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.response import form_of, place_curve, tabulate
-from xr_changepoint.model.state import LAG
 from xr_changepoint.sampler.moves.place import Curves, Front, curves_in, draw_place
+from xr_changepoint.sampler.rings import RingView, field_prior, gather, ring_view, scatter, shift
 from xr_changepoint.sampler.walker import Walker
-
-
-class _Gaussian(NamedTuple):
-    """A zero-mean Gaussian over (place, column), and one ring's view of it."""
-
-    vectors: Array
-    #: (n_lon, n_ring, K) by mode.
-    precision: Array
-    #: The precision times the current value, by mode.
-    weighted: Array
-    #: (n_lon, K) on the ring: that product, the precision by lag in longitude, and the changes.
-    gradient: Array
-    coupling: Array
-    change: Array
 
 
 class _Extra(NamedTuple):
@@ -45,26 +25,13 @@ class _Extra(NamedTuple):
     curves: Curves
 
 
-def _gaussian(basis: Basis, precision: Array, modes: Array) -> _Gaussian:
-    shape = (basis.geometry.n_lon, basis.geometry.n_ring, -1)
-    weighted = (precision * modes).reshape(shape)
-    views = np.zeros((3, shape[0], weighted.shape[2]))
-    return _Gaussian(basis.vectors, precision.reshape(shape), weighted, *views)
-
-
 def sweep(walker: Walker) -> None:
     """Redraw every place's lag, coefficients, extra noise and gaps."""
     model, state, covariance = walker.model, walker.state, walker.covariance
     if not (state.changed or model.has_extra):
         return
     arrival, fields, form = model.arrival(state), state.fields.copy(), form_of(state.shape)
-    priors = []
-    for field in range(3):
-        basis, is_lag = model.basis(state, field), field == LAG
-        anomaly = fields[field] - model.lags @ state.beta if is_lag else fields[field]
-        precision = 1 / (basis.values * (state.lag_variance if is_lag else 1.0))
-        priors.append(_gaussian(basis, precision, basis.to_modes(anomaly)))
-    noise = _gaussian(covariance.space, covariance.precision, walker.residual)
+    noise = ring_view(covariance.space, covariance.precision, walker.residual)
     offset, scale = model.coefficient_map(state)
     census = np.bincount(arrival[model.observed].astype(int), minlength=model.n_steps + 1)
     curves = curves_in(walker.table(state.shape), form)
@@ -83,7 +50,7 @@ def sweep(walker: Walker) -> None:
         )
     _sweep(
         noise,
-        tuple(priors),
+        tuple(field_prior(model, state, field) for field in range(3)),
         model.geometry.hartley,
         fields,
         arrival,
@@ -107,103 +74,6 @@ def sweep(walker: Walker) -> None:
     walker.move_to(state, noise.weighted.reshape(walker.residual.shape) / covariance.precision)
 
 
-@vector_leaf
-def _gather_waves(gaussian: _Gaussian, ring: int) -> None:
-    n_lon, n_ring, size = gaussian.weighted.shape
-    for column in range(n_lon):
-        row = gaussian.vectors[min(column, n_lon - column), ring]
-        weighted, precision = gaussian.weighted[column], gaussian.precision[column]
-        gradient, coupling = gaussian.gradient[column], gaussian.coupling[column]
-        if size == 1:  # A field's prior: vectorise over the modes instead.
-            pull = strength = 0.0
-            for mode in range(n_ring):
-                pull += row[mode] * weighted[mode, 0]
-                strength += row[mode] * row[mode] * precision[mode, 0]
-            gradient[0], coupling[0] = pull, strength
-            continue
-        for k in range(size):
-            gradient[k] = coupling[k] = 0.0
-        # Four modes at a time, which quarters the loads and stores of the sums.
-        for m in range(0, n_ring - 3, 4):
-            a, b, c, d = row[m], row[m + 1], row[m + 2], row[m + 3]
-            for k in range(size):
-                first = a * weighted[m, k] + b * weighted[m + 1, k]
-                gradient[k] += first + c * weighted[m + 2, k] + d * weighted[m + 3, k]
-            for k in range(size):
-                first = a * a * precision[m, k] + b * b * precision[m + 1, k]
-                coupling[k] += first + c * c * precision[m + 2, k] + d * d * precision[m + 3, k]
-        for m in range(n_ring - n_ring % 4, n_ring):
-            for k in range(size):
-                gradient[k] += row[m] * weighted[m, k]
-                coupling[k] += row[m] * row[m] * precision[m, k]
-
-
-@vector_kernel
-def _across_ring(values: Array, hartley: Array, factor: float) -> None:
-    transformed = np.dot(hartley, values)
-    for column in range(len(values)):
-        for k in range(values.shape[1]):
-            values[column, k] = factor * transformed[column, k]
-
-
-@kernel
-def _gather(gaussian: _Gaussian, ring: int, hartley: Array) -> None:
-    _gather_waves(gaussian, ring)
-    gaussian.change.fill(0.0)
-    if len(hartley) > 1:
-        _across_ring(gaussian.gradient, hartley, 1.0)
-        _across_ring(gaussian.coupling, hartley, 1 / math.sqrt(len(hartley)))
-
-
-@vector_leaf
-def _shift(gaussian: _Gaussian, column: int, change: Array) -> None:
-    """Change one place's value, as it and the rest of the ring see it."""
-    gradient, coupling = gaussian.gradient[column:], gaussian.coupling
-    if len(change) == 1:
-        for lag in range(len(gradient)):
-            gradient[lag, 0] += coupling[lag, 0] * change[0]
-    else:
-        for lag in range(len(gradient)):
-            for k in range(len(change)):
-                gradient[lag, k] += coupling[lag, k] * change[k]
-    for k in range(len(change)):
-        gaussian.change[column, k] += change[k]
-
-
-@vector_leaf
-def _scatter_waves(gaussian: _Gaussian, ring: int) -> None:
-    n_lon, n_ring, size = gaussian.weighted.shape
-    for column in range(n_lon):
-        row, change = gaussian.vectors[min(column, n_lon - column), ring], gaussian.change[column]
-        weighted, precision = gaussian.weighted[column], gaussian.precision[column]
-        if size == 1:
-            for mode in range(n_ring):
-                weighted[mode, 0] += row[mode] * precision[mode, 0] * change[0]
-            continue
-        for mode in range(n_ring):
-            entry = row[mode]
-            for k in range(size):
-                weighted[mode, k] += entry * precision[mode, k] * change[k]
-
-
-@leaf
-def _any(values: Array) -> bool:
-    for row in range(len(values)):
-        for k in range(values.shape[1]):
-            if values[row, k] != 0:
-                return True
-    return False
-
-
-@kernel
-def _scatter(gaussian: _Gaussian, ring: int, hartley: Array) -> None:
-    if not _any(gaussian.change):
-        return
-    if len(hartley) > 1:
-        _across_ring(gaussian.change, hartley, 1.0)
-    _scatter_waves(gaussian, ring)
-
-
 @kernel
 def _place_mean(curves: Curves, front: Front, arrival: float, values: Array) -> Array:
     out = np.empty(curves.table.shape[2])
@@ -215,8 +85,8 @@ def _place_mean(curves: Curves, front: Front, arrival: float, values: Array) -> 
 
 @kernel
 def _sweep(
-    noise: _Gaussian,
-    priors: tuple[_Gaussian, ...],
+    noise: RingView,
+    priors: tuple[RingView, ...],
     hartley: Array,
     fields: Array,
     arrival: Array,
@@ -233,9 +103,9 @@ def _sweep(
     values, mean, sd, step = np.empty(3), np.empty(3), np.empty(3), np.empty(1)
     pull, no_offset = np.empty(size), np.zeros(len(front.census))
     for ring in range(n_ring):
-        _gather(noise, ring, hartley)
+        gather(noise, ring, hartley)
         for prior in priors:
-            _gather(prior, ring, hartley)
+            gather(prior, ring, hartley)
         weight = noise.coupling[0]
         for column in range(n_lon):
             s, gradient = column * n_ring + ring, noise.gradient[column]
@@ -252,7 +122,7 @@ def _sweep(
                 after = _place_mean(extra.curves, front, arrival[s], values)
                 for t in range(len(moved)):
                     extra.values[s, t] -= after[t] - moved[t]
-                _shift(noise, column, _impute_place(extra, s, gradient, weight, rng))
+                shift(noise, column, _impute_place(extra, s, gradient, weight, rng))
             elif changed and extra.sign == 0:
                 before = _place_mean(curves, front, arrival[s], values)
                 for k in range(size):
@@ -264,19 +134,19 @@ def _sweep(
                 after = _place_mean(curves, front, arrival[s], values)
                 for k in range(size):
                     before[k] -= after[k]
-                _shift(noise, column, before)
+                shift(noise, column, before)
             if observed[s] and (has_gaps[s] or extra.sign != 0):
                 change = _draw_with_extra(
                     extra, s, values, arrival, s == pinned, changed, mean, sd,
                     gradient, weight, front, rng,
                 )  # fmt: skip
-                _shift(noise, column, change)
+                shift(noise, column, change)
             for f in range(3):
                 step[0], fields[f, s] = values[f] - fields[f, s], values[f]
-                _shift(priors[f], column, step)
-        _scatter(noise, ring, hartley)
+                shift(priors[f], column, step)
+        scatter(noise, ring, hartley)
         for prior in priors:
-            _scatter(prior, ring, hartley)
+            scatter(prior, ring, hartley)
 
 
 @kernel

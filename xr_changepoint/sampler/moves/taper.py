@@ -79,13 +79,12 @@ def _flow(log_lag: Array, step: float, draw: float) -> tuple[Array, float]:
         lag = math.exp(min(log_lag[s], 300.0)) / reach
         if lag < 1e-100:
             return out, -np.inf
-        moved, slope = lag - step / reach, 1.0
+        moved = lag - step / reach
         if lag < 40:
-            grown = math.expm1(lag)
-            moved = math.log1p(grown * shrink)
-            slope = (1 + grown) * shrink / (1 + grown * shrink)
-        out[s] = log_lag[s] + math.log(moved / lag)
-        log_jacobian += math.log(slope * lag / moved)
+            moved = math.log1p(math.expm1(lag) * shrink)
+        stretch = math.log(moved / lag)
+        out[s] = log_lag[s] + stretch
+        log_jacobian += lag - step / reach - moved - stretch
     return out, log_jacobian
 
 

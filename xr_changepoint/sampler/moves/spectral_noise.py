@@ -1,0 +1,74 @@
+"""The spectral noise's parameters, given the residual."""
+
+import math
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.model.compiled import kernel
+from xr_changepoint.model.noise import SpectralNoise, Spectrum, variances, whittle
+from xr_changepoint.sampler.noise_fit import LARGEST, propose_standard
+from xr_changepoint.sampler.walker import Walker
+
+_STEPS = 40
+
+
+def update_spectral(walker: Walker, noise: SpectralNoise, centre: Array, factor: Array) -> None:
+    """Metropolis-Hastings steps shaped by a normal approximation, ``centre + factor @ N(0, I)``."""
+    theta, shear = walker.state.noise, _shear(noise.spectrum, factor)
+    offset = theta - centre
+    standard = np.linalg.solve(factor, offset - shear @ (np.expm1(offset) - offset))
+    moved = _walk(
+        theta, standard, centre, np.ascontiguousarray(factor), shear, noise.spectrum,
+        noise.squares(walker.residual), noise.start, noise.prior_sd, walker.rng,
+    )  # fmt: skip
+    if (moved != theta).any():
+        walker.set_noise(moved)
+
+
+def _shear(spectrum: Spectrum, factor: Array) -> Array:
+    """How the other parameters follow one that acts through its exponential.
+
+    The posterior is a ridge that is straight in that exponential. Bending the approximation
+    along it changes no volume.
+    """
+    covariance = factor @ factor.T
+    return covariance / covariance.diagonal() * np.outer(~spectrum.is_log, spectrum.is_log)
+
+
+@kernel
+def _walk(
+    theta: Array,
+    standard: Array,
+    centre: Array,
+    factor: Array,
+    shear: Array,
+    spectrum: Spectrum,
+    squares: Array,
+    prior_mean: Array,
+    prior_sd: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """The spectral parameters after `_STEPS`, from `theta`, which is `standard` in those units."""
+    size, current = len(theta), -np.inf
+    moved, correction, proposal = standard, 0.0, theta
+    for _ in range(_STEPS + 1):
+        value = 0.0
+        for i in range(size):
+            value -= 0.5 * ((proposal[i] - prior_mean[i]) / prior_sd[i]) ** 2
+            value -= np.inf if abs(proposal[i]) > LARGEST else 0.0
+        if value > -np.inf:
+            variance = variances(proposal, spectrum).ravel()
+            value += whittle(variance, spectrum.counts.ravel(), squares.ravel())
+        if value - current + correction > math.log1p(-rng.random()):
+            theta, standard, current = proposal, moved, value
+        moved, correction = propose_standard(standard, 0.4, rng)
+        proposal = centre.copy()
+        for i in range(size):
+            offset = 0.0
+            for j in range(size):
+                offset += factor[i, j] * moved[j]
+            proposal[i] += offset
+            for j in range(size if spectrum.is_log[i] else 0):
+                proposal[j] += shear[j, i] * (math.expm1(offset) - offset)
+    return theta
