@@ -14,6 +14,7 @@ from xr_changepoint.model.geometry import MASKED_RINGS_FROM, Geometry, lay_out
 from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
+from xr_changepoint.model.time_basis import autoregressive_basis, split_time
 from xr_changepoint.sampler.tally import observed_log_likelihood
 from xr_changepoint.sampler.walker import Walker
 
@@ -46,6 +47,32 @@ def test_ring_blocks_give_the_dense_correlation(n_lon):
     np.testing.assert_allclose(basis.to_modes(vectors), np.eye(geometry.size), atol=1e-12)
     expected = np.exp(-1.3 * distances(geometry.lat, geometry.lon))
     np.testing.assert_allclose(vectors * basis.values @ vectors.T, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("n_lon", "flaw"), [(8, None), (9, None), (9, "a place is missing"), (9, "a place is repeated")]
+)
+def test_a_box_split_at_its_central_meridian_gives_the_dense_correlation(n_lon, flaw):
+    lat, lon = np.meshgrid(np.linspace(-20, 50, 6), 150 + 7.0 * np.arange(n_lon))
+    kept = {None: np.arange(lat.size), "a place is missing": np.arange(1, lat.size)}.get(
+        flaw, np.r_[0, lat.size - 6, : lat.size]
+    )
+    geometry = Geometry(lay_out(lat.ravel()[kept], lon.ravel()[kept], "dense"))
+    basis = geometry.decompose(1.3)
+    vectors, plain = basis.vectors[0], geometry.correlation(1.3)[0]
+    assert (geometry._mirror is None) == bool(flaw)
+    np.testing.assert_allclose(basis.values, np.linalg.eigvalsh(plain), atol=1e-10)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(geometry.size), atol=1e-12)
+    np.testing.assert_allclose(vectors * basis.values @ vectors.T, plain, atol=1e-10)
+
+
+@pytest.mark.parametrize("n_steps", [2, 9, 300])
+@pytest.mark.parametrize("correlation", [0.0, 1e-9, 0.22, 0.95, 1 - 1e-7, 1.0])
+def test_sinusoids_are_the_eigenvectors_of_an_autoregression(correlation, n_steps):
+    basis = autoregressive_basis(correlation, *split_time(np.zeros((n_steps, 0))))
+    plain = correlation ** abs(np.subtract.outer(np.arange(n_steps), np.arange(n_steps)))
+    np.testing.assert_allclose(basis.vectors.T @ basis.vectors, np.eye(n_steps), atol=1e-8)
+    np.testing.assert_allclose(basis.vectors * basis.values @ basis.vectors.T, plain, atol=1e-7)
 
 
 def test_the_operator_follows_the_places():

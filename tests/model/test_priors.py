@@ -34,6 +34,17 @@ def test_a_bad_prior_is_named(make, message):
         make()
 
 
+@pytest.mark.parametrize(
+    "prior", [xcp.LogNormal(3, 0.7), xcp.InverseGamma(2, 1.5), xcp.Uniform(0.2, 5)]
+)
+def test_a_priors_compiled_terms_are_its_density(prior):
+    x, terms = np.linspace(-3, 3, 13), prior.log_terms
+    found = terms.power * x - terms.scale * np.exp(-x)
+    found -= terms.precision * (x - terms.centre) ** 2 / 2
+    found[(x < terms.lowest) | (x > terms.highest)] = -np.inf
+    np.testing.assert_allclose(found, [prior.density_of_log(value) for value in x])
+
+
 def test_no_change_has_half_the_mass_or_that_of_one_date():
     assert model().log_odds == 0
     uniform = model(priors=xcp.Priors(no_change="uniform"), window=(5, 9))

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.optimize import approx_fprime
+from scipy.stats import multivariate_normal, norm
 
 from tests.sampler.joint import N_STEPS, PlainModel, small_problem
 from xr_changepoint.model.state import LAG, with_entry
 from xr_changepoint.sampler import walker as walkers
+from xr_changepoint.sampler.moves import separable_noise
 from xr_changepoint.sampler.moves.hamiltonian import energy_at
 from xr_changepoint.sampler.moves.metric import Metric
+from xr_changepoint.sampler.regression import Regression
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
 
@@ -61,3 +64,40 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
         sd = np.sqrt(held.white + state.extra_variance * (noisier & ~model.missing))
         expected.append(norm.logpdf(held.series, mean - state.effects[0], sd).sum(axis=1))
     np.testing.assert_allclose(held.onset_scores(state).T, expected - expected[-1], atol=1e-9)
+
+
+@pytest.mark.parametrize("layout", ["points", "rings"])
+def test_fixed_bases_give_the_slope_of_the_exact_noise_posterior(layout, monkeypatch):
+    # With a group for each mode, only the turning of the bases is approximated.
+    monkeypatch.setattr(separable_noise, "_SPACE_GROUPS", 10**6)
+    monkeypatch.setattr(separable_noise, "_TIME_GROUPS", 10**6)
+    monkeypatch.setattr(separable_noise, "_REACH", 1e-3)
+    plain = PlainModel(small_problem(layout, noise="separable"), np.random.default_rng(3))
+    noise, centre = plain.model.noise, plain.draw_prior().noise
+    residual = plain.rng.standard_normal(plain.model.data.shape)
+    fixed = separable_noise.FixedBases(noise, centre)
+
+    def exact(theta):
+        covariance = noise.covariance(theta)
+        misfit = covariance.misfit(covariance.to_modes(residual))
+        return noise.log_prior(theta) + covariance.log_normaliser - misfit
+
+    def approximate(theta):
+        return separable_noise._log_posterior(theta, fixed.groups, *fixed.summarise(residual))
+
+    np.testing.assert_allclose(
+        approx_fprime(centre, approximate, 1e-6), approx_fprime(centre, exact, 1e-6), atol=1e-3
+    )
+
+
+def test_the_effects_evidence_is_a_normal_density():
+    _, walker = plain_and_walker(response="step")
+    model, covariance = walker.model, walker.covariance
+    regression = Regression(walker, walker.state)
+    design = np.array([column.ravel() for column in regression.columns]).T
+    mean, sd = (prior[: design.shape[1]] for prior in (model.effect_mean, model.effect_sd))
+    spread = np.diag(1 / covariance.precision.ravel()) + design * sd**2 @ design.T
+    expected = multivariate_normal(design @ mean, spread).logpdf(
+        covariance.to_modes(model.data).ravel()
+    )
+    assert regression.log_evidence + covariance.log_normaliser == pytest.approx(expected)

@@ -63,7 +63,8 @@ def with_change(move):
 
 
 def jumps(*names):
-    effort = {name: 2.0 * (name in names) for name in jump.JUMPS} | {"effects": 1.0}
+    effort = {name: 2.0 * (name in names) for name in jump.JUMPS}
+    effort |= {"effects": 1.0, "held_jumps": 0.5}
     return lambda walker, tuning, _: jump.jump(walker, effort, tuning.hint)
 
 

@@ -35,7 +35,7 @@ class Covariance:
 
     def misfit(self, modes: Array) -> float:
         """Minus the log likelihood of a residual in modes, without `log_normaliser`."""
-        return 0.5 * _weighted_squares(modes.ravel(), self.precision.ravel())
+        return 0.5 * weighted_product(modes.ravel(), modes.ravel(), self.precision.ravel())
 
     def place_precision(self) -> Array:
         """(N, K) precision of each place's temporal modes, given all other places."""
@@ -46,8 +46,8 @@ class Covariance:
 
 
 @vector_kernel
-def _weighted_squares(values: Array, weights: Array) -> float:
+def weighted_product(a: Array, b: Array, weights: Array) -> float:
     total = 0.0
-    for i in range(len(values)):
-        total += weights[i] * values[i] * values[i]
+    for i in range(len(weights)):
+        total += weights[i] * a[i] * b[i]
     return total

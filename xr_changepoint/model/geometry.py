@@ -20,6 +20,7 @@ MASKED_RINGS_FROM = 1000
 _MIN_RING_SHARE = 0.4
 _MIN_RING_LENGTH = 4
 _SAME_DEGREE = 1e-3
+_MIRROR_FROM = 40
 
 
 def unit_vectors(lat: Array, lon: Array) -> Array:
@@ -86,6 +87,25 @@ def _as_rings(lat: Array, lon: Array) -> Layout | None:
     return Layout(np.tile(ring_lat, n_lon), np.repeat(all_lon, len(ring_lat)), n_lon, position)
 
 
+def _mirrored_eigh(matrix: Array, image: Array) -> tuple[Array, Array]:
+    """`eigh` of a matrix that swapping places with their `image` leaves alone.
+
+    Its even and odd eigenvectors are two problems of half the size, and a quarter of the work.
+    """
+    places = np.arange(len(image))
+    values, vectors, filled = np.empty(len(image)), np.zeros(matrix.shape), 0
+    for sign, half in ((1, places[places <= image]), (-1, places[places < image])):
+        weight = np.where(half == image[half], np.sqrt(0.5), 1.0)[:, None]
+        rows, modes = matrix[half], slice(filled, filled + len(half))
+        folded = weight * (rows[:, half] + sign * rows[:, image[half]]) * weight.T
+        values[modes], part = np.linalg.eigh(folded)
+        part *= np.sqrt(0.5) / weight
+        vectors[half, modes], vectors[image[half], modes] = part, sign * part
+        filled += len(half)
+    order = np.argsort(values)
+    return values[order], vectors.take(order, axis=1)
+
+
 class Geometry:
     """Distances between the places of a layout, and their correlations' eigenbases."""
 
@@ -134,6 +154,16 @@ class Geometry:
         first = everyone[0][:, None]
         return np.stack([self.distance(first, other[None]) for other in everyone[: self.n_wave]])
 
+    @cached_property
+    def _mirror(self) -> Array | None:
+        """Each place's image in a central meridian, if the places are symmetric as a box's are."""
+        if self.n_lon > 1 or self.size < _MIRROR_FROM or self._own_distance.any():
+            return None
+        x, y, _ = self.points.sum(axis=0)
+        centre = np.degrees(np.arctan2(y, x))
+        gap, image = KDTree(self.points).query(unit_vectors(self.lat, 2 * centre - self.lon))
+        return image if gap.max() < 1e-12 else None
+
     def correlation(self, decay: float) -> Array:
         """Blocks of ``exp(-decay * distance)``, one for each wavenumber."""
         blocks = np.exp(-decay * self._ring_distance)
@@ -144,7 +174,11 @@ class Geometry:
 
     def decompose(self, decay: float) -> "Basis":
         """Eigenbasis of ``exp(-decay * distance)``."""
-        values, vectors = np.linalg.eigh(self.correlation(decay))
+        blocks = self.correlation(decay)
+        if self._mirror is None:
+            values, vectors = np.linalg.eigh(blocks)
+        else:
+            values, vectors = (part[None] for part in _mirrored_eigh(blocks[0], self._mirror))
         values = np.maximum(values[self.wave].ravel(), 1e-13 * values.max())
         return Basis(self, np.ascontiguousarray(vectors), values)
 

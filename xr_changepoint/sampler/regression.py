@@ -3,18 +3,22 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from xr_changepoint._types import Array
+from xr_changepoint.model.covariance import weighted_product
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import State, with_entry
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
 
+_IDENTITY = np.eye(3)
+
 
 def _units(model: Model, state: State, sloped: bool) -> list[State]:
     """`state` with each of its gammas alone, at 1."""
     count = state.changed * (1 + (sloped and model.has_gamma1))
-    return [state.replace(effects=unit) for unit in np.eye(3)[1 : 1 + count]]
+    return [state.replace(effects=unit) for unit in _IDENTITY[1 : 1 + count]]
 
 
 class _Fit:
@@ -23,15 +27,21 @@ class _Fit:
     def __init__(
         self, model: Model, columns: list[Array], precision: Array, base: Array, origin: Array
     ) -> None:
-        self.model, self.origin = model, origin[: len(columns)]
-        weighted = [precision * column for column in columns]
-        gram = np.array([[np.vdot(w, column) for column in columns] for w in weighted])
-        pull = np.array([np.vdot(w, base) for w in weighted])
+        used = len(columns)
+        self.model, self.origin, self.sd = model, origin[:used], model.effect_sd[:used]
         # Effects are origin + sd * x, and x has prior mean `centre` and unit variance.
-        self.sd = model.effect_sd[: len(columns)]
-        centre = (model.effect_mean[: len(columns)] - self.origin) / self.sd
-        self.factor = np.linalg.cholesky(gram * np.outer(self.sd, self.sd) + np.eye(len(columns)))
-        self.solved = np.linalg.solve(self.factor, pull * self.sd + centre)
+        centre = (model.effect_mean[:used] - self.origin) / self.sd
+        flat, weights = [column.ravel() for column in columns], precision.ravel()
+        matrix, pull = _IDENTITY[:used, :used].copy(), centre.copy()
+        for i, sd in enumerate(self.sd):
+            pull[i] += sd * weighted_product(flat[i], base.ravel(), weights)
+            for j in range(i + 1):
+                matrix[i, j] += sd * self.sd[j] * weighted_product(flat[i], flat[j], weights)
+        # LAPACK itself, since numpy's checks cost more than a system of this size.
+        self.factor, failed = dpotrf(matrix, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("The effects' precision is not positive definite.")
+        self.solved = dtrtrs(self.factor, pull, lower=True)[0]
         fit = 0.5 * (self.solved @ self.solved - centre @ centre)
         #: Log evidence less the log likelihood of `base`.
         self.gain = float(fit - np.log(self.factor.diagonal()).sum())
@@ -43,7 +53,7 @@ class _Fit:
         """
         noise, used = rng.standard_normal(3), len(self.sd)
         noise[:used] = reflection * self.solved + math.sqrt(1 - reflection**2) * noise[:used]
-        change = self.sd * np.linalg.solve(self.factor.T, self.solved + noise[:used])
+        change = self.sd * dtrtrs(self.factor, self.solved + noise[:used], lower=True, trans=1)[0]
         prior = self.model.effect_mean + self.model.effect_sd * noise
         return with_entry(prior, slice(used), self.origin + change), change
 

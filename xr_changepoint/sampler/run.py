@@ -95,7 +95,7 @@ class Run:
                 states = [chain.state for chain in progress.chains]
                 problem = self._problems[progress.response]
                 return [partial(combine, problem, states, tallies, diagnosis)]
-            growth = min(max(1.15 * MIN_ESS / diagnosis.worst_ess, 1.25), 2.0)
+            growth = min(max(MIN_ESS / diagnosis.worst_ess, 1.2), 1.5)
             progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
         stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
         until = min(stop for stop in stops if stop > done)

@@ -23,9 +23,12 @@ _REACH = 0.3
 _INNER_STEPS = 40
 #: The chance of one plain step instead, which gets along where the fixed bases are poor.
 _PLAIN = 0.04
-#: The chance of overshooting each parameter's mode instead, and how far (Adler, 1981). Rare
-#: updates, and held extra noise, would otherwise leave the draws much alike.
-_REFLECTED, _REFLECTION = 0.85, 0.75
+#: The chance of overshooting each parameter's mode instead (Adler, 1981), since rare updates would
+#: leave the draws much alike.
+_REFLECTED = 0.85
+#: How far, without and with extra noise, which holds the parameters back. Too far, and their
+#: distance from the mode is slow to change.
+_REFLECTION = (0.35, 0.75)
 
 
 class _Groups(NamedTuple):
@@ -102,10 +105,11 @@ def update_separable(walker: Walker, fixed: FixedBases, factor: Array) -> None:
         moved, expected = theta + factor @ rng.standard_normal(4) * 2 ** rng.uniform(-1, 1), 0.0
     else:
         standard = np.linalg.solve(factor, theta - fixed.groups.centre)
-        inner = _reflect if rng.random() < _REFLECTED else _walk
-        moved, expected = inner(
-            standard, np.ascontiguousarray(factor), fixed.groups, *fixed.summarise(residual), rng
-        )
+        target = np.ascontiguousarray(factor), fixed.groups, *fixed.summarise(residual)
+        if rng.random() < _REFLECTED:
+            moved, expected = _reflect(standard, *target, _REFLECTION[walker.model.has_extra], rng)
+        else:
+            moved, expected = _walk(standard, *target, rng)
     log_ratio = noise.log_prior(moved) - noise.log_prior(theta) - expected
     if not (log_ratio > -math.inf and np.abs(moved).max() < LARGEST):
         return
@@ -181,6 +185,7 @@ def _reflect(
     groups: _Groups,
     squares: Array,
     score: Array,
+    reflection: float,
     rng: np.random.Generator,
 ) -> tuple[Array, float]:
     """`_walk` by one overshooting step along each axis, in one order or its reverse."""
@@ -201,8 +206,8 @@ def _reflect(
         mode = (heights[2] - heights[0]) / (3 * precision)
         if not 0.05 < precision < np.inf:
             precision, mode = 1.0, 0.0
-        spread = math.sqrt((1 - _REFLECTION**2) / precision)
-        moved[i] = new = mode + _REFLECTION * (mode - old) + spread * rng.standard_normal()
+        spread = math.sqrt((1 - reflection**2) / precision)
+        moved[i] = new = mode + reflection * (mode - old) + spread * rng.standard_normal()
         value = height(moved)
         correction = 0.5 * precision * ((new - mode) ** 2 - (old - mode) ** 2)
         if value - current + correction > math.log1p(-rng.random()):
