@@ -12,8 +12,9 @@ from benchmarks.study import records
 from benchmarks.study.design import SETTINGS, TUNING_SEEDS, Setting, data_set
 from benchmarks.study.methods import METHODS, tuned_options
 from benchmarks.study.records import Task
-from benchmarks.study.report import on_shared_data_sets, write_report
+from benchmarks.study.report import write_report
 from benchmarks.study.run import fit_and_score, plan, run
+from benchmarks.study.targets import on_shared_data_sets
 from xr_changepoint.score import score
 from xr_changepoint.simulate import simulate
 
@@ -71,15 +72,28 @@ def test_methods_are_compared_on_the_same_data_sets():
     assert list(on_shared_data_sets(fits).index) == [1, 2, 3]
 
 
-def test_report_averages_shared_data_sets_and_states_their_count(tmp_path):
-    setting = Setting(1.5, 0)
-    for method, errors in (("paper", [1, 2, 6]), ("bic", [8, 10])):
-        for index, rmse in enumerate(errors):
+def log_errors(folder, setting, **errors):
+    for method, values in errors.items():
+        for index, rmse in enumerate(values):
             record = {"method": method, **setting._asdict(), "data_set": index, "rmse": rmse}
             record |= {"options": tuned_options(method, setting), "fnr": np.nan}
-            records.append(tmp_path, record | {"means": {"gamma0": 1.4}})
+            records.append(folder, record | {"means": {"gamma0": 1.4}})
+
+
+def test_report_averages_shared_data_sets_and_states_their_count(tmp_path):
+    log_errors(tmp_path, Setting(1.5, 0), paper=[1, 2, 6], bic=[8, 10], limit=[0.5])
     text = write_report(tmp_path, tmp_path, list(METHODS)).read_text()
     assert "| 1.5 | 0 | 2 | 1.50 ± 0.50 | 9.00 ± 1.00 |" in text
-    assert "| 1.5 | 0 | 3 | 3.00 ± 1.53 |" in text
+    assert "| 1.5 | 0 | 1 | 1.00 | 0.50 | 8.00 |" in text
     assert "| `gamma0` | 1.5 | 1.40 (1.40, 1.40) | 1.46 (1.33, 1.63) |" in text
     assert (tmp_path / "study_boxplots.png").exists()
+
+
+def test_a_target_is_judged_by_its_worst_setting_and_the_best_peer(tmp_path):
+    log_errors(tmp_path, Setting(1.5, 0), paper=[1, 1], bic=[10, 10], rbeast=[20, 20])
+    log_errors(tmp_path, Setting(1.5, 3), paper=[1, 3, 99], bic=[10, 10], rbeast=[8, 8])
+    log_errors(tmp_path, Setting(0, 0), paper=[5], bic=[1], rbeast=[1])
+    text = write_report(tmp_path, tmp_path, list(METHODS)).read_text()
+    assert "| RMSE over the best per-place method's | < 1 | 0.250 (1.5, 3) | – |" in text
+    assert "| The same at shift 1.5 | ≤ 0.2 | **0.250, missed** (1.5, 3) | – |" in text
+    assert "| RMSE over the limit's | ≤ 1.3 | – | – |" in text

@@ -10,7 +10,9 @@ from benchmarks.study import records
 from benchmarks.study.boxplots import draw_boxplots
 from benchmarks.study.design import SETTINGS, VARIANCE_CHANGES, Setting, data_set
 from benchmarks.study.methods import METHODS, PARAMETERS, true_parameters, tuned_options
+from benchmarks.study.targets import TARGETS, Target, on_shared_data_sets
 
+_OURS = ("paper", "defaults")
 _SETTING = ["variance_change", "shift"]
 _COLUMNS = {
     "rmse": ("RMSE (steps)", "{:.2f}"),
@@ -46,34 +48,26 @@ def write_report(folder: Path, output: Path, methods: list[str]) -> Path:
     if fits.empty:
         raise SystemExit(f"{folder} holds no fits. Run `python -m benchmarks.study run` first.")
     fits = fits.reindex(columns=fits.columns.union([*_COLUMNS, "means"]))
-    shared = on_shared_data_sets(fits)
-    sections = []
     output.mkdir(parents=True, exist_ok=True)
-    if not shared.empty:
+    sections = _targets(fits)
+    slow = fits.method.map(lambda name: METHODS[name].data_sets < METHODS["paper"].data_sets)
+    if not (shared := on_shared_data_sets(fits[~slow])).empty:
         draw_boxplots(shared, output / "study_boxplots.png")
         sections += [
             "## Methods compared",
-            "Means over the data sets that every method has fitted, with the standard error of "
-            "the RMSE. A dash marks a score that is undefined or that the method does not give. "
+            "Means over the data sets that all these methods have fitted, with the standard error "
+            "of the RMSE. A dash marks a score that is undefined or that the method does not give. "
             "Rbeast's intervals assume that its change is real, and have no width where it finds "
             "none.",
             *_comparison(shared),
             "![Box plots of the scores of each method in each setting](study_boxplots.png)",
         ]
-    for method in ("paper", "defaults"):
-        if not (own := fits[fits.method == method]).empty:
-            sections += [f"## {METHODS[method].label}: every data set", _one_method(own)]
+    if slow.any():
+        sections += ["## With the slow methods", *_comparison(on_shared_data_sets(fits))]
     sections += _recovery(fits) + _options(fits)
     path = output / "study.md"
     path.write_text("\n\n".join(sections) + "\n")
     return path
-
-
-def on_shared_data_sets(fits: pd.DataFrame) -> pd.DataFrame:
-    """The fits of those data sets that all the methods run in their setting have fitted."""
-    in_setting = fits.groupby(_SETTING).method.transform("nunique")
-    on_data_set = fits.groupby([*_SETTING, "data_set"]).method.transform("nunique")
-    return fits[on_data_set == in_setting]
 
 
 def _table(header: list[str], rows: Iterable[list]) -> str:
@@ -110,12 +104,26 @@ def _comparison(fits: pd.DataFrame) -> Iterable[str]:
             yield _table(_SETTING_HEADER + [METHODS[method].label for method in methods], rows)
 
 
-def _one_method(fits: pd.DataFrame) -> str:
+def _verdict(target: Target, fits: pd.DataFrame, method: str) -> str:
+    if (worst := target.worst(fits, method)) is None:
+        return "–"
+    value, setting, met = worst
+    text = f"{value:.3f}" if met else f"**{value:.3f}, missed**"
+    return text + (" ({:g}, {:g})".format(*setting) if setting else "")
+
+
+def _targets(fits: pd.DataFrame) -> list[str]:
     rows = [
-        labels + [_cell(group, column) for column in _COLUMNS]
-        for labels, group in _by_setting(fits)
+        [target.title, f"{target.relation} {target.bound:g}"]
+        + [_verdict(target, fits, method) for method in _OURS]
+        for target in TARGETS
     ]
-    return _table(_SETTING_HEADER + [title for title, _ in _COLUMNS.values()], rows)
+    return [
+        "## Targets",
+        "The worst setting for each, as (shift, variance change). Ratios are of means over the "
+        "same data sets.",
+        _table(["Figure", "Target", *(METHODS[method].label for method in _OURS)], rows),
+    ]
 
 
 def _recovery(fits: pd.DataFrame) -> list[str]:
