@@ -97,3 +97,12 @@ def test_a_target_is_judged_by_its_worst_setting_and_the_best_peer(tmp_path):
     assert "| RMSE over the best per-place method's | < 1 | 0.250 (1.5, 3) | – |" in text
     assert "| The same at shift 1.5 | ≤ 0.2 | **0.250, missed** (1.5, 3) | – |" in text
     assert "| RMSE over the limit's | ≤ 1.3 | – | – |" in text
+
+
+def test_convergence_is_judged_over_all_settings_together(tmp_path):
+    for setting, flags in ((Setting(1.5, 0), [1, 1, 1]), (Setting(2, 3), [0])):
+        for index, converged in enumerate(flags):
+            record = {"method": "paper", **setting._asdict(), "data_set": index, "options": {}}
+            records.append(tmp_path, record | {"converged": converged, "means": {"gamma0": 1.4}})
+    text = write_report(tmp_path, tmp_path, ["paper"]).read_text()
+    assert "| Share of all fits converged | ≥ 0.95 | **0.750, missed** | – |" in text

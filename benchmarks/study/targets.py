@@ -33,7 +33,7 @@ def _ratio(column: str, others: list[str], fits: pd.DataFrame, method: str) -> p
 
 
 def _converged(fits: pd.DataFrame, method: str) -> pd.Series:
-    return pd.Series({(): fits[fits.method == method].converged.mean()})
+    return pd.Series([fits[fits.method == method].converged.mean()])
 
 
 class Target(NamedTuple):
@@ -51,7 +51,8 @@ class Target(NamedTuple):
             return None
         index = values.argmin() if self.relation == "≥" else values.argmax()
         value = values.iloc[index]
-        return value, values.index[index], _RELATIONS[self.relation](value, self.bound)
+        setting = values.index[index] if values.index.names == SETTING else ()
+        return value, setting, _RELATIONS[self.relation](value, self.bound)
 
 
 _CHANGE = "shift > 0 or variance_change > 0"
