@@ -50,6 +50,11 @@ def test_a_run_stopped_anywhere_has_covered_the_settings_evenly():
     assert set(counts.values()) == {100}
 
 
+def test_the_defaults_face_every_data_set_without_a_change():
+    counts = Counter(task.setting for task in plan(["defaults"]))
+    assert counts == {setting: 20 if setting.has_change else 100 for setting in SETTINGS}
+
+
 def test_a_run_resumes_after_a_torn_line_without_repeating_a_fit(tmp_path):
     tasks = plan(["bic"], 1)[:3]
     first = fit_and_score(tasks[0])

@@ -32,7 +32,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--processes", type=_count, default=2)
     size = runner.add_mutually_exclusive_group()
     size.add_argument(
-        "--data-sets", type=_count, help="for each setting (default: 100, or 20 for slow methods)"
+        "--data-sets",
+        type=_count,
+        help="for each setting (default: 100, or 20 for slow methods where there is a change)",
     )
     size.add_argument(
         "--quick", dest="data_sets", action="store_const", const=1, help="one for each setting"

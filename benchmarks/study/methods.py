@@ -91,6 +91,11 @@ def applies(method: str, setting: Setting) -> bool:
     return method != "limit" or setting.has_change
 
 
+def data_sets_for(method: str, setting: Setting) -> int:
+    """False alarms are rare, so even a slow method fits every data set without a change."""
+    return METHODS[method if setting.has_change else "paper"].data_sets
+
+
 def tuned_options(method: str, setting: Setting) -> dict:
     """The keywords that tuning chose for `method` at this change in variance."""
     if not METHODS[method].is_tuned:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from benchmarks.study import records
 from benchmarks.study.design import SETTINGS, data_set
-from benchmarks.study.methods import METHODS, applies, tuned_options
+from benchmarks.study.methods import METHODS, applies, data_sets_for, tuned_options
 from benchmarks.study.records import Task
 from benchmarks.study.workers import worker_pool
 from xr_changepoint.errors import ChangepointWarning
@@ -20,14 +20,14 @@ from xr_changepoint.score import score
 
 def plan(methods: list[str], data_sets: int | None = None) -> list[Task]:
     """Every fit, by data set first, so that a stopped run has covered the settings evenly."""
-    counts = {method: data_sets or METHODS[method].data_sets for method in methods}
-    return [
+    tasks = [
         Task(method, setting, index)
-        for index in range(max(counts.values()))
         for setting in SETTINGS
-        for method, count in counts.items()
-        if index < count and applies(method, setting)
+        for method in methods
+        if applies(method, setting)
+        for index in range(data_sets or data_sets_for(method, setting))
     ]
+    return sorted(tasks, key=lambda task: task.data_set)
 
 
 def fit_and_score(task: Task) -> dict:
