@@ -1,5 +1,7 @@
 """The sampler's numerical helpers, diagnostics and bookkeeping."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -73,6 +75,34 @@ def test_a_straggler_is_replaced_only_where_the_evidence_is_strong(best, kept):
 def test_a_close_choice_of_response_waits_for_the_last_review(lead, early, last):
     chains = [chain_at(0, noise=5)] * 4 + [chain_at(lead, "pulse", noise=5)] * 4
     assert [choose_response(chains, final)[0] for final in (False, True)] == [early, last]
+
+
+@pytest.mark.parametrize(("gains", "response"), [((0, 2, 5, 7), "step"), ((0, 0, 0, 25), "pulse")])
+def test_a_leading_pulse_must_also_change_the_mean(gains, response):
+    pulses = [replace(chain_at(20, "pulse"), mean_gain=gain) for gain in gains]
+    assert choose_response([chain_at(0)] * 4 + pulses, last=False)[0] == response
+
+
+def fit_beside_a_change_in_variance(shift, seed):
+    places = {"lat": np.arange(5) * 5.0, "lon": np.arange(4) * 5.0, "origin": (0, 0)}
+    sim = xcp.simulate(
+        response="pulse", shift=shift, variance_change=5, beta=(0.3, 0.3), seed=seed, **places
+    )
+    short = {"draws": 10, "warmup": 40, "scheduler": "synchronous", "progress": False}
+    with pytest.warns(xcp.ConvergenceWarning):
+        return sim.y.cpd.fit((0, 0), variance="increase", seed=seed, **short)
+
+
+def test_auto_keeps_a_real_pulse_beside_a_change_in_variance():
+    assert fit_beside_a_change_in_variance(8, seed=0).response == "pulse"
+
+
+def test_auto_mostly_sees_that_a_change_in_variance_alone_has_no_shape():
+    # Noise alone passes for a change in the mean in about one such data set in six.
+    results = [fit_beside_a_change_in_variance(0, seed) for seed in range(7)]
+    shapeless = [r for r in results if "variance alone" in r.attrs["response_reason"]]
+    assert len(shapeless) > len(results) / 2
+    assert {result.response for result in shapeless} == {"step"}
 
 
 def test_stored_fields_are_thinned_to_the_budget_while_every_draw_is_counted(monkeypatch):

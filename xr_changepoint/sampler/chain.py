@@ -4,6 +4,7 @@ A task depends on its arguments alone and never changes them, so it can run anyw
 """
 
 import copy
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,6 +44,8 @@ class Chain:
     tally: Tally | None
     #: The log likelihood's lead over no change, at the latest review.
     gain: float = 0.0
+    #: Its lead then over a change in variance alone; infinite where that is not measured.
+    mean_gain: float = math.inf
 
 
 class _Recent:
@@ -107,6 +110,18 @@ def start_chains(problem: Problem, count: int, seed: np.random.SeedSequence) -> 
     return chains
 
 
+def _measure_gains(chain: Chain, walker: Walker) -> None:
+    """Set what the change, and its part in the mean, add to the trial's last log likelihood."""
+    model, state = walker.model, walker.state
+
+    def lead_over(simpler: State) -> float:
+        return chain.trial[-1] - observed_log_likelihood(Walker(model, simpler, walker.rng))
+
+    chain.gain = lead_over(state.replace(changed=False))
+    if model.variance_sign:
+        chain.mean_gain = lead_over(state.replace(effects=state.effects * [1, 0, 0]))
+
+
 def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: int) -> Chain:
     """The chain after `until` iterations in all."""
     # glibc hands freed arrays back to the system, and faults the next ones in again, until it has
@@ -143,8 +158,7 @@ def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: i
         if 0 <= left <= review // 3 and (not model.has_extra or left % 6 == 0):
             chain.trial.append(observed_log_likelihood(walker))
         if left == 0:
-            quiet = Walker(model, walker.state.replace(changed=False), rng)
-            chain.gain = chain.trial[-1] - observed_log_likelihood(quiet)
+            _measure_gains(chain, walker)
         if done == warmup - 1:
             tuning.settle_effort(model, chain.gain, last=True)
     chain.state, chain.generator, chain.done = walker.state, dict(rng.bit_generator.state), until

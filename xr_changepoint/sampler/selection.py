@@ -10,6 +10,8 @@ from xr_changepoint.sampler.tuning import OVERFIT
 
 #: A lead in log likelihood below this is a tie.
 _TIE = 3.0
+#: Beside a change in variance, a pulse seldom adds more log likelihood than this by fitting noise.
+_SHAPELESS = 10.0
 
 
 def _score(chain: Chain) -> float:
@@ -44,6 +46,13 @@ def choose_response(chains: list[Chain], last: bool) -> tuple[str, float, str]:
         # A trial's few draws are worth about three independent ones.
         variance += _spread(own) ** 2 / (3 * len(own))
     lead = means["pulse"] - means["step"]
+    gain = max(chain.mean_gain for chain in chains if chain.response == "pulse")
+    if gain < _SHAPELESS:
+        reason = (
+            f"A pulse in the mean adds at most {gain:.1f} in log likelihood to a change in "
+            f"variance alone and needed {_SHAPELESS:g}, so the simpler step was kept."
+        )
+        return "step", lead, reason
     if not last and abs(lead - _TIE) < 2.5 * math.sqrt(variance):
         return "", lead, ""
     if abs(lead) <= _TIE:
