@@ -14,6 +14,8 @@ from benchmarks.study.design import Setting
 from xr_changepoint.scan import scan
 
 TUNED = Path(__file__).with_name("tuned.json")
+# Data sets in a setting, and how many of them a slow method fits.
+_ALL, _SUBSET = 100, 20
 
 # The names of the parameters in a result, which the simulator's attributes share but for gamma0.
 PARAMETERS = (
@@ -76,13 +78,13 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "paper": Method("Ours, paper's settings", _fit_as_the_paper, 100),
-    "defaults": Method("Ours, defaults", _fit_with_defaults, 20),
-    "limit": Method("Limit", _fit_knowing_the_parameters, 20),
-    "1d": Method("1D", partial(_at_each_place, partial(scan, method="bayes")), 100, True),
-    "bic": Method("BIC", partial(_at_each_place, partial(scan, method="bic")), 100, True),
-    "ruptures": Method("ruptures", partial(_at_each_place, peers.run_ruptures), 100, True),
-    "rbeast": Method("Rbeast", partial(_at_each_place, peers.run_rbeast), 100, True),
+    "paper": Method("Ours, paper's settings", _fit_as_the_paper, _ALL),
+    "defaults": Method("Ours, defaults", _fit_with_defaults, _SUBSET),
+    "limit": Method("Limit", _fit_knowing_the_parameters, _SUBSET),
+    "1d": Method("1D", partial(_at_each_place, partial(scan, method="bayes")), _ALL, True),
+    "bic": Method("BIC", partial(_at_each_place, partial(scan, method="bic")), _ALL, True),
+    "ruptures": Method("ruptures", partial(_at_each_place, peers.run_ruptures), _ALL, True),
+    "rbeast": Method("Rbeast", partial(_at_each_place, peers.run_rbeast), _ALL, True),
 }
 
 
@@ -93,7 +95,7 @@ def applies(method: str, setting: Setting) -> bool:
 
 def data_sets_for(method: str, setting: Setting) -> int:
     """False alarms are rare, so even a slow method fits every data set without a change."""
-    return METHODS[method if setting.has_change else "paper"].data_sets
+    return METHODS[method].data_sets if setting.has_change else _ALL
 
 
 def tuned_options(method: str, setting: Setting) -> dict:

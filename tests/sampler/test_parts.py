@@ -83,14 +83,16 @@ def test_a_leading_pulse_must_also_change_the_mean(gains, response):
     assert choose_response([chain_at(0)] * 4 + pulses, last=False)[0] == response
 
 
-def fit_beside_a_change_in_variance(shift, seed):
+def short_auto_fit(seed=0, variance="equal", **truth):
     places = {"lat": np.arange(5) * 5.0, "lon": np.arange(4) * 5.0, "origin": (0, 0)}
-    sim = xcp.simulate(
-        response="pulse", shift=shift, variance_change=5, beta=(0.3, 0.3), seed=seed, **places
-    )
+    sim = xcp.simulate(beta=(0.3, 0.3), seed=seed, **places, **truth)
     short = {"draws": 10, "warmup": 40, "scheduler": "synchronous", "progress": False}
     with pytest.warns(xcp.ConvergenceWarning):
-        return sim.y.cpd.fit((0, 0), variance="increase", seed=seed, **short)
+        return sim.y.cpd.fit((0, 0), variance=variance, seed=seed, **short)
+
+
+def fit_beside_a_change_in_variance(shift, seed):
+    return short_auto_fit(seed, "increase", response="pulse", shift=shift, variance_change=5)
 
 
 def test_auto_keeps_a_real_pulse_beside_a_change_in_variance():
@@ -115,12 +117,7 @@ def test_stored_fields_are_thinned_to_the_budget_while_every_draw_is_counted(mon
 
 @pytest.mark.parametrize("response", ["step", "pulse"])
 def test_auto_recognises_a_clear_response(response):
-    places = {"lat": np.arange(5) * 5.0, "lon": np.arange(4) * 5.0, "origin": (0, 0)}
-    sim = xcp.simulate(response=response, shift=8, beta=(0.3, 0.3), seed=0, **places)
-    with pytest.warns(xcp.ConvergenceWarning):
-        result = sim.y.cpd.fit(
-            (0, 0), draws=10, warmup=40, seed=0, scheduler="synchronous", progress=False
-        )
+    result = short_auto_fit(response=response, shift=8)
     assert result.response == response
     # A slowly decaying pulse can tie with a step, but a step cannot imitate a pulse.
     assert ("A pulse fits better" in result.attrs["response_reason"]) == (response == "pulse")

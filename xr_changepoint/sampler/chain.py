@@ -44,7 +44,7 @@ class Chain:
     tally: Tally | None
     #: The log likelihood's lead over no change, at the latest review.
     gain: float = 0.0
-    #: Its lead then over a change in variance alone; infinite where that is not measured.
+    #: A pulse's lead then over a change in variance alone; infinite where that is not measured.
     mean_gain: float = math.inf
 
 
@@ -118,7 +118,7 @@ def _measure_gains(chain: Chain, walker: Walker) -> None:
         return chain.trial[-1] - observed_log_likelihood(Walker(model, simpler, walker.rng))
 
     chain.gain = lead_over(state.replace(changed=False))
-    if model.variance_sign:
+    if model.is_pulse and model.variance_sign:
         chain.mean_gain = lead_over(state.replace(effects=state.effects * [1, 0, 0]))
 
 
