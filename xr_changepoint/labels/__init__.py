@@ -1,6 +1,6 @@
 """Between labelled arrays and plain ones: axes, calendars, cells and missing values."""
 
-from xr_changepoint.labels.covariates import align_covariates
+from xr_changepoint.labels.covariates import align_covariates, align_lagged
 from xr_changepoint.labels.discover import time_bounds
 from xr_changepoint.labels.field import Field, read_field
 from xr_changepoint.labels.space import Space, read_space
@@ -12,6 +12,7 @@ __all__ = [
     "Space",
     "TimeAxis",
     "align_covariates",
+    "align_lagged",
     "read_field",
     "read_space",
     "read_time",

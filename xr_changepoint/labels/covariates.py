@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import calendars
+from xr_changepoint.labels.dates import is_number, unwrap
 from xr_changepoint.labels.discover import bounds_name, find_time, time_bounds
+from xr_changepoint.labels.step_matching import on_steps
 from xr_changepoint.labels.time_axis import TimeAxis
 from xr_changepoint.labels.time_steps import OFFSET_MARK, STEP_MARK, read_time
 from xr_changepoint.labels.values import check_numeric, clean, unpack
@@ -24,7 +27,8 @@ def align_covariates(covariates: Any, time: TimeAxis) -> tuple[list[str], Array,
     Parameters
     ----------
     covariates : DataArray, Dataset, Series, DataFrame, or a dict or list of those
-        Each must cover every step, on any calendar and however it is stamped.
+        Each must cover every step, on any calendar and however it is stamped. Shorter steps
+        than the data's are averaged.
     time : TimeAxis
 
     Examples
@@ -34,21 +38,77 @@ def align_covariates(covariates: Any, time: TimeAxis) -> tuple[list[str], Array,
     >>> align_covariates({"enso": index}, time)
     (['enso'], array([[2., 4.]]), [''])
     """
-    names: list[str] = []
-    rows, units = [], []
-    for given, series, bounds in _each_series(covariates, None):
-        name = f"covariate_{len(names)}" if given is None else str(given)
-        if name in names:
+    names, lagged, units = align_lagged(covariates, time, None)
+    return names, np.array(lagged).reshape(len(names), time.n_steps), units
+
+
+def align_lagged(
+    covariates: Any, time: TimeAxis, lags: int | Mapping[str, int] | None
+) -> tuple[list[str], list[Array], list[str]]:
+    """Names, values and units of covariates on the data's steps and on earlier ones.
+
+    Parameters
+    ----------
+    covariates : DataArray, Dataset, Series, DataFrame, or a dict or list of those
+        Each must cover every step, and as many before the record as it has lags.
+    time : TimeAxis
+    lags : int, dict or None
+        The longest lag, in the data's steps: one for all, or by name with 0 for the rest.
+
+    Returns
+    -------
+    names : list of str
+    values : list of ndarray
+        For each covariate (lag + 1, n_steps), whose row k holds its values k steps earlier.
+    units : list of str
+
+    Examples
+    --------
+    >>> time = read_time(xr.DataArray([0.0, 0.0], {"year": [1991, 1992]}))
+    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-07-01", "1991-07-01", "1992-07-01"])
+    >>> align_lagged({"enso": index}, time, 1)[1][0].tolist()
+    [[2.0, 4.0], [1.0, 2.0]]
+    """
+    found = list(_each_series(covariates, None))
+    names = [f"covariate_{i}" if name is None else str(name) for i, (name, *_) in enumerate(found)]
+    for name in names:
+        if names.count(name) > 1:
             raise InputError(f"Two covariates are named {name!r}. Name them apart with a dict.")
+    lagged = []
+    for name, lag, (_, series, bounds) in zip(names, _each_lag(lags, names), found, strict=True):
         try:
-            rows.append(_align(series, bounds, time))
+            lagged.append(_align(series, bounds, time, lag))
         except InputError as error:
             raise InputError(f"Covariate {name!r}: {error}") from None
-        names.append(name)
-        units.append(str(series.attrs.get("units", "")))
-    values = np.array(rows).reshape(len(rows), time.n_steps)
-    _refuse_redundant(names, values)
-    return names, values, units
+    _refuse_redundant(names, np.array([rows[0] for rows in lagged]).reshape(-1, time.n_steps))
+    return names, lagged, [str(series.attrs.get("units", "")) for _, series, _ in found]
+
+
+def _each_lag(lags: Any, names: list[str]) -> list[int]:
+    if lags is None:
+        return [0] * len(names)
+    given = list(lags.values()) if isinstance(lags, Mapping) else [lags]
+    for lag in map(unwrap, given):
+        if not (is_number(lag) and lag >= 0 and float(lag).is_integer()):
+            raise InputError(
+                f"lags must be a whole number of time steps, 0 or more; got {lag!r}. Give the "
+                "longest lag: lags=9 lets each covariate act at lags 0 to 9, and "
+                "lags={'enso': 9} only that one."
+            )
+    if not names and any(given):
+        raise InputError(
+            "lags apply to covariates, and none was given. "
+            "Pass covariates={'enso': index} too, or leave lags out."
+        )
+    if not isinstance(lags, Mapping):
+        return [int(lags)] * len(names)
+    by_name = {str(name): int(lag) for name, lag in lags.items()}
+    if unknown := [name for name in by_name if name not in names]:
+        raise InputError(
+            f"lags names {unknown}, but the covariates are {names}. Use those names, "
+            "or name the covariates with a dict."
+        )
+    return [by_name.get(name, 0) for name in names]
 
 
 def _each_series(item: Any, name: Any) -> Iterator[_Series]:
@@ -95,7 +155,7 @@ def _from_pandas(series: pd.Series) -> xr.DataArray:
     return xr.DataArray(values[keep], {dim: np.asarray(series.index)[keep]}, dim, series.name)
 
 
-def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis) -> Array:
+def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, lag: int) -> Array:
     check_numeric(series)
     name = find_time(series)
     others = [dim for dim in series.dims if dim not in series[name].dims and series.sizes[dim] > 1]
@@ -105,10 +165,11 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis) ->
         marks = {key: time.attrs[key] for key in (STEP_MARK, OFFSET_MARK)}
         series = series.assign_coords({name: series[name].assign_attrs(marks)})
     own = read_time(series, name, bounds)
-    # The extra slot at the end stands for every step outside the covariate's record.
-    complete = np.full(own.n_steps + 1, np.nan)
+    complete = np.full(own.n_steps, np.nan)
     complete[own.positions] = clean(unpack(series).values.reshape(1, -1))[0]
-    values = complete[_matching_steps(own, time)]
+    # An index cannot reach back further than it is long, however many lags are asked for.
+    before = min(lag, own.n_steps)
+    earlier, values = np.split(on_steps(complete, own, time, before), [before])
     absent = np.flatnonzero(np.isnan(values))
     if len(absent):
         raise InputError(
@@ -119,7 +180,15 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis) ->
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError("it is constant over the record, so it explains nothing. Leave it out.")
-    return values
+    reach = int(np.cumprod(np.isfinite(earlier[::-1])).sum())
+    if reach < lag:
+        raise InputError(
+            f"lags up to {lag} need its values for {lag} steps before the data begin in "
+            f"{time.label(0)}, and it has {reach} without a gap: it runs from {own.label(0)} to "
+            f"{own.label(-1)}. Pass the whole index, not one cut to the data's period; or drop "
+            f"the data's first {lag - reach} steps, or lower its lags to {reach}."
+        )
+    return sliding_window_view(np.append(earlier, values), time.n_steps)[::-1].copy()
 
 
 def _stamped_like(coordinate: xr.DataArray, time: TimeAxis) -> bool:
@@ -133,39 +202,6 @@ def _stamped_like(coordinate: xr.DataArray, time: TimeAxis) -> bool:
         return False
     covers = set(calendars.day_number(time.stamps)) <= set(calendars.day_number(stamps))
     return covers and (bounds_name(coordinate) is not None or len(stamps) == time.n_steps)
-
-
-def _matching_steps(own: TimeAxis, time: TimeAxis) -> Array:
-    """For each of the data's steps the covariate's, or -1."""
-    if {own.measure, time.measure} == {"months", "number"}:
-        numeric = own.stamps.dtype.kind in "iuf" and time.stamps.dtype.kind in "iuf"
-        if numeric:
-            return pd.Index(own.stamps).get_indexer(time.stamps)
-    if own.measure != time.measure or not np.isclose(own.length, time.length, rtol=1e-3):
-        raise InputError(
-            f"its steps ({_step_name(own)}) are not the data's ({_step_name(time)}). "
-            "Give it dates on the same steps, as with .resample(...).mean()."
-        )
-    middles = time.middles
-    if time.measure == "days" and own.calendar != time.calendar:
-        months, days = time.middle_dates()
-        last_day = calendars.month_length(months, own.calendar) - 1
-        days = np.minimum(days // 1, last_day) + days % 1
-        middles = calendars.month_start(months, own.calendar) + days
-    steps = np.searchsorted(own.edges, middles, side="right") - 1
-    inside = (steps >= 0) & (steps < own.n_steps)
-    if np.any(np.abs(own.middles[steps[inside]] - middles[inside]) > 0.26 * time.length):
-        raise InputError(
-            f"its steps straddle the data's: they start at {own.label(0)}, {own.label(1)}, ... "
-            f"and the data's at {time.label(0)}, {time.label(1)}, ... Resample it to match."
-        )
-    return np.where(inside, steps, -1)
-
-
-def _step_name(axis: TimeAxis) -> str:
-    if axis.measure == "number":
-        return f"plain numbers {axis.length:g} apart"
-    return f"one {axis.unit}" if axis.unit != "step" else f"{axis.length:g} {axis.measure}"
 
 
 def _refuse_redundant(names: list[str], values: Array) -> None:

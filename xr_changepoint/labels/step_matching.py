@@ -1,0 +1,85 @@
+"""Putting the values of one time axis on the steps of another."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from xr_changepoint._types import Array
+from xr_changepoint.errors import InputError
+from xr_changepoint.labels import calendars
+from xr_changepoint.labels.time_axis import TimeAxis
+
+
+def on_steps(values: Array, own: TimeAxis, time: TimeAxis, before: int = 0) -> Array:
+    """A series on `own`, at the `before` steps that precede `time` and then at all of its steps.
+
+    Shorter steps are averaged. The result is NaN wherever a value that is needed is absent.
+    """
+    edges = np.append(time.edges[0] - time.length * np.arange(before, 0, -1), time.edges)
+    numeric = own.stamps.dtype.kind in "iuf" and time.stamps.dtype.kind in "iuf"
+    if {own.measure, time.measure} == {"months", "number"} and numeric:
+        earlier = time.stamps[0] - (time.stamps[1] - time.stamps[0]) * np.arange(before, 0, -1)
+        steps = pd.Index(own.stamps).get_indexer(np.append(earlier, time.stamps))
+    elif own.measure == time.measure and np.isclose(own.length, time.length, rtol=1e-3):
+        steps = _same_steps(own, time, edges)
+    else:
+        return _averaged(values, own, time, edges)
+    return np.where(steps >= 0, values[steps], np.nan)
+
+
+def _in_measure_of(own: TimeAxis, time: TimeAxis, instants: Array) -> Array:
+    """Instants of `time` as `own` counts them: by date, where the calendars differ."""
+    if time.measure == "months" and own.measure == "days":
+        return calendars.month_start(np.round(instants), own.calendar)
+    if time.measure == "days" and own.calendar != time.calendar:
+        months, days = calendars.split(calendars.from_day_number(instants, time.calendar))
+        last_day = calendars.month_length(months, own.calendar) - 1
+        days = np.minimum(days // 1, last_day) + days % 1
+        return calendars.month_start(months, own.calendar) + days
+    return instants
+
+
+def _same_steps(own: TimeAxis, time: TimeAxis, edges: Array) -> Array:
+    """For each step between `edges` the step of `own`, or -1."""
+    middles = _in_measure_of(own, time, (edges[:-1] + edges[1:]) / 2)
+    steps = np.searchsorted(own.edges, middles, side="right") - 1
+    inside = (steps >= 0) & (steps < own.n_steps)
+    apart = np.abs(own.middles[steps[inside]] - middles[inside])
+    if np.any(apart[-time.n_steps :] > 0.26 * time.length):
+        raise _straddling(own, time)
+    return np.where(inside, steps, -1)
+
+
+def _averaged(values: Array, own: TimeAxis, time: TimeAxis, edges: Array) -> Array:
+    nested = own.measure == time.measure or (own.measure, time.measure) == ("days", "months")
+    finer = (own.steps_per_month or 0) > 1.5 * (time.steps_per_month or np.inf)
+    if not (nested and finer):
+        raise InputError(
+            f"its steps ({_step_name(own)}) are not the data's ({_step_name(time)}). "
+            "Give it dates on the same steps, or on shorter ones that fit into them."
+        )
+    edges = _in_measure_of(own, time, edges)
+    place = np.interp(edges, own.edges, np.arange(own.n_steps + 1.0), left=np.nan, right=np.nan)
+    if np.any(np.abs(place - np.round(place)) > 0.26):
+        raise _straddling(own, time)
+    place = np.round(place)
+    return np.array(
+        [
+            values[int(first) : int(stop)].mean() if first < stop else np.nan
+            for first, stop in pairwise(place)
+        ]
+    )
+
+
+def _straddling(own: TimeAxis, time: TimeAxis) -> InputError:
+    return InputError(
+        f"its steps straddle the data's: they start at {own.label(0)}, {own.label(1)}, ... "
+        f"and the data's at {time.label(0)}, {time.label(1)}, ... Resample it to match."
+    )
+
+
+def _step_name(axis: TimeAxis) -> str:
+    if axis.measure == "number":
+        return f"plain numbers {axis.length:g} apart"
+    return f"one {axis.unit}" if axis.unit != "step" else f"{axis.length:g} {axis.measure}"
