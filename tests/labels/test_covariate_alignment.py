@@ -57,9 +57,26 @@ def test_dates_read_from_text_are_never_guessed():
         text = index().to_series().to_csv(date_format=date_format)
         return pd.read_csv(io.StringIO(text), index_col=0)
 
-    np.testing.assert_array_equal(align_covariates(read("%b %Y"), TIME)[1], [EXPECTED])
-    with pytest.raises(InputError, match="'01/02/1980'"):
-        align_covariates(read("%d/%m/%Y"), TIME)
+    for date_format in ("%b %Y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y"):
+        np.testing.assert_array_equal(align_covariates(read(date_format), TIME)[1], [EXPECTED])
+    with pytest.raises(InputError, match="day from the month in '01/02/1980'"):
+        align_covariates(read("%d/%m/%Y")[:12], TIME)
+
+
+def test_an_index_by_year_and_month_is_matched():
+    series = index().to_series()
+    series.index = pd.MultiIndex.from_arrays(
+        [series.index.year, series.index.month_name()], names=["YR", "MON"]
+    )
+    np.testing.assert_array_equal(align_covariates(series, TIME)[1], [EXPECTED])
+
+
+def test_years_match_only_where_they_go_by_the_same_number():
+    years = pd.Series(np.arange(1980.0, 2000), pd.Index(range(1980, 2000), name="year"))
+    septembers = read_time(make_field("single", stamp="last day")[8::12])
+    assert align_covariates(years, septembers)[1].tolist() == [list(range(1986, 1996))]
+    with pytest.raises(InputError, match="straddle"):
+        align_covariates(years, read_time(make_field("single").resample(time="YS-OCT").mean()))
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.factory import CALENDARS, EVENT, EVENT_STEP, STAMPS, make_field, month_stamps
+from tests.labels.support import series
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.labels import read_field, read_time
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")
-
-
-def series(stamps, name="time", **attrs):
-    return xr.DataArray(np.arange(len(stamps), dtype=float), {name: (name, stamps, attrs)}, name)
 
 
 @given(

@@ -61,3 +61,31 @@ def test_time_bounds_are_passed_on():
 def test_impossible_means_name_their_fault(data, bands, message):
     with pytest.raises(InputError, match=message):
         zonal_mean(data, bands)
+
+
+def test_uneven_bands_keep_their_true_areas():
+    edges = [-90, -20, 20, 40, 90]
+    space = read_field(zonal_mean(make_field(n_lat=12, n_steps=3), edges)).space
+    np.testing.assert_allclose(space.area, np.diff(np.sin(np.deg2rad(edges))) / 2)
+
+
+@pytest.mark.parametrize("layout", ["grid", "zonal", "stations"])
+def test_flags_and_fills_are_judged_in_each_places_own_series(layout):
+    data = make_field(layout, shift=0) - 280
+    data = data + 3 * data.lat
+    gappy = data.where(data.time != data.time[7])
+    expected = zonal_mean(gappy, [-90, 0, 90])
+    with pytest.warns(ChangepointWarning, match="-888"):
+        xr.testing.assert_equal(zonal_mean(gappy.fillna(-888), [-90, 0, 90]), expected)
+    declared = zonal_mean(gappy.fillna(-200).assign_attrs(valid_min=-190), [-90, 0, 90])
+    xr.testing.assert_equal(declared, expected)
+    assert "valid_min" not in declared.attrs
+
+
+def test_a_large_field_is_screened_ring_by_ring(monkeypatch):
+    monkeypatch.setattr("xr_changepoint.preprocess.zonal._SCREENED_IN_TIME", 0)
+    data = make_field(missing=0.1)
+    mean = zonal_mean(data.fillna(-9999).chunk(time=10))
+    assert mean.chunksizes["time"] == (10,) * 12
+    with pytest.warns(ChangepointWarning, match="-9999"):
+        xr.testing.assert_allclose(mean.compute(), zonal_mean(data))

@@ -85,3 +85,10 @@ def from_day_number(numbers: Array, calendar: str) -> Array:
     """The inverse of `day_number`, as cftime dates to the nearest second."""
     seconds = np.round(np.asarray(numbers) * 86400).astype(np.int64)
     return np.asarray(cftime.num2date(seconds, _EPOCH.replace("days", "seconds"), calendar))
+
+
+def carry(months: Array, days: Array, calendar: str) -> tuple[Array, Array]:
+    """The same dates as `split` gives them, where `days` may run past the end of the month."""
+    if np.all(days < month_length(months, calendar)):
+        return months, days
+    return split(from_day_number(month_start(months, calendar) + days, calendar))

@@ -11,12 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import calendars
+from xr_changepoint.labels.date_parts import name_parts
 from xr_changepoint.labels.dates import is_number, unwrap
 from xr_changepoint.labels.discover import bounds_name, find_time, time_bounds
 from xr_changepoint.labels.step_matching import on_steps
+from xr_changepoint.labels.steps import OFFSET_MARK, STEP_MARK
 from xr_changepoint.labels.time_axis import TimeAxis
-from xr_changepoint.labels.time_steps import OFFSET_MARK, STEP_MARK, read_time
-from xr_changepoint.labels.values import check_numeric, clean, unpack
+from xr_changepoint.labels.time_steps import read_time
+from xr_changepoint.labels.values import check_numeric, clean, measured
 
 _Series = tuple[Any, xr.DataArray, xr.DataArray | None]
 
@@ -140,8 +142,12 @@ def _each_series(item: Any, name: Any) -> Iterator[_Series]:
 
 
 def _from_pandas(series: pd.Series) -> xr.DataArray:
-    if isinstance(series.index, pd.MultiIndex):
-        raise InputError(f"Covariate {series.name!r} must be indexed by one column of dates.")
+    index = series.index
+    if isinstance(index, pd.MultiIndex) and not name_parts([str(name) for name in index.names]):
+        raise InputError(
+            f"Covariate {series.name!r} must be indexed by one column of dates, "
+            "or by levels named year and month."
+        )
     try:
         values = pd.to_numeric(series).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -149,10 +155,14 @@ def _from_pandas(series: pd.Series) -> xr.DataArray:
             f"Covariate {series.name!r} must hold numbers, with the dates in its index: {error}. "
             "In pandas.read_csv, check index_col, sep and decimal."
         ) from None
+    if isinstance(index, pd.MultiIndex):
+        parts = {name: ("time", np.asarray(index.get_level_values(name))) for name in index.names}
+        return xr.DataArray(values, parts, "time", series.name)
     # Spreadsheets leave rows that have neither a date nor a value.
-    keep = ~(pd.isna(series.index) & np.isnan(values))
-    dim = "year" if str(series.index.name).lower() == "year" else "time"
-    return xr.DataArray(values[keep], {dim: np.asarray(series.index)[keep]}, dim, series.name)
+    keep = ~(pd.isna(index) & np.isnan(values))
+    dim = "year" if str(index.name).lower() == "year" else "time"
+    attrs = {key: value for key, value in series.attrs.items() if key == "units"}
+    return xr.DataArray(values[keep], {dim: np.asarray(index)[keep]}, dim, series.name, attrs)
 
 
 def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, lag: int) -> Array:
@@ -166,7 +176,7 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
         series = series.assign_coords({name: series[name].assign_attrs(marks)})
     own = read_time(series, name, bounds)
     complete = np.full(own.n_steps, np.nan)
-    complete[own.positions] = clean(unpack(series).values.reshape(1, -1))[0]
+    complete[own.positions] = clean(measured(series, own.dim).values.ravel())
     # An index cannot reach back further than it is long, however many lags are asked for.
     before = min(lag, own.n_steps)
     earlier, values = np.split(on_steps(complete, own, time, before), [before])
@@ -176,7 +186,9 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
             f"it has no value at {len(absent)} of the data's steps, "
             f"{', '.join(time.label(step) for step in absent[:4])}{'...' * (len(absent) > 4)}. "
             f"It runs from {own.label(0)} to {own.label(-1)}, and the data from {time.label(0)} to "
-            f"{time.label(-1)}. Fill its gaps, as with .interpolate_na, or shorten the data."
+            f"{time.label(-1)}. Shorten the data to the steps that it covers. Gaps inside it can "
+            "be filled: make any absent step NaN with .resample(...).mean(), then call "
+            ".interpolate() on a Series or .interpolate_na('time') on a DataArray."
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError("it is constant over the record, so it explains nothing. Leave it out.")

@@ -1,8 +1,9 @@
-"""One date as a user gives it: text, a date object or the name of an event."""
+"""Dates as a user gives them: text, date objects or the names of events."""
 
 import datetime
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import cftime
@@ -16,10 +17,24 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
-_CLOCK = re.compile(
-    r"(?:t|\s+)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(am|pm)?"
-    r"\s*(?:z|utc|gmt)?(?:[+-]\d\d(?::?\d\d)?)?$"
+_ZONE = (
+    r"\s*\(?(?:z|utc|ut|gmt)?\)?\s*"
+    r"(?:(?P<sign>[+-]|(?<=\s))(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?(?:\s+utc)?"
 )
+_CLOCKS = [
+    re.compile(pattern)
+    for pattern in (
+        # 1991-06-15 12:30, and WRF's 1991-06-15_12:30:00
+        r"(?P<date>.*?)(?:t|_|,?\s+)(?P<hour>\d\d?)[:_](?P<minute>\d\d?)"
+        rf"(?:[:_](?P<second>\d\d?(?:\.\d*)?))?\s*(?P<half>am|pm)?{_ZONE}",
+        # 1991-06-15 12 and 19910615T1230
+        r"(?P<date>\d{1,4}[-/]\d\d?[-/]\d\d?|\d{8})(?:t|_|\s+)(?P<hour>\d\d|\d(?!\d))"
+        rf"(?P<minute>\d\d)?(?P<second>\d\d(?:\.\d*)?)?{_ZONE}",
+        # GrADS's 12:30Z15JUN1991
+        r"(?P<hour>\d\d?)(?::(?P<minute>\d\d))?z\s*(?P<date>\d\d?\s*[a-z]{3}\s*\d{4})",
+    )
+]
+_YEAR_LAST = re.compile(r"\W*\d\d?\W+\d\d?\W+\d{4}")
 _REMEDY = "Write it year first, as in '1991-06' or '1991-06-15'."
 
 
@@ -78,16 +93,56 @@ def parse_date(value: Any) -> Date:
     raise InputError(f"{value!r} is not a date. {_REMEDY}")
 
 
-def _parse_text(original: str) -> Date:
+def parse_dates(values: Iterable[Any]) -> list[Date]:
+    """Read a column of dates, which settle among themselves whether day or month comes first."""
+    values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
+    if not any(isinstance(value, str) and _YEAR_LAST.match(value) for value in values):
+        return [parse_date(value) for value in values]
+    readings, failures = [], []
+    for day_first in (True, False):
+        dates: list[Date] = []
+        try:
+            for value in values:
+                dates.append(_parse_text(str(value), day_first))
+            readings.append(dates)
+        except InputError as error:
+            failures.append((len(dates), str(error)))
+    if not readings:
+        raise InputError(f"{max(failures)[1]} Every date must have its parts in one order.")
+    if readings[0] != readings[-1]:
+        # The first twelve days of each January are not a record; the 1st of each month is.
+        monthly = [dates for dates in readings if _is_monthly(dates)]
+        if len(monthly) != 1:
+            doubtful = next(v for v, a, b in zip(values, *readings, strict=True) if a != b)
+            raise InputError(f"Cannot tell the day from the month in {str(doubtful)!r}. {_REMEDY}")
+        return monthly[0]
+    return readings[0]
+
+
+def _is_monthly(dates: list[Date]) -> bool:
+    years, months, days, _ = (set(part) for part in zip(*dates, strict=True))
+    return len(years) > 1 and len(months) > 3 and len(days) == 1
+
+
+def month_of(word: str) -> int | None:
+    """The number of the month that an English name or its abbreviation stands for."""
+    word = word.strip(" .").casefold()
+    found = [i + 1 for i, name in enumerate(_MONTHS) if len(word) >= 3 and name.startswith(word)]
+    return found[0] if found else None
+
+
+def _parse_text(original: str, day_first: bool | None = None) -> Date:
+    original = str(original)
     text = unicodedata.normalize("NFKC", original).casefold()
-    text = re.sub("[\u2010-\u2015\u2212]", "-", text).strip("\ufeff\u200b \t\r\n'\"")
-    text, seconds = _split_clock(text, original)
+    text = re.sub("[\u2010-\u2015\u2212]", "-", text).strip("\ufeff\u200b\0 \t\r\n'\"")
+    text, seconds, _ = split_clock(text, original)
     if not re.search(r"\d", text):
         events[original]  # raises, with the list of names
     if re.fullmatch(r"\d+[.,]\d+", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         raise InputError(f"{original!r} could be a decimal year or a year and a month. {_REMEDY}")
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
-    parts = _order_parts(text) if re.fullmatch(r"\w[\w\s,./-]*", text) else None
+    text = re.sub(r"^(\d{4})m(\d\d?)$", r"\1-\2", text)
+    parts = _order_parts(text, day_first) if re.fullmatch(r"\w[\w\s,./-]*", text) else None
     if parts is None:
         raise InputError(f"Cannot read {original!r} as a date without guessing. {_REMEDY}")
     limits = zip(parts[1:], (12, 31), strict=False)
@@ -96,18 +151,25 @@ def _parse_text(original: str) -> Date:
     return Date(*parts)._replace(seconds=seconds)
 
 
-def _split_clock(text: str, original: str) -> tuple[str, float | None]:
-    clock = _CLOCK.search(text)
+def split_clock(text: str, original: str) -> tuple[str, float | None, float]:
+    """The date in lower-case `text`, its time of day, and its zone's lead on UTC, in seconds."""
+    clock = next(filter(None, (pattern.fullmatch(text) for pattern in _CLOCKS)), None)
     if clock is None:
-        return text, None
-    hour, minute, second, half = clock.groups()
-    if int(hour) > (12 if half else 24) or int(minute) > 59:
+        return re.sub(r"(?<=\d)\s*(?:z|\(?(?:utc|gmt)\)?|\+00:?00)$", "", text), None, 0
+    found = clock.groupdict()
+    hour, minute, second, zone_hour, zone_minute = (
+        float(found.get(part) or 0)
+        for part in ("hour", "minute", "second", "zone_hour", "zone_minute")
+    )
+    half = found.get("half")
+    if hour > (12 if half else 24) or minute > 59 or second >= 61 or zone_hour > 14:
         raise InputError(f"{original!r} has no such time of day. {_REMEDY}")
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-    return text[: clock.start()], hours * 3600 + int(minute) * 60 + float(second or 0)
+    hour = hour % 12 + 12 * (half == "pm") if half else hour
+    zone = (zone_hour * 3600 + zone_minute * 60) * (-1 if found.get("sign") == "-" else 1)
+    return found["date"], hour * 3600 + minute * 60 + second, zone
 
 
-def _order_parts(text: str) -> list[int] | None:
+def _order_parts(text: str, day_first: bool | None) -> list[int] | None:
     """Year, month and day, as many as are given; None unless there is exactly one reading."""
     digits = re.findall(r"\d+", text)
     words = re.findall(r"[^\W\d]+", text)
@@ -119,11 +181,12 @@ def _order_parts(text: str) -> list[int] | None:
     year = int(digits.pop(years[0]))
     rest = [int(part) for part in digits]
     if words:
-        months = [i + 1 for i, name in enumerate(_MONTHS) if name.startswith(words[0])]
-        named = len(words) == 1 and len(words[0]) >= 3 and months
-        return [year, months[0], *rest] if named else None
+        month = month_of(words[0])
+        return [year, month, *rest] if len(words) == 1 and month else None
     if years[0] == 0 or len(rest) == 1:
         return [year, *rest]
+    if years[0] == 2 and day_first is not None:
+        return [year, *(rest[::-1] if day_first else rest)]
     if years[0] == 2 and (max(rest) > 12 or rest[0] == rest[1]):
         return [year, min(rest), max(rest)]
     return None

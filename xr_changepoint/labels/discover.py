@@ -1,13 +1,20 @@
 """Finding which coordinates are time, latitude and longitude."""
 
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.calendars import holds_dates
+from xr_changepoint.labels.date_parts import name_parts
+from xr_changepoint.labels.dates import parse_dates
+from xr_changepoint.labels.packed_dates import declared_layout, unpack_dates
+from xr_changepoint.labels.time_units import counts_from_a_date
 
 # Set on a coordinate of every output, so that an axis is named by argument only once.
 AXIS_MARK = "cpd_axis"
@@ -16,11 +23,13 @@ _NAMES = {
     "time": (
         *("time", "valid_time", "t", "date", "dates", "times", "datetime", "time_counter"),
         *("month", "months", "year", "years", "yr", "day", "days", "step"),
+        *("steps", "timestep", "timesteps", "time_step", "tstep", "time_index", "timestamp"),
+        *("ocean_time", "xtime", "lead", "lead_time", "leadtime", "forecast_period"),
     ),
     "lat": ("lat", "latitude", "lats", "nav_lat", "xlat", "tlat", "clat", "geolat", "latcell"),
     "lon": (
         *("lon", "longitude", "lons", "long", "nav_lon", "xlong", "tlong", "tlon", "clon"),
-        *("geolon", "loncell"),
+        *("geolon", "loncell", "lng"),
     ),
 }
 _CF_KEYS = {"time": "time", "lat": "latitude", "lon": "longitude"}
@@ -56,17 +65,54 @@ def find_time(data: xr.DataArray, name: str | None = None) -> str:
 
 def _find_time_among(data: xr.DataArray, names: list[str]) -> str | None:
     dated = [key for key in names if _is_dated(data[key])]
-    usual = _usual(names, "time")
     declared = [key for key in _by_convention(data, "time") if key in names]
-    for found in (_marked(data, names, "time"), dated, declared, usual):
+    usual = _usual(names, "time")
+    # A lead is more often a further dimension than the time axis, where there is another.
+    usual = [key for key in usual if not key.lower().startswith(("lead", "forecast"))] or usual
+    spelt = [key for key in names if data[key].dtype.kind in "OSU" and _spells_dates(data[key])]
+    elapsed = [key for key in names if data[key].dtype.kind == "m"]
+    for found in (_marked(data, names, "time"), dated, declared, usual, spelt, elapsed):
         if len({data[key].dims for key in found}) > 1:
+            parts = tuple(name_parts([key for key in names if key in data.dims]).values())
             raise InputError(
-                f"{found} could each be the time axis. Name one, as in time={found[0]!r}; "
-                "if they are parts of one date, combine them into a single dimension first."
+                f"{found} could each be the time axis. "
+                + (
+                    f"They look like parts of one date: join them with .stack(time={parts!r})."
+                    if set(found) <= set(parts)
+                    else f"Name one, as in time={found[0]!r}."
+                )
             )
         if found:
-            return _best_of_one_dimension(data, found)
+            best = _best_of_one_dimension(data, found)
+            if data[best].attrs.get(AXIS_MARK) != "time" and is_counter(data[best]):
+                along = [key for key in names if data[key].dims == data[best].dims]
+                rivals = (key for key in along if key in spelt or key in usual)
+                return next((key for key in rivals if _spells_dates(data[key])), best)
+            return best
     return None
+
+
+def is_counter(coordinate: xr.DataArray) -> bool:
+    """Whether a coordinate only numbers its entries, from 0 or from 1."""
+    if coordinate.dtype.kind not in "iuf" or coordinate.ndim != 1 or not coordinate.size:
+        return False
+    values = coordinate.values
+    counts = values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    return counts and not counts_from_a_date(coordinate.attrs.get("units", ""))
+
+
+def _spells_dates(coordinate: xr.DataArray) -> bool:
+    """Whether text or numbers are dates that name at least a month."""
+    if coordinate.dtype.kind in "iuf":
+        values, units = coordinate.values, coordinate.attrs.get("units", "")
+        return bool(values.size) and unpack_dates(values, units, "standard") is not None
+    ends = coordinate.values[[0, -1]] if coordinate.size else [""]
+    if not all(isinstance(end, str | bytes) and re.search(r"\d{4}", str(end)) for end in ends):
+        return False
+    try:
+        return all(date.month for date in parse_dates(coordinate.values))
+    except InputError:
+        return False
 
 
 def _best_of_one_dimension(data: xr.DataArray, found: list[str]) -> str:
@@ -79,7 +125,8 @@ def _best_of_one_dimension(data: xr.DataArray, found: list[str]) -> str:
 
 
 def _is_dated(coordinate: xr.DataArray) -> bool:
-    if " since " in str(coordinate.attrs.get("units", "")):
+    units = coordinate.attrs.get("units", "")
+    if counts_from_a_date(units) or (" as %" in str(units) and declared_layout(units)):
         return True
     if isinstance(coordinate.dtype, pd.PeriodDtype | pd.DatetimeTZDtype):
         return True
@@ -96,18 +143,64 @@ def find_horizontal(data: xr.DataArray, axis: str, name: str | None = None) -> s
             )
         return name
     names = [str(key) for key in data.coords]
-    found = _marked(data, names, axis) or list(
-        dict.fromkeys([*_by_convention(data, axis), *_usual(names, axis)])
-    )
+    declared = _by_convention(data, axis)
+    usual = [key for key in names if axis_of(key, {}) == axis and not _is_projected(data[key])]
+    found = _marked(data, names, axis) or list(dict.fromkeys([*declared, *usual]))
     found = [key for key in found if data[key].ndim] or found
-    found = [key for key in found if key in data.dims] or found
-    if len(found) > 1:
-        found = _usual(found, axis) or found
+    dims = [key for key in found if key in data.dims]
+    if len(dims) == 1 and len(found) > 1:
+        found = _dimension_or_rivals(data, dims[0], found, declared)
+    else:
+        found = dims or found
+    for preferred in (declared, usual):
+        found = [key for key in found if key in preferred] or found
     if len(found) > 1:
         raise InputError(
             f"{found} could each be the {_CF_KEYS[axis]}. Name one, as in {axis}={found[0]!r}."
         )
     return found[0] if found else None
+
+
+def _dimension_or_rivals(
+    data: xr.DataArray, dim: str, found: list[str], declared: list[str]
+) -> list[str]:
+    """A dimension called "lat" may only count rows, or be rotated, beside the true latitudes."""
+    rivals = [key for key in found if key != dim and dim in data[key].dims]
+    rivals = [key for key in rivals if not _same_degrees(data[key].variable, data[dim].variable)]
+    if not rivals:
+        return [dim]
+    if is_counter(data[dim]) or (dim not in declared and set(rivals) & set(declared)):
+        return rivals
+    outranks = dim in declared and not set(rivals) & set(declared)
+    if outranks or all(data[key].ndim == 1 for key in rivals):
+        return [dim]
+    # Of two that are equally well described, neither may win by its name alone.
+    raise InputError(
+        f"{[*rivals, dim]} disagree, and could each give the places. Name the true coordinates "
+        "with lat='...' and lon='...'."
+    )
+
+
+def _same_degrees(first: xr.Variable, second: xr.Variable) -> bool:
+    if first.dtype.kind not in "iuf" or second.dtype.kind not in "iuf":
+        return False
+    return not (abs((first - second + 180) % 360 - 180) > 0.011).any()
+
+
+def _is_projected(coordinate: xr.DataArray) -> bool:
+    """Whether the attributes say that these are not true degrees, whatever the name."""
+    standard_name = str(coordinate.attrs.get("standard_name", ""))
+    return standard_name.startswith(("grid_l", "projection_"))
+
+
+def axis_of(name: str, attrs: Mapping[Any, Any]) -> str | None:
+    """Which of "lat" and "lon" a label and its attributes stand for, if either."""
+    units = str(attrs.get("units", "")).lower().replace("degrees", "degree")
+    for axis, side in (("lat", "north"), ("lon", "east")):
+        declared = attrs.get("standard_name") == _CF_KEYS[axis] or units == f"degree_{side}"
+        if declared or name.lower().removesuffix("_bins") in _NAMES[axis]:
+            return axis
+    return None
 
 
 def _marked(data: xr.DataArray, names: Iterable[str], axis: str) -> list[str]:

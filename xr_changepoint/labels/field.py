@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
+from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import AXIS_MARK, find_time
 from xr_changepoint.labels.space import Space, read_space
 from xr_changepoint.labels.time_axis import TimeAxis
 from xr_changepoint.labels.time_steps import read_time
-from xr_changepoint.labels.values import check_numeric, clean, unpack
+from xr_changepoint.labels.values import check_numeric, clean, measured
 
 # Preprocessing's scale describes one array's values, so other outputs must not inherit it.
 SCALE_PREFIX = "cpd_scale"
@@ -28,7 +30,7 @@ class Field:
     Attributes
     ----------
     data : DataArray
-        The input.
+        The input, with intervals of latitude or longitude replaced by their middles.
     time : TimeAxis
     space : Space
     extra_dims : tuple of str
@@ -56,7 +58,7 @@ class Field:
 
     def regular(self) -> xr.DataArray:
         """The input, unpacked and still lazy, on the complete and sorted time axis."""
-        data, time = unpack(self.data), self.time
+        data, time = measured(self.data, self.time.dim), self.time
         variable = data.variable
         if not np.array_equal(time.positions, np.arange(time.n_steps)):
             bare = xr.DataArray(variable, {time.dim: time.positions})
@@ -65,7 +67,8 @@ class Field:
 
     def values(self, index: tuple[int, ...] = ()) -> Array:
         """One member of the extra dimensions as float64 (n_cells, n_steps); gaps are NaN."""
-        member = unpack(self.data.isel(dict(zip(self.extra_dims, index, strict=True))))
+        member = self.data.isel(dict(zip(self.extra_dims, index, strict=True)))
+        member = measured(member, self.time.dim)
         series = member.variable.transpose(*self._map_dims, self.time.dim).values
         series = clean(series.reshape(-1, series.shape[-1])[self.space.source])
         if np.array_equal(self.time.positions, np.arange(self.time.n_steps)):
@@ -92,6 +95,7 @@ class Field:
 
         Cells are matched by label, and a space dimension that `array` lacks is broadcast.
         """
+        array = at_middles(array)
         for dim in self.space.dims:
             if dim in array.indexes and dim in self.data.indexes:
                 array = self._match_labels(array, dim)
@@ -149,6 +153,7 @@ def read_field(
     ('zonal', 'year', (2, 4))
     """
     check_numeric(data)
+    data = at_middles(data)
     time = find_time(data, time)
     axis = read_time(data, time, bounds)
     space = read_space(data, lat, lon, axis.dim)
@@ -165,6 +170,8 @@ def _output_coords(data: xr.DataArray, time_name: str, time: TimeAxis, space: Sp
             if time.dim in coords[name].dims:
                 coords = coords.assign_coords({name: coords[name].variable.isel({time.dim: 0})})
             coords[name].attrs[AXIS_MARK] = axis
+    if isinstance(coords.indexes.get(time.dim), pd.MultiIndex):
+        coords = coords.reset_index(time.dim)
     along_time = [name for name in coords.coords if time.dim in coords[name].dims]
     if len(time.positions) < time.n_steps:
         # Labels such as ERA5's `expver` have no value for an absent step.

@@ -10,6 +10,9 @@ from xr_changepoint.errors import InputError
 _DECIMALS = 5
 _SAME_DEGREES = 1e-4
 
+#: The coordinate that gives the relative areas of places, where their spacing cannot.
+AREA = "cell_area"
+
 
 def degrees(coordinate: xr.DataArray, axis: str) -> Array:
     """A "lat" or "lon" coordinate as float64 degrees, with longitude in [-180, 180)."""
@@ -18,7 +21,8 @@ def degrees(coordinate: xr.DataArray, axis: str) -> Array:
     if values.dtype.kind not in "iuf" or units in ("m", "km", "metres", "meters"):
         raise InputError(
             f"{coordinate.name!r} does not hold degrees. Assign coordinates in degrees, "
-            f"and name them with {axis}='...'."
+            f"and name them with {axis}='...'. For bands of latitude, .cpd.zonal_mean(bands=...) "
+            "on the full field does that."
         )
     # The shortest decimal that a float32 prints as is what its producer wrote.
     values = (values.astype(str) if values.dtype == np.float32 else values).astype(float)
@@ -54,8 +58,13 @@ def band_areas(lat: Array) -> Array:
     if len(rows) == 1:
         return np.ones(np.shape(lat))
     below, above = _half_widths(np.diff(rows))
-    south, north = np.deg2rad(np.clip([rows - below, rows + above], -90, 90))
-    return (np.sin(north) - np.sin(south))[inverse]
+    return zone_areas(rows - below, rows + above)[inverse]
+
+
+def zone_areas(south: Array, north: Array) -> Array:
+    """The share of the sphere that lies between each pair of latitudes."""
+    low, high = np.sin(np.deg2rad(np.clip([south, north], -90, 90)))
+    return np.asarray(high - low) / 2
 
 
 def column_widths(lon: Array) -> Array:

@@ -9,10 +9,10 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.events import events
 from xr_changepoint.labels import geography
-from xr_changepoint.labels.dates import is_number
+from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import describe, find_horizontal
+from xr_changepoint.labels.origins import read_origin
 
 _HORIZONTAL_DIMS = (
     *("x", "y", "i", "j", "nx", "ny", "nlat", "nlon", "rlat", "rlon"),
@@ -63,12 +63,12 @@ class Space:
 
     def locate(self, origin: Any, valid: Array | None = None) -> int:
         """The valid cell nearest to `origin`: (lon, lat), an event, or a latitude if zonal."""
-        lon, lat = self._read_origin(origin)
+        lon, lat, by_order = read_origin(origin, zonal=self.kind == "zonal")
         if self.kind != "single" and not self._contains(lon, lat):
-            swapped = abs(lon) <= 90 and self._contains(lat, lon)
+            swapped = by_order and abs(lon) <= 90 and self._contains(lat, lon)
             remedy = (
                 f"The order is (lon, lat): did you mean ({lat:g}, {lon:g})?"
-                if swapped and not is_number(origin)
+                if swapped
                 else "Give an origin inside it, or pass a wider region."
             )
             west, width = self._arc()
@@ -83,26 +83,6 @@ class Space:
         # Rounding settles ties the same way in both longitude conventions.
         closeness = np.round(geography.unit_vectors(self.lon, self.lat) @ target, 13)
         return int(np.argmax(closeness if valid is None else np.where(valid, closeness, -2)))
-
-    def _read_origin(self, origin: Any) -> tuple[float, float]:
-        if isinstance(origin, str):
-            origin = events[origin]
-        if hasattr(origin, "lon") and hasattr(origin, "lat"):
-            origin = origin.lon, origin.lat
-        if is_number(origin) and self.kind == "zonal":
-            origin = 0, origin
-        try:
-            lon, lat = (float(part) for part in origin)
-        except (TypeError, ValueError):
-            lon = lat = np.nan
-        if not (abs(lon) <= 360 and abs(lat) <= 360):
-            raise InputError(f"origin must be (lon, lat) in degrees; got {origin!r}.")
-        if abs(lat) > 90:
-            raise InputError(
-                f"The origin's latitude, {lat:g}, is beyond ±90°; its numbers may be swapped. "
-                f"The order is (lon, lat): did you mean ({lat:g}, {lon:g})?"
-            )
-        return lon, lat
 
     def _arc(self) -> tuple[float, float]:
         """The western end and the width of the shortest arc that holds every longitude."""
@@ -137,11 +117,15 @@ def read_space(
     >>> space.kind, space.lat.tolist(), space.lon.tolist()
     ('grid', [-10.0, -10.0, 10.0, 10.0], [-180.0, 0.0, -180.0, 0.0])
     """
+    data = at_middles(data)
     lat, lon = find_horizontal(data, "lat", lat), find_horizontal(data, "lon", lon)
     north, east = _degrees(data, lat, "lat", time_dim), _degrees(data, lon, "lon", time_dim)
     dims = tuple(str(dim) for dim in data.dims if dim in {*north.dims, *east.dims})
     _check_layout(data, lat, lon, dims, time_dim)
     kind = _kind(north, east)
+    if kind == "grid" and north.size == 1 and lon not in data.dims and _repeats(east.values) > 1:
+        # Stations on one parallel, and not a ring that closes on its first column.
+        kind = "points"
     if kind == "zonal":
         east = east.copy(data=np.zeros(east.shape))
     if kind == "grid":
@@ -157,13 +141,21 @@ def read_space(
         is_new[1:] = (np.diff(lats[source]) != 0) | (np.diff(lons[source]) != 0)
     cell_of[source] = np.cumsum(is_new) - 1
     source = source[is_new]
-    if kind in ("grid", "zonal"):
+    given = _given_areas(data, sizes) if kind in ("zonal", "points") else None
+    # One meridian of a field's areas may cross land, where they are missing.
+    if given is not None and (kind == "points" or given.all()):
+        area = given[source]
+    elif kind in ("grid", "zonal"):
         area = geography.band_areas(lats[source]) * _widths(lons[source])
     else:
         area = _point_areas(data, sizes, lats, lons)[source]
     shape = tuple(sizes.values())
     area = area / area.sum()
     return Space(kind, dims, shape, lats[source], lons[source], area, lat, lon, source, cell_of)
+
+
+def _repeats(values: Array) -> int:
+    return int(values.size - len(np.unique(values)))
 
 
 def _widths(lon: Array) -> Array:
@@ -213,8 +205,20 @@ def _check_layout(
         raise InputError(
             f"Cannot find the latitude and longitude of {unplaced}: {describe(data)}. Name them "
             "with lat='...' and lon='...' (after ds.set_coords, if they are variables). To treat "
-            "each series on its own, give them one place with .assign_coords(lat=0, lon=0)."
+            f"each series on its own, use {_way_to_one_place(data, unplaced, lat, lon)}."
         )
+
+
+def _way_to_one_place(
+    data: xr.DataArray, unplaced: list[str], lat: str | None, lon: str | None
+) -> str:
+    """Code that turns the unplaced dimensions into further ones, such as members are."""
+    spatial = [dim for dim in unplaced if dim.lower() in _HORIZONTAL_DIMS and dim != lon]
+    renamed = {dim: f"{dim}_index" for dim in spatial}
+    absent = [axis for axis, name in (("lat", lat), ("lon", lon)) if name is None]
+    absent = [axis for axis in absent if axis in renamed or axis not in data.coords]
+    assigned = ", ".join(f"{axis}=0" for axis in absent) if lat is None else ""
+    return f".rename({renamed})" * bool(renamed) + f".assign_coords({assigned})" * bool(assigned)
 
 
 def _kind(north: xr.Variable, east: xr.Variable) -> str:
@@ -247,12 +251,17 @@ def _canonical_order(data: xr.DataArray, sizes: dict[str, int], lats: Array, lon
     return order
 
 
-def _point_areas(data: xr.DataArray, sizes: dict[str, int], lats: Array, lons: Array) -> Array:
+def _given_areas(data: xr.DataArray, sizes: dict[str, int]) -> Array | None:
     for name, coordinate in data.coords.items():
-        named = str(name).lower() in ("area", "cell_area", "areacella", "areacello", "tarea")
+        named = str(name).lower() in ("area", geography.AREA, "areacella", "areacello", "tarea")
         is_area = named or coordinate.attrs.get("standard_name") == "cell_area"
-        if is_area and set(coordinate.dims) == set(sizes):
-            return np.nan_to_num(coordinate.transpose(*sizes).values.astype(float).ravel())
+        if is_area and set(coordinate.dims) == set(sizes) and coordinate.dtype.kind in "iuf":
+            areas = np.nan_to_num(coordinate.transpose(*sizes).values.astype(float).ravel())
+            return areas if areas.any() else None
+    return None
+
+
+def _point_areas(data: xr.DataArray, sizes: dict[str, int], lats: Array, lons: Array) -> Array:
     shape = [size for size in sizes.values() if size > 1]
     if len(shape) == 2:
         return geography.curvilinear_areas(lons.reshape(shape), lats.reshape(shape)).ravel()

@@ -16,7 +16,7 @@ def on_steps(values: Array, own: TimeAxis, time: TimeAxis, before: int = 0) -> A
 
     Shorter steps are averaged. The result is NaN wherever a value that is needed is absent.
     """
-    edges = np.append(time.edges[0] - time.length * np.arange(before, 0, -1), time.edges)
+    edges = time.edges_from(before)
     numeric = own.stamps.dtype.kind in "iuf" and time.stamps.dtype.kind in "iuf"
     if {own.measure, time.measure} == {"months", "number"} and numeric:
         earlier = time.stamps[0] - (time.stamps[1] - time.stamps[0]) * np.arange(before, 0, -1)
@@ -46,7 +46,12 @@ def _same_steps(own: TimeAxis, time: TimeAxis, edges: Array) -> Array:
     steps = np.searchsorted(own.edges, middles, side="right") - 1
     inside = (steps >= 0) & (steps < own.n_steps)
     apart = np.abs(own.middles[steps[inside]] - middles[inside])
-    if np.any(apart[-time.n_steps :] > 0.26 * time.length):
+    straddles = bool(np.any(apart > 0.26 * time.length))
+    if (time.measure, time.length) == ("months", 12) and np.any(apart > 1):
+        # Years that begin in different months go together only if both are called, say, 1991.
+        last = np.flatnonzero(inside)[-1]
+        straddles = own.label(steps[last]) != time.label(max(last - len(steps), -time.n_steps))
+    if straddles:
         raise _straddling(own, time)
     return np.where(inside, steps, -1)
 
@@ -75,7 +80,8 @@ def _averaged(values: Array, own: TimeAxis, time: TimeAxis, edges: Array) -> Arr
 def _straddling(own: TimeAxis, time: TimeAxis) -> InputError:
     return InputError(
         f"its steps straddle the data's: they start at {own.label(0)}, {own.label(1)}, ... "
-        f"and the data's at {time.label(0)}, {time.label(1)}, ... Resample it to match."
+        f"and the data's at {time.label(0)}, {time.label(1)}, ... Pass the monthly or daily "
+        "series, which is averaged to match, or give it the data's own time coordinate."
     )
 
 

@@ -1,6 +1,6 @@
 """A complete, regular time axis, and finding dates on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -8,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import calendars
+from xr_changepoint.labels import calendars, time_units
 from xr_changepoint.labels.dates import Date, is_number, parse_date, unwrap
+from xr_changepoint.labels.lead_times import lead_in_days
+from xr_changepoint.labels.restarts import Restarts
 from xr_changepoint.labels.time_decoding import decode_stamps
 
 # Far below a second in days or in months, and far above rounding error.
@@ -34,7 +37,7 @@ class TimeAxis:
     measure : {"months", "days", "number"}
         Calendar months, days, or the values of an axis that has no dates.
     length : float
-        The length of a step, in `measure`.
+        The length of a step, in `measure`; the mean, if steps restart each year or month.
     offset : float
         How far a stamp lies after the beginning of its step.
     calendar : str
@@ -43,6 +46,12 @@ class TimeAxis:
         Attributes for the time coordinate of outputs; they keep what the bounds showed.
     source_attrs : dict
         The input's attributes, which give the meaning of an undecoded number.
+    restarts : Restarts or None
+        The pattern of steps that begin anew each year or month.
+    lead_dtype : dtype or None
+        The type of an axis of timedeltas, whose `stamps` are numbers of days.
+    issued : ndarray or None
+        The one date from which lead times count, if the input gives it.
     """
 
     dim: str
@@ -55,6 +64,9 @@ class TimeAxis:
     calendar: str
     attrs: dict[Any, Any]
     source_attrs: dict[Any, Any]
+    restarts: Restarts | None = None
+    lead_dtype: Any = None
+    issued: Array | None = None
 
     @property
     def n_steps(self) -> int:
@@ -64,7 +76,18 @@ class TimeAxis:
     @property
     def coordinate(self) -> xr.Variable:
         """The time coordinate for outputs, which is read back as this same axis."""
-        return xr.Variable(self.dim, self.stamps, dict(self.attrs))
+        stamps = self.stamps
+        if self.lead_dtype is not None:
+            stamps = np.round(stamps * 86400e6).astype("timedelta64[us]").astype(self.lead_dtype)
+        return xr.Variable(self.dim, stamps, dict(self.attrs))
+
+    @property
+    def _counted(self) -> time_units.Duration | None:
+        """What the numbers of an axis without dates count, if its units or its name say."""
+        if self.lead_dtype is not None:
+            return time_units.Duration(seconds=86400)
+        named = self.dim if len(self.dim) > 3 or self.dim == "day" else ""
+        return time_units.duration_of(self.attrs.get("units") or named)
 
     @property
     def unit(self) -> str:
@@ -79,7 +102,7 @@ class TimeAxis:
     def steps_per_month(self) -> float | None:
         """Steps in a mean month; None for step numbers."""
         if self.measure == "number":
-            in_months = str(self.attrs.get("units", "")).lower() in ("month", "months")
+            in_months = self._counted == time_units.Duration(months=1)
             return 1 / self.length if in_months else None
         month = 1 if self.measure == "months" else calendars.days_in_year(self.calendar) / 12
         return month / self.length
@@ -101,6 +124,8 @@ class TimeAxis:
             return None
         if self.measure == "number":
             return np.arange(self.n_steps) % self.period
+        if self.restarts is not None:
+            return (self.restarts.first + np.arange(self.n_steps)) % self.period
         if self.measure == "months":
             return (self.middles % 12 / 12 * self.period + _TICK).astype(int) % self.period
         months, days = self.middle_dates()
@@ -116,6 +141,33 @@ class TimeAxis:
         per_day = round(1 / self.length)
         return (elapsed.astype(int) * per_day + (days % 1 * per_day).astype(int)) % self.period
 
+    def warn_if_cycle_stays(self) -> None:
+        """Warn if these steps may hold a seasonal cycle that cannot be removed from them."""
+        if self.measure == "number":
+            months = self.length * (self._counted.months if self._counted else 0)
+        else:
+            months = self.length if self.measure == "months" else 1 / (self.steps_per_month or 1)
+        whole_years = months > 0 and abs(months / 12 - max(round(months / 12), 1)) < 0.01
+        if whole_years or (self.period and (self.measure == "days" or _divides_a_year(months))):
+            return
+        if self.measure == "number" and not months:
+            cause = f"{self.dim!r} holds no dates, so the length of a year on it is unknown"
+            remedy = "Assign dates made with xr.date_range"
+        else:
+            cause = f"Steps of {months:.3g} months do not fit into a year"
+            remedy = "Use months, seasons or years"
+        warn_caller(
+            f"{cause}, and any seasonal cycle stays in the data, where it can hide or mimic a "
+            f"change. {remedy}, or pass seasonal=None if there is no cycle."
+        )
+
+    def edges_from(self, before: int) -> Array:
+        """`edges`, preceded by the beginnings of `before` earlier steps."""
+        steps = np.arange(-before, 0)
+        if self.restarts is not None:
+            return np.append(self.restarts.starts(steps), self.edges)
+        return np.append(self.edges[0] + self.length * steps, self.edges)
+
     @property
     def middles(self) -> Array:
         """The middle of each step, in `measure`."""
@@ -128,7 +180,8 @@ class TimeAxis:
     def label(self, step: int) -> str:
         """A step as text that `step_of` reads back, such as "1991-06".
 
-        A step of several months is named for its first month, and a year for its number.
+        A step of several months is named for its first month, and a year for its number. A year
+        that lies mostly in another than its stamp, as from October, is named for the stamp's month.
         """
         step = range(self.n_steps)[int(step)]
         if self.measure == "number":
@@ -137,10 +190,21 @@ class TimeAxis:
             start = self.edges[step : step + 1] + (0.5 if self.length >= 1 else 0)
             date = parse_date(calendars.from_day_number(start, self.calendar)[0])
             return str(date if self.length < 1 else date._replace(seconds=None))
+        named = int(self.edges[step])
         if self.length == 12:
-            return str(Date(int(self.middles[step] // 12)))
-        year, month = divmod(int(self.edges[step]), 12)
-        return str(Date(year, month + 1))
+            named += int(self.offset) if 0 <= self.offset < 12 else 6
+            if named // 12 == self.middles[step] // 12:
+                return str(Date(named // 12))
+        return str(Date(named // 12, named % 12 + 1))
+
+    def storable(self, date: Any) -> str | float:
+        """A date, number or lead time as text or a number that means the same to `step_of`."""
+        date = unwrap(date)
+        if self.measure == "number":
+            return self._number(date)
+        if is_number(date) or lead_in_days(date) is not None:
+            return self.label(self.step_of(date))
+        return str(parse_date(date))
 
     def step_of(self, date: Any) -> int:
         """The step that contains a date, a named event or a value of a numeric axis."""
@@ -190,6 +254,9 @@ class TimeAxis:
         if self.measure == "number":
             value = self._number(date)
             return value + self.length * 1e-4, value + self.length * 1e-4
+        if (lead := lead_in_days(date)) is not None and self.issued is not None:
+            days = calendars.day_number(self.issued) + lead
+            date = calendars.from_day_number(days, self.calendar)[0]
         if is_number(date):
             if not np.isfinite(date):
                 raise InputError(f"{date} is not a date. Give one such as '1991-06'.")
@@ -197,6 +264,10 @@ class TimeAxis:
             fractional_axis = self.stamps.dtype.kind == "f" and self.length < 12
             if not is_number(decoded):
                 date = decoded
+            elif date % 1 and fractional_axis and self.measure == "days":
+                step = np.abs(self.stamps - date).argmin()
+                days = self.middles[step] + (date - self.stamps[step]) * 365
+                return days, days
             elif date % 1 or (fractional_axis and isinstance(date, float)):
                 year, month = divmod(int(np.floor(date * 12 + 0.1)), 12)
                 date = str(Date(year, month + 1))
@@ -209,10 +280,19 @@ class TimeAxis:
             value = float(date) if is_number(date) or isinstance(date, str) else np.nan
         except ValueError:
             value = np.nan
+        if np.isnan(value) and self._counted and self._counted.seconds:
+            lead = lead_in_days(date)
+            if lead is None and self.issued is not None and not is_number(date):
+                dated = replace(self, measure="days", calendar=calendars.calendar_of(self.issued))
+                lead = dated._span_of_date(parse_date(date))[0]
+                lead -= calendars.day_number(self.issued)[0]
+            value = np.nan if lead is None else float(lead * 86400 / self._counted.seconds)
         if not np.isfinite(value):
+            held = "plain numbers" if self.lead_dtype is None else "lead times in days"
             raise InputError(
-                f"{date!r} cannot be placed on {self.dim!r}, which holds plain numbers from "
-                f"{self.label(0)} to {self.label(-1)}. Give one of those, or assign dates to it."
+                f"{date!r} cannot be placed on {self.dim!r}, which holds {held} from "
+                f"{self.label(0)} to {self.label(-1)}. Give one of those, or assign dates to it. "
+                "Dates in a variable of the Dataset, such as WRF's, need ds.set_coords('Times')."
             )
         return value
 
@@ -233,3 +313,7 @@ class TimeAxis:
             return month + begin / n_days, month + end / n_days
         start = calendars.month_start([month], self.calendar)[0]
         return start + begin, start + end
+
+
+def _divides_a_year(months: float) -> bool:
+    return months > 0 and abs(12 / months - round(12 / months)) < 0.01

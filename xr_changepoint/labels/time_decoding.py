@@ -1,6 +1,6 @@
 """Turning a time coordinate that xarray left undecoded into dates."""
 
-import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,83 +10,120 @@ import pandas as pd
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import calendars
-from xr_changepoint.labels.dates import parse_date
+from xr_changepoint.labels import calendars, time_units
+from xr_changepoint.labels.dates import is_number, parse_dates
+from xr_changepoint.labels.packed_dates import unpack_dates
 
-_CALENDAR_ALIASES = {"360": "360_day", "365": "noleap", "gregorian": "standard"}
-_SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(\d+)(?:-(\d+))?(?:-(\d+))?", re.IGNORECASE)
+_CALENDAR_ALIASES = {
+    **dict.fromkeys(("360", "360day", "360days"), "360_day"),
+    **dict.fromkeys(("365", "365day", "365days", "noleap"), "noleap"),
+    **dict.fromkeys(("366", "366day", "366days", "allleap"), "all_leap"),
+    **dict.fromkeys(("", "gregorian", "standard"), "standard"),
+    **dict.fromkeys(("proleptic", "prolepticgregorian"), calendars.GREGORIAN),
+    "julian": "julian",
+}
+
+
+def calendar_in(attrs: Mapping[Any, Any], default: str = "standard") -> str:
+    """The CF name of the calendar that a coordinate's attributes give."""
+    given = str(attrs.get("calendar", attrs.get("calendar_type", default)))
+    key = "".join(filter(str.isalnum, given.lower()))
+    if key not in _CALENDAR_ALIASES:
+        raise InputError(
+            f"The calendar {given!r} is unknown. Set the time coordinate's attribute 'calendar' "
+            f"to one of {sorted(set(_CALENDAR_ALIASES.values()))}."
+        )
+    return _CALENDAR_ALIASES[key]
 
 
 def decode_stamps(values: Array, attrs: Mapping[Any, Any]) -> Array:
-    """Dates (NumPy or cftime) wherever `values` stand for dates, else plain numbers."""
-    if pd.isna(values).any():
-        raise InputError(
-            f"The time coordinate has {pd.isna(values).sum()} missing stamps. Give them dates, "
-            "or drop those steps with .sel(time=data.time.notnull())."
-        )
+    """Dates (NumPy or cftime) wherever `values` stand for dates, else plain numbers.
+
+    Lead times become numbers of days.
+    """
     if calendars.holds_dates(values):
         return values
     if values.dtype.kind == "m":
         return values / np.timedelta64(1, "D")
     if values.dtype.kind not in "iuf":
-        return _from_objects(values)
-    since = _SINCE.match(str(attrs.get("units", "")))
-    if since:
-        calendar = str(attrs.get("calendar", "standard")).lower()
-        return _from_offsets(values, since, _CALENDAR_ALIASES.get(calendar, calendar))
-    if _are_packed_dates(values):
-        return _from_objects(np.array([str(int(value)) for value in values]))
+        if not all(is_number(value) or _is_digits(value) for value in values):
+            return _from_objects(values, attrs)
+        values = np.asarray(pd.to_numeric(values.astype(str)))
+    units = attrs.get("units", "")
+    if time_units.counts_backwards(units):
+        raise InputError(
+            f"Time in {units!r} runs backwards. Assign calendar years in its place, such as "
+            "1950 minus its .values, or numbers that grow with time."
+        )
+    if time_units.counts_from_a_date(units):
+        return _from_offsets(values, units, calendar_in(attrs))
+    if values.min() > 100:
+        calendar = calendar_in(attrs, calendars.GREGORIAN)
+        if packed := unpack_dates(values, units, calendar):
+            _refuse_impossible(*packed, calendar)
+            return to_dates(*packed, calendar)
     return values
 
 
-def _from_offsets(values: Array, since: re.Match[str], calendar: str) -> Array:
-    unit = since[1].lower()
+def _is_digits(value: Any) -> bool:
+    """Whether text is a packed date that only a whole record can explain, such as "1991166"."""
+    return isinstance(value, str | bytes) and value.isdigit() and len(value) not in (4, 6, 8)
+
+
+def _from_offsets(values: Array, units: Any, calendar: str) -> Array:
     try:
-        if unit not in ("month", "year"):
-            dates = np.asarray(cftime.num2date(values, since.string, calendar))
-            return _to_dates(*calendars.split(dates), calendar)
-        # CF's month is a twelfth of a year, but producers mean the calendar month.
-        elapsed = values.astype(float) * (12 if unit == "year" else 1)
-        whole = np.floor(elapsed + 0.02)
-        months = int(since[2]) * 12 + int(since[3] or 1) - 1 + whole.astype(np.int64)
-        days = int(since[4] or 1) - 1 + np.round(30 * (elapsed - whole).clip(0))
-        return _to_dates(months, days.clip(max=27), calendar)
+        unit = time_units.duration_of(units)
+        if unit is None:
+            raise InputError("what it counts is not a known unit of time.")
+        start, zone = time_units.reference_of(units)
+        month, day = start.month or 1, start.day or 1
+        if unit.months:
+            elapsed = values.astype(float) * unit.months
+            whole = np.floor(elapsed + 0.02)
+            months = start.year * 12 + month - 1 + whole.astype(np.int64)
+            days = day - 1 + np.round(30 * (elapsed - whole).clip(0))
+            last_days = calendars.month_length(months, calendar) - 1
+            return to_dates(months, last_days if day > 29 else days.clip(max=27), calendar)
+        seconds = np.round(values.astype(float) * unit.seconds + (start.seconds or 0) - zone)
+        since = f"seconds since {start.year:04d}-{month:02d}-{day:02d}"
+        with warnings.catch_warnings():
+            # Julian day numbers count from a year before 1, which CF frowns on.
+            warnings.simplefilter("ignore", cftime.CFWarning)
+            dates = np.asarray(cftime.num2date(seconds.astype(np.int64), since, calendar))
+        return to_dates(*calendars.split(dates), calendar)
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"Cannot decode time units {since.string!r} on calendar {calendar!r}: {error}. "
-            "Correct the attributes, or assign dates made with xr.date_range."
-        ) from error
+            f"Cannot decode time units {units!r} on calendar {calendar!r}: "
+            f"{str(error).rstrip('.')}. Set the attribute 'units' to the form "
+            "'days since 1850-01-01', or assign dates made with xr.date_range."
+        ) from None
 
 
-def _are_packed_dates(values: Array) -> bool:
-    """Whether numbers spell dates, as 199106 and 19910615 do."""
-    whole = np.floor(values).astype(np.int64)
-    if whole.min() >= 10_000_101:
-        if not np.all((whole % 100 >= 1) & (whole % 100 <= 31)):
-            return False
-        whole //= 100
-    months = whole % 100
-    return bool(np.all((whole > 100_000) & (whole < 300_000) & (months >= 1) & (months <= 12)))
-
-
-def _from_objects(values: Array) -> Array:
+def _from_objects(values: Array, attrs: Mapping[Any, Any]) -> Array:
     try:
-        dates = [parse_date(value) for value in values]
+        dates = parse_dates(values)
     except InputError as error:
         raise InputError(f"The time coordinate must hold dates or numbers. {error}") from None
     months = np.array([date.year * 12 + (date.month or 1) - 1 for date in dates])
     days = np.array([(date.day or 1) - 1 for date in dates])
-    impossible = days >= calendars.month_length(months, calendars.GREGORIAN)
-    if impossible.any():
-        raise InputError(
-            f"The time coordinate holds {dates[impossible.argmax()]}, which the Gregorian "
-            "calendar lacks. Assign dates made with xr.date_range(..., calendar=...)."
-        )
     clock = np.array([(date.seconds or 0) / 86400 for date in dates])
-    return _to_dates(months, days + clock, calendars.GREGORIAN)
+    calendar = calendar_in(attrs, calendars.GREGORIAN)
+    _refuse_impossible(months, days, calendar)
+    return to_dates(*calendars.carry(months, days + clock, calendar), calendar)
 
 
-def _to_dates(months: Array, days: Array, calendar: str) -> Array:
+def _refuse_impossible(months: Array, days: Array, calendar: str) -> None:
+    impossible = days >= calendars.month_length(months, calendar)
+    if impossible.any():
+        at = impossible.argmax()
+        raise InputError(
+            f"The time coordinate holds {months[at] // 12:04d}-{months[at] % 12 + 1:02d}-"
+            f"{int(days[at]) + 1}, which the {calendar} calendar lacks. Set its attribute "
+            "'calendar', as to '360_day', or assign dates made with xr.date_range."
+        )
+
+
+def to_dates(months: Array, days: Array, calendar: str) -> Array:
     """NumPy dates where they can hold the record, as xarray's own decoding gives."""
     ordinary = calendar in ("standard", calendars.GREGORIAN)
     fits = ordinary and months.min() >= 1678 * 12 and months.max() < 2262 * 12

@@ -1,19 +1,34 @@
 """Telling measurements from packed numbers, fill values and infinities."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels import valid_range
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_NINES = [
+    float("9" * whole + "." + "9" * decimals) for whole in range(1, 10) for decimals in range(5)
+]
 _FILL_SIZES = (
-    *(99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535),
-    *(9.99e8, 2147483647, 1e10, 1e15, 9.9999999e14, 1e20, 1e30, 1e32, 9.99e33, 1e34, 1e35, 1e36),
-    *(9.96921e36, 1e37, 1e38, np.finfo(np.float32).max),
+    *_NINES,
+    *(888, 888.8, 8888, 88888, 7777, 6999, 32766, 32767, 32768, 65534, 65535, 2147483647),
+    *(9.99e8, 1e9, 1e10, 1e12, 1e15, 9.9999999e14, 1e20, 9.999e20, 1e30, 1e31, 1e32, 1e33, 9e33),
+    *(9.99e33, 1e34, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 1.70141e38, 3.4e38, 4294967295),
+    float(np.finfo(np.float32).max),
 )
-_USUAL_FILLS = np.array([*_FILL_SIZES, *(-size for size in _FILL_SIZES)], dtype=np.float32)
+_USUAL_FILLS = np.array(
+    [*_FILL_SIZES, *(-size for size in _FILL_SIZES), -127, -128, 254, 255, -1000, -10000],
+    dtype=np.float32,
+)
+_USUAL_FILLS = _USUAL_FILLS[_USUAL_FILLS != 9]
+#: A repeated value this many ranges from the rest is a fill, such as -999 after a change of units.
+_FAR_BEYOND_DOUBT = 30
 
 
 def check_numeric(data: xr.DataArray) -> None:
@@ -41,27 +56,55 @@ def unpack(data: xr.DataArray) -> xr.DataArray:
     return unpacked
 
 
+def measured(data: xr.DataArray, dim: str) -> xr.DataArray:
+    """`unpack`, and NaN outside the declared valid range of each series along `dim`; lazy."""
+    limits, data = valid_range.valid_limits(data), unpack(data)
+    if limits is not None:
+        data = along(data, dim, valid_range.mask_invalid, limits=limits)
+    kept = {key: value for key, value in data.attrs.items() if key not in valid_range.ATTRIBUTES}
+    data = data.copy(deep=False)
+    data.attrs = kept
+    return data
+
+
+def along(
+    data: xr.DataArray, dim: str, screen: Callable[..., Array], **options: Any
+) -> xr.DataArray:
+    """Apply, lazily, a function that sets values to NaN by looking at whole series along `dim`."""
+    variable = data.variable
+    if variable.chunks is not None and len(variable.chunksizes[dim]) > 1:
+        variable = variable.chunk({name: -1 if name == dim else "auto" for name in variable.dims})
+    screened = xr.apply_ufunc(
+        screen,
+        variable,
+        kwargs=options,
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim]],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    return data.copy(deep=False, data=screened.transpose(*data.dims).data).drop_encoding()
+
+
 def clean(series: Array, *, warn: bool = True) -> Array:
-    """A float64 copy of (n_series, n_steps) with NaN for infinities and undeclared fills.
+    """A float64 copy of (..., n_steps) with NaN for infinities and undeclared fills.
 
     A customary fill value counts as one only where it lies far outside the rest of its own
     series, so that 999 hPa and 1e15 molecules stay data.
     """
-    values = np.array(series, dtype=np.float64, order="C")
+    result = np.array(series, dtype=np.float64, order="C")
+    if not result.size:
+        return result
+    values = result.reshape(-1, result.shape[-1])
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
     bad = np.isinf(single)
-    suspect = np.isin(single, _USUAL_FILLS)
+    lowest, highest = np.fmin.reduce(single, axis=None), np.fmax.reduce(single, axis=None)
+    suspect = np.isin(single, _USUAL_FILLS[(lowest <= _USUAL_FILLS) & (highest >= _USUAL_FILLS)])
     rows = np.flatnonzero(suspect.any(axis=1))
     if len(rows):
-        part = values[rows]
-        ordinary = ~suspect[rows] & np.isfinite(single[rows])
-        low = part.min(axis=1, where=ordinary, initial=np.inf, keepdims=True)
-        high = part.max(axis=1, where=ordinary, initial=-np.inf, keepdims=True)
-        with np.errstate(invalid="ignore"):
-            reach = np.maximum(high - low, 0.1 * np.abs(high))
-            near = (part >= low - reach) & (part <= high + reach)
-        bad[rows] |= suspect[rows] & ~near
+        bad[rows] |= _customary_fills(values[rows], suspect[rows], np.isfinite(single[rows]))
+    bad |= _isolated_repeats(np.where(bad, np.nan, values) if bad.any() else values)
     if warn and bad.any():
         found = ", ".join(f"{value:g}" for value in np.unique(values[bad])[:4])
         warn_caller(
@@ -69,4 +112,44 @@ def clean(series: Array, *, warn: bool = True) -> Array:
             "was not decoded. Mask them with .where(...) to silence this."
         )
     values[bad] = np.nan
-    return values
+    return result
+
+
+def _ranges_away(values: Array, ordinary: Array) -> Array:
+    """How far each value lies outside the ordinary ones of its row, in multiples of their range."""
+    low = values.min(axis=1, where=ordinary, initial=np.inf, keepdims=True)
+    high = values.max(axis=1, where=ordinary, initial=-np.inf, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # A range is taken to be at least a tenth of the level, lest a calm series reject its own.
+        reach = np.maximum(high - low, 0.1 * np.maximum(np.abs(low), np.abs(high)))
+        return np.maximum(low - values, values - high) / reach
+
+
+def _customary_fills(values: Array, suspect: Array, finite: Array) -> Array:
+    ordinary = finite & ~suspect
+    # The more easily a number could be a measurement, the further out it must lie: 99 mm of rain
+    # can fall in a dry place, but an index is hardly ever exactly -9.99.
+    small = (values > 0) & (values < 99.5) | np.isin(values, [254, 255])
+    short = (values < 0) & (values > -9.95) | np.isin(values, [-127, -128])
+    needed = np.select([small, short | (values > 0)], [3, 1], 0.5)
+    # Beside nothing, or beside one other value as in a dummy, only the unmistakable ones count.
+    others = np.where(ordinary, values, np.nan)
+    varied = (np.fmax.reduce(others, axis=1) > np.fmin.reduce(others, axis=1))[:, None]
+    unmistakable = (values <= -99) & ~short | (values > 900)
+    far = ~(_ranges_away(values, ordinary) <= needed)
+    return suspect & far & (varied | unmistakable)
+
+
+def _isolated_repeats(values: Array) -> Array:
+    """The lowest or highest value of a row, if it is repeated and absurdly far from the rest."""
+    found = np.zeros(values.shape, bool)
+    for extreme in (np.fmin, np.fmax):
+        same = values == extreme.reduce(values, axis=1, keepdims=True)
+        rows = np.flatnonzero(same.sum(axis=1) > 1)
+        part, same = values[rows], same[rows]
+        rest = np.isfinite(part) & ~same
+        # Rain that is mostly zero, or a step without noise, has too few other values to judge by.
+        changes = (np.diff(np.sort(np.where(rest, part, np.nan), axis=1), axis=1) > 0).sum(axis=1)
+        judged = (changes >= 10)[:, None] & ((part < 0) | (part > 900))
+        found[rows] |= same & judged & (_ranges_away(part, rest) > _FAR_BEYOND_DOUBT)
+    return found

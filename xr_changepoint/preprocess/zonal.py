@@ -8,13 +8,16 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Space, geography, read_field, read_space
+from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import AXIS_MARK, find_time
 from xr_changepoint.labels.field import SCALE_PREFIX
-from xr_changepoint.labels.values import check_numeric, clean, unpack
+from xr_changepoint.labels.values import along, check_numeric, clean, measured
 from xr_changepoint.preprocess.chunks import whole_along
 from xr_changepoint.preprocess.record import is_preprocessed
 
 _BAND = "cpd_band"
+#: Up to this many values, regrouping chunks into whole series costs little.
+_SCREENED_IN_TIME = 2**25
 
 
 def zonal_mean(
@@ -56,7 +59,8 @@ def zonal_mean(
         )
     if bounds is not None or time is not None:
         data = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds).regular()
-    space = read_space(data, lat, lon, _time_dim(data))
+    data, time_dim = at_middles(data), _time_dim(data)
+    space = read_space(data, lat, lon, time_dim)
     if space.lat_name is None or space.kind == "single":
         raise InputError("A zonal mean needs several places with latitudes; this is one series.")
     if space.kind == "points" and bands is None:
@@ -64,7 +68,7 @@ def zonal_mean(
             "These places do not lie on rows of latitude, so a zonal mean needs bands. "
             "Give their edges, as in zonal_mean(bands=[-90, -30, 30, 90])."
         )
-    data = unpack(data)
+    data = _screened(data, space, time_dim)
     mean = _ring_means(data, space) if bands is None else _band_means(data, space, bands)
     scales = [name for name in mean.coords if str(name).startswith(SCALE_PREFIX)]
     stale = ("actual_range", "cell_measures", "grid_mapping", "coordinates")
@@ -80,6 +84,20 @@ def _time_dim(data: xr.DataArray) -> str | None:
         return str(data[find_time(data)].dims[0])
     except InputError:
         return None
+
+
+def _screened(data: xr.DataArray, space: Space, time_dim: str | None) -> xr.DataArray:
+    """The values with NaN for flags and fills.
+
+    These stand out best in each place's own series. A large field is judged along its last
+    space dimension instead, so that it need not be rechunked in time.
+    """
+    dim = space.dims[-1]
+    if space.kind == "grid":
+        dim = next(dim for dim in space.dims if dim in data[str(space.lon_name)].dims)
+    if time_dim is not None and data.sizes[time_dim] > 2 and data.size <= _SCREENED_IN_TIME:
+        dim = time_dim
+    return along(measured(data, dim), dim, clean)
 
 
 def _ring_means(data: xr.DataArray, space: Space) -> xr.DataArray:
@@ -122,7 +140,11 @@ def _band_means(data: xr.DataArray, space: Space, bands: Any) -> xr.DataArray:
     mean = mean.transpose(*order).drop_vars(str(space.lat_name), errors="ignore")
     attrs = {"units": "degrees_north", "standard_name": "latitude"}
     centres = (_BAND, (edges[used] + edges[used + 1]) / 2, attrs)
-    return mean.assign_coords({_BAND: centres}).rename({_BAND: space.lat_name})
+    mean = mean.assign_coords({_BAND: centres})
+    areas = geography.zone_areas(edges[used], edges[used + 1])
+    if len(used) > 1 and not np.allclose(areas, geography.band_areas(centres[1])):
+        mean = mean.assign_coords({geography.AREA: (_BAND, areas, {"units": "1"})})
+    return mean.rename({_BAND: space.lat_name})
 
 
 def _band_edges(bands: Any, lat: Array) -> Array:
@@ -167,7 +189,7 @@ def _weighted_sums(
 
 
 def _sum_block(block: Array, weights: Array, n_dims: int) -> tuple[Array, Array]:
-    values = clean(block.reshape(-1, len(weights)))
+    values = block.reshape(-1, len(weights))
     observed = np.isfinite(values)
     shape = (*block.shape[: block.ndim - n_dims], *weights.shape[1:])
     return (np.where(observed, values, 0) @ weights).reshape(shape), (observed @ weights).reshape(
