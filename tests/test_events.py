@@ -28,3 +28,8 @@ def test_every_event_has_a_full_date_and_a_place_on_earth():
         assert event.name == name
         assert str(parse_date(name)) == event.date
         assert abs(event.lat) <= 90 and abs(event.lon) <= 180
+
+
+def test_dates_are_those_of_the_main_release_in_utc_and_the_list_says_so():
+    assert (events["hudson"].date, events["raikoke"].date) == ("1991-08-15", "2019-06-21")
+    assert "UTC" in repr(events) and "main release" in repr(events)

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 
 from xr_changepoint.errors import InputError
 
+_NOTE = "Dates are of the main release, which may follow the first activity."
+
 
 @dataclass(frozen=True)
 class Event:
-    """An eruption: its key in `events`, the ISO date of its main blast, and degrees E and N."""
+    """An eruption: its key in `events`, its ISO date, and degrees east and north.
+
+    The date is the day in UTC of the main release, or the first day of a long one.
+    """
 
     name: str
     date: str
@@ -32,6 +37,11 @@ def _fold(name: str) -> str:
 
 class Events(Mapping[str, Event]):
     """Eruptions by name, whatever its case, accents and spacing.
+
+    Each date is that of the main release, in UTC, as gridded data are. It may differ from the
+    day on which the eruption began and from the local date, which matters for daily data:
+    Hudson began on 8 August 1991 and peaked on the 15th, and Raikoke's 21 June 2019 was
+    22 June in the Kurils.
 
     Examples
     --------
@@ -60,7 +70,7 @@ class Events(Mapping[str, Event]):
 
     def __repr__(self) -> str:
         rows = (f"{e.name:<12} {e.date} {e.lon:8.2f} {e.lat:7.2f}" for e in self.values())
-        return "\n".join([f"{'name':<12} {'date':<10} {'lon':>8} {'lat':>7}", *rows])
+        return "\n".join([f"{'name':<12} {'date (UTC)':<10} {'lon':>8} {'lat':>7}", *rows, _NOTE])
 
 
 events = Events(
@@ -76,7 +86,7 @@ events = Events(
         Event("st helens", "1980-05-18", -122.18, 46.20),
         Event("el chichon", "1982-04-04", -93.23, 17.36),
         Event("pinatubo", "1991-06-15", 120.35, 15.13),
-        Event("hudson", "1991-08-12", -72.97, -45.90),
+        Event("hudson", "1991-08-15", -72.97, -45.90),
         Event("raikoke", "2019-06-21", 153.25, 48.29),
         Event("hunga tonga", "2022-01-15", -175.38, -20.55),
     ],
