@@ -3,6 +3,7 @@
 from xr_changepoint import accessor, tutorial
 from xr_changepoint.errors import ChangepointWarning, ConvergenceWarning, InputError
 from xr_changepoint.events import events
+from xr_changepoint.indices import read_index
 from xr_changepoint.model.distributions import InverseGamma, LogNormal, Normal, Uniform
 from xr_changepoint.model.priors import Priors
 from xr_changepoint.score import score
@@ -21,6 +22,7 @@ __all__ = [
     "Uniform",
     "accessor",
     "events",
+    "read_index",
     "score",
     "simulate",
     "tutorial",

@@ -3,7 +3,8 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import cftime
@@ -93,30 +94,48 @@ def parse_date(value: Any) -> Date:
     raise InputError(f"{value!r} is not a date. {_REMEDY}")
 
 
+class DateColumnError(InputError):
+    """A column of dates cannot be read, because of the entry at `position`."""
+
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
 def parse_dates(values: Iterable[Any]) -> list[Date]:
     """Read a column of dates, which settle among themselves whether day or month comes first."""
     values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
     if not any(isinstance(value, str) and _YEAR_LAST.match(value) for value in values):
-        return [parse_date(value) for value in values]
+        return _parse_each(values, parse_date)
     readings, failures = [], []
     for day_first in (True, False):
-        dates: list[Date] = []
         try:
-            for value in values:
-                dates.append(_parse_text(str(value), day_first))
-            readings.append(dates)
-        except InputError as error:
-            failures.append((len(dates), str(error)))
+            readings.append(_parse_each(values, partial(_parse_text, day_first=day_first)))
+        except DateColumnError as error:
+            failures.append(error)
     if not readings:
-        raise InputError(f"{max(failures)[1]} Every date must have its parts in one order.")
-    if readings[0] != readings[-1]:
-        # The first twelve days of each January are not a record; the 1st of each month is.
-        monthly = [dates for dates in readings if _is_monthly(dates)]
-        if len(monthly) != 1:
-            doubtful = next(v for v, a, b in zip(values, *readings, strict=True) if a != b)
-            raise InputError(f"Cannot tell the day from the month in {str(doubtful)!r}. {_REMEDY}")
-        return monthly[0]
-    return readings[0]
+        last = max(failures, key=lambda error: error.position)
+        raise DateColumnError(f"{last} Every date must have its parts in one order.", last.position)
+    if readings[0] == readings[-1]:
+        return readings[0]
+    # The first twelve days of each January are not a record; the 1st of each month is.
+    monthly = [dates for dates in readings if _is_monthly(dates)]
+    if len(monthly) != 1:
+        at = next(i for i, pair in enumerate(zip(*readings, strict=True)) if pair[0] != pair[1])
+        raise DateColumnError(
+            f"Cannot tell the day from the month in {str(values[at])!r}. {_REMEDY}", at
+        )
+    return monthly[0]
+
+
+def _parse_each(values: list[Any], parse: Callable[[Any], Date]) -> list[Date]:
+    dates: list[Date] = []
+    for value in values:
+        try:
+            dates.append(parse(value))
+        except InputError as error:
+            raise DateColumnError(str(error), len(dates)) from None
+    return dates
 
 
 def _is_monthly(dates: list[Date]) -> bool:

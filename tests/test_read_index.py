@@ -1,0 +1,191 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xr_changepoint as xcp
+from xr_changepoint.errors import ChangepointWarning, InputError
+
+pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")
+
+DATES = pd.date_range("1990", periods=48, freq="MS", unit="ns", name="time")
+TRUTH = pd.Series(np.random.default_rng(0).normal(size=48).round(2), DATES)
+TRUTH.iloc[[7, 46, 47]] = np.nan
+MONTH_NAMES = list(DATES[:12].strftime("%b"))
+SEASONS = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split()  # noqa: SIM905
+
+
+def by_year(fill="-99.90", extra=()):
+    cells = [fill if np.isnan(value) else f"{value:.2f}" for value in TRUTH]
+    return [[str(1990 + i), *cells[12 * i : 12 * i + 12], *extra] for i in range(4)]
+
+
+def by_month(date, fill="-99.90"):
+    values = (fill if np.isnan(value) else f"{value:.2f}" for value in TRUTH)
+    return [[*date(day), value] for day, value in zip(DATES, values, strict=True)]
+
+
+def formatted(layout):
+    return lambda day: [day.strftime(layout)]
+
+
+LAYOUTS = {
+    "psl": [["1990", "1993"], *by_year("-7.00"), ["-7"], ["1981", "2010", "base"], ["units=K"]],
+    "years": [["YEAR", *MONTH_NAMES], *by_year()],
+    "years with a mean": [["Year", *MONTH_NAMES, "Annual"], *by_year("***", ["0.50"])],
+    "year in progress": [MONTH_NAMES, *by_year()[:3], by_year()[3][:11]],
+    "seasons": [
+        ["SEAS", "YR", "TOTAL", "ANOM"],
+        *by_month(lambda day: [SEASONS[day.month - 1], str(day.year), "26.50"]),
+    ],
+    "year and month": by_month(lambda day: [str(day.year), str(day.month)]),
+    "month name": [["mon", "yr", "x"], *by_month(lambda day: day.strftime("%B %Y").split())],
+    "iso": [["date", "value"], *by_month(formatted("%Y-%m-%d"), "NaN")],
+    "newest first": by_month(formatted("%Y-%m"))[::-1],
+    "numbered rows": [
+        ["n", "time", "x"],
+        *([str(i), *row] for i, row in enumerate(by_month(formatted("%Y-%m-15 12:00:00")))),
+    ],
+    "day first": by_month(formatted("%d/%m/%Y")),
+    "month first": by_month(formatted("%m/%d/%Y")),
+    "packed": [["Date", "Value"], *by_month(formatted("%Y%m"), "-9999")],
+    "decimal years": by_month(lambda day: [f"{day.year + (day.month - 1) / 12:.3f}"]),
+}
+
+
+def text_of(rows, separator=" "):
+    return "\n".join(separator.join(row) for row in rows)
+
+
+def read(text, *args, **options):
+    return xcp.read_index(io.StringIO(text), *args, **options)
+
+
+def assert_is_truth(series):
+    assert series.index[0] == DATES[0] and series.index[-1] >= DATES[45]
+    pd.testing.assert_series_equal(series.reindex(DATES), TRUTH, check_names=False)
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal"),
+    [("  ", "."), (" ", ","), (",", "."), (", ", "."), (";", ","), ("\t", "."), ("\t", ",")],
+)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_is_read_with_any_separator_title_and_notes(layout, separator, decimal):
+    table = text_of(LAYOUTS[layout], separator).replace(".", decimal)
+    assert_is_truth(read(table))
+    assert_is_truth(read(f"An index, 1990-1993\n\n{table}\n\nSource: us; 2015 edition\n"))
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings_and_line_ends_do_not_matter(encoding, end, tmp_path):
+    text = "Niño 3.4\n" + text_of(LAYOUTS["psl"])
+    (tmp_path / "nino.data").write_bytes(text.replace("\n", end).encode(encoding))
+    series = xcp.read_index(tmp_path / "nino.data")
+    assert_is_truth(series)
+    assert series.name == "nino"
+
+
+def test_spreadsheets_quotes_padding_and_empty_cells_are_read():
+    padded = [[*row, *[""] * (14 - len(row))] for row in [["1990", "1993"], *by_year(""), ["-99"]]]
+    assert_is_truth(read(text_of(padded, ",")))
+    assert_is_truth(read(text_of([[f'"{cell}"' for cell in row] for row in LAYOUTS["years"]], ",")))
+    assert_is_truth(read(text_of([[f'"{" ".join(row)}"', "", ""] for row in LAYOUTS["psl"]], ",")))
+
+
+def test_one_of_several_tables_is_chosen_by_its_title_and_columns_may_touch():
+    table = text_of([["YEAR", *MONTH_NAMES], *by_year("-999.9")]).replace(" -999", "-999")
+    text = f"PRESSURE\nANOMALY\n\n{table.replace('0.', '3.')}\n\nPRESSURE\nSTANDARDIZED\n\n{table}"
+    with pytest.raises(InputError, match=r"2 table.*STANDARDIZED.*table=1"):
+        read(text)
+    assert_is_truth(read(text, table="standardized"))
+
+
+def test_one_of_several_columns_is_chosen_by_name_or_position():
+    rows = by_month(lambda day: [str(day.year), str(day.month), "25.1", "0.3", "26.5"])
+    header = ["YR", "MON", "NINO3", "ANOM", "NINO4", "ANOM"]
+    text = text_of([header, *rows, header, ["Trend", "0.1", "0.1", "0.1", "0.1"]])
+    with pytest.raises(InputError, match=r"Line 2 has 4 column.*'NINO3 ANOM'"):
+        read(text)
+    assert_is_truth(read(text, "nino4 anom"))
+    assert_is_truth(read(text, 3))
+
+
+def test_a_fill_that_is_neither_declared_nor_customary_must_be_named():
+    text = text_of(by_month(formatted("%Y-%m"), "-77"), ",")
+    with pytest.raises(InputError, match=r"Line 8 .*missing=-77"):
+        read(text)
+    assert_is_truth(read(text, missing=-77))
+    assert_is_truth(read(f"Date, INDEX missing value -77 from somewhere\n{text}"))
+    assert read(text, missing=[]).min() == -77
+    with pytest.warns(ChangepointWarning, match="Line 8 "):
+        read(text_of(by_month(formatted("%Y-%m"), "-77")[:40]))
+
+
+def test_thousands_are_told_from_decimals_only_where_the_file_shows_it():
+    text = "1990-01;986\n1990-02;1.557\n"
+    with pytest.raises(InputError, match=r"Line 2 .*1\.557 or 1557"):
+        read(text)
+    assert read(text, decimal=",").iloc[1] == read(text + "1990-03;0,5").iloc[1] == 1557
+    assert read(text + "1990-03;0.5").iloc[1] == 1.557
+
+
+def test_absent_months_are_gaps_and_other_steps_keep_their_dates():
+    assert read("1990-01,1\n1990-02,2\n1990-04,4").isna().tolist() == [False, False, True, False]
+    assert read("1990 0.5\n1991 0.7\n1992 0.1").index.year.tolist() == [1990, 1991, 1992]
+    days = pd.date_range("1990-01-25", periods=20)
+    text = text_of([[*day.strftime("%Y %m %d").split(), "0.5"] for day in days])
+    assert read(text).index.tolist() == days.tolist()
+
+
+def changed(layout, line, change):
+    rows = [list(row) for row in LAYOUTS[layout]]
+    rows[line - 1] = change(rows[line - 1])
+    return text_of(rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (changed("psl", 3, lambda row: row[:-1]), "Line 3 .*11 values"),
+        (changed("psl", 5, lambda row: row[:-1]), "Line 5 .*11 values"),
+        (changed("psl", 3, lambda row: [*row, "1.0"]), "Line 3 .*13 values"),
+        (changed("psl", 2, lambda row: ["199O", *row[1:]]), "Line 2 "),
+        (changed("psl", 4, lambda row: ["1991", *row[1:]]), "Line 4 .*another value.*line 3"),
+        (changed("years", 3, lambda row: [*row[:-1], "0.5x"]), "Line 3 .*'0.5x'"),
+        (changed("years", 1, lambda row: ["YEAR", *row[10:], *row[1:10]]), "January to December"),
+        (changed("seasons", 9, lambda row: ["XYZ", *row[1:]]), "Line 9 "),
+        (changed("seasons", 9, lambda row: row[:-1]), "Line 9 .*1 value"),
+        (changed("year and month", 9, lambda row: [row[0], "13", row[2]]), "Line 9 .*no month"),
+        (changed("iso", 49, lambda row: [row[0], "soon"]), "Line 49 "),
+        (changed("iso", 49, lambda row: ["Dec-93", "0.5"]), "Line 49 "),
+        (changed("iso", 3, lambda row: ["1990-02-30", row[1]]), "Line 3 .*its month lacks"),
+        (text_of(LAYOUTS["day first"][:12]), "Line 2 .*day from the month"),
+        (text_of(by_month(formatted("%b-%y"))), "Line 25 .*four digits"),
+        (text_of(LAYOUTS["seasons"][:1] + LAYOUTS["seasons"][1::3]), "do not overlap"),
+        ("", "empty"),
+    ],
+    ids=lambda value: value[:18],
+)
+def test_what_cannot_be_read_for_certain_is_refused_by_line(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_what_is_not_a_text_file_is_named():
+    with pytest.raises(InputError, match="Save the table as CSV"):
+        xcp.read_index(io.BytesIO(b"PK\x03\x04"))
+    with pytest.raises(InputError, match="a path or an open file"):
+        xcp.read_index(TRUTH)
+
+
+def test_noaas_two_layouts_of_one_index_agree(data_dir):
+    psl, cpc, solar = (
+        xcp.read_index(data_dir / "indices" / name)
+        for name in ("oni.data", "oni.ascii.txt", "solar.data")
+    )
+    pd.testing.assert_series_equal(psl[:"2023"], cpc[:"2023"], atol=0.011)
+    assert (psl.last_valid_index(), psl["1950-02-01"]) == (pd.Timestamp("2024-07"), -1.34)
+    assert (solar["1950-10-01"], solar.isna().sum()) == (999, 4)

@@ -1,0 +1,77 @@
+"""From a file's bytes to lines, and from a line to cells."""
+
+import codecs
+import csv
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from xr_changepoint.errors import InputError
+
+#: In the order of preference, where two explain a file equally well; None is white space.
+SEPARATORS = (";", "\t", "|", None, ",")
+
+_OTHER_FORMATS = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the table as CSV",
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "netCDF. Open it with xarray.open_dataset",
+    (b"\x1f\x8b",): "compressed. Unpack it first",
+    (b"{\\rtf", b"%PDF"): "a formatted document. Save it as plain text",
+}
+# Fixed columns leave no space before a wide negative number: "-1.1-999.9".
+_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
+_RUN_TOGETHER = re.compile(rf"[-+]?{_UNSIGNED}(?:-{_UNSIGNED})+")
+_DASHED_DATE = re.compile(r"(?:\d{4}-[01]?\d(?:-\d\d?)?|(?:\d\d?-){1,2}\d{4})(?:,\d*)?")
+
+
+def read_lines(source: Any) -> list[str]:
+    """The lines of a path or an open file, in any usual encoding and with any line ends."""
+    if hasattr(source, "read"):
+        content = source.read()
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a path or an open file; got {type(source).__name__}.")
+    elif re.match(r"(?:https?|ftp)://", str(source)):
+        raise InputError("It is a web address. Download the file, and pass its path.")
+    else:
+        content = Path(source).expanduser().read_bytes()
+    text = unicodedata.normalize("NFKC", content if isinstance(content, str) else _decode(content))
+    text = re.sub("[\u2010-\u2015\u2212]", "-", re.sub("[\ufeff\u200b\x1a\0]", "", text))
+    return re.split(r"\r*\n|\r", text)
+
+
+def _decode(content: bytes) -> str:
+    for starts, what in _OTHER_FORMATS.items():
+        if content.startswith(starts):
+            raise InputError(f"It is not text, but {what}.")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    if content[:200].count(0) > len(content[:200]) / 3:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    """The cells of a line, without quotes, padding or a closing comment."""
+    line = re.sub(r"\s#\s.*", "", line)
+    if separator is not None:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+        return [cell.strip().strip("'\"").strip() for cell in cells]
+    cells = []
+    # A spreadsheet that held each line in one cell adds quotes, and separators at the end.
+    for word in filter(None, (word.strip("\"'") for word in line.rstrip(",; \t").split())):
+        glued = _RUN_TOGETHER.fullmatch(word) and not _DASHED_DATE.fullmatch(word)
+        cells += re.findall(r"[-+]?[\d.,]+", word) if glued else [word]
+    return cells
+
+
+def quote(number: int, lines: list[str]) -> str:
+    """A line, counted from 1, for a message."""
+    text = " ".join(lines[number - 1].split())
+    return f"Line {number} ({text[:50] + '...' * (len(text) > 50)!r})"
