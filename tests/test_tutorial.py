@@ -6,12 +6,14 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import xarray as xr
 
 from tests.factory import make_field
 from xr_changepoint import tutorial
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels import align_lagged, read_field, time_bounds
 
 FILE = "tau_map_2012-12.nc"
 
@@ -92,7 +94,7 @@ def test_a_missing_library_names_the_extra(server, monkeypatch):
 
 
 def test_an_unknown_name_lists_the_choices():
-    with pytest.raises(InputError, match="'merra2', 'giss', 'noaa', 'simulated'"):
+    with pytest.raises(InputError, match=r"'merra2', 'giss', 'noaa', .*'simulated'"):
         tutorial.open_dataset("era5")
 
 
@@ -114,3 +116,55 @@ def test_published_files_match_their_pins_and_their_conversions(name, data_dir, 
 def test_the_giss_file_matches_its_pin(data_dir):
     digest = hashlib.sha256((data_dir / FILE).read_bytes()).hexdigest()
     assert tutorial._SOURCES["giss"].sha256 == {FILE: digest}
+
+
+@pytest.mark.parametrize("name", ["indices", "uah", "gistemp", "control"])
+def test_a_download_passes_its_pin_and_equals_the_data_folder(name, data_dir, server, monkeypatch):
+    source = tutorial._SOURCES[name]
+    folder = server.site / source.remote_folder
+    folder.mkdir(parents=True)
+    for file in source.sha256:
+        (folder / (source.remote_name or file)).symlink_to(data_dir / source.local_folder / file)
+    downloaded = tutorial.open_dataset(name, cache_dir=server.cache)
+    monkeypatch.setenv("XR_CHANGEPOINT_DATA", str(data_dir))
+    xr.testing.assert_identical(tutorial.open_dataset(name), downloaded)
+    assert len(server.requests) == len(source.sha256)
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "error::xarray.SerializationWarning")
+@pytest.mark.parametrize(
+    ("name", "variable", "first", "last", "cells", "members"),
+    [
+        ("uah", "tlt_anomaly", "1978-12", "2024-09", 5, ()),
+        ("gistemp", "tempanomaly", "1880", "2023", 45 * 90, ()),
+        ("control", "tas", "0101-01", "0180-12", 19 * 36, ()),
+        ("ensemble", "TREFHT", "1950", "1999", 64 * 128, (4,)),
+    ],
+)
+def test_each_record_is_read_without_a_word(name, variable, first, last, cells, members, data_dir):
+    ds = tutorial.open_dataset(name)
+    field = read_field(ds[variable], bounds=time_bounds(ds, variable))
+    assert (field.time.label(0), field.time.label(-1), ds[variable].units) == (first, last, "K")
+    assert (field.space.n_cells, field.extra_shape) == (cells, members)
+
+
+def test_uahs_bands_average_to_its_own_global_mean_and_follow_enso(data_dir):
+    ds = tutorial.open_dataset("uah").sel(time=slice("1979", "2023"))
+    field = read_field(ds.tlt_anomaly)
+    globe = ds.regional_anomaly.sel(region="globe")
+    np.testing.assert_allclose(field.space.area @ field.values(), globe, atol=0.02)
+    names, lagged, units = align_lagged(tutorial.open_dataset("indices"), field.time, 9)
+    assert (names, units[:2]) == (["oni", "qbo", "solar"], ["K", "m s-1"])
+    tropics = field.values()[2]
+    assert 3 <= np.argmax([np.corrcoef(row, tropics)[0, 1] for row in lagged[0]]) <= 6
+
+
+def test_runs_in_separate_files_are_joined_from_1950_on(data_dir, tmp_path):
+    expected = tutorial.open_dataset("ensemble").isel(lat=[0, 9], lon=[0, 9])
+    source = tutorial._SOURCES["ensemble"]
+    paths = [tmp_path / file for file in source.sha256]
+    for member, path in enumerate(paths):
+        run = expected.isel(member=member, drop=True)
+        earlier = run.isel(time=[0]).assign_coords(time=[np.datetime64("1949-06-28", "ns")])
+        xr.concat([earlier, run], "time").to_netcdf(path)
+    xr.testing.assert_equal(source.read(paths), expected)
