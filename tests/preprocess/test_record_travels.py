@@ -5,13 +5,13 @@ import xarray as xr
 from tests.factory import CALENDARS, EVENT, make_field, month_stamps
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.labels import read_field
-from xr_changepoint.preprocess import preprocess, read_record
+from xr_changepoint.preprocess import RecordedEvent, preprocess, read_record
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 
 
 def settings_of(data):
-    return {key: value for key, value in vars(read_record(data)).items() if key != "scale"}
+    return {k: v for k, v in vars(read_record(data)).items() if k not in ("scale", "removed")}
 
 
 def reopened(data, store, folder):
@@ -32,20 +32,23 @@ def test_the_record_and_the_bounds_survive_saving(calendar, store, tmp_path):
     assert settings_of(again) == {
         **{"transform": None, "units": "K", "long_name": "Air temperature", "event": "pinatubo"},
         **{"event_name": "pinatubo", "baseline_end": "1991-06", "seasonal": None, "detrend": True},
+        **{"events": (RecordedEvent("pinatubo", "pinatubo"),), "several": False},
     }
     np.testing.assert_array_equal(again, anomalies)
     xr.testing.assert_equal(read_record(again).scale, read_record(anomalies).scale)
+    np.testing.assert_array_equal(read_record(again).removed, read_record(anomalies).removed)
     assert read_field(again[5:]).time.label(0) == "1986-06"
 
 
 @pytest.mark.parametrize("store", ["netcdf", "zarr"])
-@pytest.mark.parametrize("event", [0.0, 65, None])
+@pytest.mark.parametrize("event", [0.0, 65, None, [65, 10], [20]])
 def test_a_nameless_series_on_step_numbers_survives_saving(event, store, tmp_path):
     data = xr.DataArray(make_field("single", shift=30).values, {"n": np.arange(120) - 40})
     anomalies = preprocess(data, event, time="n")
     again = reopened(anomalies, store, tmp_path)
     assert settings_of(again) == settings_of(anomalies)
-    assert (read_record(again).event, read_field(again).time.dim) == (event, "n")
+    earliest = min(event) if isinstance(event, list) else event
+    assert (read_record(again).event, read_field(again).time.dim) == (earliest, "n")
 
 
 def test_selection_cuts_the_scale_with_the_values():
@@ -104,7 +107,7 @@ def test_repeating_on_anomalies_is_repeating_on_the_original():
 
 def test_a_newer_format_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
-        read_record(preprocess(make_field(), EVENT).assign_attrs(cpd_format_version=2))
+        read_record(preprocess(make_field(), EVENT).assign_attrs(cpd_format_version=3))
 
 
 def test_xarray_plots_anomalies():

@@ -1,6 +1,7 @@
 """`preprocess`: checking the options, making the choices, and applying the steps lazily."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -8,14 +9,13 @@ from dask.base import tokenize
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.events import Event, events
-from xr_changepoint.labels import TimeAxis, read_field
-from xr_changepoint.labels.dates import is_number, parse_date, unwrap
+from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.preprocess.baseline import estimate_baseline_end
 from xr_changepoint.preprocess.chunks import whole_along
+from xr_changepoint.preprocess.dating import is_several, place_events, storable_step
 from xr_changepoint.preprocess.record import Record, attach_record, read_record
 from xr_changepoint.preprocess.season import Climatology, StlSeason, cycles_on
-from xr_changepoint.preprocess.standardise import MIN_BASELINE_VALUES, Standardiser
+from xr_changepoint.preprocess.standardise import MIN_BASELINE_VALUES, Standardiser, removed_dtype
 from xr_changepoint.preprocess.survey import sample_series
 from xr_changepoint.preprocess.transform import check_loggable, wants_log
 
@@ -38,9 +38,10 @@ def preprocess(
     ----------
     data : DataArray
         Anomalies from an earlier call are standardised anew and keep their way back.
-    event : date, number or str, optional
+    event : date, number, str or a list of them, optional
         A date, a value of a numeric time axis, or a name from `events`. The baseline is every
-        step that ends before it. By default the baseline's end is estimated from the data.
+        step that ends before it, or before the earliest of several. By default the baseline's
+        end is estimated from the data.
     transform : {"auto", "log", None}
         "auto" takes logs of a positive variable whose baseline is strongly right-skewed.
     seasonal : {"stl", "climatology", None}
@@ -77,8 +78,10 @@ def preprocess(
         transform = None
     seasonal = seasonal if axis.period else None
     basis = _seasonal_basis(axis, seasonal)
-    if event is not None:
-        baseline_end = _given_baseline_end(event, axis, seasonal)
+    placed = place_events(event, axis)
+    if placed:
+        baseline_end = min(placed)
+        _check_baseline(baseline_end, axis, seasonal)
 
     regular = field.regular()
     lazy = regular.chunks is not None
@@ -97,16 +100,20 @@ def preprocess(
         transform = _choose_transform(sample, axis, seasonal, basis, baseline_end)
 
     standardiser = Standardiser(baseline_end, transform == "log", season, detrend)
-    anomalies, scale = _apply(standardiser, regular, axis.dim)
+    anomalies, scale, removed = _apply(standardiser, regular, axis.dim)
+    earliest = placed.get(baseline_end)
     long_name = str(data.attrs.get("long_name", data.name or ""))
     record = Record(
         scale=scale if earlier is None else scale * earlier.scale.variable,
+        removed=removed if earlier is None else _removed_in_all(removed, earlier, field),
         transform=transform if earlier is None else earlier.transform,
         units=str(data.attrs.get("units", "")) if earlier is None else earlier.units,
         long_name=long_name if earlier is None else earlier.long_name,
-        event=_storable_event(event, axis, baseline_end),
-        event_name=_event_name(event),
-        baseline_end=_storable_step(axis, baseline_end),
+        event=None if earliest is None else earliest.event,
+        event_name=None if earliest is None else earliest.name,
+        events=tuple(placed.values()),
+        several=is_several(event),
+        baseline_end=storable_step(axis, baseline_end),
         seasonal=seasonal or (earlier.seasonal if earlier else None),
         detrend=detrend,
     )
@@ -159,8 +166,7 @@ def _shortest_baseline(axis: TimeAxis, seasonal: str | None) -> int:
     return max(MIN_BASELINE_VALUES, years * (axis.period or 0))
 
 
-def _given_baseline_end(event: Any, axis: TimeAxis, seasonal: str | None) -> int:
-    baseline_end = axis.step_of(event)
+def _check_baseline(baseline_end: int, axis: TimeAxis, seasonal: str | None) -> None:
     needed = _shortest_baseline(axis, seasonal)
     present = int((axis.positions < baseline_end).sum())
     if baseline_end < needed or present < MIN_BASELINE_VALUES:
@@ -169,7 +175,6 @@ def _given_baseline_end(event: Any, axis: TimeAxis, seasonal: str | None) -> int
             f"and seasonal={seasonal!r} needs at least {needed}. Pass a record that starts "
             "earlier; five years or more before the event is best."
         )
-    return baseline_end
 
 
 def _estimated_baseline_end(
@@ -180,48 +185,41 @@ def _estimated_baseline_end(
         raise InputError(
             f"The data show no clear break between {axis.label(0)} and {axis.label(-1)}, so the "
             "end of the baseline cannot be estimated. Give the date of the event, as in "
-            f"preprocess(event={_storable_step(axis, axis.n_steps // 2)!r}), or its name."
+            f"preprocess(event={storable_step(axis, axis.n_steps // 2)!r}), or its name."
         )
     return estimate
 
 
 def _apply(
     standardiser: Standardiser, data: xr.DataArray, dim: str
-) -> tuple[xr.DataArray, xr.DataArray]:
-    anomalies, scale = xr.apply_ufunc(
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    anomalies, scale, removed = xr.apply_ufunc(
         standardiser,
         whole_along(data, [dim]),
         input_core_dims=[[dim]],
-        output_core_dims=[[dim], []],
+        output_core_dims=[[dim], [], [dim]],
         dask="parallelized",
-        output_dtypes=[float, float],
+        output_dtypes=[float, float, removed_dtype(data.dtype)],
         keep_attrs=False,
     )
     labelled = xr.DataArray(anomalies.transpose(*data.dims), data.coords, name=data.name)
-    return labelled, xr.DataArray(scale)
+    return labelled, xr.DataArray(scale), xr.DataArray(removed.transpose(*data.dims))
 
 
-def _event_name(event: Any) -> str | None:
-    name = event.name if isinstance(event, Event) and event in events.values() else unwrap(event)
-    return events[name].name if isinstance(name, str) and name in events else None
-
-
-def _storable_event(event: Any, axis: TimeAxis, step: int) -> str | float | None:
-    if event is None or _event_name(event):
-        return _event_name(event)
-    if axis.measure == "number":
-        return float(event)
-    return axis.label(step) if is_number(unwrap(event)) else str(parse_date(event))
-
-
-def _storable_step(axis: TimeAxis, step: int) -> str | float:
-    return axis.stamps[step].item() if axis.measure == "number" else axis.label(step)
+def _removed_in_all(removed: xr.DataArray, earlier: Record, field: Field) -> xr.DataArray | None:
+    """What two preprocessings in a row have subtracted from the original."""
+    if earlier.removed is None:
+        return None
+    before = replace(field, data=earlier.removed).regular().variable
+    return xr.DataArray(before + removed.variable * earlier.scale.variable).astype(before.dtype)
 
 
 def _describe(record: Record, source: xr.DataArray) -> dict[str, str]:
     subject = f"{'log ' if record.transform else ''}{record.long_name}".strip()
     options = ", ".join(f"{key}={value!r}" for key, value in record.options.items())
     found = "estimated" if record.event is None else f"event {record.event!r}"
+    if record.several:
+        found = "events " + ", ".join(repr(one.event) for one in record.events)
     line = f"preprocess({options}); the baseline ends before {record.baseline_end} ({found})"
     return {
         "long_name": "standardised anomaly" + (f" of {subject}" if record.long_name else ""),

@@ -4,6 +4,7 @@ The scale is a coordinate, so that selections cut it along with the values. The 
 flat attributes, on the array and again on that coordinate for when arithmetic drops the first.
 """
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,9 @@ import xarray as xr
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.field import SCALE_PREFIX
+from xr_changepoint.preprocess.dating import RecordedEvent
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION = "cpd_format_version"
 _DETREND: dict[str, str | bool] = {"auto": "auto", "always": True, "never": False}
 
@@ -28,13 +30,21 @@ class Record:
     ----------
     scale : DataArray
         What an anomaly of 1 is at each place, in `units` or as a log ratio.
+    removed : DataArray or None
+        The level, seasonal cycle and trend that were subtracted, on the anomalies' dimensions:
+        ``anomalies * scale + removed`` is the input, or its log. None for anomalies saved in
+        format 1, and after an operation that loses it, such as ``resample``.
     transform : "log" or None
     units, long_name : str
         Those of the original variable.
     event : str, number or None
-        The event that was given; None if the end of the baseline was estimated.
+        The event that was given, or the earliest of several; None if the baseline was estimated.
     event_name : str or None
         Its key in `xr_changepoint.events`.
+    events : tuple of RecordedEvent
+        Every event, in the order given.
+    several : bool
+        Whether the events were given as a list, even of one.
     baseline_end : str or number
         The first step after the baseline.
     seasonal : "stl", "climatology" or None
@@ -43,11 +53,14 @@ class Record:
     """
 
     scale: xr.DataArray
+    removed: xr.DataArray | None
     transform: str | None
     units: str
     long_name: str
     event: str | float | None
     event_name: str | None
+    events: tuple[RecordedEvent, ...]
+    several: bool
     baseline_end: str | float
     seasonal: str | None
     detrend: str | bool
@@ -65,11 +78,13 @@ def attach_record(anomalies: xr.DataArray, record: Record, token: str) -> xr.Dat
         _VERSION: FORMAT_VERSION,
         "cpd_token": token,
         "cpd_scale": SCALE_PREFIX + ending,
+        "cpd_removed": None if record.removed is None else f"{SCALE_PREFIX}_removed{ending}",
         "cpd_transform": record.transform or "none",
         "cpd_units": record.units,
         "cpd_long_name": record.long_name,
         "cpd_event": record.event,
         "cpd_event_name": record.event_name,
+        "cpd_events": json.dumps([vars(one) for one in record.events]) if record.several else None,
         "cpd_baseline_end": record.baseline_end,
         "cpd_baseline": "estimated" if record.event is None else "given",
         "cpd_seasonal": record.seasonal or "none",
@@ -81,7 +96,11 @@ def attach_record(anomalies: xr.DataArray, record: Record, token: str) -> xr.Dat
         "units": "1" if record.transform else record.units,
     }
     scale = xr.Variable(record.scale.dims, record.scale.data, description | settings)
-    return anomalies.assign_coords({SCALE_PREFIX + ending: scale}).assign_attrs(settings)
+    coords = {settings["cpd_scale"]: scale}
+    if record.removed is not None:
+        attrs = description | {"long_name": "level, cycle and trend removed", "cpd_token": token}
+        coords[settings["cpd_removed"]] = xr.Variable(anomalies.dims, record.removed.data, attrs)
+    return anomalies.assign_coords(coords).assign_attrs(settings)
 
 
 def read_record(data: xr.DataArray) -> Record | None:
@@ -105,6 +124,7 @@ def read_record(data: xr.DataArray) -> Record | None:
         )
     settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()}
     scale = _find_scale(data, settings)
+    removed = None if scale is None else _find_removed(data, settings)
     if scale is None:
         warn_caller(
             "These anomalies have lost their scale, as happens when they are averaged or "
@@ -117,11 +137,14 @@ def read_record(data: xr.DataArray) -> Record | None:
     chosen = {key: value for key, value in settings.items() if str(value) != "none"}
     return Record(
         scale=scale,
+        removed=removed,
         transform=chosen.get("cpd_transform"),
         units=settings.get("cpd_units", ""),
         long_name=settings.get("cpd_long_name", ""),
         event=settings.get("cpd_event"),
         event_name=settings.get("cpd_event_name"),
+        events=_events(settings),
+        several="cpd_events" in settings,
         baseline_end=settings.get("cpd_baseline_end", 0),
         seasonal=chosen.get("cpd_seasonal"),
         detrend=_DETREND[settings.get("cpd_detrend", "auto")],
@@ -131,6 +154,14 @@ def read_record(data: xr.DataArray) -> Record | None:
 def is_preprocessed(data: xr.DataArray) -> bool:
     """Whether `data` came from `preprocess`."""
     return _find_settings(data) is not None
+
+
+def _events(settings: dict[Any, Any]) -> tuple[RecordedEvent, ...]:
+    if "cpd_events" in settings:
+        return tuple(RecordedEvent(**one) for one in json.loads(settings["cpd_events"]))
+    if "cpd_event" in settings:
+        return (RecordedEvent(settings["cpd_event"], settings.get("cpd_event_name")),)
+    return ()
 
 
 def _find_settings(data: xr.DataArray) -> dict[Any, Any] | None:
@@ -158,6 +189,17 @@ def _find_scale(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray | 
             f"The coordinate {name!r} belongs to other anomalies of the same name, as happens when "
             "both are put in one Dataset. Rename the variables before calling preprocess."
         )
-    scale = scale.drop_vars([key for key in scale.coords if str(key).startswith(SCALE_PREFIX)])
-    attrs = {key: scale.attrs[key] for key in ("long_name", "units") if key in scale.attrs}
-    return xr.DataArray(scale.data, scale.coords, scale.dims, "scale", attrs)
+    return _detached(scale, "scale")
+
+
+def _find_removed(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray | None:
+    name = settings.get("cpd_removed")
+    if name not in data.coords or set(data.coords[name].dims) != set(data.dims):
+        return None
+    return _detached(data.coords[name].transpose(*data.dims), "removed")
+
+
+def _detached(part: xr.DataArray, name: str) -> xr.DataArray:
+    part = part.drop_vars([key for key in part.coords if str(key).startswith(SCALE_PREFIX)])
+    attrs = {key: part.attrs[key] for key in ("long_name", "units") if key in part.attrs}
+    return xr.DataArray(part.data, part.coords, part.dims, name, attrs)

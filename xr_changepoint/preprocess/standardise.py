@@ -37,7 +37,7 @@ _WARNINGS = {
 
 @dataclass(frozen=True)
 class Standardiser:
-    """Takes series, with time on the last axis, to anomalies and their scales.
+    """Takes series, with time on the last axis, to anomalies, scales and what was removed.
 
     Each series is treated alone, so the answer does not depend on how an array is chunked.
     """
@@ -47,32 +47,41 @@ class Standardiser:
     season: Callable[[Array], Array] | None
     detrend: str | bool
 
-    def __call__(self, block: Array) -> tuple[Array, Array]:
-        """Anomalies shaped like `block`, and the scale of each series."""
+    def __call__(self, block: Array) -> tuple[Array, Array, Array]:
+        """Anomalies shaped like `block`, the scale of each series, and all that was subtracted."""
         series = clean(block.reshape(-1, block.shape[-1]))
         precision = max(float(np.finfo(block.dtype).eps) if block.dtype.kind == "f" else 0, 1e-9)
         scale = np.empty(len(series))
+        removed = np.empty(series.shape, removed_dtype(block.dtype))
         found: Counter[str] = Counter()
         batch = max(_VALUES_AT_A_TIME // series.shape[1], 1)
         for start in range(0, len(series), batch):
             rows = slice(start, start + batch)
-            series[rows], scale[rows] = self.standardise(series[rows], precision, found)
+            series[rows], scale[rows], removed[rows] = self.standardise(
+                series[rows], precision, found
+            )
         for problem, count in (+found).items():
             warn_caller(_WARNINGS[problem].format(count))
-        return series.reshape(block.shape), scale.reshape(block.shape[:-1])
+        return (
+            series.reshape(block.shape),
+            scale.reshape(block.shape[:-1]),
+            removed.reshape(block.shape),
+        )
 
     def standardise(
         self, series: Array, precision: float, found: Counter[str]
-    ) -> tuple[Array, Array]:
-        """Anomalies and scales of clean rows; what had to be masked is counted in `found`."""
+    ) -> tuple[Array, Array, Array]:
+        """The same for clean rows; what had to be masked is counted in `found`."""
         if self.log:
             found["not positive"] += int((series <= 0).sum())
             series = np.log(np.where(series > 0, series, np.nan))
         rounding = precision * (np.sqrt(mean(series**2)) + self.log)
-        anomalies = series - mean(series)
+        # Summed from its parts, since a difference from the series would be NaN in the gaps.
+        removed = mean(series)
         if self.season is not None:
-            anomalies -= self.season(anomalies)
-        anomalies -= baseline_fit(anomalies, self.baseline_end, self.detrend)
+            removed = removed + self.season(series - removed)
+        removed = removed + baseline_fit(series - removed, self.baseline_end, self.detrend)
+        anomalies = series - removed
 
         baseline = anomalies[:, : self.baseline_end]
         scatter = np.sqrt(mean(np.diff(anomalies) ** 2) / 2)
@@ -82,7 +91,12 @@ class Standardiser:
         found["short"] += int((short & np.isfinite(series).any(axis=1)).sum())
         found["constant"] += int(constant.sum())
         scale[short | constant] = np.nan
-        return anomalies / scale, scale[:, 0]
+        return anomalies / scale, scale[:, 0], removed
+
+
+def removed_dtype(given: np.dtype) -> type:
+    """Single precision where the input has no more, which halves the memory."""
+    return np.float32 if given == np.float32 else np.float64
 
 
 def baseline_fit(series: Array, baseline_end: int, detrend: str | bool) -> Array:

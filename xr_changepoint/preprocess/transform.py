@@ -52,7 +52,7 @@ def _share_not_positive(series: Array) -> float:
 
 def _baseline(series: Array, standardiser: Standardiser) -> Array:
     """The baseline's anomalies, at the places where it varies."""
-    anomalies, _ = standardiser.standardise(series, 1e-7, Counter())
+    anomalies = standardiser.standardise(series, 1e-7, Counter())[0]
     baseline = anomalies[:, : standardiser.baseline_end]
     return baseline[mean(baseline**2)[:, 0] > 0.5]
 

@@ -1,0 +1,87 @@
+"""The events given to `preprocess`: placing them on the time axis, in a form that can be saved."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from xr_changepoint.errors import InputError
+from xr_changepoint.events import Event, events
+from xr_changepoint.labels import TimeAxis
+from xr_changepoint.labels.dates import is_number, parse_date, unwrap
+
+_MIN_STEPS_APART = 2
+_MIN_MONTHS_APART = 6
+# Six calendar months can be 181 days, a little under six mean months.
+_SHORT_HALF_YEAR = 0.98
+
+
+@dataclass(frozen=True)
+class RecordedEvent:
+    """One event of a record.
+
+    Attributes
+    ----------
+    event : str or number
+        A name, a date or a value of a numeric axis, as `TimeAxis.step_of` takes it.
+    name : str or None
+        Its key in `xr_changepoint.events`.
+
+    Examples
+    --------
+    >>> RecordedEvent("pinatubo", "pinatubo").name
+    'pinatubo'
+    """
+
+    event: str | float
+    name: str | None
+
+
+def is_several(event: Any) -> bool:
+    """Whether `event` is a list, tuple or array of events, even of one."""
+    return isinstance(event, list | tuple | range) or getattr(event, "ndim", 0) > 0
+
+
+def place_events(event: Any, axis: TimeAxis) -> dict[int, RecordedEvent]:
+    """Each event under its step, in the order given; empty for None."""
+    if event is None:
+        return {}
+    given = list(event) if is_several(event) else [event]
+    if not given:
+        raise InputError(
+            "The list of events is empty. Give at least one date or name, or leave `event` out "
+            "to have the end of the baseline estimated."
+        )
+    steps = [axis.step_of(one) for one in given]
+    placed = [(step, _recorded(one, axis, step)) for step, one in zip(steps, given, strict=True)]
+    for (step, first), (later, second) in pairwise(sorted(placed, key=lambda pair: pair[0])):
+        _check_apart(first, second, later - step, axis)
+    return dict(placed)
+
+
+def storable_step(axis: TimeAxis, step: int) -> str | float:
+    """A step as text or a number that `TimeAxis.step_of` reads back."""
+    return axis.stamps[step].item() if axis.measure == "number" else axis.label(step)
+
+
+def _recorded(event: Any, axis: TimeAxis, step: int) -> RecordedEvent:
+    name = event.name if isinstance(event, Event) and event in events.values() else unwrap(event)
+    if isinstance(name, str) and name in events:
+        return RecordedEvent(events[name].name, events[name].name)
+    if axis.measure == "number":
+        # An event need not be a number itself: on an axis of lead times it may be a time span.
+        plain = is_number(name) or isinstance(name, str)
+        return RecordedEvent(float(name) if plain else storable_step(axis, step), None)
+    return RecordedEvent(axis.label(step) if is_number(name) else str(parse_date(event)), None)
+
+
+def _check_apart(first: RecordedEvent, second: RecordedEvent, gap: int, axis: TimeAxis) -> None:
+    if first == second:
+        raise InputError(f"The event {first.event!r} is given twice. List each event once.")
+    half_year = _MIN_MONTHS_APART * _SHORT_HALF_YEAR * (axis.steps_per_month or 0)
+    if gap < max(_MIN_STEPS_APART, half_year):
+        where = "in the same time step" if gap == 0 else f"{gap} {axis.unit}{'s' * (gap > 1)} apart"
+        raise InputError(
+            f"The events {first.event!r} and {second.event!r} are {where}, too close to tell "
+            f"their effects apart: that needs {_MIN_MONTHS_APART} months and {_MIN_STEPS_APART} "
+            "time steps. Give only the earlier one, and read its effect as that of both."
+        )
