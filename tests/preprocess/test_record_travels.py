@@ -32,7 +32,11 @@ def test_the_record_and_the_bounds_survive_saving(calendar, store, tmp_path):
     assert settings_of(again) == {
         **{"transform": None, "units": "K", "long_name": "Air temperature", "event": "pinatubo"},
         **{"event_name": "pinatubo", "baseline_end": "1991-06", "seasonal": None, "detrend": True},
-        **{"events": (RecordedEvent("pinatubo", "pinatubo"),), "several": False},
+        **{
+            "events": (RecordedEvent("pinatubo", "pinatubo"),),
+            "several": False,
+            "standardised": True,
+        },
     }
     np.testing.assert_array_equal(again, anomalies)
     xr.testing.assert_equal(read_record(again).scale, read_record(anomalies).scale)
@@ -67,8 +71,10 @@ def test_reading_the_record_leaves_the_array_as_it_was():
 
 def test_arithmetic_that_drops_attributes_keeps_the_record():
     anomalies = preprocess(make_field(), EVENT)
-    with xr.set_options(keep_attrs=False), pytest.warns(ChangepointWarning, match="no attributes"):
+    with xr.set_options(keep_attrs=False):
         assert settings_of(anomalies + 0) == settings_of(anomalies)
+        with pytest.warns(ChangepointWarning, match="no attributes"):
+            assert settings_of(anomalies + 0.5) == settings_of(anomalies)
 
 
 def test_an_average_of_anomalies_claims_no_physical_units():

@@ -13,6 +13,7 @@ from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.preprocess.baseline import estimate_baseline_end
 from xr_changepoint.preprocess.chunks import whole_along
 from xr_changepoint.preprocess.dating import is_several, place_events, storable_step
+from xr_changepoint.preprocess.recognise import as_given
 from xr_changepoint.preprocess.record import Record, attach_record, read_record
 from xr_changepoint.preprocess.season import Climatology, StlSeason, cycles_on
 from xr_changepoint.preprocess.standardise import MIN_BASELINE_VALUES, Standardiser, removed_dtype
@@ -71,6 +72,7 @@ def preprocess(
     check_option("transform", transform, ("auto", "log", None))
     check_option("seasonal", seasonal, ("stl", "climatology", None))
     check_option("detrend", detrend, ("auto", True, False))
+    data = as_given(data)
     field = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds)
     axis, earlier = field.time, read_record(data)
     if earlier is not None:
@@ -119,7 +121,7 @@ def preprocess(
     )
     anomalies.attrs = _describe(record, data)
     token = tokenize(regular.variable.data, baseline_end, record.options)[:12]
-    return attach_record(anomalies, record, token)
+    return attach_record(anomalies, record, token, axis.dim)
 
 
 def _refuse_log_of_anomalies(transform: str | None, earlier: Record) -> None:

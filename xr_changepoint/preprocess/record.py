@@ -1,11 +1,11 @@
 """What preprocessing did, kept on the array itself.
 
-The scale is a coordinate, so that selections cut it along with the values. The settings are
-flat attributes, on the array and again on that coordinate for when arithmetic drops the first.
+The scale, what was removed and two checksums are coordinates, so that selections cut them along
+with the values. The settings are flat attributes, on the array and again on the scale for when an
+operation drops the first.
 """
 
 import json
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,14 @@ import xarray as xr
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.field import SCALE_PREFIX
+from xr_changepoint.preprocess.checksums import make_digits, make_seal, settings_code
 from xr_changepoint.preprocess.dating import RecordedEvent
+from xr_changepoint.preprocess.parts import SCALED, TRACE, VERSION, Parts, Settings, attached_names
+from xr_changepoint.preprocess.quantities import dequantify
+from xr_changepoint.preprocess.recognise import find_settings, name_ending
+from xr_changepoint.preprocess.verify import has_scale, verified_scale
 
 FORMAT_VERSION = 2
-_VERSION = "cpd_format_version"
 _DETREND: dict[str, str | bool] = {"auto": "auto", "always": True, "never": False}
 
 
@@ -50,6 +54,8 @@ class Record:
     seasonal : "stl", "climatology" or None
         The method that was applied.
     detrend : "auto", True or False
+    standardised : bool
+        False if the anomalies have been multiplied by their scale, which is then 1.
     """
 
     scale: xr.DataArray
@@ -64,6 +70,7 @@ class Record:
     baseline_end: str | float
     seasonal: str | None
     detrend: str | bool
+    standardised: bool = True
 
     @property
     def options(self) -> dict[str, Any]:
@@ -71,14 +78,16 @@ class Record:
         return {"transform": self.transform, "seasonal": self.seasonal, "detrend": self.detrend}
 
 
-def attach_record(anomalies: xr.DataArray, record: Record, token: str) -> xr.DataArray:
-    """`anomalies` carrying `record`; `token` ties the scale to the values it belongs to."""
-    ending = "" if anomalies.name is None else "_" + re.sub(r"\W", "_", str(anomalies.name))
+def attach_record(anomalies: xr.DataArray, record: Record, token: str, dim: str) -> xr.DataArray:
+    """`anomalies` along `dim`, carrying `record`; `token` ties it to the values it belongs to."""
+    ending = name_ending(anomalies)
     settings = {
-        _VERSION: FORMAT_VERSION,
+        VERSION: FORMAT_VERSION,
         "cpd_token": token,
         "cpd_scale": SCALE_PREFIX + ending,
         "cpd_removed": None if record.removed is None else f"{SCALE_PREFIX}_removed{ending}",
+        "cpd_seal": f"{SCALE_PREFIX}_seal{ending}",
+        "cpd_digits": f"{SCALE_PREFIX}_digits{ending}",
         "cpd_transform": record.transform or "none",
         "cpd_units": record.units,
         "cpd_long_name": record.long_name,
@@ -91,20 +100,29 @@ def attach_record(anomalies: xr.DataArray, record: Record, token: str) -> xr.Dat
         "cpd_detrend": next(key for key, value in _DETREND.items() if value == record.detrend),
     }
     settings = {key: value for key, value in settings.items() if value not in (None, "")}
-    description = {
-        "long_name": "size of an anomaly of 1" + (", as a log ratio" if record.transform else ""),
-        "units": "1" if record.transform else record.units,
+    scale = record.scale.variable.to_base_variable()
+    parts: dict[str, tuple[xr.Variable, Settings]] = {
+        "scale": (scale, _description("scale", settings) | settings),
+        "seal": (make_seal(scale, _code(settings)), {"long_name": "checksum of the settings"}),
+        "digits": (make_digits(anomalies.variable, scale), {"long_name": "checksum of the values"}),
     }
-    scale = xr.Variable(record.scale.dims, record.scale.data, description | settings)
-    coords = {settings["cpd_scale"]: scale}
     if record.removed is not None:
-        attrs = description | {"long_name": "level, cycle and trend removed", "cpd_token": token}
-        coords[settings["cpd_removed"]] = xr.Variable(anomalies.dims, record.removed.data, attrs)
-    return anomalies.assign_coords(coords).assign_attrs(settings)
+        removed = record.removed.variable.transpose(*anomalies.dims)
+        parts["removed"] = removed, _description("removed", settings)
+    coords = {
+        settings[f"cpd_{name}"]: xr.Variable(part.dims, part.data, {"units": "1"} | attrs)
+        for name, (part, attrs) in parts.items()
+    }
+    anomalies = anomalies.assign_coords(coords).assign_attrs(settings)
+    anomalies.coords.variables[dim].encoding[TRACE] = True
+    return anomalies
 
 
 def read_record(data: xr.DataArray) -> Record | None:
     """The record of an array made by `preprocess`, or None for any other.
+
+    It describes the array as it is now. Where an operation has lost the way back to physical
+    units it warns, and the scale is 1; where one has mixed two records it raises `InputError`.
 
     Examples
     --------
@@ -114,26 +132,30 @@ def read_record(data: xr.DataArray) -> Record | None:
     >>> record.event_name, record.baseline_end, record.seasonal
     ('pinatubo', '1991', None)
     """
-    settings = _find_settings(data)
+    data = dequantify(data)
+    settings = find_settings(data)
     if settings is None:
         return None
-    if settings[_VERSION] > FORMAT_VERSION:
+    if settings[VERSION] > FORMAT_VERSION:
         raise InputError(
-            f"These anomalies have format version {settings[_VERSION]}, and this release reads up "
+            f"These anomalies have format version {settings[VERSION]}, and this release reads up "
             f"to {FORMAT_VERSION}. Upgrade xr-changepoint, or preprocess the original data again."
         )
     settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()}
-    scale = _find_scale(data, settings)
-    removed = None if scale is None else _find_removed(data, settings)
-    if scale is None:
-        warn_caller(
-            "These anomalies have lost their scale, as happens when they are averaged or "
-            "combined, so sizes will be in standard deviations. For physical units, average the "
-            "original data and call preprocess last."
-        )
-        scale = xr.DataArray(1.0)
-        settings |= {"cpd_transform": "none", "cpd_units": "1"}
-        settings["cpd_long_name"] = data.attrs.get("long_name", "standardised anomaly")
+    if settings.get("cpd_baseline") == "given":
+        # A join drops the event if one part had its name and another its date.
+        settings.setdefault("cpd_event", settings.get("cpd_baseline_end"))
+    parts, scaled = Parts.of(data, settings), SCALED in data.attrs
+    removed = None
+    if _is_own_scale(parts, settings) and has_scale(parts, _code(settings)):
+        found, standardised = verified_scale(parts, scaled)
+        scale = _labelled(found, data, "scale", settings)
+        if parts.removed is not None and parts.time_dim in parts.removed.dims:
+            spread = parts.removed.set_dims(dict(data.sizes)).transpose(*data.dims)
+            removed = _labelled(spread, data, "removed", settings)
+    else:
+        settings = _without_scale(settings, data, scaled)
+        scale, standardised = xr.DataArray(1.0), not scaled
     chosen = {key: value for key, value in settings.items() if str(value) != "none"}
     return Record(
         scale=scale,
@@ -148,15 +170,16 @@ def read_record(data: xr.DataArray) -> Record | None:
         baseline_end=settings.get("cpd_baseline_end", 0),
         seasonal=chosen.get("cpd_seasonal"),
         detrend=_DETREND[settings.get("cpd_detrend", "auto")],
+        standardised=standardised,
     )
 
 
 def is_preprocessed(data: xr.DataArray) -> bool:
     """Whether `data` came from `preprocess`."""
-    return _find_settings(data) is not None
+    return find_settings(dequantify(data)) is not None
 
 
-def _events(settings: dict[Any, Any]) -> tuple[RecordedEvent, ...]:
+def _events(settings: Settings) -> tuple[RecordedEvent, ...]:
     if "cpd_events" in settings:
         return tuple(RecordedEvent(**one) for one in json.loads(settings["cpd_events"]))
     if "cpd_event" in settings:
@@ -164,42 +187,61 @@ def _events(settings: dict[Any, Any]) -> tuple[RecordedEvent, ...]:
     return ()
 
 
-def _find_settings(data: xr.DataArray) -> dict[Any, Any] | None:
-    if _VERSION in data.attrs:
-        return dict(data.attrs)
-    # In a Dataset every variable picks up the coordinate, so it alone proves little.
-    scales = [c for c in data.coords.values() if _VERSION in c.attrs]
-    own = [c for c in scales if data.name is None or c.name == f"{SCALE_PREFIX}_{data.name}"]
-    if data.attrs or len(own) != 1:
-        return None
-    warn_caller(
-        f"The array has no attributes, but its coordinate {own[0].name!r} comes from preprocess, "
-        f"so it is read as anomalies. If it is not, call .drop_vars({own[0].name!r})."
-    )
-    return dict(own[0].attrs)
+def _code(settings: Settings) -> int:
+    """A number for the settings that all parts of a joined array must share."""
+    # By its step, since one event can be given as a name or as a date.
+    event = settings.get("cpd_baseline_end") if settings.get("cpd_baseline") == "given" else None
+    shared = settings.get("cpd_units"), event, settings.get("cpd_events")
+    return settings_code(settings.get("cpd_transform") == "log", *map(str, shared))
 
 
-def _find_scale(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray | None:
-    name = settings.get("cpd_scale")
-    if name not in data.coords or "cpd_token" not in settings:
-        return None
-    scale = data.coords[name]
-    if scale.attrs.get("cpd_token", settings["cpd_token"]) != settings["cpd_token"]:
+def _is_own_scale(parts: Parts, settings: Settings) -> bool:
+    if parts.scale is None:
+        return False
+    if "cpd_token" not in settings:
+        # Two arrays met and the attributes that differed were dropped; only digits can vouch.
+        return parts.digits is not None
+    if parts.scale.attrs.get("cpd_token", settings["cpd_token"]) != settings["cpd_token"]:
         raise InputError(
-            f"The coordinate {name!r} belongs to other anomalies of the same name, as happens when "
-            "both are put in one Dataset. Rename the variables before calling preprocess."
+            f"The coordinate {settings['cpd_scale']!r} belongs to other anomalies of the same "
+            "name, as happens when both are put in one Dataset. Rename the variables before "
+            "calling preprocess."
         )
-    return _detached(scale, "scale")
+    return True
 
 
-def _find_removed(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray | None:
-    name = settings.get("cpd_removed")
-    if name not in data.coords or set(data.coords[name].dims) != set(data.dims):
-        return None
-    return _detached(data.coords[name].transpose(*data.dims), "removed")
+def _without_scale(settings: Settings, data: xr.DataArray, scaled: bool) -> Settings:
+    lost = "These anomalies have lost their scale, as happens when they are averaged, regridded or"
+    remedy = "average, regrid or join the original data and call preprocess last."
+    if scaled:
+        warn_caller(
+            f"{lost} combined. They had met the scale before that, and are taken to have been "
+            f"multiplied by it and so to be in physical units. To be safe, {remedy}"
+        )
+        return settings
+    warn_caller(
+        f"{lost} combined, so sizes will be in standard deviations. For physical units, {remedy}"
+    )
+    name = data.attrs.get("long_name", "standardised anomaly")
+    return settings | {"cpd_transform": "none", "cpd_units": "1", "cpd_long_name": name}
 
 
-def _detached(part: xr.DataArray, name: str) -> xr.DataArray:
-    part = part.drop_vars([key for key in part.coords if str(key).startswith(SCALE_PREFIX)])
-    attrs = {key: part.attrs[key] for key in ("long_name", "units") if key in part.attrs}
-    return xr.DataArray(part.data, part.coords, part.dims, name, attrs)
+def _description(part: str, settings: Settings) -> dict[str, Any]:
+    log = settings.get("cpd_transform") == "log"
+    units = "1" if log else settings.get("cpd_units", "1")
+    if part == "removed":
+        return {
+            "long_name": "level, cycle and trend removed" + " from the log" * log,
+            "units": units,
+        }
+    return {
+        "long_name": "size of an anomaly of 1" + ", as a log ratio" * log,
+        "units": units,
+        SCALED: 1,
+    }
+
+
+def _labelled(part: xr.Variable, data: xr.DataArray, name: str, settings: Settings) -> xr.DataArray:
+    coords = data.coords.to_dataset().drop_vars(attached_names(data))
+    coords = coords.drop_dims([dim for dim in coords.dims if dim not in part.dims])
+    return xr.DataArray(part.data, coords.coords, part.dims, name, _description(name, settings))

@@ -52,7 +52,7 @@ class Standardiser:
         series = clean(block.reshape(-1, block.shape[-1]))
         precision = max(float(np.finfo(block.dtype).eps) if block.dtype.kind == "f" else 0, 1e-9)
         scale = np.empty(len(series))
-        removed = np.empty(series.shape, removed_dtype(block.dtype))
+        removed: Array = np.empty(series.shape, removed_dtype(block.dtype))
         found: Counter[str] = Counter()
         batch = max(_VALUES_AT_A_TIME // series.shape[1], 1)
         for start in range(0, len(series), batch):
