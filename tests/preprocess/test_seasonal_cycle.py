@@ -30,6 +30,15 @@ def test_the_matrix_is_statsmodels_stl(n_steps, period):
     np.testing.assert_allclose(unsplit(series), cycle, atol=1e-8)
 
 
+@pytest.mark.parametrize(("n_steps", "period"), [(4, 2), (157, 52), (1000, 365), (17521, 8760)])
+def test_a_line_and_a_cycle_are_told_apart_at_any_step(n_steps, period):
+    steps = np.arange(n_steps)
+    line, cycle = 3 + steps[None] / period, np.cos(2 * np.pi * steps[None] / period)
+    stl = Stl(basis(n_steps, period), period)
+    np.testing.assert_allclose(stl.cycle(line + cycle), cycle, atol=1e-8)
+    np.testing.assert_allclose(stl.trend(line), line, atol=1e-8)
+
+
 def test_an_event_leaks_far_less_than_into_one_stl_across_it():
     noise = np.random.default_rng(0).normal(size=(200, 120))
     elapsed = (np.arange(120) - 65).clip(0)

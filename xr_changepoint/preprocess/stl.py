@@ -2,11 +2,15 @@
 
 STL (Cleveland et al., 1990) alternates two linear steps: the cycle is the mean of each phase
 of the detrended series, and the trend is a loess of the series less its cycle. The point that
-they converge to is therefore one matrix, found here by a small solve.
+they converge to is therefore one matrix, found here by a small solve. The loess is
+statsmodels'; its STL takes one series at a time, far too slowly for a field.
 """
+
+from functools import cache
 
 import numpy as np
 from scipy import sparse
+from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from xr_changepoint._types import Array
 
@@ -51,11 +55,12 @@ class Stl:
     def __init__(self, basis: Array, period: int) -> None:
         n_steps, size = basis.shape
         window = trend_window(period)
-        jump = 1 if period <= MAX_FREE_PERIOD else window // 10
-        knots = np.unique(np.append(np.arange(0, n_steps, jump), n_steps - 1))
+        # The trend of days or hours is fitted to their means over a few weeks.
+        block = max(window // trend_window(MAX_FREE_PERIOD), 1)
+        means = _block_means(n_steps, block)
         self.basis = basis
-        self._loess = _loess_rows(n_steps, window, knots)
-        self._spread = _interpolation(n_steps, knots)
+        self._loess = _loess(means.shape[0], window // block | 1) @ means
+        self._spread = _interpolation(n_steps, means @ np.arange(n_steps))
         to_cycle = np.linalg.pinv(np.column_stack([np.ones(n_steps), basis]))[1:]
         through_trend = to_cycle @ self._spread @ self._loess
         self.matrix = np.linalg.solve(
@@ -72,24 +77,35 @@ class Stl:
         return (self._spread @ (self._loess @ deseasoned.T)).T
 
 
-def _loess_rows(n_steps: int, window: int, knots: Array) -> sparse.csr_array:
-    """Weights of a local line with tricube weights, evaluated at each knot."""
-    width = min(window, n_steps)
-    columns = np.clip(knots - window // 2, 0, n_steps - width)[:, None] + np.arange(width)
-    lag = columns - knots[:, None]
-    reach = np.abs(lag).max(axis=1, keepdims=True) + (window - width) // 2
-    weight = (1 - (np.abs(lag) / reach) ** 3) ** 3
-    weight /= weight.sum(axis=1, keepdims=True)
-    centre = (weight * lag).sum(axis=1, keepdims=True)
-    spread = (weight * (lag - centre) ** 2).sum(axis=1, keepdims=True)
-    weight *= 1 - centre * (lag - centre) / spread
-    starts = width * np.arange(len(knots) + 1)
-    return sparse.csr_array((weight.ravel(), columns.ravel(), starts), (len(knots), n_steps))
+def _loess(n_points: int, window: int) -> sparse.csr_array:
+    """The matrix that takes evenly spaced points to their local lines over `window` points."""
+    width = min(window, n_points)
+    points = np.arange(n_points)
+    first = np.clip(points - width // 2, 0, n_points - width)
+    weights = _window_weights(width)[points - first]
+    entries = weights.ravel(), (points.repeat(width), (first[:, None] + np.arange(width)).ravel())
+    return sparse.csr_array(entries, (n_points, n_points))
+
+
+@cache
+def _window_weights(width: int) -> Array:
+    """Each point's weights within one window. Loess is linear, so unit impulses reveal them."""
+    points = np.arange(width, dtype=float)
+    fits = [lowess(unit, points, frac=1, it=0, return_sorted=False) for unit in np.eye(width)]
+    return np.column_stack(fits)
+
+
+def _block_means(n_steps: int, size: int) -> sparse.csr_array:
+    """Means of `size` steps at a time; the few steps left over at the end are not used."""
+    steps = np.arange(n_steps - n_steps % size)
+    entries = np.full(len(steps), 1 / size), (steps // size, steps)
+    return sparse.csr_array(entries, (n_steps // size, n_steps))
 
 
 def _interpolation(n_steps: int, knots: Array) -> sparse.csr_array:
+    """Straight lines between the knots, carried on beyond the outermost."""
     steps = np.arange(n_steps)
-    left = np.minimum(np.searchsorted(knots, steps, side="right") - 1, len(knots) - 2)
+    left = np.clip(np.searchsorted(knots, steps, side="right") - 1, 0, len(knots) - 2)
     share = (steps - knots[left]) / np.diff(knots)[left]
     entries = np.append(1 - share, share), (np.tile(steps, 2), np.append(left, left + 1))
     return sparse.csr_array(entries, (n_steps, len(knots)))
