@@ -1,11 +1,15 @@
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 
 from tests.results import made_up
 from tests.results.made_up import FIRST, N_STEPS, make_result, months
+from xr_changepoint.labels import read_field
 from xr_changepoint.results import posterior, regional_mean, summary
 from xr_changepoint.results.attributes import flat_attributes
+from xr_changepoint.results.finish import finish_result
+from xr_changepoint.results.onsets import onset_stamps
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
@@ -71,6 +75,53 @@ def test_reopened_result_does_what_a_fresh_one_does(make, reopen):
     xr.testing.assert_identical(regional_mean(reopened, "globe"), regional_mean(result, "globe"))
     first = [ds.isel(level=0, missing_dims="ignore") for ds in (reopened, result)]
     xr.testing.assert_identical(*map(posterior, first))
+
+
+def dated(stamps):
+    """Onsets of no change, the first step and the last, and another variable of dates."""
+    field = read_field(made_up.grid(stamps, lat=[0.0, 10, 20]))
+    tau = field.restore(np.array([len(stamps), 0.0, len(stamps) - 1]))
+    variables = {"tau": tau, "mean_shift": tau, "other_date": onset_stamps(tau, field.time)}
+    return finish_result(xr.Dataset(variables), field, {})
+
+
+@pytest.mark.parametrize(
+    ("stamps", "opens_with_cftime"),
+    [
+        (months(), True),
+        (xr.date_range("2022-01-15 00:30:01", periods=9, freq="h"), True),
+        (xr.date_range("1850", periods=176, freq="YS"), True),
+        (xr.date_range("1700", periods=500, freq="YS", unit="s"), False),
+    ],
+)
+def test_no_reader_takes_no_change_for_a_date_in_the_record(stamps, opens_with_cftime, tmp_path):
+    result, path = dated(stamps), tmp_path / "result.nc"
+    result.to_netcdf(path)
+    xr.testing.assert_equal(xr.load_dataset(path), result)
+    expected = [str(stamp) for stamp in stamps[[0, -1]]]
+    for name in ("onset", "other_date"):
+        with netCDF4.Dataset(path) as file:
+            dates = netCDF4.num2date(file[name][:], file[name].units, file[name].calendar)
+        assert dates.mask.tolist() == [True, False, False]
+        assert [str(date) for date in dates[1:]] == expected
+    if opens_with_cftime:
+        coder = xr.coders.CFDatetimeCoder(use_cftime=True)
+        missing, *found = xr.load_dataset(path, decode_times=coder).onset.values
+        assert missing.year < stamps[0].year
+        assert [str(date) for date in found] == expected
+
+
+@pytest.mark.parametrize("axis", ["numpy", "noleap"])
+def test_a_result_passes_from_one_netcdf_library_to_the_other(axis, tmp_path):
+    saved = result = dated(TIMES[axis])
+    for engine in ("h5netcdf", "netcdf4", "h5netcdf"):
+        saved.to_netcdf(tmp_path / "result.nc", engine=engine)
+        saved = xr.load_dataset(tmp_path / "result.nc", engine=engine)
+        xr.testing.assert_identical(saved, result)
+        if axis == "noleap":
+            # As the manual says: xarray hands h5py the marker of missing text in a type it refuses.
+            for variable in saved.values():
+                variable.encoding.pop("dtype")
 
 
 def test_an_undefined_number_is_left_out_of_the_attributes():

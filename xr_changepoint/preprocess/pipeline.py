@@ -12,6 +12,7 @@ from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.preprocess.baseline import estimate_baseline_end
 from xr_changepoint.preprocess.chunks import whole_along
+from xr_changepoint.preprocess.conventions import conform_coordinates
 from xr_changepoint.preprocess.dating import is_several, place_events, storable_step
 from xr_changepoint.preprocess.recognise import as_given
 from xr_changepoint.preprocess.record import Record, attach_record, read_record
@@ -121,7 +122,9 @@ def preprocess(
     )
     anomalies.attrs = _describe(record, data)
     token = tokenize(regular.variable.data, baseline_end, record.options)[:12]
-    return attach_record(anomalies, record, token, axis.dim)
+    anomalies = attach_record(anomalies, record, token, axis.dim)
+    conform_coordinates(anomalies, field)
+    return anomalies
 
 
 def _refuse_log_of_anomalies(transform: str | None, earlier: Record) -> None:

@@ -11,7 +11,10 @@ import xarray as xr
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
 from xr_changepoint.preprocess import Record
+from xr_changepoint.preprocess.conventions import CONVENTIONS
+from xr_changepoint.preprocess.quantities import quantity_units
 from xr_changepoint.results.layout import FORMAT_VERSION
+from xr_changepoint.results.onsets import DATES
 
 _FROM_START = "in steps from the start of the record"
 
@@ -74,13 +77,35 @@ def size_units(field: Field, record: Record | None) -> str:
     """The units of a change with the standardisation undone, in words."""
     if record is not None and record.transform == "log":
         return "log ratio"
-    units = str((field.data.attrs.get("units") if record is None else record.units) or "1")
+    given = quantity_units(field.data) or field.data.attrs.get("units")
+    units = str((given if record is None else record.units) or "1")
     return units[:-1] if units in _TIME_SPANS else units
 
 
 def per(units: str, divisor: str) -> str:
     """Units in words, such as ``"K per month"``."""
     return f"per {divisor}" if units == "1" else f"{units} per {divisor}"
+
+
+def _rate(units: str, step: str) -> str:
+    """Units for each step. UDUNITS knows no "step" or "season", which count as pure numbers."""
+    if step in ("step", "season"):
+        return units
+    return f"{step}-1" if units == "1" else f"{units} {step}-1"
+
+
+def _ratio(words: str) -> dict[str, str]:
+    """Attributes for units in words, such as ``"K per m s-1"``; "1" if they list several."""
+    size, _, divisor = f" {words}".rpartition(" per ")
+    size = "1" if size.strip() in ("", "log ratio") else size.strip()
+    if "; " in words:
+        units = "1"
+    elif divisor == "unit":
+        units = size
+    else:
+        # UDUNITS reads "per" as a division by the next word alone.
+        units = f"{size} per {divisor if divisor.isalpha() else f'({divisor})'}"
+    return {"units": units} | ({} if units == words else {"display_units": words})
 
 
 def _units(field: Field, record: Record | None) -> dict[str, dict[str, str]]:
@@ -92,9 +117,9 @@ def _units(field: Field, record: Record | None) -> dict[str, dict[str, str]]:
         "1": ("1", "1"),
         "degree": ("degree", "degree"),
         "size": (size, words),
-        "trend": (f"{step}-1" if size == "1" else f"{size} {step}-1", per(words, step)),
+        "trend": (_rate(size, step), per(words, step)),
         "fitted": (size, words) if record is None else ("1", "standard deviations"),
-        "speed": (f"degree {period}-1", f"degrees per {period}"),
+        "speed": (_rate("degree", period), f"degrees per {period}"),
     }
     return {"own": {}} | {
         kind: {"units": units} | ({} if shown == units else {"display_units": shown})
@@ -110,11 +135,14 @@ def describe_variables(result: xr.Dataset, field: Field, record: Record | None) 
         suffix = next((end for end in _SUFFIXES if name.endswith(end)), "")
         stem = name.removesuffix(suffix)
         long_name, kind = _VARIABLES.get(stem, (stem.replace("_", " "), "1"))
+        kind = "own" if DATES in variable.attrs else kind
         if stem not in _VARIABLES and "long_name" in variable.attrs:
             continue
         own = variable.attrs if kind == "own" else {}
         described = {"long_name": _SUFFIXES.get(suffix, "{}").format(long_name)}
         variable.attrs = own | described | units[kind]
+        if stem == "covariate_effect" and "display_units" not in own:
+            variable.attrs |= _ratio(own["units"])
 
 
 def flat_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
@@ -141,6 +169,8 @@ def global_attributes(field: Field, record: Record | None, given: Mapping[str, A
     name = (data.attrs.get("long_name") if record is None else record.long_name) or data.name
     made = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} xr-changepoint {version('xr-changepoint')}"
     attrs = {
+        "Conventions": CONVENTIONS,
+        "title": f"Changepoints in {name or 'the data'}",
         "source_name": name,
         "history": "\n".join(filter(None, [str(data.attrs.get("history", "")), made])),
         "step_unit": field.time.unit,

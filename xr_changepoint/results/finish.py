@@ -13,13 +13,15 @@ from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
 from xr_changepoint.preprocess import Record, read_record
 from xr_changepoint.preprocess.chunks import whole_along
+from xr_changepoint.preprocess.conventions import conform_coordinates
 from xr_changepoint.results.attributes import describe_variables, global_attributes
-from xr_changepoint.results.onsets import onset_stamps
+from xr_changepoint.results.facts import FACTS, with_facts
+from xr_changepoint.results.onsets import DATES, date_encoding, onset_stamps
 
 _RESERVED = (
     *("parameter", "statistic", "chain", "draw", "joint_draw", "covariate", "parameters"),
     *("onset", "tau", "slope", "signal", "observed", "fitted", "scale", "arrival", "recovery"),
-    *("response", "variance", "noise", "converged", "dic"),
+    *("response", "variance", "noise", "converged", "dic", FACTS),
 )
 _LAYOUT = ("cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 
@@ -81,9 +83,15 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
         support["observed"] = _observed(field).where(result["tau"].variable.notnull())
     result = xr.Dataset({**onsets, **result.data_vars.variables, **support}, result.coords)
     result = result.transpose(..., *field.data.dims, missing_dims="ignore")
+    # A copy, since the coordinates' attributes are changed in place.
+    result = result.copy()
+    for variable in result.data_vars.variables.values():
+        if DATES in variable.attrs:
+            variable.encoding = date_encoding(field.time)
     describe_variables(result, field, record)
+    conform_coordinates(result, field)
     result.attrs = global_attributes(field, record, attrs)
-    return result
+    return with_facts(result)
 
 
 def _observed(field: Field) -> xr.Variable:

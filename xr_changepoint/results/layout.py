@@ -1,7 +1,7 @@
 """Reading a result back: which dimension is which, and its values as plain arrays.
 
 The layout is deduced from the variables and not kept in attributes, so that it survives
-``.sel``, ``.rename``, ``.transpose`` and saving.
+``.sel``, ``.rename``, ``.transpose`` and saving. `reshaped` deals with joins and masks.
 """
 
 from collections.abc import Hashable, Iterator
@@ -11,7 +11,10 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
+from xr_changepoint.results.facts import FACTS, distinct_facts, read_facts
+from xr_changepoint.results.reshaped import CUT_IN_TIME, lost_in_join, one_fit, space_dims, time_dim
 
 FORMAT_VERSION = 1
 
@@ -20,7 +23,12 @@ _ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_l
 
 def check_result(result: xr.Dataset) -> None:
     """Raise `InputError` unless `result` is a result in a format that this version reads."""
-    version = result.attrs.get("format_version")
+    texts = distinct_facts(result)
+    versions = [result.attrs]
+    if texts and result[FACTS].attrs:
+        # A merge may have put another Dataset's global attributes in place of the result's.
+        versions += [read_facts(text)["attrs"] for text in texts]
+    version = next((a["format_version"] for a in versions if "format_version" in a), None)
     if isinstance(version, int | float | np.number) and version > FORMAT_VERSION:
         raise InputError(
             f"This result has format_version {version}, and this xr-changepoint reads up to "
@@ -33,27 +41,50 @@ def check_result(result: xr.Dataset) -> None:
             f"This Dataset is not a whole result: it lacks {lacks}. Pass what `.cpd.fit()` or "
             "`.cpd.scan()` returned, with all its variables and attributes."
         )
-    steps = np.atleast_1d(result["step_number"].values)
-    if not np.array_equal(steps, np.arange(result.attrs.get("n_steps", len(steps)))):
-        raise InputError(
-            "This result was cut or reordered in time, so `tau` no longer counts its steps. "
-            "Use the whole result; to zoom a plot, set the limits of its axes."
-        )
+    steps = result["step_number"].variable.transpose(..., time_dim(result)).values
+    # A join or a mask pads with NaN.
+    rows = np.unique(np.nan_to_num(steps.reshape(-1, steps.shape[-1]), nan=-1), axis=0)
+    if any(not np.array_equal(row[row >= 0], np.arange((row >= 0).sum())) for row in rows):
+        raise InputError(CUT_IN_TIME)
+    lengths = {read_facts(text)["attrs"]["n_steps"] for text in texts}
+    lengths = lengths or {result.attrs.get("n_steps", steps.shape[-1])}
+    if not set((rows >= 0).sum(axis=1).tolist()) <= {0, *lengths}:
+        raise InputError(CUT_IN_TIME)
 
 
 def further_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions, such as member or level, along which the fits are independent."""
-    return tuple(dim for dim in result["tau"].dims if dim not in result["cell_area"].dims)
+    places = space_dims(result)
+    dims = tuple(dim for dim in result["tau"].dims if dim not in places)
+    joined = {dim for dim in dims if dim in result["cell_area"].dims}
+    if "parameters" in result and not joined <= set(result["parameters"].dims):
+        raise lost_in_join()
+    return dims
 
 
 def each_member(result: xr.Dataset) -> Iterator[tuple[str, "Member"]]:
     """Every independent fit of a result in C order, with a label such as ``"level=50"``."""
     check_result(result)
     dims = further_dims(result)
+    _warn_of_mixed_attributes(result, dims)
     for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
         where = dict(zip(dims, index, strict=True))
         label = ", ".join(f"{dim}={result[dim].values[i]}" for dim, i in where.items())
         yield label, Member(result.isel(where))
+
+
+def _warn_of_mixed_attributes(result: xr.Dataset, dims: tuple[Hashable, ...]) -> None:
+    texts = distinct_facts(result)
+    if len({str(read_facts(text)["units"].get("mean_shift")) for text in texts}) > 1:
+        warn_caller(
+            "These results differ in units, and a joined variable is labelled with the first "
+            "one's. Select one result before reading sizes from a variable or a regional mean."
+        )
+    if not texts and any(dim in result["step_number"].dims for dim in dims):
+        warn_caller(
+            "These results were saved in format 1, so after a join each is described by the first "
+            "one's attributes, such as its convergence and units. Summarise each on its own."
+        )
 
 
 class Member:
@@ -72,7 +103,7 @@ class Member:
                 f"This result holds one fit for each {' and '.join(map(str, several))}. Choose "
                 f"one first with .sel or .isel, for example result.isel({choice})."
             )
-        self.data = result.isel(dict.fromkeys(dims, 0))
+        self.data = result = one_fit(result.isel(dict.fromkeys(dims, 0)))
         self.space_dims = result["cell_area"].dims
         self.space_shape = result["cell_area"].shape
         self.time_dim = result["step_number"].dims[0]
@@ -107,7 +138,11 @@ class Member:
 
     def fact(self, name: str) -> object:
         """A fact about this fit: its own variable, else the attribute, else None."""
-        return self.data[name].values.item() if name in self else self.data.attrs.get(name)
+        if name not in self:
+            return self.data.attrs.get(name)
+        # A mask leaves a copy at each place that it keeps.
+        copies = self.data[name].values.ravel().tolist()
+        return next((value for value in copies if value == value), copies[0])
 
     def number(self, name: str) -> float:
         """A numeric `fact`, NaN if absent."""

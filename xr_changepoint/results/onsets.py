@@ -10,6 +10,11 @@ from xr_changepoint.labels import TimeAxis
 
 # Outside these years xarray reopens NumPy dates as cftime dates, which cannot be missing.
 _NANOSECOND_RANGE = np.datetime64("1678-01-01", "s"), np.datetime64("2262-01-01", "s")
+# xarray decodes by way of a span in nanoseconds, which cannot be longer than this.
+_LONGEST_SPAN_YEARS = 290
+
+#: The attribute that marks a variable as time stamps, however they are held.
+DATES = "cpd_dates"
 
 
 def onset_stamps(tau: xr.DataArray, time: TimeAxis) -> xr.DataArray:
@@ -28,14 +33,38 @@ def onset_stamps(tau: xr.DataArray, time: TimeAxis) -> xr.DataArray:
     stamps = xr.apply_ufunc(
         look_up, tau, dask="parallelized", output_dtypes=[table.dtype], keep_attrs=False
     )
+    stamps.attrs[DATES] = 1
+    stamps.encoding = date_encoding(time)
     if table.dtype == object:
-        # Zarr refuses a _FillValue on text; both formats honour missing_value.
-        stamps.encoding["missing_value"] = "none"
-        stamps.attrs["units"] = f"ISO 8601 date, {time.calendar} calendar"
+        stamps.attrs |= {"units": "1", "comment": f"ISO 8601 date, {time.calendar} calendar"}
     elif table.dtype.kind == "f":
         units = str(time.attrs.get("units", "1"))
         stamps.attrs["units"] = units.replace(" since ", " after ")
     return stamps
+
+
+def date_encoding(time: TimeAxis) -> dict[str, Any]:
+    """How to save what `onset_stamps` gives, so that any reader can tell a missing date."""
+    table = _lookup_table(time.stamps)
+    if table.dtype == object:
+        # Zarr refuses a _FillValue on text; both formats honour missing_value.
+        return {"missing_value": "none"}
+    if table.dtype.kind != "M":
+        return {}
+    dates = table[:-1]
+    unit = "days" if (dates == dates.astype("datetime64[D]")).all() else "seconds"
+    first, last = (dates[[0, -1]].astype("datetime64[Y]").astype(int) + 1970).tolist()
+    # With use_cftime=True xarray reads a missing date as the reference, so that should be a date
+    # which nobody could take for an onset.
+    earliest = max(last + 1 - _LONGEST_SPAN_YEARS, 1678)
+    year = next((y for y in ((first // 100 - 1) * 100, first - 1) if y >= earliest), None)
+    if year is None:
+        # No such date can be decoded. As integers, use_cftime=True fails and does not mislead.
+        stored = {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min + 2}
+        year = (first + last + 1) // 2
+    else:
+        stored = {"dtype": "float64", "_FillValue": -9999.0}
+    return stored | {"units": f"{unit} since {year}-01-01", "calendar": "proleptic_gregorian"}
 
 
 def _lookup_table(stamps: Array) -> Array:
