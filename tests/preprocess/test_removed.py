@@ -7,7 +7,9 @@ import xarray as xr
 
 from tests.factory import EVENT, make_field
 from tests.saved.make import FOLDER
+from xr_changepoint.labels import read_field
 from xr_changepoint.preprocess import preprocess, read_record
+from xr_changepoint.preprocess.parts import regular_with_parts
 
 
 def rebuilt(anomalies):
@@ -50,6 +52,7 @@ def test_it_follows_selection_and_a_second_preprocess():
     twice = preprocess(once.isel(cut), "1990-01", detrend=True)
     expected = data.isel(cut).reindex(time=twice.time)
     np.testing.assert_allclose(rebuilt(twice), expected)
+    np.testing.assert_allclose(rebuilt(regular_with_parts(read_field(once.isel(cut)))), expected)
 
 
 def test_it_is_lazy_for_lazy_input():
@@ -61,6 +64,24 @@ def test_it_is_lazy_for_lazy_input():
         anomalies = preprocess(preprocess(data, EVENT, transform=None), "1990-01")
         assert read_record(anomalies).removed.chunks is not None
     np.testing.assert_allclose(rebuilt(anomalies), data)
+
+
+def test_a_record_in_monthly_pieces_is_read_once_to_choose_and_once_to_compute():
+    reads = []
+
+    def read(block):
+        reads.append(block.size)
+        return block
+
+    data = make_field(chunks={"time": 1})
+    data = data.copy(data=data.data.map_blocks(read, meta=np.empty((0, 0, 0))))
+    with dask.config.set(scheduler="synchronous"):
+        anomalies = preprocess(data, EVENT)
+        record = read_record(anomalies)
+        assert 0 < sum(reads) <= data.size
+        reads.clear()
+        dask.compute(anomalies, record.scale, record.removed)
+    assert sum(reads) == data.size
 
 
 def test_it_is_none_where_only_the_scale_is_known():

@@ -4,10 +4,12 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _source_digest(folder: Path) -> str:
@@ -45,8 +47,8 @@ class _PackageCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def compile_on_first_call(function: Callable[..., Any]) -> Any:
+def _compiler(**options: Any) -> Callable[[Function], Function]:
+    def compile_on_first_call(function: Function) -> Function:
         compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
         # numba raises this if it finds no folder to write in; each process then compiles anew.
         with suppress(RuntimeError):

@@ -1,13 +1,13 @@
 """The coordinates that anomalies carry, found by the names in their settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import find_time
-from xr_changepoint.labels.field import SCALE_PREFIX
+from xr_changepoint.labels.field import SCALE_PREFIX, Field
 
 VERSION = "cpd_format_version"
 #: An attribute of the scale. Arithmetic hands it on to whatever the scale is combined with.
@@ -46,6 +46,16 @@ class Parts:
 def attached_names(data: xr.DataArray) -> list[str]:
     """The coordinates of `data` that came from `preprocess`, its own or a neighbour's."""
     return [str(name) for name in data.coords if str(name).startswith(SCALE_PREFIX)]
+
+
+def regular_with_parts(field: Field) -> xr.DataArray:
+    """`Field.regular` with what `preprocess` attached, sorted and filled in as the values are."""
+    parts = {name: field.data[name] for name in attached_names(field.data)}
+    for name, part in parts.items():
+        if field.time.dim in part.dims:
+            spread = xr.DataArray(part.variable.set_dims(field.data.sizes))
+            parts[name] = replace(field, data=spread).regular()
+    return field.regular().assign_coords({name: part.variable for name, part in parts.items()})
 
 
 def time_dim(data: xr.DataArray) -> str | None:
