@@ -1,0 +1,1 @@
+"""The product on real records with a known truth: ``make trial``."""
