@@ -7,6 +7,7 @@ import pytest
 import xr_changepoint as xcp
 from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
 from xr_changepoint.execution import driver
+from xr_changepoint.execution.checkpoint import FORMAT_VERSION
 from xr_changepoint.execution.schedulers import Scheduler
 from xr_changepoint.sampler.run import Run
 
@@ -67,7 +68,7 @@ def test_a_finished_checkpoint_gives_the_result_without_sampling(finished, expec
 def test_a_checkpoint_holds_plain_numbers_only(finished):
     with np.load(finished, allow_pickle=False) as arrays:
         assert {array.dtype.kind for array in arrays.values()} <= set("biuf")
-        assert json.loads(arrays["contents"].tobytes())["format_version"] == 1
+        assert json.loads(arrays["contents"].tobytes())["format_version"] == FORMAT_VERSION
     assert list(finished.parent.iterdir()) == [finished]
 
 
@@ -111,7 +112,7 @@ def test_any_other_file_is_refused_and_left_alone(kind, path, finished):
 
 
 def test_a_newer_format_asks_for_an_upgrade(path):
-    np.savez(path, contents=np.frombuffer(b'{"format_version": 2}', np.uint8))
+    np.savez(path, contents=np.frombuffer(b'{"format_version": 99}', np.uint8))
     with pytest.raises(xcp.InputError, match="Upgrade"):
         fit(anomalies(), checkpoint=path)
 

@@ -52,7 +52,7 @@ def test_a_constant_has_converged_and_chains_stuck_apart_have_not():
 def test_chains_that_agree_on_scalars_but_not_on_the_map_are_reported():
     def stuck(onsets):
         counts = 200 * np.eye(6, dtype=int)[onsets]
-        return tally.Tally({"tau0": [1.0] * 200}, [], counts, np.empty(0), np.empty(0), [], 1, 9)
+        return tally.Tally({"tau0": [1.0] * 200}, [], counts, None, None, [], [], [], 1, 9)
 
     assert not diagnose([stuck([1, 2, 3]), stuck([1, 2, 3])], []).problems
     assert "33% of places" in diagnose([stuck([1, 2, 3]), stuck([1, 2, 4])], []).problems[0]

@@ -11,13 +11,14 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.execution.format1 import upgrade_tally
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.chain import Chain
 from xr_changepoint.sampler.run import Progress
 from xr_changepoint.sampler.tally import Tally
 from xr_changepoint.sampler.tuning import Tuning
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, State, Tuning, Tally)}
 
 
@@ -48,7 +49,8 @@ def load(path: Path, fingerprint: str, seed: int | None) -> tuple[int, list[Prog
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             contents = json.loads(arrays["contents"].tobytes())
             version = contents["format_version"]
-            progress = _decode(contents["progress"], arrays) if version == FORMAT_VERSION else None
+            known = version <= FORMAT_VERSION
+            progress = _decode(contents["progress"], arrays, version) if known else None
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} exists but is not a checkpoint, so it is left alone. Choose another path."
@@ -77,12 +79,14 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, arrays: Any) -> Any:
+def _decode(value: Any, arrays: Any, version: int) -> Any:
     if isinstance(value, list):
-        return [_decode(item, arrays) for item in value]
+        return [_decode(item, arrays, version) for item in value]
     if not isinstance(value, dict):
         return value
     if "class" in value:
-        parts = {name: _decode(part, arrays) for name, part in value["fields"].items()}
+        parts = {name: _decode(part, arrays, version) for name, part in value["fields"].items()}
+        if version == 1 and value["class"] == "Tally":
+            parts = upgrade_tally(parts)
         return _CLASSES[value["class"]](**parts)
     return arrays[value["array"]] if "array" in value else value["plain"]

@@ -1,8 +1,20 @@
 """What the sampler hands to the labelled layer."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from xr_changepoint._types import Array
+
+
+class Curves(Protocol):
+    """Joint draws of the change alone."""
+
+    @property
+    def n_draws(self) -> int: ...
+
+    def __call__(self, draws: Array, places: Array) -> Array:
+        """Float32 (draws, places, M) for two arrays of indices."""
+        ...
 
 
 @dataclass
@@ -49,6 +61,8 @@ class Posterior:
         Flat, netCDF-safe facts: ``response``, ``response_reason`` (a sentence),
         ``response_margin``, ``variance``, ``noise``, ``operator``, ``dic``,
         ``effective_parameters``, ``seed``, ``chains``, ``draws``, ``warmup`` and other settings.
+    curves
+        The draws whose mean is `signal`, thinned and ordered as `fields` are.
     """
 
     scalars: dict[str, Array]
@@ -64,3 +78,4 @@ class Posterior:
     lag_scale: tuple[float, float]
     origin: int | None
     attrs: dict[str, str | int | float]
+    curves: Curves | None = None

@@ -11,9 +11,16 @@ from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.chain import model_of
+from xr_changepoint.sampler.curves import ChangeCurves
 from xr_changepoint.sampler.diagnostics import Diagnosis
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.sampler.tally import PULSE_FIELDS, STEP_FIELDS, Tally, change_scalars
+from xr_changepoint.sampler.tally import (
+    PULSE_FIELDS,
+    STEP_FIELDS,
+    Tally,
+    change_scalars,
+    response_fields,
+)
 from xr_changepoint.sampler.walker import Walker
 
 
@@ -51,7 +58,9 @@ def combine(
         mean = mean + coefficients[:, :given] @ model.regressors[:, :given].T
 
     names = PULSE_FIELDS if model.is_pulse else STEP_FIELDS
-    draws = np.array([draw for tally in tallies for draw in tally.fields])
+    changes = np.array([draw for tally in tallies for draw in tally.changes])
+    shapes = np.array([shape for tally in tallies for shape in tally.shapes])
+    draws = np.array([response_fields(model, *draw) for draw in zip(shapes, changes, strict=True)])
     of_change = change_scalars(model, states[0], arrival[position])
     return Posterior(
         scalars=scalars,
@@ -62,7 +71,7 @@ def combine(
         signal=signal[position],
         fitted=mean[position],
         fields={name: draws[:, i] for i, name in enumerate(names)},
-        covariate_effects=draws[:, len(names) :],
+        covariate_effects=np.array([draw for tally in tallies for draw in tally.covariate_effects]),
         whitened=_whitened(model, states[0])[position],
         lag_scale=(float(model.lag_scale[0]), float(model.lag_scale[1])),
         origin=problem.origin,
@@ -77,6 +86,7 @@ def combine(
             "chains": len(tallies),
             "draws": n_draws // len(tallies),
         },
+        curves=ChangeCurves(changes, shapes, model.n_steps),
     )
 
 

@@ -32,8 +32,11 @@ class Tally:
     #: Sums of the change over the operator's places, and of the noise parameters.
     signal: Array
     noise: Array
-    #: Every `stride`-th draw of (field, N): the response's fields, then the covariates' effects.
-    fields: list[Array]
+    #: Of every `stride`-th draw: (3, N) the arrivals and coefficients, the response's shape, and
+    #: (covariate, N) the covariates' effects.
+    changes: list[Array]
+    shapes: list[Array]
+    covariate_effects: list[Array]
     stride: int
     capacity: int
 
@@ -43,7 +46,8 @@ def empty_tally(model: Model, n_chains: int) -> Tally:
     draw_bytes = 4 * n_places * (len(PULSE_FIELDS) + model.n_covariates)
     capacity = max(2, min(FIELD_DRAWS, FIELD_BYTES // draw_bytes) // n_chains)
     onsets = np.zeros((n_places, model.n_steps + 1), dtype=np.int32)
-    return Tally({}, [], onsets, np.zeros(model.data.shape), 0 * model.noise.start, [], 1, capacity)
+    signal, noise = np.zeros(model.data.shape), 0 * model.noise.start
+    return Tally({}, [], onsets, signal, noise, [], [], [], 1, capacity)
 
 
 def add_draw(tally: Tally, walker: Walker, index: int) -> None:
@@ -58,10 +62,17 @@ def add_draw(tally: Tally, walker: Walker, index: int) -> None:
     if not model.has_extra or index % (_LIKELIHOOD_EVERY * tally.stride) == 0:
         tally.log_likelihoods.append(observed_log_likelihood(walker))
     if index % tally.stride == 0:
-        fields = [_response_fields(model, state, arrival), _covariate_effects(walker, signal)]
-        tally.fields.append(np.vstack(fields, dtype=np.float32))
-        if len(tally.fields) > tally.capacity:
-            tally.fields, tally.stride = tally.fields[::2], 2 * tally.stride
+        coefficients = model.coefficients(state)[:, model.layout.position]
+        # Rounding must not carry an arrival into the next step.
+        latest = np.nextafter(arrival.astype(int) + 1, 0, dtype=np.float32)
+        tally.changes.append(np.vstack([np.minimum(arrival, latest), coefficients], dtype="f4"))
+        tally.changes[-1][0] = np.minimum(tally.changes[-1][0], model.n_steps)
+        tally.shapes.append(state.shape)
+        tally.covariate_effects.append(_covariate_effects(walker, signal).astype(np.float32))
+        if len(tally.changes) > tally.capacity:
+            tally.stride *= 2
+            for stored in (tally.changes, tally.shapes, tally.covariate_effects):
+                del stored[1::2]
 
 
 def observed_log_likelihood(walker: Walker) -> float:
@@ -107,16 +118,16 @@ def other_scalars(walker: Walker) -> dict[str, float]:
     return scalars
 
 
-def _response_fields(model: Model, state: State, arrival: Array) -> Array:
-    size, second = model.coefficients(state)[:, model.layout.position]
+def response_fields(model: Model, shape: Array, change: Array) -> Array:
+    arrival, size, second = change.astype(float)
     fields = [size, second]
     if model.is_pulse:
         fraction = model.problem.recovery_fraction
-        tilt = np.clip(second / size, -1e3, 1e3)
-        peak, height, recovery = pulse_life(form_of(state.shape), tilt, fraction)
+        tilt = np.clip(second / np.where(size == 0, 1, size), -1e3, 1e3)
+        peak, height, recovery = pulse_life(form_of(shape), tilt, fraction)
         decline = (fraction - 1) * size * height / (recovery - peak)
         fields = [size * height, decline, arrival, arrival + peak, arrival + recovery]
-    return np.where(arrival < model.n_steps, fields, np.nan)
+    return np.where(arrival < model.n_steps, fields, np.nan).astype(np.float32)
 
 
 def _covariate_effects(walker: Walker, signal: Array) -> Array:
