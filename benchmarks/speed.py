@@ -23,14 +23,16 @@ import xr_changepoint as xcp
 from benchmarks.peers import time_rbeast
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.problems import set_up
-from xr_changepoint.sampler import chain as chains
+from xr_changepoint.model.model import Model
 from xr_changepoint.sampler.iteration import Preconditioners, iterate
 from xr_changepoint.sampler.moves.sweep import sweep
-from xr_changepoint.sampler.noise_fit import approximate_noise
-from xr_changepoint.sampler.pilot import _quiet_state, _with_front
 from xr_changepoint.sampler.regression import Regression
-from xr_changepoint.sampler.tuning import Tuning
+from xr_changepoint.sampler.tasks import advance, start_chains
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.noise_fit import approximate_noise
+from xr_changepoint.sampler.warmup.pilot import _quiet_state, _with_front
+from xr_changepoint.sampler.warmup.tuning import Tuning
+from xr_changepoint.sampler.workspace import Workspace
 
 PINATUBO = (123.4, 19)
 
@@ -72,13 +74,14 @@ def iteration_cost(data: xr.DataArray, origin: Any, warmup: int, count: int) -> 
     """Seconds on one core of a pulse's iteration, and of its floor: into modes and back."""
     problem = set_up(data, Options(origin=origin, response="pulse")).problems[()][0]
     with threadpool_limits(1):
-        chain = chains.start_chains(problem, 1, np.random.SeedSequence(0))[0]
-        chain = chains.advance(problem, chain, warmup + 1, warmup, 1)
+        workspace = Workspace(problem)
+        (chain,) = start_chains(workspace, 1, np.random.SeedSequence(0))
+        (chain,) = advance(workspace, chain, chain.body, warmup + 1, warmup, 1)
         start = time.perf_counter()
-        chains.advance(problem, chain, warmup + 1 + count, warmup, 1)
+        advance(workspace, chain, chain.body, warmup + 1 + count, warmup, 1)
         iteration = (time.perf_counter() - start) / count
-        model = chains.model_of(problem)
-        covariance = Walker(model, chain.state, np.random.default_rng(0)).covariance
+        model = workspace.model
+        covariance = Walker(model, chain.body.state, np.random.default_rng(0)).covariance
         start = time.perf_counter()
         for _ in range(count):
             covariance.from_modes(covariance.to_modes(model.data))
@@ -153,7 +156,7 @@ def native() -> None:
     data = global_pulse(361, 576, poles=True).y.astype("float32")
     anomalies, seconds, _ = measure(lambda: data.cpd.preprocess(data.time.values[77]))
     print(f"Native: preprocess {seconds:.0f} s", flush=True)
-    model = chains.model_of(set_up(anomalies, Options(PINATUBO, "pulse")).problems[()][0])
+    model = Model(set_up(anomalies, Options(PINATUBO, "pulse")).problems[()][0])
     with threadpool_limits(1):
         # The pilot alone takes over ten minutes at this size, so start from the true front.
         front = _with_front(model, _quiet_state(model), np.array([0.1, 0.5]), 0.0)

@@ -1,16 +1,23 @@
+import gc
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
+import time
 from functools import partial
 from types import SimpleNamespace
 
 import dask
 import distributed
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
 from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.model.problem import Problem
+from xr_changepoint.sampler.chain import Body, Chain
 from xr_changepoint.sampler.run import Run
 
 pytestmark = unconverged
@@ -21,16 +28,18 @@ def victim(monkeypatch, tmp_path):
     """Kills the worker that first takes up a chain; the file that it returns holds its id."""
     marker, parent, next_round = tmp_path / "killed", os.getpid(), Run.next_round
 
-    def die_once(task):
+    def die_once(function, *arguments):
         assert os.getpid() != parent, "the task did not run in a worker"
         if not marker.exists():
             marker.write_text(str(os.getpid()))
             os.kill(os.getpid(), signal.SIGKILL)
-        return task()
+        return function(*arguments)
 
     def sabotaged(run):
         first, *others = next_round(run)
-        return [partial(die_once, first) if others else first, *others]
+        # Not in the first round, so that the worker already holds something.
+        is_due = others and run.progress.chains[0].done
+        return [partial(die_once, first.func, *first.args) if is_due else first, *others]
 
     monkeypatch.setattr(Run, "next_round", sabotaged)
     return marker
@@ -55,20 +64,95 @@ def test_workers_that_keep_dying_give_a_remedy():
         Scheduler("processes", 1, 1).run([partial(os._exit, 1)])
 
 
-def test_a_cluster_is_used_and_gives_the_same_draws_though_a_worker_dies(victim, expected):
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        workers = client.run(os.getpid).values()
-        assert_same_draws(fit(anomalies(), (90, 0), scheduler="auto"), expected)
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as made:
+        yield made
+
+
+@pytest.fixture
+def client(cluster):
+    with distributed.Client(cluster) as made:
+        yield made
+
+
+def test_a_cluster_gets_the_data_once_keeps_the_chains_and_then_lets_go(client, monkeypatch):
+    sent, received, homes, during = [], [], [], {}
+    submit, gather = client.submit, client.gather
+
+    def watch_submit(function, *arguments, **options):
+        sent.extend(arguments)
+        return submit(function, *arguments, **options)
+
+    def watch_gather(futures):
+        received.extend(results := gather(futures))
+        if len(futures) > 1:
+            homes.append([client.who_has([future])[future.key] for future in futures])
+            during.update(client.run(models_held))
+        return results
+
+    def models_held():
+        return sum(type(item).__name__ == "Model" for item in gc.get_objects())
+
+    monkeypatch.setattr(client, "submit", watch_submit)
+    monkeypatch.setattr(client, "gather", watch_gather)
+    data = anomalies()
+    fit(data, (90, 0), scheduler="auto", warmup=100)
+    assert sum(item.size for item in sent if isinstance(item, np.ndarray)) == data.size
+    assert not any(item.values.size for item in sent if isinstance(item, Problem))
+    chains = [item for item in sent if isinstance(item, Chain)]
+    assert chains and not any(chain.body or chain.scalars for chain in chains)
+    assert not any(isinstance(item, Body) for item in sent)
+    returned = [chain for result in received if isinstance(result, list) for chain in result]
+    assert all(isinstance(chain.body, distributed.Future) for chain in returned)
+    assert len(homes) > 2 and homes[0][0] != homes[0][1]
+    assert homes == homes[:1] * len(homes)
+    assert all(during.values())
+
+    del sent[:], received[:], returned[:]
+    for _ in range(100):  # Workers hear of it a moment later.
+        if not (held := sum(client.run(models_held).values())):
+            break
+        time.sleep(0.1)
+    assert not held
+
+
+def test_a_cluster_writes_a_checkpoint_that_resumes_anywhere(client, expected, tmp_path):
+    fit(anomalies(), (90, 0), scheduler="auto", checkpoint=tmp_path / "fit.npz")
+    assert_same_draws(fit(anomalies(), (90, 0), checkpoint=tmp_path / "fit.npz"), expected)
+
+
+def test_a_cluster_is_used_and_gives_the_same_draws_though_a_worker_dies(client, victim, expected):
+    workers = client.run(os.getpid).values()
+    assert_same_draws(fit(anomalies(), (90, 0), scheduler="auto"), expected)
     assert int(victim.read_text()) in workers
+
+
+def test_a_local_worker_starts_with_one_thread_for_accelerate():
+    read = partial(os.getenv, "VECLIB_MAXIMUM_THREADS")
+    assert Scheduler("processes", 1, 2).run([read]) == ["1"]
+
+
+def test_a_worker_follows_a_process_that_getppid_does_not_name():
+    """As on Windows, where it names a launcher, or a parent that is long dead."""
+    wait = "import sys; sys.stdin.read()"
+    follow = "import xr_changepoint.execution.workers as w; w.follow_parent({}); print(input())"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", wait], **pipes) as parent:
+        command = [sys.executable, "-uc", f"{follow.format(parent.pid)}; {wait}"]
+        with subprocess.Popen(command, **pipes) as worker:
+            worker.stdin.write(b"alive\n")
+            worker.stdin.flush()
+            assert worker.stdout.readline().strip() == b"alive"
+            assert worker.poll() is None
+            parent.kill()
+            assert worker.wait(60) == 1
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])

@@ -15,7 +15,7 @@ from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.time_basis import autoregressive_basis, split_time
-from xr_changepoint.sampler.tally import observed_log_likelihood
+from xr_changepoint.sampler.scalars import observed_log_likelihood
 from xr_changepoint.sampler.walker import Walker
 
 
@@ -134,8 +134,7 @@ def test_gaps_and_extra_variance_are_integrated_out(layout, variance):
         covariance,
         model.data - mean,
         model.gaps,
-        noisier & ~model.gaps,
-        state.extra_variance,
+        state.extra_variance * (noisier & ~model.gaps),
         probes,
     )
     # One probe's error is below 1 here, so this is four standard errors.

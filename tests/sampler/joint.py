@@ -14,8 +14,8 @@ from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler import iteration
-from xr_changepoint.sampler.tuning import Tuning
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.tuning import Tuning
 
 N_STEPS = 9
 WINDOW = (2, 5)

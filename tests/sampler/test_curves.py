@@ -7,7 +7,7 @@ import pytest
 
 from tests.sampler.joint import small_problem
 from xr_changepoint.execution.driver import sample
-from xr_changepoint.execution.format1 import upgrade_tally
+from xr_changepoint.execution.format1 import stored_draws
 from xr_changepoint.sampler.run import Sampling
 
 
@@ -38,5 +38,5 @@ def test_a_pulses_curves_are_recovered_from_the_summaries_of_format_1():
         "stride": 1,
     }
     changed = np.isfinite(posterior.fields["shift"])[:, None]
-    found = np.array(upgrade_tally(saved)["changes"])
+    found = np.array(stored_draws(saved)["changes"])
     np.testing.assert_allclose(found * changed, posterior.curves.changes * changed, atol=0.01)

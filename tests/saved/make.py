@@ -14,6 +14,7 @@ import xr_changepoint as xcp
 from xr_changepoint import results
 from xr_changepoint.execution import checkpoint, driver
 from xr_changepoint.preprocess import record
+from xr_changepoint.sampler import run
 
 FOLDER = Path(__file__).parent
 
@@ -40,29 +41,30 @@ class Stop(Exception):
     pass
 
 
-def fit_with(path: Path) -> xr.Dataset:
+def fit_with(path: Path, response: str = "step") -> xr.Dataset:
     """A short fit of whole numbers, so that the data are the same to the bit on any machine."""
     steps, places = np.arange(24), np.arange(3)[:, None]
     values = (7 * steps**2 + 5 * places * steps) % 11 + 40.0 * (steps >= 12 + places)
     data = xr.DataArray(values, {"lat": [0.0, 10, 20], "time": steps})
     options = {"chains": 2, "warmup": 20, "draws": 20, "seed": 0, "scheduler": "synchronous"}
-    return data.cpd.fit(response="step", progress=False, checkpoint=path, **options)
+    return data.cpd.fit(response=response, progress=False, checkpoint=path, **options)
 
 
-def write_unfinished_checkpoint(path: Path) -> None:
+def write_unfinished_checkpoint(path: Path, response: str = "step") -> None:
     save = checkpoint.save
 
     def save_and_stop(*arguments) -> None:
         save(*arguments)
-        if arguments[-1][0].chains[0].tally:
+        if arguments[-1][0].chains[0].scalars:
             raise Stop
 
     with (
         mock.patch.object(checkpoint, "save", save_and_stop),
         mock.patch.object(driver, "_SAVING_SHARE", np.inf),
+        mock.patch.object(run, "_LONGEST_TASK", 7),
         suppress(Stop),
     ):
-        fit_with(path)
+        fit_with(path, response)
 
 
 def main() -> None:

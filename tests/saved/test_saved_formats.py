@@ -1,5 +1,6 @@
 """Files written by earlier releases still open and work. See `make.py` for how they are made."""
 
+import json
 import shutil
 
 import matplotlib.pyplot as plt
@@ -45,7 +46,22 @@ def test_saved_anomalies_are_fitted_in_physical_units(version):
 
 
 @pytest.mark.filterwarnings("ignore:.*not converged")
-def test_a_checkpoint_of_version_1_is_resumed(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "response"), [("v1", "step"), ("v1_pulse", "pulse"), ("v2", "step")]
+)
+def test_a_checkpoint_is_resumed_with_its_draws_kept(name, response, tmp_path, monkeypatch):
+    path = shutil.copy(FOLDER / f"checkpoint_{name}.npz", tmp_path)
+    with np.load(path) as arrays:
+        (progress,) = json.loads(arrays["contents"].tobytes())["progress"]
+        chains = [chain["fields"] for chain in progress["fields"]["chains"]]
+        if name.startswith("v1"):
+            kept = [chain["tally"]["fields"]["scalars"]["plain"]["gamma0"] for chain in chains]
+        else:
+            kept = [arrays[chain["scalars"]["mapping"]["gamma0"]["array"]] for chain in chains]
     monkeypatch.delattr(run, "start_chains")
-    result = fit_with(shutil.copy(FOLDER / "checkpoint_v1.npz", tmp_path))
-    assert result.tau.values.tolist() == [12, 13, 14]
+    result = fit_with(path, response)
+    # A pulse takes time to rise, so it may set in a step sooner.
+    np.testing.assert_allclose(result.tau, [12, 13, 14], atol=response == "pulse")
+    draws = result.parameter_draws.sel(parameter="gamma0").values
+    np.testing.assert_array_equal(draws[:, : len(kept[0])], kept)
+    assert result.n_joint_draws == draws.size

@@ -16,9 +16,11 @@ from xr_changepoint.sampler.output import Posterior
 
 _LONG_NAMES = {
     "dic": "deviance information criterion (lower is better)",
+    "dic_mcse": "Monte Carlo standard error of DIC",
     "delta_dic": "DIC above the best model's",
     "effective_parameters": "effective number of parameters",
     "p_any_change": "probability of a change anywhere",
+    "p_any_change_mcse": "Monte Carlo standard error of p_any_change",
     "converged": "whether the chains converged",
 }
 
@@ -66,7 +68,8 @@ def compare(
         name: np.full((*setup.field.extra_shape, len(models)), np.nan) for name in _LONG_NAMES
     }
     for (index, i), posterior in zip(cases, posteriors, strict=True):
-        for name, value in facts(posterior).items():
+        errors = {name: posterior.attrs.get(name) for name in ("dic_mcse", "p_any_change_mcse")}
+        for name, value in (facts(posterior) | errors).items():
             columns[name][(*index, i)] = value
     columns["delta_dic"] = columns["dic"] - columns["dic"].min(axis=-1, keepdims=True)
     return xr.Dataset(

@@ -1,5 +1,6 @@
 """Fitting one model, or choosing among the variance models."""
 
+import math
 from dataclasses import replace
 
 import xarray as xr
@@ -13,6 +14,8 @@ from xr_changepoint.sampler.output import Posterior
 
 #: Chains that have not converged can be this far off in DIC.
 _CLOSE_DIC = 30
+#: A lead in DIC below this, plus two of its Monte Carlo errors, is a tie.
+_TIED_DIC = 2
 
 
 def fit(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = None) -> xr.Dataset:
@@ -40,7 +43,14 @@ def _dic(posterior: Posterior) -> float:
 
 
 def _lowest_dic(candidates: list[Posterior]) -> Posterior:
+    """The fit of lowest DIC, but that with equal variance wherever it ties with that one."""
     best = min(candidates, key=_dic)
+    for equal in (c for c in candidates if c.attrs["variance"] == "equal"):
+        error = math.hypot(*(float(c.attrs.get("dic_mcse", 0)) for c in (equal, best)))
+        if len(candidates) > 1:
+            margin = _TIED_DIC + 2 * error
+            best = equal if _dic(equal) - _dic(best) <= margin else best
+            best.attrs["variance_margin"] = margin
     rivals = [c for c in candidates if _dic(c) < _dic(best) + _CLOSE_DIC]
     if doubtful := [c.attrs["variance"] for c in rivals if c.problems and c is not best]:
         best.problems.append(

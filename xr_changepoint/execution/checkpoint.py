@@ -11,15 +11,15 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.execution.format1 import upgrade_tally
+from xr_changepoint.execution.format1 import upgrade_chain
 from xr_changepoint.model.state import State
-from xr_changepoint.sampler.chain import Chain
+from xr_changepoint.sampler.chain import Body, Chain
 from xr_changepoint.sampler.run import Progress
 from xr_changepoint.sampler.tally import Tally
-from xr_changepoint.sampler.tuning import Tuning
+from xr_changepoint.sampler.warmup.tuning import Tuning
 
 FORMAT_VERSION = 2
-_CLASSES = {cls.__name__: cls for cls in (Progress, Chain, State, Tuning, Tally)}
+_CLASSES = {cls.__name__: cls for cls in (Progress, Chain, Body, State, Tuning, Tally)}
 
 
 def save(path: Path, fingerprint: str, seed: int, progress: list[Progress]) -> None:
@@ -73,7 +73,7 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         parts = {item.name: _encode(getattr(value, item.name), arrays) for item in fields(value)}
         return {"class": type(value).__name__, "fields": parts}
     if isinstance(value, dict):
-        return {"plain": value}
+        return {"mapping": {name: _encode(item, arrays) for name, item in value.items()}}
     if isinstance(value, list):
         return [_encode(item, arrays) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -86,7 +86,9 @@ def _decode(value: Any, arrays: Any, version: int) -> Any:
         return value
     if "class" in value:
         parts = {name: _decode(part, arrays, version) for name, part in value["fields"].items()}
-        if version == 1 and value["class"] == "Tally":
-            parts = upgrade_tally(parts)
+        if version == 1 and value["class"] in ("Tally", "Chain"):
+            return upgrade_chain(parts) if value["class"] == "Chain" else parts
         return _CLASSES[value["class"]](**parts)
+    if "mapping" in value:
+        return {name: _decode(item, arrays, version) for name, item in value["mapping"].items()}
     return arrays[value["array"]] if "array" in value else value["plain"]

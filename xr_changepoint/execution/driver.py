@@ -4,6 +4,7 @@ import hashlib
 import secrets
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,8 @@ from xr_changepoint.execution.schedulers import Scheduler
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.model import start_weights
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.chain import forget
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.sampler.run import Run, Sampling
+from xr_changepoint.sampler.run import Progress, Run, Sampling
 
 with warnings.catch_warnings():
     # In a notebook without widgets tqdm warns, and then draws a text bar, which is all we need.
@@ -63,13 +63,16 @@ def sample(
                 _one_round(active, runner)
                 finished = all(run.posterior for run in runs)
                 if checkpoint and ((now := time.monotonic()) >= next_save or finished):
-                    checkpoints.save(checkpoint, fingerprint, seed, [r.progress for r in runs])
+                    fetched = [_fetched(run.progress, runner) for run in runs]
+                    checkpoints.save(checkpoint, fingerprint, seed, fetched)
                     next_save = now + (time.monotonic() - now) / _SAVING_SHARE
     except BaseException:
         runner.abort()
         raise
     finally:
-        forget()
+        runner.release()
+        for run in runs:  # A traceback would keep the chains, and their place on a cluster.
+            run.release()
     posteriors = [run.posterior for run in runs if run.posterior]
     for posterior in posteriors:
         posterior.attrs["seed"] = seed
@@ -81,6 +84,13 @@ def _one_round(runs: list[Run], runner: Scheduler) -> None:
     results = iter(runner.run([task for tasks in rounds for task in tasks]))
     for run, tasks in zip(runs, rounds, strict=True):
         run.take([next(results) for _ in tasks])
+
+
+def _fetched(progress: Progress, runner: Scheduler) -> Progress:
+    """`progress` with the chains' bodies in this process."""
+    bodies = runner.fetch([chain.body for chain in progress.chains])
+    chains = [replace(c, body=body) for c, body in zip(progress.chains, bodies, strict=True)]
+    return replace(progress, chains=chains)
 
 
 def _show(bar: tqdm, runs: list[Run]) -> None:

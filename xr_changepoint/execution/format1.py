@@ -5,11 +5,31 @@ from typing import Any
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.sampler.chain import Body, Chain
+from xr_changepoint.sampler.tally import Tally
 
 
-def upgrade_tally(saved: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a `Tally`. Format 1 kept summaries of each draw, not what they came from."""
-    summaries, scalars = saved.pop("fields"), saved["scalars"]
+def upgrade_chain(saved: dict[str, Any]) -> Chain:
+    """A chain from its saved fields, among which the tally is its own fields or None."""
+    state, tuning, kept = (saved.pop(name) for name in ("state", "tuning", "tally"))
+    # Which start a chain came from was not recorded.
+    chain = Chain(body=Body(state, tuning), start=0, changed=state.changed, **saved)
+    if kept:
+        chain.scalars = {name: np.array(draws) for name, draws in kept["scalars"].items()}
+        chain.log_likelihoods = np.array(kept["log_likelihoods"])
+        names, sides = list(chain.scalars), chain.scalars["any_change"].astype(int)
+        chain.of_change = names[: names.index("any_change")]
+        chain.stays = np.bincount(sides, minlength=2).tolist()
+        chain.departures = np.bincount(sides[:-1][np.diff(sides) != 0], minlength=2).tolist()
+        same = {name: kept[name] for name in ("onsets", "signal", "noise", "stride", "capacity")}
+        chain.body.tally = Tally(**same, **stored_draws(kept))
+        chain.onset_moments = chain.body.tally.onset_moments()
+    return chain
+
+
+def stored_draws(saved: dict[str, Any]) -> dict[str, Any]:
+    """A `Tally`'s thinned draws. Format 1 kept summaries of each, not what they came from."""
+    summaries, scalars = saved["fields"], saved["scalars"]
     changes, shapes, n_steps = [], [], saved["onsets"].shape[1] - 1
     ranks = np.random.default_rng(0).permutation(len(summaries))
     for i, rows in enumerate(summaries):
@@ -23,7 +43,7 @@ def upgrade_tally(saved: dict[str, Any]) -> dict[str, Any]:
         changes.append(np.where(np.isnan(rows[0]), unchanged, change).astype(np.float32))
         shapes.append(np.log(shape))
     covariates = [rows[5 if "rise" in scalars else 2 :] for rows in summaries]
-    return saved | {"changes": changes, "shapes": shapes, "covariate_effects": covariates}
+    return {"changes": changes, "shapes": shapes, "covariate_effects": covariates}
 
 
 def _onsets(counts: Array, share: float) -> Array:

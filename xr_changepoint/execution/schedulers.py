@@ -2,12 +2,9 @@
 
 import multiprocessing
 import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -16,53 +13,16 @@ import loky
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
+from xr_changepoint.execution import workers
+from xr_changepoint.execution.cluster import Cluster
+
 SCHEDULERS = ("auto", "processes", "threads", "synchronous")
 #: From this many values on, time goes to code that releases the GIL and copies cost too much.
 _THREADS_FROM = 1_000_000
 _ATTEMPTS = 3
 _IDLE_SECONDS = 120
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class _BlasLimit:
-    """One BLAS thread while any task of this process runs; the user's setting afterwards."""
-
-    lock = threading.Lock()
-    users = 0
-    limit: Any = None
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    with _BlasLimit.lock:
-        if _BlasLimit.users == 0:
-            _BlasLimit.limit = threadpool_limits(1)
-        _BlasLimit.users += 1
-    try:
-        yield
-    finally:
-        with _BlasLimit.lock:
-            _BlasLimit.users -= 1
-            if _BlasLimit.users == 0:
-                _BlasLimit.limit.restore_original_limits()
-
-
-def _perform(task: Callable[[], Any]) -> Any:
-    with _one_blas_thread():
-        return task()
-
-
-def _follow_parent(parent: int) -> None:
-    """End this worker when the process that started it is gone."""
-    # Ctrl-C reaches the whole process group. The parent answers it, and stops its workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            threading.Event().wait(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+_IN_PLACE = ("synchronous", "sync", "single-threaded")
+_THREADS = ("threads", "threading")
 
 
 def _client() -> Any:
@@ -89,14 +49,19 @@ class Scheduler:
             if self.kind == local and self.workers == 1:
                 self.kind = "synchronous"
         self.is_local = isinstance(self.kind, str) and "distributed" not in self.kind
-        if self.kind in ("synchronous", "sync", "single-threaded"):
+        if self.kind in _IN_PLACE:
             self.workers = 1
         self._pool: Any = None
+        client = _client() if self.kind in ("distributed", "dask.distributed") else self.kind
+        self._cluster = Cluster(client) if hasattr(client, "scheduler_info") else None
 
     def run(self, tasks: list[Callable[[], Any]]) -> list[Any]:
         """The tasks' results, in order. Tasks whose worker died are run again."""
-        graph = [dask.delayed(partial(_perform, task), pure=False)() for task in tasks]
-        if self.kind in ("threads", "threading"):
+        if self._cluster:
+            return self._cluster.run(tasks)
+        perform = workers.perform if self.kind in _IN_PLACE + _THREADS else workers.perform_in_pool
+        graph = [dask.delayed(partial(perform, task), pure=False)() for task in tasks]
+        if self.kind in _THREADS:
             # Once this thread has set OpenBLAS's limit, threadpoolctl ignores the other threads.
             with threadpool_limits(1):
                 return list(dask.compute(*graph, scheduler=self.kind, num_workers=self.workers))
@@ -107,8 +72,8 @@ class Scheduler:
             self._pool = loky.get_reusable_executor(
                 self.workers,
                 timeout=_IDLE_SECONDS,
-                env=_ONE_THREAD,
-                initializer=_follow_parent,
+                env=workers.ONE_THREAD,
+                initializer=workers.follow_parent,
                 initargs=(os.getpid(),),
             )
             try:
@@ -119,6 +84,16 @@ class Scheduler:
             f"A worker died {_ATTEMPTS} times over, most likely for lack of memory. Fit fewer "
             "places, or pass scheduler='synchronous' to run one chain at a time."
         ) from failure
+
+    def fetch(self, bodies: list[Any]) -> list[Any]:
+        """Chains' bodies, wherever `run` has left them."""
+        return self._cluster.fetch(bodies) if self._cluster else bodies
+
+    def release(self) -> None:
+        """Drop what was kept from one round to the next."""
+        workers.forget()
+        if self._cluster:
+            self._cluster.release()
 
     def abort(self) -> None:
         """Stop the local workers at once."""

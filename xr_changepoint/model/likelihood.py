@@ -20,19 +20,20 @@ def log_likelihood(
     covariance: Covariance,
     residual: Array,
     gaps: Array,
-    noisier: Array,
-    extra_variance: float,
+    extra_variance: Array,
     probes: int | None = None,
+    seed: int = 0,
 ) -> float:
-    """Log density of a (N, M) `residual` outside `gaps`, with extra variance where `noisier`.
+    """Log density of a (N, M) `residual` outside `gaps`, each value with its `extra_variance`.
 
-    The probes are the same at every call, so their error largely cancels between models.
+    The probes are the same for one `seed`, so their error largely cancels between models.
     """
     value = covariance.log_normaliser - covariance.misfit(covariance.to_modes(residual))
+    noisier = extra_variance > 0
     latent = gaps | noisier
     if not latent.any():
         return value
-    prior = noisier[latent] / extra_variance
+    prior = noisier[latent] / np.where(noisier, extra_variance, 1.0)[latent]
     diagonal = (covariance.place_precision() @ covariance.time.vectors.T**2)[latent] + prior
     # A ridge far below any real precision, for a gap that the free baseline terms absorb whole.
     prior = prior + 1e-9 * diagonal.max()
@@ -44,12 +45,12 @@ def log_likelihood(
         return unit * (covariance.solve(field)[latent] + prior * unit * x)
 
     value += 0.5 * _quadrature(precision_times, unit * covariance.solve(residual)[latent], 1e-7)[0]
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     count = probes or min(32, 1 + 30_000 // latent.size)
     signs = (2.0 * rng.integers(2, size=latent.shape)[latent] - 1 for _ in range(count))
     log_determinant = np.mean([_quadrature(precision_times, z, 1e-4)[1] for z in signs])
     value -= 0.5 * (log_determinant - 2 * np.log(unit).sum())
-    value += 0.5 * (gaps.sum() * math.log(2 * math.pi) - noisier.sum() * math.log(extra_variance))
+    value += 0.5 * (gaps.sum() * math.log(2 * math.pi) - np.log(extra_variance[noisier]).sum())
     return float(value)
 
 

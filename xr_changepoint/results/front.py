@@ -42,36 +42,34 @@ def front_speeds(posterior: Posterior, lat: Array, lon: Array) -> dict[str, Arra
         return speeds
     distance = np.stack([np.abs(offsets[name][places]) for name in directions], axis=1)
 
-    is_pulse = "arrival" in posterior.fields
-    if is_pulse:
-        times = posterior.fields["arrival"][:, places]
-    else:
-        lags = distance / [scales[name] for name in directions]
-        times = _step_lags(posterior, directions, lags, probability[places, :-1])
+    # A response that reports its arrivals has data on where they lie within a step.
+    within_step = "arrival" in posterior.fields
+    times = _arrivals(posterior, places)
     slowness = _slopes(times[:: -(-len(times) // _MOST_DRAWS) or 1], distance)
     if len(slowness) < _FEWEST_DRAWS:
         return speeds
     for name, draws, extent in zip(directions, slowness.T, np.ptp(distance, axis=0), strict=True):
         if extent > 0:
             # Whole-step onsets cannot resolve a front that crosses the domain within one step.
-            speeds[name] = _invert(draws, resolution=0.0 if is_pulse else 1 / extent)
-            if is_pulse and np.isinf(speeds[name][2]):
-                # Beyond that speed, a pulse's bound would come from the front's assumed shape.
+            speeds[name] = _invert(draws, resolution=0.0 if within_step else 1 / extent)
+            if within_step and np.isinf(speeds[name][2]):
+                # Beyond that speed, the bound would come from the front's assumed shape.
                 speeds[name][1] = np.minimum(speeds[name][1], extent)
     return speeds
 
 
-def _step_lags(posterior: Posterior, directions: list[str], lags: Array, onsets: Array) -> Array:
-    """Each draw's smooth front, scaled to the mean delay of the onsets that were found."""
-    changed = posterior.scalars["any_change"].ravel() > 0
-    beta = np.stack([posterior.scalars[f"beta_{name}"].ravel() for name in directions], axis=1)
-    exponent = beta[changed][:: -(-int(changed.sum()) // _MOST_DRAWS) or 1] @ lags.T
-    if not len(exponent):
-        return exponent
-    shape = np.exp(exponent - exponent.max(axis=1, keepdims=True))
-    mean_onset = onsets @ np.arange(onsets.shape[1]) / onsets.sum(axis=1)
-    delay = max(mean_onset.mean() - posterior.scalars["tau0"].ravel()[changed].mean(), 0.0)
-    return shape * delay / shape.mean(axis=1, keepdims=True)
+def _arrivals(posterior: Posterior, places: Array) -> Array:
+    """(draw, place) times of arrival, NaN where there is none."""
+    joint = posterior.fields.get("arrival", posterior.arrivals)
+    if joint is not None:
+        return joint[:, places]
+    # Without joint draws, each place is drawn on its own, evenly within its onset's step.
+    rng, steps = np.random.default_rng(0), np.arange(posterior.onset_probability.shape[1])
+    below = posterior.onset_probability[places, :-1].cumsum(axis=1)
+    times = [
+        np.interp(rng.random(_MOST_DRAWS), np.append(0, row), steps, right=np.nan) for row in below
+    ]
+    return np.transpose(times)
 
 
 def _slopes(times: Array, distance: Array) -> Array:

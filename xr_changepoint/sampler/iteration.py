@@ -23,8 +23,8 @@ from xr_changepoint.sampler.moves.sizes import MOST_RINGS, Curvature, redraw_siz
 from xr_changepoint.sampler.moves.spectral_noise import update_spectral
 from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.moves.taper import taper_pulse, taper_step
-from xr_changepoint.sampler.tuning import CARRY, Tuning
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.tuning import CARRY, Tuning
 from xr_changepoint.sampler.white import HeldNoise
 
 

@@ -32,7 +32,8 @@ class Posterior:
     of_change
         Names of the scalars that describe the change and not the noise.
     diagnostics
-        ``(r_hat, ess_bulk, ess_tail)`` of each scalar.
+        ``(r_hat, ess_bulk, ess_tail)`` of each scalar; for those in `of_change`, of the draws with
+        a change, and NaN if these are too few.
     problems
         One sentence for each reason why the chains have not converged; empty if they have.
     onset_probability
@@ -60,9 +61,14 @@ class Posterior:
     attrs
         Flat, netCDF-safe facts: ``response``, ``response_reason`` (a sentence),
         ``response_margin``, ``variance``, ``noise``, ``operator``, ``dic``,
-        ``effective_parameters``, ``seed``, ``chains``, ``draws``, ``warmup`` and other settings.
+        ``effective_parameters``, the Monte Carlo errors ``dic_mcse`` and ``p_any_change_mcse``,
+        ``chains_replaced``, ``distinct_starts``, ``seed``, ``chains``, ``draws``, ``warmup`` and
+        other settings.
     curves
         The draws whose mean is `signal`, thinned and ordered as `fields` are.
+    arrivals
+        (kept, N). The time of arrival in the same draws, NaN where there is none. For a step, the
+        data inform only its whole part, and the prior of the lags gives the rest.
     """
 
     scalars: dict[str, Array]
@@ -79,3 +85,4 @@ class Posterior:
     origin: int | None
     attrs: dict[str, str | int | float]
     curves: Curves | None = None
+    arrivals: Array | None = None

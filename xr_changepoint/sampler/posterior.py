@@ -1,5 +1,6 @@
 """From finished chains to one `Posterior`."""
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -8,49 +9,35 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.free_terms import free_coefficients
 from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
-from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.state import State
-from xr_changepoint.sampler.chain import model_of
+from xr_changepoint.sampler.chain import Body
 from xr_changepoint.sampler.curves import ChangeCurves
 from xr_changepoint.sampler.diagnostics import Diagnosis
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.sampler.tally import (
-    PULSE_FIELDS,
-    STEP_FIELDS,
-    Tally,
-    change_scalars,
-    response_fields,
-)
+from xr_changepoint.sampler.scalars import PULSE_FIELDS, STEP_FIELDS, response_fields
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.workspace import Workspace
+
+#: Evaluations of the likelihood at the posterior mean, where each is a stochastic estimate.
+_REPEATS = 8
 
 
-def combine(
-    problem: Problem, states: list[State], tallies: list[Tally], diagnosis: Diagnosis
-) -> Posterior:
-    """Pool the chains, given each one's last state and tally."""
-    model, scalars = model_of(problem), diagnosis.scalars
-    position, n_draws = model.layout.position, scalars["any_change"].size
+def combine(workspace: Workspace, diagnosis: Diagnosis, *bodies: Body) -> Posterior:
+    """Pool the chains."""
+    model, problem, scalars = workspace.model, workspace.problem, diagnosis.scalars
+    position, (n_chains, n_draws) = model.layout.position, scalars["any_change"].shape
+    tallies = [body.tally for body in bodies if body.tally]
     signal, noise, onset_probability = (
-        reduce(np.add, parts) / n_draws
+        reduce(np.add, parts) / (n_chains * n_draws)
         for parts in zip(*((t.signal, t.noise, t.onsets) for t in tallies), strict=True)
     )
-    mean = signal + np.mean([tally.scalars.get("level", 0.0) for tally in tallies])
-
-    imputed = np.zeros((1, 1))
+    mean = signal + np.mean(scalars.get("level", 0.0))
+    residual = model.data - mean
     if model.has_gaps:
-        imputed = -np.mean([state.extra for state in states], axis=0) * model.gaps
-    residual = model.data + imputed - mean
-    arrival = np.full(model.n_places, float(model.n_steps))
-    arrival[position] = onset_probability.argmax(axis=1)
-    extra_variance = np.mean([tally.scalars.get("extra_variance", 1.0) for tally in tallies])
-    at_mean = -2 * log_likelihood(
-        model.noise.covariance(noise),
-        residual,
-        model.gaps,
-        model.noisier(arrival),
-        float(extra_variance),
-    )
-    deviance = -2 * float(np.mean([tally.log_likelihoods for tally in tallies]))
+        residual -= np.mean([body.state.extra for body in bodies], axis=0) * model.gaps
+    deviance, deviance_error = diagnosis.deviance
+    extra = _mean_extra_variance(model, onset_probability, scalars)
+    at_mean, at_mean_error = _deviance_at(model, residual, noise, extra)
     if given := model.n_given_regressors:
         coefficients = free_coefficients(
             model.whole_noise.covariance(noise), model.regressors, residual
@@ -61,10 +48,10 @@ def combine(
     changes = np.array([draw for tally in tallies for draw in tally.changes])
     shapes = np.array([shape for tally in tallies for shape in tally.shapes])
     draws = np.array([response_fields(model, *draw) for draw in zip(shapes, changes, strict=True)])
-    of_change = change_scalars(model, states[0], arrival[position])
+    known = problem.priors.fixed
     return Posterior(
-        scalars=scalars,
-        of_change=tuple(name for name in of_change if name in scalars),
+        scalars={name: values for name, values in scalars.items() if name not in known},
+        of_change=tuple(name for name in diagnosis.of_change if name not in known),
         diagnostics=diagnosis.statistics,
         problems=diagnosis.problems,
         onset_probability=onset_probability,
@@ -72,7 +59,7 @@ def combine(
         fitted=mean[position],
         fields={name: draws[:, i] for i, name in enumerate(names)},
         covariate_effects=np.array([draw for tally in tallies for draw in tally.covariate_effects]),
-        whitened=_whitened(model, states[0])[position],
+        whitened=_whitened(model, bodies[0].state)[position],
         lag_scale=(float(model.lag_scale[0]), float(model.lag_scale[1])),
         origin=problem.origin,
         attrs={
@@ -81,13 +68,44 @@ def combine(
             "noise": problem.noise,
             "operator": model.layout.operator,
             "dic": 2 * deviance - at_mean,
+            "dic_mcse": math.hypot(2 * deviance_error, at_mean_error),
             "effective_parameters": deviance - at_mean,
+            "p_any_change_mcse": diagnosis.change_error,
             "recovery_fraction": problem.recovery_fraction,
-            "chains": len(tallies),
-            "draws": n_draws // len(tallies),
+            "chains": n_chains,
+            "draws": n_draws,
         },
         curves=ChangeCurves(changes, shapes, model.n_steps),
+        arrivals=np.where(changes[:, 0] < model.n_steps, changes[:, 0], np.nan),
     )
+
+
+def _mean_extra_variance(
+    model: Model, onset_probability: Array, scalars: dict[str, Array]
+) -> Array:
+    """(N, M) the posterior mean of each value's extra variance.
+
+    The most probable onsets would serve too, but they jump about from one run to the next.
+    """
+    share = np.zeros(model.data.shape)
+    if not model.variance_sign:
+        return share
+    after = onset_probability.cumsum(axis=1)[:, :-1]
+    share[model.layout.position] = after if model.variance_sign > 0 else 1 - after
+    # Without a change, an increase is switched on nowhere and its size follows the prior.
+    active = (scalars["any_change"] > 0) | (model.variance_sign < 0)
+    size = scalars["extra_variance"][active].mean() if active.any() else 0.0
+    return np.where(model.missing | (share < 1e-6), 0.0, size * share)
+
+
+def _deviance_at(model: Model, residual: Array, noise: Array, extra: Array) -> tuple[float, float]:
+    """The deviance of a residual, and the standard error of that estimate."""
+    covariance = model.noise.covariance(noise)
+    values = [
+        -2 * log_likelihood(covariance, residual, model.gaps, extra, seed=seed)
+        for seed in range(_REPEATS if model.has_extra else 1)
+    ]
+    return float(np.mean(values)), float(np.std(values)) / math.sqrt(_REPEATS - 1)
 
 
 def _whitened(model: Model, state: State) -> Array:

@@ -10,11 +10,14 @@ import numpy as np
 
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.chain import Chain, advance, review_points, start_chains
-from xr_changepoint.sampler.diagnostics import MIN_ESS, diagnose
+from xr_changepoint.sampler.chain import Chain
+from xr_changepoint.sampler.diagnostics import diagnose
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.posterior import combine
-from xr_changepoint.sampler.selection import choose_response, replace_stragglers
+from xr_changepoint.sampler.tasks import advance, review_points, start_chains
+from xr_changepoint.sampler.warmup.choice import choose_response
+from xr_changepoint.sampler.warmup.stragglers import replace_stragglers
+from xr_changepoint.sampler.workspace import Workspace
 
 Task = Callable[[], Any]
 #: With ``draws=None``: the first number of draws a chain, and the most.
@@ -22,6 +25,7 @@ FIRST_DRAWS, MOST_DRAWS = 250, 6000
 #: After this many draws, chains this far apart, or on course to need twice the most, are in
 #: different modes, and waiting will not help.
 _HOPELESS_R_HAT, _HOPELESS_DRAWS = 1.5, 600
+_LONGEST_TASK = 250
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Run:
     def __init__(self, problem: Problem, sampling: Sampling, seed: np.random.SeedSequence) -> None:
         self.problem, self.sampling = problem, sampling
         responses = ("step", "pulse") if problem.response == "auto" else (problem.response,)
-        self._problems = {name: replace(problem, response=name) for name in responses}
+        self._workspaces = {name: Workspace(replace(problem, response=name)) for name in responses}
         self._seeds = dict(zip(("step", "pulse"), seed.spawn(2), strict=True))
         self.progress = Progress(sampling.draws or FIRST_DRAWS)
         self.posterior: Posterior | None = None
@@ -65,7 +69,7 @@ class Run:
         )
         work = (len(layout.lat) + 3 * n_steps) * n_steps * (200 + layout.n_ring + layout.n_lon)
         #: Iterations in a task: a second or two of work, so that Ctrl-C is answered soon.
-        self._segment = min(250, max(1, int(4e9 / work)))
+        self._segment = min(_LONGEST_TASK, max(1, int(4e9 / work)))
 
     @property
     def iterations(self) -> tuple[int, int]:
@@ -78,32 +82,31 @@ class Run:
         progress, sampling = self.progress, self.sampling
         if not progress.chains:
             return [
-                partial(start_chains, problem, sampling.chains, self._seeds[name])
-                for name, problem in self._problems.items()
+                partial(start_chains, workspace, sampling.chains, self._seeds[name])
+                for name, workspace in self._workspaces.items()
             ]
         done, reviews = progress.chains[0].done, review_points(sampling.warmup)
         if done in reviews:
             self._review(first=done == reviews[0], last=done == reviews[-1])
         if done == sampling.warmup + progress.draws:
-            tallies = [chain.tally for chain in progress.chains if chain.tally]
-            diagnosis = diagnose(tallies, list(self.problem.priors.fixed))
-            needed = progress.draws * MIN_ESS / diagnosis.worst_ess
+            diagnosis = diagnose(progress.chains, list(self.problem.priors.fixed))
             stuck = progress.draws >= _HOPELESS_DRAWS and (
-                diagnosis.worst_r_hat > _HOPELESS_R_HAT or needed > 2 * MOST_DRAWS
+                diagnosis.worst_r_hat > _HOPELESS_R_HAT
+                or progress.draws * diagnosis.shortfall > 2 * MOST_DRAWS
             )
             if sampling.draws or not diagnosis.problems or stuck or progress.draws >= MOST_DRAWS:
-                states = [chain.state for chain in progress.chains]
-                problem = self._problems[progress.response]
-                return [partial(combine, problem, states, tallies, diagnosis)]
-            growth = min(max(MIN_ESS / diagnosis.worst_ess, 1.2), 1.5)
+                bodies = [chain.body for chain in progress.chains]
+                return [partial(combine, self._workspaces[progress.response], diagnosis, *bodies)]
+            growth = min(max(diagnosis.shortfall, 1.2), 1.5)
             progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
         stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
         until = min(stop for stop in stops if stop > done)
         return [
             partial(
                 advance,
-                self._problems[chain.response],
-                chain,
+                self._workspaces[chain.response],
+                replace(chain, body=None, scalars={}, log_likelihoods=np.zeros(0)),
+                chain.body,
                 until,
                 sampling.warmup,
                 sampling.chains,
@@ -119,11 +122,17 @@ class Run:
         elif not progress.response:
             choice = choose_response(progress.chains, last)
             progress.response, progress.margin, progress.reason = choice
+        if progress.response:
+            self._workspaces = {progress.response: self._workspaces[progress.response]}
         groups = (
             [chain for chain in progress.chains if chain.response == response]
-            for response in ([progress.response] if progress.response else self._problems)
+            for response in self._workspaces
         )
         progress.chains = [c for group in groups for c in replace_stragglers(group, not first)]
+
+    def release(self) -> None:
+        """Let go of the chains and the models."""
+        self.progress.chains, self._workspaces = [], {}
 
     def take(self, results: list[Any]) -> None:
         """Receive the results of the last round, in its order."""
@@ -134,8 +143,14 @@ class Run:
                 "response_reason": progress.reason,
                 "response_margin": progress.margin,
                 "warmup": self.sampling.warmup,
+                "chains_replaced": sum(chain.replacements for chain in progress.chains),
+                "distinct_starts": len({chain.start for chain in progress.chains}),
             }
-        elif progress.chains:
-            progress.chains = results
-        else:
-            progress.chains = [chain for chains in results for chain in chains]
+            self._workspaces = {}
+            return
+        chains = [chain for part in results for chain in part]
+        for chain, before in zip(chains, progress.chains, strict=False):
+            chain.log_likelihoods = np.append(before.log_likelihoods, chain.log_likelihoods)
+            for name, draws in before.scalars.items():
+                chain.scalars[name] = np.append(draws, chain.scalars[name])
+        progress.chains = chains

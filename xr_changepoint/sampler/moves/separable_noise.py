@@ -14,8 +14,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.noise import SeparableNoise
 from xr_changepoint.model.time_basis import autocorrelation
-from xr_changepoint.sampler.noise_fit import LARGEST, propose_standard
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.noise_fit import LARGEST, propose_standard
 
 _SPACE_GROUPS, _TIME_GROUPS = 16, 8
 #: The step in a log decay over which a mode's variance is fitted by a parabola.

@@ -7,8 +7,8 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.noise import SpectralNoise, Spectrum, variances, whittle
-from xr_changepoint.sampler.noise_fit import LARGEST, propose_standard
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.noise_fit import LARGEST, propose_standard
 
 _STEPS = 40
 

@@ -8,8 +8,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.moves.jump import JUMPS
-from xr_changepoint.sampler.noise_fit import approximate_noise
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.noise_fit import approximate_noise
 from xr_changepoint.sampler.white import white_share
 
 _TARGET_ACCEPTANCE = 0.75

@@ -16,9 +16,10 @@ from xr_changepoint.model.response import form_of
 from xr_changepoint.model.state import LAG, State, with_entry
 from xr_changepoint.sampler.moves.place import curves_in
 from xr_changepoint.sampler.moves.sweep import sweep
-from xr_changepoint.sampler.noise_fit import approximate_noise
 from xr_changepoint.sampler.regression import Regression
+from xr_changepoint.sampler.scalars import observed_log_likelihood
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.noise_fit import approximate_noise
 
 _BETAS = {"beta_lon": (0.0, 0.6, 1.4), "beta_lat": (0.0, 0.3, 0.6, 1.0, 1.5)}
 _LOOSENING_SWEEPS = 3
@@ -27,6 +28,8 @@ _RETREAT, _RETREATS = 8, 4
 _NODES = 5
 _REFINEMENTS = 5
 _POLISHING_TRIES = 30
+#: A lead in log likelihood that the few parameters of a smooth front cannot get from noise.
+_DECISIVE = 30.0
 
 
 @dataclass
@@ -35,17 +38,23 @@ class Starts:
 
     states: list[State]
     hint: Array
+    #: The best state without a change, and whether a smooth front alone rules it out.
+    quiet: State
+    decisive: bool
 
 
 def find_starts(model: Model, count: int, rng: np.random.Generator) -> Starts:
     """Fit the noise, score a grid of fronts, and polish the best `count`."""
     walker = Walker(model, _quiet_state(model), rng)
     walker.set_noise(approximate_noise(walker)[0])
+    Regression(walker, walker.state).settle()
+    quiet, without = walker.state, observed_log_likelihood(walker)
     fronts = _smooth_fronts(model, walker.state)
     scores = np.array([_score_starts(walker, front, True) for front in fronts])
     # Without a change the noise has swallowed the signal, so fit it again beside the best front.
     Regression(walker, _best_fronts(model, fronts, scores, 1)[0]).settle()
-    fitted = approximate_noise(walker, max_steps=8)[0]
+    walker.set_noise(fitted := approximate_noise(walker, max_steps=8)[0])
+    decisive = observed_log_likelihood(walker) - without + model.log_odds > _DECISIVE
     # An early ramp can imitate a ragged front better than any smooth step does, so some starts
     # are found without a slope. Noise with long memory sees only a front's sharpest edge, so
     # some are found by least squares.
@@ -76,7 +85,7 @@ def find_starts(model: Model, count: int, rng: np.random.Generator) -> Starts:
                 if not _retreat(walker):
                     break
             states.append(walker.state)
-    return Starts(states, hint)
+    return Starts(states, hint, quiet, bool(decisive))
 
 
 def _refit_noise(walker: Walker, guess: Array) -> None:

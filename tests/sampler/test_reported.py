@@ -1,0 +1,59 @@
+"""What is reported beside the draws: errors, ties and the front's speed."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+import xr_changepoint as xcp
+from tests.analysis.quick import anomalies, fit, unconverged
+from tests.factory import EVENT_STEP
+from tests.results.made_up import LAT, LON, make_posterior
+from xr_changepoint.analysis.fit import _lowest_dic
+from xr_changepoint.results.front import front_speeds
+
+
+@unconverged
+@pytest.mark.parametrize("response", ["step", "pulse"])
+def test_a_fixed_start_with_an_origin_gives_a_whole_result(response):
+    priors = xcp.Priors(fixed={"tau0": EVENT_STEP})
+    result = fit(anomalies(), (90, 0), response=response, priors=priors)
+    assert result.tau.min() == EVENT_STEP
+    assert "tau0" not in result.parameter
+    assert "front_speed_lat" in result
+    assert result.cpd.summary().sections
+    assert (result.attrs["distinct_starts"], result.attrs["chains_replaced"]) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("lead", "error", "chosen"),
+    [(1.5, 0, "equal"), (5, 0, "increase"), (5, 1.5, "equal"), (8, 1.5, "increase")],
+)
+def test_a_change_in_variance_must_lead_by_more_than_the_error_of_dic(lead, error, chosen):
+    fits = [
+        SimpleNamespace(attrs={"variance": name, "dic": dic, "dic_mcse": error}, problems=[])
+        for name, dic in {"equal": 0, "increase": -lead, "decrease": 4}.items()
+    ]
+    assert _lowest_dic(fits).attrs["variance"] == chosen
+
+
+def test_a_steps_front_speed_carries_the_uncertainty_of_its_lags():
+    lat, lon = LAT.repeat(len(LON)), np.tile(LON, len(LAT))
+    posterior = make_posterior(lat, lon, kept=1000)
+    slowness = np.linspace(0.1, 0.3, 1000)
+    posterior.arrivals = 24 + slowness[:, None] * np.abs(lat - lat[posterior.origin])
+    expected = 1 / np.array([0.2, 0.295, 0.105])
+    np.testing.assert_allclose(front_speeds(posterior, lat, lon)["lat"], expected)
+
+
+@pytest.mark.slow
+def test_the_error_given_for_dic_is_its_spread_over_seeds():
+    places = {"lat": np.arange(6) * 5.0, "lon": np.arange(6) * 5.0, "origin": (0, 0)}
+    data = xcp.simulate(variance_change=3, beta=(0.5, 0.5), seed=0, **places).y
+    settings = {"response": "step", "variance": "increase", "scheduler": "synchronous"}
+    fits = [data.cpd.fit((0, 0), seed=seed, progress=False, **settings) for seed in range(16)]
+    dic, error = np.transpose([(fit.attrs["dic"], fit.attrs["dic_mcse"]) for fit in fits])
+    print(f"\nFIGURES spread of DIC {dic.std(ddof=1):.2f}, stated error {error.mean():.2f}")
+    squares = (((dic - dic.mean()) / error) ** 2).sum()
+    assert chi2.ppf(0.0005, 15) < squares < chi2.isf(0.0005, 15)
