@@ -1,8 +1,20 @@
 """What the sampler hands to the labelled layer."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from xr_changepoint._types import Array
+
+
+class Curves(Protocol):
+    """Joint draws of the change alone."""
+
+    @property
+    def n_draws(self) -> int: ...
+
+    def __call__(self, draws: Array, places: Array) -> Array:
+        """Float32 (draws, places, M) for two arrays of indices."""
+        ...
 
 
 @dataclass
@@ -20,7 +32,8 @@ class Posterior:
     of_change
         Names of the scalars that describe the change and not the noise.
     diagnostics
-        ``(r_hat, ess_bulk, ess_tail)`` of each scalar.
+        ``(r_hat, ess_bulk, ess_tail)`` of each scalar; for those in `of_change`, of the draws with
+        a change, and NaN if these are too few.
     problems
         One sentence for each reason why the chains have not converged; empty if they have.
     onset_probability
@@ -48,7 +61,14 @@ class Posterior:
     attrs
         Flat, netCDF-safe facts: ``response``, ``response_reason`` (a sentence),
         ``response_margin``, ``variance``, ``noise``, ``operator``, ``dic``,
-        ``effective_parameters``, ``seed``, ``chains``, ``draws``, ``warmup`` and other settings.
+        ``effective_parameters``, the Monte Carlo errors ``dic_mcse`` and ``p_any_change_mcse``,
+        ``chains_replaced``, ``distinct_starts``, ``seed``, ``chains``, ``draws``, ``warmup`` and
+        other settings.
+    curves
+        The draws whose mean is `signal`, thinned and ordered as `fields` are.
+    arrivals
+        (kept, N). The time of arrival in the same draws, NaN where there is none. For a step, the
+        data inform only its whole part, and the prior of the lags gives the rest.
     """
 
     scalars: dict[str, Array]
@@ -64,3 +84,5 @@ class Posterior:
     lag_scale: tuple[float, float]
     origin: int | None
     attrs: dict[str, str | int | float]
+    curves: Curves | None = None
+    arrivals: Array | None = None
