@@ -196,3 +196,22 @@ def test_timedeltas_come_back_as_timedeltas():
     xr.testing.assert_equal(regular.time, series(LEADS).time)
     with pytest.raises(InputError, match=r"lead times in days from 0 to 23\.75"):
         read_time(regular).step_of("pinatubo")
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_months_after_a_point_are_not_fractions_of_a_year(dtype):
+    data = series(np.array(MONTHS.year + MONTHS.month / 100, dtype))
+    assert_dated(data, MONTHS)
+    assert read_time(data).step_of(1991.06) == EVENT_STEP
+
+
+def test_years_beside_a_bare_dimension_are_the_time():
+    data = xr.DataArray(np.zeros(20), {"year": ("time", np.arange(1980, 2000))}, "time")
+    assert read_time(data).step_of("pinatubo") == 11
+
+
+def test_a_year_is_not_taken_for_a_row_number_beside_years_and_months():
+    years, months = np.divmod(np.arange(2100), 12)
+    parts = {"year": ("time", 1850 + years), "month": ("time", months + 1)}
+    time = read_time(xr.DataArray(np.zeros(2100), parts, "time"))
+    assert time.label(time.step_of(1991)) == "1991-01"

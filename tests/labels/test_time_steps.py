@@ -176,3 +176,11 @@ STRAY = np.append(MONTHLY.time.values, np.datetime64("1991-06-15", "ns"))
 def test_the_remedy_for_a_broken_axis_works_as_written(data):
     time = read_time(remedied(data))
     assert (time.n_steps, time.label(0)) == (120, "1986-01")
+
+
+def test_periods_and_series_can_say_when_their_years_begin():
+    time = read_time(series(pd.period_range("1990", periods=5, freq="Y-JUN")))
+    assert (time.step_of("1991-06"), time.step_of("1991-07")) == (1, 2)
+    index = pd.Series(np.arange(9.0), pd.to_datetime([f"{1988 + i}-07" for i in range(9)]))
+    index.attrs["cpd_first_month"] = 7
+    assert align_lagged(index, time, 0)[1][0].tolist() == [[1, 2, 3, 4, 5]]

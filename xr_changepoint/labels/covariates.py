@@ -14,6 +14,7 @@ from xr_changepoint.labels import calendars
 from xr_changepoint.labels.date_parts import name_parts
 from xr_changepoint.labels.dates import is_number, unwrap
 from xr_changepoint.labels.discover import bounds_name, find_time, time_bounds
+from xr_changepoint.labels.month_steps import FIRST_MONTH
 from xr_changepoint.labels.step_matching import on_steps
 from xr_changepoint.labels.steps import OFFSET_MARK, STEP_MARK
 from xr_changepoint.labels.time_axis import TimeAxis
@@ -36,7 +37,7 @@ def align_covariates(covariates: Any, time: TimeAxis) -> tuple[list[str], Array,
     Examples
     --------
     >>> time = read_time(xr.DataArray([0.0, 0.0], {"year": [1991, 1992]}))
-    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-07-01", "1991-07-01", "1992-07-01"])
+    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-01-01", "1991-01-01", "1992-01-01"])
     >>> align_covariates({"enso": index}, time)
     (['enso'], array([[2., 4.]]), [''])
     """
@@ -67,7 +68,7 @@ def align_lagged(
     Examples
     --------
     >>> time = read_time(xr.DataArray([0.0, 0.0], {"year": [1991, 1992]}))
-    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-07-01", "1991-07-01", "1992-07-01"])
+    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-01-01", "1991-01-01", "1992-01-01"])
     >>> align_lagged({"enso": index}, time, 1)[1][0].tolist()
     [[2.0, 4.0], [1.0, 2.0]]
     """
@@ -162,7 +163,9 @@ def _from_pandas(series: pd.Series) -> xr.DataArray:
     keep = ~(pd.isna(index) & np.isnan(values))
     dim = "year" if str(index.name).lower() == "year" else "time"
     attrs = {key: value for key, value in series.attrs.items() if key == "units"}
-    return xr.DataArray(values[keep], {dim: np.asarray(index)[keep]}, dim, series.name, attrs)
+    years = {key: value for key, value in series.attrs.items() if key == FIRST_MONTH}
+    stamps = {dim: (dim, np.asarray(index)[keep], years)}
+    return xr.DataArray(values[keep], stamps, dim, series.name, attrs)
 
 
 def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, lag: int) -> Array:

@@ -87,7 +87,7 @@ def _find_time_among(data: xr.DataArray, names: list[str]) -> str | None:
             if data[best].attrs.get(AXIS_MARK) != "time" and is_counter(data[best]):
                 along = [key for key in names if data[key].dims == data[best].dims]
                 rivals = (key for key in along if key in spelt or key in usual)
-                return next((key for key in rivals if _spells_dates(data[key])), best)
+                return next((key for key in rivals if _tells_the_date(data[key])), best)
             return best
     return None
 
@@ -99,6 +99,12 @@ def is_counter(coordinate: xr.DataArray) -> bool:
     values = coordinate.values
     counts = values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
     return counts and not counts_from_a_date(coordinate.attrs.get("units", ""))
+
+
+def _tells_the_date(coordinate: xr.DataArray) -> bool:
+    if str(coordinate.name).lower() in ("year", "years", "yr") and coordinate.dtype.kind in "iuf":
+        return len(np.unique(coordinate.values)) == coordinate.size
+    return _spells_dates(coordinate)
 
 
 def _spells_dates(coordinate: xr.DataArray) -> bool:

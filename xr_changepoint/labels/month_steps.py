@@ -119,6 +119,6 @@ def _doubtful_year_offset(month: int, at_end: bool, calendar: str, coordinate: x
         f"for calendar years or for {shifted}. They are read as "
         f"{shifted if anchored else 'calendar years'}; if that is wrong, an event may be placed a "
         f"year off. Say which with data[{coordinate.name!r}].attrs[{FIRST_MONTH!r}] = 1 or {first}"
-        f"{by_bounds}."
+        f" (on a pandas Series, in its own .attrs){by_bounds}."
     )
     return 11 * at_end if anchored else month

@@ -42,7 +42,7 @@ def read_origin(origin: Any, *, zonal: bool) -> Origin:
     if not (abs(lon) <= 360 and abs(lat) <= 360):
         raise InputError(f"origin must be (lon, lat) in degrees; got {place or origin!r}.")
     if abs(lat) > 90:
-        swapped = f"The order is (lon, lat): did you mean ({lat:g}, {lon:g})?"
+        swapped = f"Its numbers may be swapped: for (lon, lat), did you mean ({lat:g}, {lon:g})?"
         remedy = swapped if by_order and abs(lon) <= 90 else _REMEDY
         raise InputError(f"The origin's latitude, {lat:g}, is beyond ±90°. {remedy}")
     return Origin(lon, lat, by_order)

@@ -36,6 +36,8 @@ def unpack_dates(values: Array, units: Any, calendar: str) -> tuple[Array, Array
     """Month numbers and days into the month, if every one of `values` spells a date."""
     if not np.all((values > 100) & (values < 1e14)):
         return None
+    if (months := _months_after_the_point(values)) is not None:
+        return months, np.zeros(len(months))
     declared = declared_layout(units)
     layouts = [(declared, (1, 9999))] if declared else []
     for layout, (first, last) in [*layouts, *_LAYOUTS.items()]:
@@ -45,6 +47,16 @@ def unpack_dates(values: Array, units: Any, calendar: str) -> tuple[Array, Array
         )
         if in_range and first <= years.min() and years.max() <= last:
             return _dates(years, parts, values % 1, calendar)
+    return None
+
+
+def _months_after_the_point(values: Array) -> Array | None:
+    """The months of 1991.01 to 1991.12, which as decimal years would all fall before March."""
+    years, hundredths = np.divmod(np.round(values * 100.0), 100)
+    exact = np.abs(values * 100.0 - np.round(values * 100.0)).max() < 0.02
+    in_range = years.max() < 3000 and hundredths.min() >= 1 and hundredths.max() <= 12
+    if exact and in_range and len(np.unique(hundredths)) > 3 and np.ptp(years) > 0:
+        return np.asarray(years * 12 + hundredths - 1, dtype=np.int64)
     return None
 
 

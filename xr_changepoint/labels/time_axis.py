@@ -52,6 +52,8 @@ class TimeAxis:
         The type of an axis of timedeltas, whose `stamps` are numbers of days.
     issued : ndarray or None
         The one date from which lead times count, if the input gives it.
+    source_numbers : ndarray or None
+        The input's time coordinate, if it held numbers that were read as dates.
     """
 
     dim: str
@@ -67,6 +69,7 @@ class TimeAxis:
     restarts: Restarts | None = None
     lead_dtype: Any = None
     issued: Array | None = None
+    source_numbers: Array | None = None
 
     @property
     def n_steps(self) -> int:
@@ -257,6 +260,11 @@ class TimeAxis:
         if (lead := lead_in_days(date)) is not None and self.issued is not None:
             days = calendars.day_number(self.issued) + lead
             date = calendars.from_day_number(days, self.calendar)[0]
+        if is_number(date) and self.source_numbers is not None:
+            same = np.flatnonzero(np.abs(self.source_numbers - float(date)) < 2e-4)
+            if len(same) == 1:
+                middle = self.middles[self.positions[same[0]]]
+                return middle, middle
         if is_number(date):
             if not np.isfinite(date):
                 raise InputError(f"{date} is not a date. Give one such as '1991-06'.")

@@ -48,6 +48,9 @@ def read_time(
             f"The time axis {coordinate.name!r} has {coordinate.size} step(s). Pass a whole "
             "record; if you selected dates, check that the record covers them."
         )
+    first = coordinate.values[0] if isinstance(coordinate.dtype, pd.PeriodDtype) else None
+    if isinstance(first, pd.Period) and first.freqstr.startswith("Y"):
+        coordinate = coordinate.assign_attrs({FIRST_MONTH: first.start_time.month})
     stamps = _read_stamps(data, coordinate)
     order = np.argsort(stamps, kind="stable")
     stamps = stamps[order]
@@ -66,6 +69,8 @@ def read_time(
             steps, calendar = number_steps(stamps, coordinate)
     except IrregularStepsError as error:
         raise InputError(f"{error} {_way_to_regular_steps(stamps, coordinate)}") from None
+    numeric = coordinate.dtype.kind in "iuf" and not is_counter(coordinate)
+    decoded = numeric and calendars.holds_dates(stamps)
     return TimeAxis(
         dim=str(coordinate.dims[0]),
         stamps=steps.stamps,
@@ -80,6 +85,7 @@ def read_time(
         restarts=steps.restarts,
         lead_dtype=coordinate.dtype if coordinate.dtype.kind == "m" else None,
         issued=issue_date(coordinate, stamps, order),
+        source_numbers=coordinate.values.astype(float) if decoded else None,
     )
 
 

@@ -144,12 +144,13 @@ def _isolated_repeats(values: Array) -> Array:
     """The lowest or highest value of a row, if it is repeated and absurdly far from the rest."""
     found = np.zeros(values.shape, bool)
     for extreme in (np.fmin, np.fmax):
-        same = values == extreme.reduce(values, axis=1, keepdims=True)
-        rows = np.flatnonzero(same.sum(axis=1) > 1)
+        ends = extreme.reduce(values, axis=1)
+        same = values == ends[:, None]
+        rows = np.flatnonzero((same.sum(axis=1) > 1) & ((ends < 0) | (ends > 900)))
         part, same = values[rows], same[rows]
         rest = np.isfinite(part) & ~same
-        # Rain that is mostly zero, or a step without noise, has too few other values to judge by.
+        # A dummy, or a step without noise, has too few other values to judge by.
         changes = (np.diff(np.sort(np.where(rest, part, np.nan), axis=1), axis=1) > 0).sum(axis=1)
-        judged = (changes >= 10)[:, None] & ((part < 0) | (part > 900))
+        judged = (changes >= 10)[:, None]
         found[rows] |= same & judged & (_ranges_away(part, rest) > _FAR_BEYOND_DOUBT)
     return found
