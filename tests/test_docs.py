@@ -38,7 +38,9 @@ def test_blocks_keep_their_line_numbers_and_marked_ones_are_left_out():
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, request):
     script = script_of(page.read_text("utf-8"))
     environment = dict(os.environ)
-    if re.search(r'open_dataset\("(merra2|giss|noaa)"', script):
+    if re.search(
+        r'open_dataset\("(merra2|giss|noaa|indices|uah|gistemp|control|ensemble)"', script
+    ):
         environment["XR_CHANGEPOINT_DATA"] = str(request.getfixturevalue("data_dir"))
     path = tmp_path / "example.py"
     path.write_text(script, "utf-8")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -39,8 +39,9 @@ class DataArrayAccessor:
 
         Parameters
         ----------
-        event : date or str, optional
+        event : date, str or list of them, optional
             A date or a name from ``xcp.events``; the baseline is every step that ends before it.
+            With a list, `fit` gives a result for each along ``event``.
             By default the baseline's end is estimated from the data.
         transform : {"auto", "log", None}
             ``"auto"`` takes logs of a positive, strongly right-skewed variable.
@@ -121,6 +122,9 @@ class DataArrayAccessor:
         checkpoint: str | PathLike[str] | None = None,
         scheduler: str = "auto",
         operator: str = "auto",
+        resolution: str | float = "auto",
+        lags: int | Mapping[str, int] | None = None,
+        pool: str | None = None,
         time: str | None = None,
         lat: str | None = None,
         lon: str | None = None,
@@ -134,9 +138,10 @@ class DataArrayAccessor:
         origin : (lon, lat), optional
             Where the change spreads from, snapped to the nearest cell with data. By default, the
             named event's place on a grid; otherwise the change does not spread from anywhere.
+            Several events take a list of origins.
         response : {"auto", "step", "pulse"}
-            A lasting step, as in the paper, or a pulse that rises and decays. ``"auto"`` tries
-            both briefly and keeps the step in a tie.
+            ``"auto"`` lets the effect take any shape, and uses the paper's model, with a lasting
+            step or a pulse that rises and decays, where that fits better. Naming one asks for it.
         variance : {"equal", "increase", "decrease", "auto"}
             How the white noise changes at the onset. ``"auto"`` keeps the lowest DIC.
         slope : bool
@@ -149,7 +154,8 @@ class DataArrayAccessor:
         covariates : DataArray, Dataset, pandas object or dict, optional
             Time series, such as an ENSO index, each with a coefficient at every place.
         priors : Priors, optional
-            Replaces any of the default priors.
+            Replaces any of the default priors. All but ``no_change`` and ``tau0`` belong to the
+            paper's model, and ask for it.
         baseline : {"auto", "free", "fixed"}
             ``"free"`` treats each place's level, and the trend and seasonal cycle if
             ``preprocess`` removed them, as unknown. ``"fixed"`` trusts the anomalies, as the
@@ -171,13 +177,21 @@ class DataArrayAccessor:
             ``"auto"`` uses the ``dask.distributed`` client if there is one, else local cores.
         operator : {"auto", "fft", "dense"}
             How the spatial covariance is handled; it affects speed and not the model.
+        resolution : {"auto", "full"} or float
+            ``"auto"`` averages a large grid into blocks, a number gives their size in degrees,
+            and ``"full"`` fits every cell. The result is always on the input's cells.
+        lags : int or dict, optional
+            Each covariate acts at lags from 0 to this many steps, with smooth weights that are
+            estimated. A dict gives each its own. The series must begin that much earlier.
+        pool : str, optional
+            A dimension, such as ``"member"``, whose records share one response.
         time, lat, lon : str, optional
             Names of the coordinates, for when they cannot be found.
 
         Returns
         -------
         Dataset
-            ``onset``, ``p_change``, ``mean_shift`` and more, on the input's coordinates.
+            ``p_any_change``, ``onset``, ``effect``, ``peak`` and more, on the input's coordinates.
 
         Warns
         -----
@@ -206,7 +220,10 @@ class DataArrayAccessor:
         variance: str | Sequence[str] = ("equal", "increase", "decrease"),
         **options: Any,
     ) -> xr.Dataset:
-        """Fit every pair of a response and a variance model, and tabulate their DIC.
+        """Fit the paper's model with every pair of a response and a variance, and tabulate DIC.
+
+        Its ``p_any_change`` is that model's own, which real noise can inflate; `fit` gives a
+        calibrated one.
 
         Parameters
         ----------
@@ -243,7 +260,7 @@ class DataArrayAccessor:
         threshold: float = 0.95,
         **options: Any,
     ) -> xr.Dataset:
-        """Repeat preprocessing and the fit at made-up dates in a quiet period.
+        """Repeat preprocessing and the test for a change at made-up dates in a quiet period.
 
         Parameters
         ----------
@@ -371,7 +388,7 @@ class DatasetAccessor:
 
         return posterior(self._dataset)
 
-    def regional_mean(self, regions: Regions = "hemispheres") -> xr.Dataset:
+    def regional_mean(self, regions: Regions = "hemispheres", period: Any = None) -> xr.Dataset:
         """A result's change averaged by area, with intervals from joint draws.
 
         Parameters
@@ -379,10 +396,52 @@ class DatasetAccessor:
         regions
             ``"hemispheres"``, ``"globe"``, the edges of latitude bands, a mask or a dict of
             masks. A place without a change counts as zero.
+        period : (first, last), optional
+            Dates, or for a composite lags, over which to average the effect.
+
+        Returns
+        -------
+        Dataset
+            On ``region``: the curve ``effect`` in the input's units with its ``peak``,
+            ``e_folding`` and ``integrated_effect``, ``mean_effect`` over the period, and
+            ``mean_shift``, each with a 95% interval.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> sim = xcp.simulate(shift=5, lat=[-10, 10], lon=[0], beta=(0, 0), seed=0)
+        >>> result = sim.y.cpd.fit(seed=0, progress=False)
+        >>> mean = result.cpd.regional_mean("globe", period=("2003", "2004"))
+        >>> mean.mean_effect_lower.item() < 5 < mean.mean_effect_upper.item()
+        True
         """
         from xr_changepoint.results import regional_mean
 
-        return regional_mean(self._dataset, regions)
+        return regional_mean(self._dataset, regions, period)
+
+    def composite(self) -> xr.Dataset:
+        """The mean effect of a result's events, on ``lag``: steps since the event.
+
+        Returns
+        -------
+        Dataset
+            A result like any other, in the units of ``effect``, over as many lags as the last
+            event leaves, up to 120. Its intervals are for the mean of these events, and do not
+            predict another.
+
+        Examples
+        --------
+        >>> import numpy as np, xr_changepoint as xcp
+        >>> values = np.random.default_rng(0).normal(0, 0.1, 60)
+        >>> values[[20, 21, 45, 46]] -= 2
+        >>> series = xr.DataArray(values, {"year": np.arange(1940, 2000)})
+        >>> result = series.cpd.preprocess([1960, 1985]).cpd.fit(seed=0, progress=False)
+        >>> round(result.cpd.composite().effect.sel(lag=1).item())
+        -2
+        """
+        from xr_changepoint.analysis.composite import composite
+
+        return composite(self._dataset)
 
     def residuals(self, kind: str = "fitted") -> xr.DataArray:
         """A result's anomalies minus its fitted mean.

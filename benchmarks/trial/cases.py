@@ -56,7 +56,9 @@ def _planted_aerosol() -> Iterator[Case]:
 
             name = f"{eruption} x {strength:g} at {step}{', drifting' if drifts else ''}"
             tropical = abs(origin[1]) < 23.5
-            yield Case("planted aerosol", name, quiet, step, origin, plant, True, strength, tropical)
+            yield Case(
+                "planted aerosol", name, quiet, step, origin, plant, True, strength, tropical
+            )
 
 
 def _opposite_hemispheres() -> Iterator[Case]:

@@ -149,7 +149,7 @@ def test_annual_data_and_step_numbers_have_no_season():
     annual = make_field("single").drop_vars("time")
     record = read_record(preprocess(annual.assign_coords(time=np.arange(1926, 2046)), "pinatubo"))
     assert (record.seasonal, record.baseline_end) == (None, "1991")
-    assert read_record(preprocess(annual, 65)).baseline_end == 65
+    assert read_record(preprocess(annual, 65, seasonal=None)).baseline_end == 65
 
 
 @pytest.mark.parametrize("layout", ["grid", "zonal", "single"])

@@ -1,7 +1,7 @@
 """The arguments of a fit, checked before any work is done."""
 
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from xr_changepoint.sampler.run import Sampling
 
 RESPONSES = ("step", "pulse")
 VARIANCES = ("equal", "increase", "decrease")
+_SCOUTING = Sampling(chains=1, draws=16, warmup=40)
 
 
 def check_period(name: str, period: Any) -> None:
@@ -49,6 +50,9 @@ class Options:
     time: str | None = None
     lat: str | None = None
     lon: str | None = None
+    resolution: str | float = "auto"
+    lags: Any = None
+    pool: str | None = None
 
     def __post_init__(self) -> None:
         check_option("response", self.response, ("auto", *RESPONSES))
@@ -72,6 +76,21 @@ class Options:
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be the path of a file; got {self.checkpoint!r}.")
         check_period("window", self.window)
+        spacing: Any = self.resolution
+        in_degrees = isinstance(spacing, Real) and spacing is not True and 0 < float(spacing) <= 180
+        if not in_degrees and not (isinstance(spacing, str) and spacing in ("auto", "full")):
+            raise InputError(
+                f"resolution must be 'auto', 'full' or a spacing in degrees; got {spacing!r}."
+            )
+        if not isinstance(self.pool, str | None):
+            raise InputError(f"pool must be the name of one dimension; got {self.pool!r}.")
+
+    @property
+    def names_a_model(self) -> bool:
+        """Whether something was asked for that only the paper's model has."""
+        fixed = {name: value for name, value in self.priors.fixed.items() if name != "tau0"}
+        priors = replace(self.priors, no_change=Priors().no_change, tau0=None, fixed=fixed)
+        return (self.response, self.variance, priors) != ("auto", "equal", Priors())
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -93,3 +112,11 @@ class Options:
             checkpoint=None if self.checkpoint is None else Path(self.checkpoint).expanduser(),
             progress=bool(self.progress),
         )
+
+    def scout(self, problems: list[Problem]) -> list[Posterior]:
+        """A very short run of each problem: enough to see how well the paper's model can fit."""
+        if not problems:
+            return []
+        # One chain is not worth starting workers for.
+        scheduler = "synchronous" if len(problems) < 4 else self.scheduler
+        return sample(problems, _SCOUTING, seed=self.seed, scheduler=scheduler)

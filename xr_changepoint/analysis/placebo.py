@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_changepoint.analysis.compare import facts
-from xr_changepoint.analysis.fit import warn_unless_converged
+from xr_changepoint._types import Array
+from xr_changepoint.analysis.answers import trusted_probability
+from xr_changepoint.analysis.fit import inquiries, sample_where_it_suits, warn_unless_converged
+from xr_changepoint.analysis.occasions import named_origin
 from xr_changepoint.analysis.options import Options, check_period
-from xr_changepoint.analysis.problems import named_origin, set_up
+from xr_changepoint.analysis.problems import set_up
+from xr_changepoint.analysis.resuming import checkpoint_of, seeded
+from xr_changepoint.analysis.routing import Question
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.labels.field import SCALE_PREFIX
-from xr_changepoint.model.problem import Problem
 from xr_changepoint.preprocess import Record, preprocess, read_record
 
 _PREPROCESS_OPTIONS = ("transform", "seasonal", "detrend")
@@ -46,6 +49,8 @@ def placebo(
         record = read_record(preprocess(whole, **steps))
     if record is not None:
         steps = record.options | steps
+    if isinstance(event, list | tuple) or (event is None and record and len(record.events) > 1):
+        raise InputError("placebo takes one event. Name it, as in placebo('pinatubo').")
     estimated = event is None and record is not None and record.event is None
     if event is None and record is not None:
         event = record.baseline_end if estimated else record.event
@@ -59,19 +64,25 @@ def placebo(
     )
     used = read_record(real)
     assert used is not None
-    options = replace(options, origin=named_origin(field, used, options))
+    origin = named_origin(field, used.event_name, options.origin)
+    options = seeded(replace(options, origin=origin), checkpoint_of(options))
 
     quiet = time.window(*period) if period is not None else (0, at - 1)
     if quiet[0] <= at <= quiet[1]:
         raise InputError(f"The quiet period holds the event, {time.label(at)}. End it earlier.")
     made_up = _made_up_steps(time, dates, quiet, span)
-    problems = [_only_problem(real, options)]
+    questions = [_question(real, options)]
     for step in made_up:
         part = slice(max(step - before, quiet[0]), min(step + after, quiet[1] + 1))
-        problems.append(_placebo_problem(whole, time, part, step, step - at, used, options))
-    posteriors = options.sample(problems)
-    warn_unless_converged(posteriors)
-    table = _table([facts(p) for p in posteriors], [time.label(s) for s in made_up], threshold)
+        questions.append(_placebo_question(whole, time, part, step, step - at, used, options))
+    # The sampler can only add to the search's evidence, so a date that it has found needs none.
+    exact = options.noise == "separable"
+    unsure = [own for own in questions if exact or not own.inquiry.verdicts[0].found]
+    sampled = sample_where_it_suits(unsure, options)
+    warn_unless_converged(list(sampled.values()))
+    chance = np.array([trusted_probability(own, sampled.get(own)) for own in questions])
+    converged = np.array([not (own in sampled and sampled[own].problems) for own in questions])
+    table = _table(chance, converged.astype(float), [time.label(s) for s in made_up], threshold)
     return table.assign_attrs(
         event=time.label(at),
         baseline_estimated=int(estimated),
@@ -79,7 +90,7 @@ def placebo(
         quiet_last=time.label(quiet[1]),
         threshold=threshold,
         noise=options.noise,
-        seed=posteriors[0].attrs["seed"],
+        seed=options.seed,
     )
 
 
@@ -93,8 +104,8 @@ def _whole_record(field: Field) -> xr.DataArray:
 
 
 def _check(field: Field, options: Options, span: Any, threshold: Any) -> None:
-    if field.extra_dims:
-        raise InputError(f"placebo takes one field: select one of {field.extra_dims} with .isel.")
+    if others := tuple(dim for dim in field.extra_dims if dim != options.pool):
+        raise InputError(f"placebo takes one field: select one of {others} with .isel.")
     if options.variance == "auto" or options.priors.tau0 or "tau0" in options.priors.fixed:
         raise InputError(
             "placebo needs a named variance, and `window` in place of a prior on tau0, so that "
@@ -136,7 +147,7 @@ def _made_up_steps(
     return steps
 
 
-def _placebo_problem(
+def _placebo_question(
     whole: xr.DataArray,
     time: TimeAxis,
     part: slice,
@@ -144,24 +155,21 @@ def _placebo_problem(
     shift: int,
     record: Record,
     options: Options,
-) -> Problem:
+) -> Question:
     anomalies = preprocess(whole.isel({time.dim: part}), time.label(step), **record.options)
     if options.window is not None:
         moved = np.clip(np.add(time.window(*options.window), shift), part.start, part.stop - 1)
         ends = zip(options.window, moved, strict=True)
         window = tuple(None if given is None else time.label(end) for given, end in ends)
         options = replace(options, window=window)
-    return _only_problem(anomalies, options)
+    return _question(anomalies, options)
 
 
-def _only_problem(anomalies: xr.DataArray, options: Options) -> Problem:
-    return set_up(anomalies, options).problems[()][0]
+def _question(anomalies: xr.DataArray, options: Options) -> Question:
+    return Question(inquiries(set_up(anomalies, options), options)[()], 0)
 
 
-def _table(rows: list[dict[str, float]], dates: list[str], threshold: float) -> xr.Dataset:
-    chance, converged = (
-        np.array([row[name] for row in rows]) for name in ("p_any_change", "converged")
-    )
+def _table(chance: Array, converged: Array, dates: list[str], threshold: float) -> xr.Dataset:
     columns = {
         "p_any_change": ("date", chance[1:], "probability of a change after the made-up date"),
         "converged": ("date", converged[1:], "whether the chains converged"),

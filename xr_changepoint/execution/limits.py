@@ -1,14 +1,16 @@
 """Refusing a fit that is too large, before any work is done."""
 
-import psutil
 from dask.utils import format_bytes
 
 from xr_changepoint.errors import InputError
+from xr_changepoint.execution.memory import available_memory
 from xr_changepoint.model.geometry import Layout
 
 MAX_DENSE_PLACES = 5000
 MAX_RINGS = 400
 MAX_STEPS = 6000
+#: The anomalies, their way back, the result's series and the copies on the way, with some to spare.
+_BYTES_A_VALUE = 200
 
 
 def _table_memory(n_steps: int) -> int:
@@ -30,7 +32,7 @@ def check_size(layout: Layout, n_steps: int, chains: int, workers: int, local: b
     """Raise `InputError` past an operator's limits or, if `local`, past this machine's memory."""
     need = estimate_memory(layout, n_steps, chains, min(workers, chains))
     estimate = f"It would need about {format_bytes(need)}."
-    smaller = "Coarsen it, as with data.coarsen(lat=2, lon=2, boundary='trim').mean()"
+    smaller = "Use resolution='auto' or a wider spacing"
     if layout.n_lon == 1 and layout.n_ring > MAX_DENSE_PLACES:
         raise InputError(
             f"These {layout.n_ring} places do not form rings round the globe, and the limit for "
@@ -42,11 +44,16 @@ def check_size(layout: Layout, n_steps: int, chains: int, workers: int, local: b
             f"The grid has {layout.n_ring} latitudes and the limit is {MAX_RINGS}. {estimate} "
             f"{smaller}, or select fewer latitudes."
         )
-    if local and need > (free := psutil.virtual_memory().available):
+    if local and need > (free := available_memory()):
         raise InputError(
             f"This fit is too large for the {format_bytes(free)} of memory that is free. "
             f"{estimate} {smaller}, run fewer chains, or use a dask.distributed client."
         )
+
+
+def fits_in_memory(n_values: int) -> bool:
+    """Whether data of this size and their result can be held, or must go through in chunks."""
+    return _BYTES_A_VALUE * n_values < available_memory()
 
 
 def check_input_size(n_values: int, n_steps: int) -> None:
@@ -57,8 +64,8 @@ def check_input_size(n_values: int, n_steps: int) -> None:
             f"{format_bytes(_table_memory(n_steps))}. Select the years around the event, or "
             "average into longer steps with .resample()."
         )
-    if (need := 3 * 8 * n_values) > (free := psutil.virtual_memory().available):
+    if (need := 3 * 8 * n_values) > (free := available_memory()):
         raise InputError(
             f"A fit holds its data in memory, and these need {format_bytes(need)} with only "
-            f"{format_bytes(free)} free. Select fewer years or members, or coarsen the grid."
+            f"{format_bytes(free)} free. Select fewer years or members, or use resolution='auto'."
         )

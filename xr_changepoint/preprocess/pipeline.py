@@ -79,6 +79,8 @@ def preprocess(
     if earlier is not None:
         _refuse_log_of_anomalies(transform, earlier)
         transform = None
+    if seasonal:
+        axis.warn_if_cycle_stays()
     seasonal = seasonal if axis.period else None
     basis = _seasonal_basis(axis, seasonal)
     placed = place_events(event, axis)

@@ -33,6 +33,22 @@ _VARIABLES = {
     "recovery": (f"time of recovery, {_FROM_START}", "1"),
     "recovery_beyond_record": ("1 where recovery is extrapolated beyond the record", "1"),
     "p_recovered": ("probability of recovery within the record, given a change", "1"),
+    "effect": ("the data minus what they would have been without the event", "effect"),
+    "peak": ("the effect at its largest in size", "effect"),
+    "e_folding": ("steps from the peak until 1/e of it is left", "1"),
+    "integrated_effect": ("the effect summed over the steps of the record", "integral"),
+    "significant": ("1 where the sign of the effect is known", "1"),
+    "peak_date": ("time of the peak", "own"),
+    "recovery_date": ("time of recovery", "own"),
+    "effect_patterns": ("patterns of the joint draws of the effect", "1"),
+    "effect_weights": ("weight of each pattern in each joint draw of the effect", "effect"),
+    "effect_knots": ("steps at which the weights are given", "1"),
+    "lag_weight": ("share of a covariate's effect that comes at this lag", "1"),
+    "log_bayes_factor": ("log of the odds that the data give a change over none", "1"),
+    "placebo_rank": ("rank of the evidence among that of the record's other dates", "1"),
+    "placebo_dates": ("number of other dates that the evidence is ranked among", "1"),
+    "effect_model": ("what the effect comes from", "1"),
+    "dates_model": ("what the onsets, the signal and the shifts come from", "1"),
     "front_speed_lat": ("speed of the front in latitude", "speed"),
     "front_speed_lon": ("speed of the front in longitude", "speed"),
     "origin_lat": ("latitude of the origin", "degree"),
@@ -73,9 +89,16 @@ _SUFFIXES = {
 _TIME_SPANS = ("days", "hours", "minutes", "seconds", "milliseconds", "microseconds")
 
 
-def size_units(field: Field, record: Record | None) -> str:
-    """The units of a change with the standardisation undone, in words."""
-    if record is not None and record.transform == "log":
+def size_units(field: Field, record: Record | None, undo_log: bool = False) -> str:
+    """The units of a change with the standardisation undone, in words.
+
+    With `undo_log` they are the input's, if the anomalies hold the way back from a log.
+    """
+    if (
+        record is not None
+        and record.transform == "log"
+        and (record.removed is None or not undo_log)
+    ):
         return "log ratio"
     given = quantity_units(field.data) or field.data.attrs.get("units")
     units = str((given if record is None else record.units) or "1")
@@ -113,7 +136,15 @@ def _units(field: Field, record: Record | None) -> dict[str, dict[str, str]]:
     words, step = size_units(field, record), field.time.unit
     size = "1" if words == "log ratio" else words
     period = "month" if field.time.steps_per_month else "step"
+    effect = size_units(field, record, undo_log=True)
+    plain = "1" if effect == "log ratio" else effect
+    summed = f"{step}s" if effect == "1" else f"{effect} {step}s"
     pairs = {
+        "effect": (plain, effect),
+        "integral": (
+            plain if step in ("step", "season") else f"{plain} {step}".removeprefix("1 "),
+            summed,
+        ),
         "1": ("1", "1"),
         "degree": ("degree", "degree"),
         "size": (size, words),

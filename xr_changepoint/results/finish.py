@@ -22,16 +22,18 @@ _RESERVED = (
     *("parameter", "statistic", "chain", "draw", "joint_draw", "covariate", "parameters"),
     *("onset", "tau", "slope", "signal", "observed", "fitted", "scale", "arrival", "recovery"),
     *("response", "variance", "noise", "converged", "dic", FACTS),
+    *("effect", "peak", "significant", "effect_draw", "effect_pattern", "effect_knot"),
 )
 _LAYOUT = ("cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 
 
-def check_names(field: Field) -> None:
+def check_names(field: Field, *more: str) -> None:
     """Raise `InputError` if a coordinate of the input has a name that the result needs.
 
     Call it before a long computation; `finish_result` would find out only afterwards.
     """
-    taken = [name for name in _RESERVED if name in field.data.dims or name in field.coords.coords]
+    used = {*field.data.dims, *field.coords.coords}
+    taken = [name for name in (*_RESERVED, *more) if name in used]
     taken += [name for name in _LAYOUT if name in field.data.dims]
     if taken:
         raise InputError(
@@ -57,7 +59,7 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
     ----------
     variables
         At least ``tau`` (NaN where masked) and ``mean_shift``, under the result's names. Sizes
-        are already physical; ``observed`` and ``fitted`` are on the scale that was fitted. They
+        are already physical and dates are in steps; ``observed`` and ``fitted`` are on the scale that was fitted. They
         may be lazy, and stay so.
     field
         What was fitted or scanned.
@@ -78,6 +80,11 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
         for end in ("", "_lower", "_upper")
         if f"tau{end}" in result
     }
+    for name in ("peak_date", "recovery_date"):
+        if name in result:
+            steps = result[name].where(found & (result[name] < field.time.n_steps))
+            onsets[name] = onset_stamps(steps, field.time).variable
+            result = result.drop_vars(name)
     support = _layout_variables(field) | {"scale": physical_scale(field, record).variable}
     if "observed" not in result:
         support["observed"] = _observed(field).where(result["tau"].variable.notnull())

@@ -24,7 +24,7 @@ def onset_stamps(tau: xr.DataArray, time: TimeAxis) -> xr.DataArray:
     write a missing cftime date, and reads a missing number of days back as the reference date.
     The result is lazy if `tau` is.
     """
-    table = _lookup_table(time.stamps)
+    table = _lookup_table(time.coordinate.values)
 
     def look_up(steps: Array) -> Array:
         index = np.where(np.isnan(steps), time.n_steps, steps).astype(int)
@@ -45,7 +45,7 @@ def onset_stamps(tau: xr.DataArray, time: TimeAxis) -> xr.DataArray:
 
 def date_encoding(time: TimeAxis) -> dict[str, Any]:
     """How to save what `onset_stamps` gives, so that any reader can tell a missing date."""
-    table = _lookup_table(time.stamps)
+    table = _lookup_table(time.coordinate.values)
     if table.dtype == object:
         # Zarr refuses a _FillValue on text; both formats honour missing_value.
         return {"missing_value": "none"}
@@ -71,6 +71,8 @@ def _lookup_table(stamps: Array) -> Array:
     """The stamps, followed by a missing value."""
     if stamps.dtype.kind in "iuf":
         return np.append(stamps.astype(float), np.nan)
+    if stamps.dtype.kind == "m":
+        return np.append(stamps, np.array("NaT", stamps.dtype))
     dates: list[Any]
     if stamps.dtype.kind == "M":
         first, last = stamps[[0, -1]].astype("datetime64[s]")

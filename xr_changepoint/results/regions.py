@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.results.intervals import mean_and_interval
 from xr_changepoint.results.layout import Member, each_member, further_dims, position_label
+from xr_changepoint.results.regional_effects import regional_effects
 
 Regions = str | Sequence[float] | Array | xr.DataArray | Mapping[str, xr.DataArray]
 
@@ -21,7 +23,9 @@ _CHOICES = (
 )
 
 
-def regional_mean(result: xr.Dataset, regions: Regions = "hemispheres") -> xr.Dataset:
+def regional_mean(
+    result: xr.Dataset, regions: Regions = "hemispheres", period: Any = None
+) -> xr.Dataset:
     """Average the change over regions, weighting by area.
 
     Each joint draw is averaged, so the intervals allow for the dependence between places. A place
@@ -36,11 +40,15 @@ def regional_mean(result: xr.Dataset, regions: Regions = "hemispheres") -> xr.Da
         ``"hemispheres"``; ``"globe"``, for every fitted place; the edges of latitude bands; a
         boolean mask or weights on the result's coordinates; or a dict of masks by name. A place
         on the edge between two bands or hemispheres gives half its area to each.
+    period : (first, last), optional
+        Dates, or for a composite lags, over which to average the effect.
 
     Returns
     -------
     xarray.Dataset
-        On ``region`` and any further dimensions: ``mean_shift``, ``slope`` and
+        On ``region`` and any further dimensions: the curve ``effect`` in the input's units, its
+        ``peak``, ``e_folding`` and ``integrated_effect``, and with a period ``mean_effect``, each
+        with a 95% interval. Also ``mean_shift``, ``slope`` and
         ``changed_fraction`` with 95% intervals, ``p_change`` (of a change somewhere in the
         region), ``n_places``, and ``signal``, the mean change through time. A pulse's
         ``mean_shift`` averages peaks that come at different times.
@@ -53,7 +61,7 @@ def regional_mean(result: xr.Dataset, regions: Regions = "hemispheres") -> xr.Da
     >>> regional_mean(result, [-20, 0, 20]).region.values.tolist()
     ['20°S–0°', '0°–20°N']
     """
-    means = [_member_means(member, regions) for _, member in each_member(result)]
+    means = [_member_means(member, regions, period) for _, member in each_member(result)]
     dims = further_dims(result)
     shape = [result.sizes[dim] for dim in dims]
     variables = {
@@ -152,7 +160,7 @@ def _average(weights: Array, values: Array) -> Array:
     return np.where(weights.any(axis=1, keepdims=True), mean, np.nan)
 
 
-def _member_means(member: Member, regions: Regions) -> xr.Dataset:
+def _member_means(member: Member, regions: Regions, period: Any) -> xr.Dataset:
     member.require("shift_draws", "A regional mean")
     named = region_weights(member, regions)
     weights = np.stack(list(named.values()))
@@ -179,4 +187,6 @@ def _member_means(member: Member, regions: Regions) -> xr.Dataset:
         _average(weights, signal),
         {**out["mean_shift"].attrs, "long_name": "regional mean change through time"},
     )
-    return out
+    if "effect_weights" not in member and period is None:
+        return out
+    return out.assign(regional_effects(member, weights, period))

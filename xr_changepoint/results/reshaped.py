@@ -21,7 +21,7 @@ _PER_FIT = (
     *("covariate_effect_units", "convergence_problems", "effective_parameters"),
     *("response", "response_reason", "response_margin", "variance", "noise"),
 )
-_OF_ONE_FIT = ("parameter", "origin_", "front_speed_")
+_OF_ONE_FIT = ("parameter", "origin_", "front_speed_", "effect_weights", "effect_knots", "placebo_")
 _MUST_AGREE = ("response", "method", "transform", "baseline_end", "recovery_fraction", "n_steps")
 _JOIN_APART = "Join them along a new dimension, as in xr.concat(results, 'run')."
 

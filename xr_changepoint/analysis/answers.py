@@ -1,0 +1,245 @@
+"""The answer for one event in one member, from the sampler or from the free-form effect."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.analysis.free_form import FreeForm, lasting_share
+from xr_changepoint.analysis.inquiry import FOUND, Inquiry
+from xr_changepoint.analysis.routing import Question
+from xr_changepoint.effect import drivers, significance
+from xr_changepoint.effect.curves import Curves
+from xr_changepoint.effect.life import Life, life_of
+from xr_changepoint.effect.misfit import band_means, worst_misfit
+from xr_changepoint.model.geometry import lay_out
+from xr_changepoint.results.effects import Effect
+from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.series.local_noise import background_fit, log_likelihood, own_support, whitened
+
+#: Joint draws with a change that it takes to describe one.
+_FEWEST_DRAWS = 8
+_CURVE_DRAWS, _CURVE_BYTES = 400, 256 * 2**20
+_SCALAR_DRAWS = 320
+
+
+def answer(question: Question, sampled: Posterior | None) -> tuple[Posterior, Effect]:
+    """`sampled` is the paper's model, if that was run."""
+    inquiry, event = question.inquiry, question.event
+    chance = trusted_probability(question, sampled)
+    if sampled is not None and inquiry.options.noise == "separable":
+        posterior, effect = sampled, _sampled_effect(question, sampled, chance)
+    elif sampled is not None and chance > FOUND and len(_with_change(sampled)) >= _FEWEST_DRAWS:
+        posterior = _rescaled(sampled, chance)
+        effect = _sampled_effect(question, posterior, chance)
+    else:
+        posterior, effect = _free_form(question)
+    effect.scalars |= _evidence_facts(question) | _origin(inquiry, event)
+    effect.lag_weights = _lag_weights(inquiry)
+    return posterior, effect
+
+
+def trusted_probability(question: Question, sampled: Posterior | None) -> float:
+    """The search's probability of a change, or the sampler's where its noise model holds."""
+    inquiry = question.inquiry
+    own = 0.0 if sampled is None else float(sampled.scalars["any_change"].mean())
+    if inquiry.options.noise == "separable":
+        return own
+    counts = own > FOUND and inquiry.suits_sampler
+    return max(inquiry.verdicts[question.event].probability, own * counts)
+
+
+def _with_change(posterior: Posterior) -> Array:
+    return np.flatnonzero(~np.isnan(posterior.fields["shift"]).all(axis=1))
+
+
+def _rescaled(sampled: Posterior, chance: float) -> Posterior:
+    """With onsets and signal as they are given a change, whose probability is `chance`."""
+    own = float(sampled.scalars["any_change"].mean())
+    changes = sampled.onset_probability[:, :-1] * (chance / own)
+    none = np.maximum(1 - changes.sum(axis=1, keepdims=True), 0)
+    return replace(sampled, onset_probability=np.hstack([changes, none]))
+
+
+def _sampled_effect(question: Question, posterior: Posterior, chance: float) -> Effect:
+    """The sampler's own curves, unless it found no change or they miss the data."""
+    inquiry, event, series = question.inquiry, question.event, question.inquiry.series
+    left = (question.problems()[0].values - posterior.fitted) * series.scale[:, None]
+    start = int(posterior.onset_probability.argmax(axis=1).min())
+    bands = band_means(left, series.places.lat, series.places.weight)[0]
+    too_few = len(_with_change(posterior)) < _FEWEST_DRAWS or chance < 0.5
+    free = too_few or worst_misfit(bands, start, inquiry.year) is not None
+    posterior.attrs |= {"dates_model": "paper", "effect_model": "free" if free else "paper"}
+    if free:
+        return _process_effect(question, chance, dated=True)[0]
+    curves = _curves(inquiry, posterior)
+    life = life_of(curves, inquiry.options.recovery_fraction)
+    signal = posterior.signal * series.scale[:, None]
+    support = own_support(
+        replace(inquiry.panel, values=inquiry.panel.values - inquiry.others(event)), signal
+    )
+    p_change = 1 - posterior.onset_probability[:, -1]
+    marked = significance.significant(significance.sizes(curves), p_change, support)
+    return Effect(series.places, series.scale, curves, life, marked, True, {"p_any_change": chance})
+
+
+def _curves(inquiry: Inquiry, posterior: Posterior) -> Curves:
+    """The sampler's draws with a change, in the input's units."""
+    series, draws = inquiry.series, _with_change(posterior)
+    assert posterior.curves is not None
+    most = int(np.clip(_CURVE_BYTES // (4 * series.anomalies.size), 40, _CURVE_DRAWS))
+    draws = draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
+    values = posterior.curves(draws, np.arange(len(series.places)))
+    first = int(np.argmax(values.any(axis=(0, 1))))
+    values = values[..., first:] * series.scale[:, None].astype(np.float32)
+    if series.normal is not None:
+        # The sampler's baseline is relative to anomalies whose trend was taken out.
+        shown = posterior.fitted - posterior.signal - np.nan_to_num(series.anomalies)
+        departure = np.nan_to_num(shown * series.scale[:, None] + series.restored)
+        normal = np.nan_to_num(series.normal) * np.exp(departure)
+        values = np.expm1(values) * normal[:, first:].astype(np.float32)
+    n_steps = series.anomalies.shape[1]
+    return Curves(None, values, np.arange(first, n_steps), n_steps)
+
+
+def _process_effect(question: Question, chance: float, dated: bool) -> tuple[Effect, Array]:
+    """The free-form effect, and the probability that it reaches each place."""
+    inquiry, event = question.inquiry, question.event
+    curves, panel = inquiry.processes[event].curves, inquiry.physical
+    size = significance.sizes(curves)
+    reached = significance.reached(size, panel.places.weight)
+    others = sum(own.curves.mean for own in inquiry.processes if own.curves is not curves)
+    support = own_support(replace(panel, values=panel.values - others), curves.mean)
+    marked = significance.significant(size, chance * reached, support)
+    life, scalars = inquiry.lives[event], {"p_any_change": chance}
+    effect = Effect(panel.places, inquiry.series.scale, curves, life, marked, dated, scalars)
+    # If there is a change, some place has it.
+    return effect, reached / reached.max()
+
+
+def _free_form(question: Question) -> tuple[Posterior, Effect]:
+    inquiry, event = question.inquiry, question.event
+    options, series, panel = inquiry.options, inquiry.series, inquiry.panel
+    verdict, process = inquiry.verdicts[event], inquiry.processes[event]
+    effect, reached = _process_effect(question, verdict.probability, verdict.found)
+    life, rng = inquiry.fitted_lives[event], inquiry.generator(2)
+    lasts, reason = _lasts(life, reached, options.response, verdict.found)
+    form = FreeForm(
+        life,
+        series.places,
+        series.scale,
+        lasts,
+        verdict.probability,
+        reached,
+        float(options.recovery_fraction),
+    )
+    signal = life.mean + inquiry.others(event)
+    scale = series.scale[:, None]
+    # Preprocessing's trend is out of the anomalies, and so must be out of their fit.
+    trend = background_fit(panel.values - series.anomalies * scale, panel.terms)
+    fitted = (signal + background_fit(panel.values - signal, panel.terms) - trend) / scale
+    left = series.anomalies - fitted
+    dof = panel.n_steps - panel.background.shape[1]
+    scalars = {"start": process.start}
+    if not lasts:
+        scalars |= {"rise": process.rise, "decay": np.minimum(process.decay, 10 * panel.n_steps)}
+    squares = panel.n_steps * np.nanmean(left**2)
+    scalars["noise_variance"] = squares / rng.chisquare(max(dof, 1), len(process.start))
+    draws = options.draws or max(_SCALAR_DRAWS // options.chains, 8)
+    chains = min(options.chains, len(process.start) // 8)
+    shape = chains, min(draws, len(process.start) // chains)
+    start = None if verdict.found else verdict.evidence.start
+    posterior = form.posterior(scalars, inquiry.subject.problems[event].origin, shape, start, rng)
+    posterior.fitted, posterior.whitened = fitted, whitened(left)
+    posterior.attrs |= _facts(question) | {
+        "response": "step" if lasts else "pulse",
+        "response_reason": reason,
+        "dates_model": "free",
+        "effect_model": "free",
+    }
+    if count := len(inquiry.setup.terms.names):
+        complete = inquiry.values - signal
+        drawn = drivers.coefficient_draws(panel, complete, count, _spread(inquiry, 40), rng)
+        posterior.covariate_effects = drawn / series.scale.astype(np.float32)
+    effect.estimates = form.estimates()
+    return posterior, effect
+
+
+def _lasts(life: Life, reached: Array, asked: str, found: bool) -> tuple[bool, str]:
+    """Whether to describe the effect as a step, and a sentence that says why."""
+    if asked in ("step", "pulse"):
+        return asked == "step", f"A {asked} was asked for."
+    left = lasting_share(life, reached)
+    shape = "Its shape follows the data" if found else "The shape of a change was left free"
+    return left > 1 / 2, f"{shape}; {left:.0%} of the peak is left at the end of the record."
+
+
+def _spread(inquiry: Inquiry, count: int) -> Array:
+    """(count, N, M) draws of all events' effect less its mean, on the scale that was fitted."""
+    spread = np.zeros((count, *inquiry.values.shape), np.float32)
+    for process in inquiry.processes:
+        few = replace(process.curves, weights=process.curves.weights[:count])
+        for rows, block in few.blocks():
+            centred = block - process.curves.mean[rows, None, few.span]
+            spread[:, rows, few.span] += centred.transpose(1, 0, 2)
+    if inquiry.series.normal is None:
+        return spread
+    total = sum(own.curves.mean for own in inquiry.processes)
+    normal = inquiry.series.normal
+    return np.nan_to_num(spread / np.maximum(normal + total, 0.1 * normal))
+
+
+def _facts(question: Question) -> dict[str, str | int | float]:
+    inquiry, options = question.inquiry, question.inquiry.options
+    signal = sum(life.mean for life in inquiry.fitted_lives)
+    units = np.isfinite(inquiry.panel.values).sum(axis=1) @ np.log(inquiry.series.scale)
+    at_mean = -2 * (log_likelihood(inquiry.panel, signal) + units)
+    drawn = [log_likelihood(inquiry.panel, signal + own) for own in _spread(inquiry, 2)]
+    effective = max(-2 * (np.mean(drawn) + units) - at_mean, 0.0)
+    problem = inquiry.subject.problems[question.event]
+    return {
+        "variance": "equal" if options.variance == "auto" else options.variance,
+        "noise": options.noise,
+        "operator": lay_out(problem.lat, problem.lon, problem.operator).operator,
+        "dic": float(at_mean + 2 * effective),
+        "effective_parameters": float(effective),
+        "warmup": options.warmup,
+        "seed": inquiry.seed,
+    }
+
+
+def _evidence_facts(question: Question) -> dict[str, float]:
+    if question.inquiry.options.noise == "separable":
+        return {}
+    verdict = question.inquiry.verdicts[question.event]
+    others = verdict.search.placebo(verdict.evidence)
+    rank = 1 + np.sum(others >= verdict.evidence.at_best) if len(others) else np.nan
+    return {
+        "log_bayes_factor": verdict.evidence.log_bayes_factor,
+        "placebo_rank": rank,
+        "placebo_dates": len(others),
+    }
+
+
+def _origin(inquiry: Inquiry, event: int) -> dict[str, float]:
+    origin, kind = inquiry.subject.origins[event], inquiry.setup.field.space.kind
+    if origin is None or kind == "single":
+        return {}
+    return {"origin_lat": origin[1]} | ({} if kind == "zonal" else {"origin_lon": origin[0]})
+
+
+def _lag_weights(inquiry: Inquiry) -> Array | None:
+    """(3, covariate, lag) medians and bounds, NaN beyond a covariate's longest lag."""
+    terms = inquiry.setup.terms
+    longest = max((len(own) for own in terms.lagged), default=1)
+    if longest == 1:
+        return None
+    left = inquiry.values - sum(life.mean for life in inquiry.fitted_lives)
+    out = np.full((3, len(terms.lagged), longest), np.nan)
+    for index, lagged in enumerate(terms.lagged):
+        draws = np.ones((1, 1))
+        if len(lagged) > 1:
+            own, rng = terms.positions(index), inquiry.generator(3)
+            draws = drivers.lag_weight_draws(inquiry.panel, left, lagged, own, rng)
+        out[:, index, : len(lagged)] = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
+    return out

@@ -1,0 +1,156 @@
+"""The superposed-epoch mean of several events, as a result on steps since the event."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from xr_changepoint._types import Array
+from xr_changepoint.analysis.free_form import FreeForm, lasting_share
+from xr_changepoint.analysis.inquiry import FOUND
+from xr_changepoint.effect import significance
+from xr_changepoint.effect.curves import Curves, hats
+from xr_changepoint.errors import InputError
+from xr_changepoint.labels import Field, read_field
+from xr_changepoint.results import build_result, check_result
+from xr_changepoint.results.effects import Effect
+from xr_changepoint.results.layout import Member, each_member, further_dims
+from xr_changepoint.results.stored import Stored
+from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.series.local_noise import support, whitened
+from xr_changepoint.series.sphere import Places
+
+_MOST_LAGS = 120
+_CHAINS = 4
+_KEPT_ATTRS = ("step_unit", "source_name", "resolution", "pool", "pooled_members", "seed", "noise")
+
+
+def composite(result: xr.Dataset) -> xr.Dataset:
+    """See `Dataset.cpd.composite`."""
+    check_result(result)
+    if "event" not in further_dims(result):
+        raise InputError(
+            "A composite needs a result with an `event` dimension. Fit several events, as in "
+            "preprocess(['el chichon', 'pinatubo']).cpd.fit()."
+        )
+    events = [result.isel(event=index) for index in range(result.sizes["event"])]
+    members = list(
+        zip(*([member for _, member in each_member(own)] for own in events), strict=True)
+    )
+    starts = [int(member.number("event_step")) for member in members[0]]
+    length = min(members[0][0].n_steps - max(starts), _MOST_LAGS)
+    if length < 2:
+        raise InputError(
+            "The last event leaves under two steps. Leave it out with .isel(event=...)."
+        )
+    dims, first = further_dims(events[0]), members[0][0]
+    shape = [result.sizes[dim] for dim in dims]
+    signal, left = np.stack([_series(own, starts, length) for own in members], axis=1)
+    coords = {
+        name: coord.variable
+        for name, coord in events[0].coords.items()
+        if name != "event" and set(coord.dims) <= {*dims, *first.space_dims}
+    }
+    lag = ("lag", np.arange(length), {"long_name": f"{first.step_unit}s since the event"})
+    observed = xr.DataArray(
+        np.moveaxis(signal + left, -1, 1).reshape(*shape, length, *first.space_shape),
+        coords | {"lag": lag},
+        (*dims, "lag", *first.space_dims),
+        attrs={"units": first.units("effect") or "1"},
+    )
+    field = read_field(observed, time="lag")
+    answers = {}
+    for flat, index in enumerate(np.ndindex(field.extra_shape)):
+        if members[flat][0].valid.any():
+            answers[index] = _answer(field, members[flat], starts, left[flat])
+    attrs = {name: result.attrs[name] for name in _KEPT_ATTRS if name in result.attrs}
+    return build_result(
+        field,
+        {index: (posterior, valid) for index, (posterior, _, valid) in answers.items()},
+        attrs=attrs | {"composite_of": result["event"].values},
+        effects={index: effect for index, (_, effect, _) in answers.items()},
+    )
+
+
+def _aligned(arrays: list[Array], starts: list[int], length: int) -> Array:
+    return np.stack([own[..., at : at + length] for own, at in zip(arrays, starts, strict=True)])
+
+
+def _series(members: tuple[Member, ...], starts: list[int], length: int) -> Array:
+    """The mean effect and the mean residual, each (cell, lag), in the effect's units."""
+    first = members[0]
+    scale = first.values("scale")[:, None]
+    left = (first.values("observed") - first.values("fitted")) * scale
+    if first.units("effect") != first.units("mean_shift"):
+        # Residuals are log ratios. The level that they are ratios to is what links the two effects.
+        ratio = np.expm1(first.values("signal") * scale)
+        level = np.sum(first.values("effect") * ratio, axis=1) / np.sum(ratio**2, axis=1)
+        left = left * level[:, None]
+    residuals = _aligned([left] * len(starts), starts, length)
+    count = np.isfinite(residuals).sum(axis=0)
+    effect = _aligned([member.values("effect") for member in members], starts, length).mean(axis=0)
+    return np.stack([effect, np.nansum(residuals, axis=0) / np.where(count > 0, count, np.nan)])
+
+
+def _mean_of(parts: list[Stored], starts: list[int], length: int, cells: Array) -> Stored:
+    """The events' draws are joint, so averaging them keeps what they share, such as a trend."""
+    count = min(len(own.curves.weights) for own in parts)
+    weights = [
+        own.curves.weights[:count] @ hats(own.curves.knots, own.curves.n_steps)[at : at + length].T
+        for own, at in zip(parts, starts, strict=True)
+    ]
+    patterns = np.hstack([np.asarray(own.curves.patterns)[cells] for own in parts]) / len(parts)
+    curves = Curves(patterns, np.concatenate(weights, axis=1), np.arange(length), length)
+    mean = _aligned([own.mean[cells] for own in parts], starts, length).mean(axis=0)
+    lacking = _aligned([own.lacking[cells] for own in parts], starts, length).mean(axis=0)
+    return Stored(curves, mean, lacking / len(parts))
+
+
+def _answer(
+    field: Field, members: tuple[Member, ...], starts: list[int], left: Array
+) -> tuple[Posterior, Effect, Array]:
+    space, length = field.space, field.time.n_steps
+    valid = members[0].valid[space.source]
+    cells, fraction = space.source[valid], members[0].number("recovery_fraction")
+    places = Places(space.lat[valid], space.lon[valid], space.area[valid])
+    stored = _mean_of([Stored.of(own, "A composite") for own in members], starts, length, cells)
+    life, left, ones = stored.life(fraction), left[cells], np.ones(len(cells))
+    log_factor = sum(_log_odds(member) for member in members)
+    chance = float(expit(log_factor))
+    size = significance.sizes(stored.curves)
+    reached = significance.reached(size, places.weight)
+    marked = significance.significant(size, chance * reached, support(left, left + life.mean))
+    reached /= reached.max()
+    lasts = (
+        all(own.text("response") == "step" for own in members)
+        and lasting_share(life, reached) > 0.5
+    )
+    form = FreeForm(life, places, ones, lasts, chance, reached, fraction)
+    scalars, shape = {"start": np.zeros(len(size))}, (_CHAINS, len(size) // _CHAINS)
+    problems = [line for own in members for line in own.text("convergence_problems").splitlines()]
+    posterior = replace(
+        form.posterior(scalars, None, shape, None, np.random.default_rng(0)),
+        fitted=life.mean,
+        whitened=whitened(left),
+        problems=problems,
+    )
+    posterior.attrs |= {
+        "response": "step" if lasts else "pulse",
+        "response_reason": f"It is the mean of {len(members)} events.",
+        "dates_model": "free",
+        "effect_model": "free",
+    }
+    facts = {"p_any_change": chance, "log_bayes_factor": log_factor}
+    effect = Effect(
+        places, ones, stored.curves, life, marked, chance > FOUND, facts, form.estimates()
+    )
+    return posterior, effect, valid
+
+
+def _log_odds(member: Member) -> float:
+    """One event's evidence. Summed, it weighs a change after every event against none."""
+    if "log_bayes_factor" in member:
+        return member.number("log_bayes_factor")
+    chance = np.clip(member.number("p_any_change"), 1e-3, 1 - 1e-3)
+    return float(np.log(chance / (1 - chance)))

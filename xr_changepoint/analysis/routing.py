@@ -1,0 +1,75 @@
+"""Which events the paper's model is sampled for.
+
+It is at its best on a sharp change behind a rough front, in noise that is alike everywhere. A
+real event is seldom like that, and is better followed by the free-form effect. Where it is not
+plain which applies, a very short run of the sampler, the scout, is set against that effect.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xr_changepoint.analysis.inquiry import Inquiry
+from xr_changepoint.analysis.options import VARIANCES, Options
+from xr_changepoint.model.problem import Problem
+from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.series.local_noise import log_likelihood
+
+#: The log likelihood that a scout must add to no change, more than fitting noise gives it.
+_CLEAR_CHANGE = 25.0
+#: What it must add to the free-form effect; and more for each place, if the noise is not as the
+#: sampler assumes, since it then follows whichever places wander most.
+_LEAD, _LEAD_A_PLACE = 5.0, 2.0
+
+
+@dataclass(frozen=True)
+class Question:
+    """One event in one member."""
+
+    inquiry: Inquiry
+    event: int
+
+    def problems(self) -> list[Problem]:
+        """One for each variance model, on the data less the other events."""
+        inquiry, asked = self.inquiry, self.inquiry.options.variance
+        problem = inquiry.subject.problems[self.event]
+        if len(inquiry.subject.problems) > 1:
+            others = inquiry.others(self.event) / inquiry.series.scale[:, None]
+            problem = replace(problem, values=problem.values - others)
+        return [replace(problem, variance=v) for v in (VARIANCES if asked == "auto" else (asked,))]
+
+
+def for_the_sampler(questions: list[Question], options: Options) -> list[Question]:
+    """The questions on which the paper's model is to be run in full."""
+    if options.noise == "separable":
+        return questions
+    decided = {question: _plainly(question) for question in questions}
+    open_ones = {own: own.problems() for own, answer in decided.items() if answer is None}
+    scouts = iter(options.scout([p for own in open_ones.values() for p in own]))
+    for question, problems in open_ones.items():
+        decided[question] = any([_convinces(question, next(scouts)) for _ in problems])
+    return [question for question, answer in decided.items() if answer]
+
+
+def _plainly(question: Question) -> bool | None:
+    """Whether to sample; None if it takes a scout to tell."""
+    inquiry = question.inquiry
+    verdict, named = inquiry.verdicts[question.event], inquiry.options.names_a_model
+    if verdict.found and named:
+        return True
+    if len(inquiry.verdicts) > 1 and not named:
+        return False
+    lasts = verdict.found and verdict.evidence.lasting > 0.5
+    return None if lasts or inquiry.suits_sampler else False
+
+
+def _convinces(question: Question, scout: Posterior) -> bool:
+    inquiry, event = question.inquiry, question.event
+    panel, others = inquiry.panel, inquiry.others(event)
+    changes = scout.attrs["variance"] != "equal"
+    onsets = np.argmax(scout.onset_probability, axis=1) if changes else None
+    fit = log_likelihood(panel, others + scout.signal * inquiry.series.scale[:, None], onsets)
+    if not inquiry.verdicts[event].found:
+        return fit - log_likelihood(panel, others) > _CLEAR_CHANGE
+    lead = _LEAD + (0 if inquiry.suits_sampler else _LEAD_A_PLACE * len(panel.places))
+    return fit - log_likelihood(panel, inquiry.fitted_lives[event].mean) > lead

@@ -1,0 +1,101 @@
+"""The series, other than the event, that have a free coefficient at each place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.analysis.occasions import MIN_STEPS, baseline_end
+from xr_changepoint.analysis.options import Options
+from xr_changepoint.effect.drivers import lag_columns
+from xr_changepoint.errors import InputError
+from xr_changepoint.labels import TimeAxis, align_lagged
+from xr_changepoint.preprocess import Record
+from xr_changepoint.preprocess.season import cycles_on
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Columns over the M steps."""
+
+    #: The level, and the seasonal cycle if preprocessing removed one.
+    cycles: Array
+    #: Whether the sampler takes the baseline as unknown, and whether that has a trend.
+    free: bool
+    trend: bool
+    #: Whether the evidence and the effect allow for a drifting background.
+    drifts: bool
+    names: list[str]
+    units: list[str]
+    #: For each covariate, its (lag, M) values and its (M, r) columns, the total effect's first.
+    lagged: list[Array]
+    columns: list[Array]
+
+    @property
+    def covariates(self) -> Array | None:
+        return np.stack([own[:, 0] for own in self.columns]).T if self.columns else None
+
+    @property
+    def _lag_shapes(self) -> list[Array]:
+        return [own[:, 1:] for own in self.columns]
+
+    @property
+    def baseline(self) -> Array | None:
+        """The sampler's unreported terms."""
+        line = np.linspace(-1, 1, len(self.cycles))[:, None][:, : self.trend]
+        parts = [self.cycles[:, :1], line, self.cycles[:, 1:]] if self.free else []
+        joined = np.hstack([self.cycles[:, :0], *parts, *self._lag_shapes])
+        return joined if joined.size else None
+
+    @property
+    def regressors(self) -> Array:
+        """All but the trend, with the covariates' total effects first."""
+        return np.hstack([*(own[:, :1] for own in self.columns), *self._lag_shapes, self.cycles])
+
+    def positions(self, covariate: int) -> Array:
+        """Where a covariate's columns lie among the `regressors`."""
+        ends = len(self.names) + np.cumsum([0, *(own.shape[1] for own in self._lag_shapes)])
+        return np.append(covariate, np.arange(ends[covariate], ends[covariate + 1]))
+
+    def check(self, values: Array) -> None:
+        """Raise `InputError` unless the steps that have data can tell the terms apart."""
+        seen, baseline = np.isfinite(values).any(axis=0), self.baseline
+        known = (np.ones((len(seen), 1)) if baseline is None else baseline)[seen]
+        known = known[:, np.abs(known).max(axis=0) > 1e-9]
+        if seen.sum() - known.shape[1] - len(self.names) < MIN_STEPS - 1:
+            raise InputError(
+                f"The {seen.sum()} steps that have data are too few beside {known.shape[1]} "
+                f"baseline terms and {len(self.names)} covariates. Select a longer period."
+            )
+        if (covariates := self.covariates) is None:
+            return
+        series = covariates[seen] / np.linalg.norm(covariates, axis=0)
+        left = series - known @ np.linalg.lstsq(known, series)[0]
+        if np.linalg.svd(left, compute_uv=False).min() < 1e-6:
+            raise InputError(
+                f"The covariates {self.names} repeat the level, trend or seasonal cycle that the "
+                "fit already allows for. Leave such a series out, or preprocess with "
+                "detrend=False or seasonal=None."
+            )
+
+
+def terms_of(time: TimeAxis, record: Record | None, options: Options) -> Terms:
+    """What preprocessing estimated, and so is not known, and the covariates."""
+    names: list[str] = []
+    units: list[str] = []
+    lagged: list[Array] = []
+    if options.covariates is not None or options.lags is not None:
+        names, lagged, units = align_lagged(options.covariates, time, options.lags)
+    # Zero where the anomalies have mean zero.
+    end = baseline_end(time, record) or None
+    lagged = [own - own[:, :end].mean(axis=1, keepdims=True) for own in lagged]
+    free = options.baseline == "free"
+    if options.baseline == "auto":
+        # A covariate's zero is arbitrary, so its coefficient needs a level beside it.
+        free = bool(names) or (record is not None and options.noise != "separable")
+    seasons = [cycles_on(time)] if record is not None and record.seasonal else []
+    cycles = np.hstack([np.ones((time.n_steps, 1)), *seasons])
+    trend = record is not None and record.detrend is not False
+    drifts = options.baseline != "fixed" and (trend or record is None)
+    columns = [lag_columns(own) for own in lagged]
+    return Terms(cycles, free, trend, drifts, names, units, lagged, columns)

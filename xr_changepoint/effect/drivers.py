@@ -1,0 +1,98 @@
+"""The effects of covariates, and the weights of their lags."""
+
+import numpy as np
+from scipy.special import softmax
+
+from xr_changepoint._types import Array
+from xr_changepoint.series.panel import Panel, orthonormal, without
+from xr_changepoint.series.sphere import matern
+from xr_changepoint.series.time_noise import TimeNoise
+
+_PATTERNS = 10
+#: Length scales of the weights, as shares of the longest lag.
+_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
+_WARMUP, _DRAWS = 100, 800
+
+
+def lag_columns(lagged: Array) -> Array:
+    """(M, r) smooth mixtures of a (lag, M) series; the first is the mean over the lags.
+
+    The others' weights sum to zero, so the first's coefficient is the effect of a lasting unit.
+    """
+    count = len(lagged)
+    waves = np.arange(min(count, 2 + (count - 1) // 3))
+    return lagged.T @ np.cos(np.pi * np.outer(np.arange(count) + 0.5, waves) / count) / count
+
+
+def coefficient_draws(
+    panel: Panel, left: Array, wanted: int, spread: Array, rng: np.random.Generator
+) -> Array:
+    """(D, wanted, N) coefficients of the panel's first regressors, under each place's own noise.
+
+    `left` (N, M) is the data less the mean effect, and `spread` (D, N, M) holds draws of the
+    effect less that mean.
+    """
+    year, drifts = panel.steps_per_year, panel.drifts
+    members, variance = TimeNoise(panel.free, year, drifts).likeliest(left.T)
+    variance = variance * panel.seen.sum() / np.isfinite(panel.values).sum(axis=1)
+    noise, columns = _noise_without(panel, np.arange(wanted)), panel.regressors[:, :wanted]
+    out = rng.standard_normal((_DRAWS, wanted, len(left))).astype(np.float32)
+    for member in np.unique(members):
+        own, weighted = members == member, noise.apply(member, columns)
+        covariance = np.linalg.inv(columns.T @ weighted)
+        estimates = ((left[own] - spread[:, own]) @ weighted @ covariance).transpose(0, 2, 1)
+        errors = np.linalg.cholesky(covariance) @ out[..., own] * np.sqrt(variance[own])
+        out[..., own] = estimates[np.arange(_DRAWS) % len(estimates)] + errors
+    return out
+
+
+def _noise_without(panel: Panel, dropped: Array) -> TimeNoise:
+    rest = Panel(panel.values, panel.places, np.delete(panel.regressors, dropped, axis=1))
+    return TimeNoise(rest.free, panel.steps_per_year, panel.drifts)
+
+
+def lag_weight_draws(
+    panel: Panel, left: Array, lagged: Array, own: Array, rng: np.random.Generator
+) -> Array:
+    """(D, lag) weights, summing to one, that all places are taken to share.
+
+    `lagged` is the covariate, (lag, M), and `own` its columns among the panel's regressors.
+    """
+    residual = without(left, panel.background)
+    weight = np.sqrt(panel.places.weight) / np.maximum(residual.std(axis=1), 1e-300)
+    others = orthonormal(np.delete(panel.regressors, own, axis=1))
+    count = max(1, min(_PATTERNS, len(left), panel.n_steps // 12))
+    leading = np.linalg.svd(without(left, others) * weight[:, None], False)[0][:, :count].T * weight
+    apart = np.linalg.svd(leading @ residual, full_matrices=False)[0]
+    series = apart.T @ leading @ left
+    members, variance = TimeNoise(panel.free, panel.steps_per_year, panel.drifts).likeliest(
+        series.T
+    )
+    noise = _noise_without(panel, own)
+    weighted = np.stack([noise.apply(member, lagged.T).T for member in members])
+    pull = (weighted @ series[..., None])[..., 0] / np.sqrt(variance)[:, None]
+    draws = _shared_weights(weighted @ lagged.T, pull, rng)
+    return draws / draws.sum(axis=1, keepdims=True)
+
+
+def _shared_weights(gram: Array, pull: Array, rng: np.random.Generator) -> Array:
+    """Gibbs draws of w, where series k has the coefficients ``size[k] * w`` and unit noise."""
+    lags = np.arange(gram.shape[1])
+    apart = (lags[:, None] - lags) / lags[-1]
+    priors = np.stack([matern(apart / length) for length in _SMOOTHNESS])
+    roots = np.linalg.cholesky(priors + 1e-4 * np.eye(len(lags)))
+    grip = np.einsum("kij,ij->k", gram, priors[1])
+    prior = np.mean(np.einsum("ki,ij,kj->k", pull, priors[1], pull) / grip**2)
+    weights, draws = roots[1] @ np.linalg.svd(pull @ roots[1])[2][0], []
+    for _ in range(_WARMUP + _DRAWS):
+        precision = gram @ weights @ weights + 1 / prior
+        size = pull @ weights / precision + rng.standard_normal(len(pull)) / np.sqrt(precision)
+        total = roots.transpose(0, 2, 1) @ np.tensordot(size**2, gram, 1) @ roots
+        factor = np.linalg.cholesky(total + np.eye(len(lags)))
+        half = np.linalg.solve(factor, (size @ pull @ roots)[..., None])[..., 0]
+        logs = np.sum(half**2, axis=1) / 2 - np.log(np.einsum("sii->si", factor)).sum(axis=1)
+        pick = rng.choice(len(roots), p=softmax(logs))
+        shocked = half[pick] + rng.standard_normal(len(lags))
+        weights = roots[pick] @ np.linalg.solve(factor[pick].T, shocked)
+        draws.append(weights)
+    return np.array(draws[_WARMUP:])

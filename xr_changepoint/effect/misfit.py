@@ -1,0 +1,54 @@
+"""Finding where a fitted curve departs from the data by more than quiet time ever does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.series.panel import running_means
+
+_BANDS = 8
+#: How far the largest departure after the start must exceed the largest before it.
+_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The worst departure: its row, the middle step of its window, and its size."""
+
+    row: int
+    step: int
+    size: float
+
+
+def band_means(values: Array, lat: Array, area: Array) -> tuple[Array, Array]:
+    """Means by area over up to eight bands of latitude, skipping NaN, and each band's latitude."""
+    lat = np.nan_to_num(lat)
+    rings, ring = np.unique(lat, return_inverse=True)
+    count = min(_BANDS, len(rings))
+    weights = (ring * count // len(rings) == np.arange(count)[:, None]) * (area + 1e-9 * area.max())
+    total = weights @ np.isfinite(values)
+    means = weights @ np.nan_to_num(values) / np.where(total > 0, total, np.nan)
+    return means, weights @ lat / weights.sum(axis=1)
+
+
+def worst_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit | None:
+    """The largest half-year mean residual from `start` on, if the time before had none like it.
+
+    Each row is measured against its own scatter before `start`.
+    """
+    window = int(np.clip(round(steps_per_year / 2), 1, max(start // 4, 1)))
+    if start < 8 or residual.shape[1] - start < window:
+        return None
+    residual = np.nan_to_num(residual)
+    before = residual[:, :start] - residual[:, :start].mean(axis=1, keepdims=True)
+    scatter = np.sqrt(np.mean(before**2, axis=1, keepdims=True))
+    scatter = np.maximum(scatter, 0.2 * np.median(scatter) or 1.0)
+    after = running_means(residual[:, start:], window)
+    usual = np.abs(running_means(before, window) / scatter).max()
+    row, step = np.unravel_index(np.argmax(np.abs(after / scatter)), after.shape)
+    # A longer stretch has larger extremes by chance.
+    longer = np.sqrt(max(np.log(after.size + 2) / np.log(before.size + 2), 1))
+    if abs(after[row, step]) / scatter[row, 0] <= _MARGIN * longer * usual:
+        return None
+    return Misfit(int(row), start + int(step) + window // 2, float(after[row, step]))

@@ -1,0 +1,44 @@
+"""Where the effect reaches, and where its sign is known."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from xr_changepoint._types import Array
+from xr_changepoint.effect.curves import Curves
+
+ERROR_RATE = 0.05
+#: What a place's own data must add to the log likelihood: about one standard error's worth.
+_OWN_SUPPORT = 0.5
+
+
+def sizes(curves: Curves) -> Array:
+    """(D, N) each draw's sum over the time at which the field as a whole is most affected."""
+    course = np.sqrt(np.mean(curves.mean**2, axis=0))
+    return curves.projected(course / (course.max() or 1.0))
+
+
+def reached(size: Array, area: Array) -> Array:
+    """(N,) probability that a place has any effect, given that the event happened.
+
+    A smooth effect is nowhere exactly zero. So the places' scores are taken as a mixture of noise
+    alone and of real effects, in a proportion that is estimated.
+    """
+    squares = size.mean(axis=0) ** 2 / np.maximum(size.var(axis=0), 1e-300)
+    spread = np.array([9.0, 100.0])[:, None]
+    log_ratio = np.logaddexp.reduce(squares * spread / (1 + spread) - np.log(1 + spread)) / 2
+    share = 0.5
+    for _ in range(50):
+        probability = expit(logit(share) + log_ratio)
+        share = float(np.clip(area @ probability / area.sum(), 0.01, 0.99))
+    return probability
+
+
+def significant(size: Array, p_change: Array, support: Array) -> Array:
+    """(N,) places that each err with probability under 5%, and whose own data bear them out.
+
+    `p_change` is the probability of any effect there, and `support` the log likelihood ratio of
+    the effect to none in the place's own data.
+    """
+    rises, falls = np.sum(size > 0, axis=0), np.sum(size < 0, axis=0)
+    sure = np.maximum(rises, falls) / np.maximum(rises + falls, 1)
+    return (p_change * sure > 1 - ERROR_RATE) & (support > _OWN_SUPPORT)

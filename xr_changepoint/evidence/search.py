@@ -1,0 +1,170 @@
+"""The Bayes factor for a change, averaged over its date, shape, pattern and size."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import logsumexp
+
+from xr_changepoint._types import Array
+from xr_changepoint.evidence.patterns import Patterns, families
+from xr_changepoint.evidence.shapes import event_columns, shapes
+from xr_changepoint.series.panel import Panel, orthonormal, running_means, without
+from xr_changepoint.series.time_noise import TimeNoise
+
+#: Sizes of a change in standard deviations of half a year's mean, and their prior.
+_SIZES = np.array([1.5, 3.0, 6.0, 20.0, 200.0])
+_SIZE_PRIOR = np.array([0.2, 0.35, 0.25, 0.15, 0.05])
+#: Starts that are scored across the window, and to each side of the best.
+_STARTS, _NEARBY = 40, 6
+#: How far the covariance between patterns is shrunk towards its diagonal.
+_SHRINKAGE = 0.2
+_FEWEST_PLACEBOS, _MOST_PLACEBOS = 10, 100
+#: Steps that must be left over to measure that covariance.
+_SPARE = 6
+_FEWEST_SPELLS = 16
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the search found."""
+
+    log_bayes_factor: float
+    #: (M,) probability of each step as the start, given a change.
+    start: Array
+    #: Probability that the change lasts, given a change.
+    lasting: float
+    #: The log Bayes factor of a change at exactly the most probable start.
+    at_best: float
+
+    @property
+    def best(self) -> int:
+        return int(np.argmax(self.start))
+
+
+class Search:
+    """One record's large patterns, in which a change can be sought at any date."""
+
+    def __init__(self, panel: Panel, values: Array, origin: tuple[float, float] | None) -> None:
+        """`values` are the panel's with their gaps filled."""
+        self._panel, self._values, self._origin = panel, values, origin
+        self._noise = TimeNoise(panel.free, panel.steps_per_year, panel.drifts)
+        self._patterns = families(panel.places, origin)
+        self._shapes = shapes(panel.steps_per_year)
+
+    def weigh(self, prior: Array) -> Evidence:
+        """A change that starts as `prior` (M,) says, against none."""
+        panel, allowed = self._panel, np.flatnonzero(prior)
+        likely = np.searchsorted(np.cumsum(prior) / prior.sum(), np.linspace(0.02, 0.98, _STARTS))
+        starts = np.union1d(likely, _thinned(allowed, _STARTS))
+        # The noise between patterns must be measured without the event, whose date is not yet
+        # known. Differences hardly feel it, so they give a first date.
+        quiet, window = np.diff(without(self._values, panel.background)[:, panel.seen], axis=1), 1
+        found = self._average(self._scores(quiet, window, starts), starts, prior)
+        known = orthonormal(np.hstack([panel.background, self._columns(found)]))
+        if panel.n_steps - known.shape[1] >= _SPARE:
+            quiet, window = without(self._values, known)[:, panel.seen], self._noise.window
+        scores = self._scores(quiet, window, starts)
+        while True:
+            found = self._average(scores, starts, prior)
+            reach = max(_NEARBY, int(np.sort(np.abs(starts - found.best))[:3].max()))
+            nearby = _thinned(allowed[np.abs(allowed - found.best) <= reach], 2 * _NEARBY + 1)
+            if not len(added := np.setdiff1d(nearby, starts)):
+                return found
+            starts = np.append(starts, added)
+            scores = np.hstack([scores, self._scores(quiet, window, added)])
+
+    def placebo(self, found: Evidence) -> Array:
+        """The log Bayes factors of other dates, once the event is allowed for; none if too few."""
+        panel, year = self._panel, self._panel.steps_per_year
+        steps = np.arange(panel.n_steps)
+        inside = (steps >= max(year, 3)) & (steps < panel.n_steps - max(year / 2, 1))
+        apart = (steps < found.best - max(year / 2, 1)) | (steps > found.best + max(1.5 * year, 2))
+        starts = _thinned(steps[inside & apart], _MOST_PLACEBOS)
+        rest = replace(panel, regressors=np.hstack([panel.regressors, self._columns(found)]))
+        if len(starts) < _FEWEST_PLACEBOS or panel.n_steps - rest.background.shape[1] < _SPARE:
+            return np.empty(0)
+        other = Search(rest, self._values, self._origin)
+        quiet = without(self._values, rest.background)[:, panel.seen]
+        return logsumexp(other._scores(quiet, other._noise.window, starts), axis=0)
+
+    def _columns(self, found: Evidence) -> Array:
+        panel = self._panel
+        return event_columns(found.best, panel.n_steps, panel.steps_per_year, found.lasting > 0.5)
+
+    def _scores(self, quiet: Array, window: int, starts: Array) -> Array:
+        """(shape, start) log Bayes factors, each times the prior of its shape."""
+        variance = np.mean(quiet**2, axis=1)
+        variance = np.maximum(variance, 1e-2 * np.median(variance) or 1.0)
+        weights = self._panel.places.weight / variance
+        filters = [_filters(own, weights, quiet, window) for own in self._patterns]
+        series = np.vstack([own @ self._values for own, _ in filters])
+        curves = np.hstack([shape.curves(starts, self._panel.n_steps) for shape in self._shapes])
+        grip, pull, total = self._noise.products(curves, series.T)
+        ends = pairwise(np.cumsum([0, *(len(strength) for _, strength in filters)]))
+        logs = np.stack(
+            [
+                _log_factors(self._noise, grip, pull[..., a:b], total[:, a:b], strength)
+                for (_, strength), (a, b) in zip(filters, ends, strict=True)
+            ]
+        ).reshape(len(filters), len(self._shapes), len(starts))
+        # The filters' covariance comes from few independent spells. Allowing for that turns a
+        # Gaussian tail into Student's, as in Hotelling's test. Overlapping spells are worth half
+        # as many again as separate ones.
+        spells = max(1.5 * self._noise.dof / self._noise.window, _FEWEST_SPELLS)
+        logs = np.minimum(logs, spells / 2 * np.log1p(2 * np.maximum(logs, 0) / spells))
+        odds = np.outer([own.odds for own in self._patterns], [own.odds for own in self._shapes])
+        return logsumexp(logs + np.log(odds / odds.sum())[..., None], axis=0)
+
+    def _average(self, scores: Array, starts: Array, prior: Array) -> Evidence:
+        """Over every step of the prior, each of which takes the score of its nearest start."""
+        nearest = np.abs(np.arange(len(prior))[:, None] - starts).argmin(axis=1)
+        with np.errstate(divide="ignore"):
+            joint = scores[:, nearest] + np.log(prior / prior.sum())
+        log_factor = float(logsumexp(joint))
+        posterior = np.exp(joint - log_factor)
+        start = posterior.sum(axis=0)
+        lasting = float(posterior[[shape.lasts for shape in self._shapes]].sum())
+        return Evidence(log_factor, start, lasting, logsumexp(scores[:, nearest[start.argmax()]]))
+
+
+def _thinned(steps: Array, count: int) -> Array:
+    return steps[np.linspace(0, len(steps) - 1, min(count, len(steps))).round().astype(int)]
+
+
+def _filters(patterns: Patterns, weights: Array, quiet: Array, window: int) -> tuple[Array, Array]:
+    """Weights (K, N) that give series with independent noise and signal, and their strengths."""
+    root = np.sqrt(weights)
+    projection = orthonormal(patterns.columns * root[:, None], 1e-3).T * root
+    # Shrunk in terms of the patterns' own coefficients, whose errors are nearest to independent.
+    loading = projection @ patterns.columns
+    coefficients = np.linalg.pinv(loading, 1e-6) @ running_means(projection @ quiet, window)
+    covariance = coefficients @ coefficients.T
+    covariance += _SHRINKAGE * (np.diag(np.diag(covariance)) - covariance)
+    covariance = loading @ covariance @ loading.T
+    covariance += (1e-9 * np.trace(covariance) or 1.0) * np.eye(len(covariance))
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    modes, strength, _ = np.linalg.svd(whiten @ loading * patterns.spread, full_matrices=False)
+    strength = (strength / strength[0]) ** 2
+    kept = strength > 1e-3
+    return (modes.T @ whiten @ projection)[kept], strength[kept]
+
+
+def _log_factors(
+    noise: TimeNoise, grip: Array, pull: Array, total: Array, strength: Array
+) -> Array:
+    """The log Bayes factor of each curve, with each series' variance and memory integrated out."""
+    by_size = np.zeros((len(_SIZES), grip.shape[1]))
+    grip = np.maximum(grip, 0).astype(np.float32)
+    for index, own in enumerate(strength):
+        squares = np.maximum(total[:, index], np.finfo(float).tiny)
+        null = noise.log_prior - (noise.log_determinant + noise.dof * np.log(squares)) / 2
+        null = (null - logsumexp(null))[:, None].astype(np.float32)
+        explained = (pull[..., index] ** 2 / squares[:, None]).astype(np.float32)
+        for row, variance in enumerate((own * _SIZES**2).tolist()):
+            gain = 1 + variance * grip
+            left = np.maximum(1 - explained * variance / gain, 1e-6)
+            logs = null - (np.log(gain) + noise.dof * np.log(left)) / 2
+            top = logs.max(axis=0)
+            by_size[row] += top + np.log(np.exp(np.maximum(logs - top, -40)).sum(axis=0))
+    return logsumexp(by_size + np.log(_SIZE_PRIOR)[:, None], axis=0)

@@ -1,0 +1,1 @@
+"""Large grids: averaging cells into blocks, and putting estimates back on the cells."""

@@ -1,0 +1,118 @@
+"""Choosing blocks of latitude and longitude, and the weights that lead back to the cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from xr_changepoint._types import Array
+from xr_changepoint.series.sphere import Places
+
+#: The most places that are fitted one by one, and the blocks that replace more. Rings round the
+#: globe allow more of both, because the sampler transforms them quickly.
+MOST_PLACES, MOST_ON_RINGS = 800, 1300
+_BLOCKS, _BLOCKS_ON_RINGS = 450, 1300
+#: A block's width over its height on the globe, where events vary most with latitude.
+_GLOBAL_SHAPE = 2.0
+_WIDEST_GAP = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The blocks that hold at least one cell."""
+
+    places: Places
+    #: Each cell's block, or -1 for a cell that was left out.
+    block_of: Array
+    #: (cell, block) bilinear weights.
+    weights: csr_array
+    #: Degrees of latitude and of longitude.
+    spacing: tuple[float, float]
+    on_rings: bool
+
+
+def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks | None:
+    """Blocks for the cells that are `used`; None if every cell is to be fitted."""
+    if resolution == "full" or used.sum() < 2:
+        return None
+    lat, lon = cells.lat[used], cells.lon[used]
+    west, width = _arc(lon)
+    on_rings = width == 360
+    whole_rings = on_rings and len(np.unique(lat)) * len(np.unique(lon)) == len(lat)
+    if resolution == "auto" and len(lat) <= (MOST_ON_RINGS if whole_rings else MOST_PLACES):
+        return None
+    east = (cells.lon - west) % 360
+
+    def cut(height: float, shape: float) -> Blocks:
+        rows = _Axis(cells.lat, used, height, circular=False)
+        return _blocks(cells, used, rows, _Axis(east, used, height * shape, on_rings), west)
+
+    if not isinstance(resolution, str):
+        blocks = cut(float(resolution), 1.0)
+        return blocks if len(blocks.places) < len(lat) else None
+    shape = _GLOBAL_SHAPE if on_rings else 1 / max(np.cos(np.radians(lat.mean())), 0.2)
+    most = _BLOCKS_ON_RINGS if on_rings else _BLOCKS
+    height = max(np.ptp(lat), width, 1e-3) / (4 * most)
+    while len((blocks := cut(height, shape)).places) > most:
+        height *= max(1.03, 0.9 * np.sqrt(len(blocks.places) / most))
+    return blocks
+
+
+def _arc(lon: Array) -> tuple[float, float]:
+    """The western end and the width of the longitudes; 360 if they circle the globe."""
+    columns = np.unique(lon % 360)
+    gaps = np.diff(columns, append=columns[0] + 360)
+    if gaps.max() <= min(_WIDEST_GAP, max(1.5 * np.median(gaps), 5)):
+        return float(columns[0]), 360.0
+    return float(columns[(gaps.argmax() + 1) % len(columns)]), float(360 - gaps.max())
+
+
+class _Axis:
+    """Bins along one coordinate. On an evenly spaced one, each holds equally many values."""
+
+    def __init__(self, degrees: Array, used: Array, width: float, circular: bool) -> None:
+        distinct = np.unique(degrees[used].round(4))
+        gaps = np.diff(distinct)
+        step = float(np.median(gaps)) if len(gaps) else width
+        even = not len(gaps) or gaps.min() > 0.9 * step
+        if even:
+            width = max(round(width / step), 1) * step
+        low = distinct[0] - (step / 2 if even else 1e-3)
+        self.count = (
+            max(round(360 / width), 1) if circular else int((distinct[-1] - low) / width) + 1
+        )
+        self.width = 360 / self.count if circular else width
+        position = (degrees - low) / self.width
+        self.own = np.floor(position).astype(int)
+        self.own = self.own % self.count if circular else self.own.clip(0, self.count - 1)
+        self.centres = low + (np.arange(self.count) + 0.5) * self.width
+        if circular:
+            position = position - 0.5
+        else:
+            members = np.bincount(self.own[used], minlength=self.count)
+            total = np.bincount(self.own[used], degrees[used], self.count)
+            self.centres = np.where(members > 0, total / np.maximum(members, 1), self.centres)
+            position = np.interp(degrees, self.centres, np.arange(self.count))
+        below = np.floor(position + 1e-9).astype(int)
+        above = np.clip(position - below, 0, 1)
+        #: (2, cell) the bins to either side, and their weights.
+        self.sides = np.stack([below, below + 1]) % self.count
+        self.shares = np.stack([1 - above, above])
+
+
+def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float) -> Blocks:
+    keys, own = np.unique((rows.own * columns.count + columns.own)[used], return_inverse=True)
+    block_of = np.full(len(cells), -1)
+    block_of[used] = own
+    corners = (rows.sides[:, None] * columns.count + columns.sides).reshape(4, -1)
+    shares = (rows.shares[:, None] * columns.shares).reshape(4, -1)
+    found = np.searchsorted(keys, corners).clip(max=len(keys) - 1)
+    corner, cell = np.nonzero((keys[found] == corners) & used & (shares > 1e-6))
+    weights = csr_array(
+        (shares[corner, cell], (cell, found[corner, cell])), (len(cells), len(keys))
+    )
+    row, column = np.divmod(keys, columns.count)
+    lon = (columns.centres[column] + west + 180) % 360 - 180
+    places = Places(rows.centres[row], lon, np.bincount(own, cells.weight[used]))
+    on_rings = np.isclose(columns.width * columns.count, 360) and columns.count >= 4
+    return Blocks(places, block_of, weights, (rows.width, columns.width), bool(on_rings))

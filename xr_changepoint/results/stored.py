@@ -1,0 +1,91 @@
+"""The joint draws of the effect that a result keeps, for regional means and composites.
+
+They are kept as a few patterns with weights at a few steps. The arrays have one size for all fits
+of one grid and record, so that results can be joined.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.effect.curves import Curves, hats
+from xr_changepoint.effect.life import Life, life_of
+from xr_changepoint.errors import InputError
+from xr_changepoint.results.layout import Member
+
+_DRAWS, _PATTERNS, _KNOTS = 320, 64, 64
+
+
+def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, Array]:
+    """Patterns (K, N), weights (D, K, J) and the J steps; unused draws and steps are NaN."""
+    count, steps = min(_PATTERNS, n_cells), min(_KNOTS, curves.n_steps)
+    kept = np.linspace(0, len(curves.knots) - 1, min(steps, len(curves.knots))).round().astype(int)
+    few = Curves(
+        curves.patterns, curves.weights[:_DRAWS, :, kept], curves.knots[kept], curves.n_steps
+    )
+    patterns, weights = few.leading(area, count)
+    padded = np.zeros((_DRAWS, count, steps), np.float32)
+    padded[tuple(map(slice, weights.shape))], padded[len(weights) :] = weights, np.nan
+    knots = np.append(few.knots, np.full(steps - len(kept), np.nan))
+    return np.pad(patterns.T, ((0, count - patterns.shape[1]), (0, 0))), padded, knots
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """The kept draws at N places, and what they lack of the fit's own."""
+
+    curves: Curves
+    #: (N, M) the fit's mean, and the variance that the kept patterns leave out.
+    mean: Array
+    lacking: Array
+
+    @classmethod
+    def of(cls, member: Member, purpose: str) -> "Stored":
+        if "effect_weights" not in member:
+            raise InputError(
+                f"{purpose} needs the joint draws of `effect`. A scan, a result saved in format 1 "
+                "and a map joined from several fits have none: fit the data again, as one."
+            )
+        knots = member.data["effect_knots"].values
+        if not np.isfinite(knots).any():  # A member with no usable place.
+            empty = np.zeros((len(member.valid), member.n_steps))
+            weights, steps = np.zeros((1, 1, 1)), np.zeros(1, int)
+            return cls(Curves(empty[:, :1], weights, steps, member.n_steps), empty, empty)
+        weights = (
+            member.data["effect_weights"].transpose("effect_draw", "effect_pattern", ...).values
+        )
+        weights = weights[np.isfinite(weights[:, 0, 0])][..., np.isfinite(knots)]
+        patterns = np.nan_to_num(member.values("effect_patterns"))
+        steps = knots[np.isfinite(knots)].astype(int)
+        curves = Curves(patterns, np.nan_to_num(weights), steps, member.n_steps)
+        mean, lower, upper = (
+            np.nan_to_num(member.values(f"effect{end}")) for end in ("", "_lower", "_upper")
+        )
+        held = patterns**2 @ (
+            curves.weights.var(axis=0) @ hats(steps, member.n_steps).T.astype("f4")
+        )
+        return cls(curves, mean, np.maximum(((upper - lower) / 3.92) ** 2 - held, 0))
+
+    def averaged(self, weights: Array) -> "Stored":
+        """Under (region, place) weights. What is lacking is fine detail, which averages away."""
+        curves = self.curves
+        assert curves.patterns is not None
+        mixed = Curves(weights @ curves.patterns, curves.weights, curves.knots, curves.n_steps)
+        return Stored(mixed, weights @ self.mean, weights**2 @ self.lacking)
+
+    def completed(self, rows: slice, block: Array) -> Array:
+        """A block of the kept draws, about the fit's mean and with the lacking variance."""
+        span, shocks = self.curves.span, np.random.default_rng(0).standard_normal(block.shape[1])
+        detail = np.sqrt(self.lacking[rows, None, span]) * (shocks - shocks.mean())[:, None]
+        centred = block - block.mean(axis=1, keepdims=True)
+        return (centred + detail + self.mean[rows, None, span]).astype(np.float32)
+
+    def life(self, fraction: float) -> Life:
+        return life_of(self.curves, fraction, self.completed)
+
+    def mean_over(self, first: int, last: int) -> Array:
+        """(D, N) draws of the mean from step `first` to `last`."""
+        steps = np.arange(self.curves.n_steps)[self.curves.span]
+        course = ((steps >= first) & (steps <= last)) / (last - first + 1)
+        return np.concatenate([self.completed(*own) @ course for own in self.curves.blocks()]).T

@@ -1,0 +1,1 @@
+"""Series at many places, and their noise: what `evidence` and `effect` share. No xarray."""
