@@ -24,14 +24,15 @@ from benchmarks.peers import time_rbeast
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.problems import set_up
 from xr_changepoint.model.model import Model
-from xr_changepoint.sampler.iteration import Preconditioners, iterate
+from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.regression import Regression
+from xr_changepoint.sampler.schedule import iterate
 from xr_changepoint.sampler.tasks import advance, start_chains
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup.adaptation import first_tuning, set_effort
 from xr_changepoint.sampler.warmup.noise_fit import approximate_noise
 from xr_changepoint.sampler.warmup.pilot import _quiet_state, _with_front
-from xr_changepoint.sampler.warmup.tuning import Tuning
 from xr_changepoint.sampler.workspace import Workspace
 
 PINATUBO = (123.4, 19)
@@ -84,7 +85,7 @@ def iteration_cost(data: xr.DataArray, origin: Any, warmup: int, count: int) -> 
         covariance = Walker(model, chain.body.state, np.random.default_rng(0)).covariance
         start = time.perf_counter()
         for _ in range(count):
-            covariance.from_modes(covariance.to_modes(model.data))
+            covariance.from_modes(covariance.to_modes(model.record.data))
         return iteration, (time.perf_counter() - start) / count
 
 
@@ -165,10 +166,10 @@ def native() -> None:
         walker.set_noise(approximate_noise(walker)[0])
         _, seconds, memory = measure(lambda: sweep(walker))
         print(f"Native: sweep {seconds:.0f} s, {memory:.1f} GB", flush=True)
-        tuning = Tuning.starting_at(walker, model.start_weights)
-        helpers = Preconditioners(model, walker.state)
-        for _ in range(3):
-            _, seconds, memory = measure(lambda: iterate(walker, tuning, helpers))
+        aids = Aids(model, first_tuning(walker, model.front.start_weights), {})
+        set_effort(aids.tuning, model, np.inf)
+        for turn in range(3):
+            _, seconds, memory = measure(lambda turn=turn: iterate(walker, aids, turn))
             print(f"Native: iteration {seconds:.0f} s, {memory:.1f} GB", flush=True)
 
 

@@ -30,7 +30,7 @@ def ranks(response):
     sampling = Sampling(chains=1, draws=THINNING * (2 * BINS - 1), warmup=40)
     for seed in range(FIRST_SEED, FIRST_SEED + FITS):
         state = plain.draw_data(plain.draw_prior())
-        data = replace(problem, values=plain.model.data[plain.model.layout.position])
+        data = replace(problem, values=plain.model.record.data[plain.model.layout.position])
         (posterior,) = sample([data], sampling, seed=seed, scheduler="synchronous")
         truth = {
             "tau0": int(plain.arrival(state).min()) if state.changed else N_STEPS,

@@ -104,7 +104,7 @@ def test_fft_and_dense_operators_give_one_likelihood(noise):
         covariance = model.noise.covariance(model.noise.start + 0.3)
         assert model.layout.operator == operator
         values.append(
-            covariance.log_normaliser - covariance.misfit(covariance.to_modes(model.data))
+            covariance.log_normaliser - covariance.misfit(covariance.to_modes(model.record.data))
         )
     assert values[0] == pytest.approx(values[1], abs=1e-6)
 
@@ -117,7 +117,7 @@ def test_the_likelihood_is_the_dense_multivariate_normal(layout, response):
     found = observed_log_likelihood(Walker(plain.model, state, plain.rng))
     # The plain pulse is averaged over each step by a midpoint rule.
     tolerance = 1e-5 if response == "step" else 0.01
-    assert found == pytest.approx(law.logpdf(plain.model.data.ravel()), abs=tolerance)
+    assert found == pytest.approx(law.logpdf(plain.model.record.data.ravel()), abs=tolerance)
 
 
 @pytest.mark.parametrize("variance", ["equal", "increase", "decrease"])
@@ -127,25 +127,27 @@ def test_gaps_and_extra_variance_are_integrated_out(layout, variance):
     model, (mean, after) = plain.model, plain.mean(state)
     noisier = {"equal": after & False, "increase": after, "decrease": ~after}[variance]
     total = paper_covariance(plain, state) + np.diag(state.extra_variance * noisier.ravel())
-    seen = ~model.missing.ravel()
+    seen = ~model.record.missing.ravel()
     expected = multivariate_normal(mean.ravel()[seen], total[np.ix_(seen, seen)])
     covariance, probes = model.noise.covariance(state.noise), 400
     found = log_likelihood(
         covariance,
-        model.data - mean,
-        model.gaps,
-        state.extra_variance * (noisier & ~model.gaps),
+        model.record.data - mean,
+        model.record.gaps,
+        state.extra_variance * (noisier & ~model.record.gaps),
         probes,
     )
     # One probe's error is below 1 here, so this is four standard errors.
-    assert found == pytest.approx(expected.logpdf(model.data.ravel()[seen]), abs=4 / probes**0.5)
+    assert found == pytest.approx(
+        expected.logpdf(model.record.data.ravel()[seen]), abs=4 / probes**0.5
+    )
 
 
 def test_free_coefficients_are_integrated_out_and_recovered_by_least_squares():
     plain, state = drawn(free=True)
     model, total = plain.model, paper_covariance(plain, state)
-    residual = model.data - plain.mean(state)[0]
-    design = np.kron(np.eye(plain.size), model.regressors)
+    residual = model.record.data - plain.mean(state)[0]
+    design = np.kron(np.eye(plain.size), model.record.regressors)
     across = null_space(design.T)
     expected = multivariate_normal(cov=across.T @ total @ across).logpdf(
         across.T @ residual.ravel()
@@ -154,7 +156,7 @@ def test_free_coefficients_are_integrated_out_and_recovered_by_least_squares():
 
     weighted = np.linalg.solve(total, design).T
     spread = np.linalg.inv(weighted @ design)
-    arguments = model.whole_noise.covariance(state.noise), model.regressors, residual
+    arguments = model.whole_noise.covariance(state.noise), model.record.regressors, residual
     best = spread @ weighted @ residual.ravel()
     np.testing.assert_allclose(free_coefficients(*arguments).ravel(), best, atol=1e-6)
     draws = np.array([free_coefficients(*arguments, plain.rng).ravel() for _ in range(2000)])

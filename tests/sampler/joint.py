@@ -6,6 +6,7 @@ starts from an exact draw, so replicates are independent and their standard erro
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,10 @@ import xr_changepoint as xcp
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.state import State
-from xr_changepoint.sampler import iteration
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.schedule import MOVES, iterate
 from xr_changepoint.sampler.walker import Walker
-from xr_changepoint.sampler.warmup.tuning import Tuning
+from xr_changepoint.sampler.warmup.adaptation import first_tuning
 
 N_STEPS = 9
 WINDOW = (2, 5)
@@ -66,6 +68,7 @@ def small_problem(layout="points", gaps=False, free=False, **settings):
     lat, lon = {
         "points": ([0.0, 10, 25, 30, 50], [0.0, 30, 5, 60, 20]),
         "rings": (np.tile([-10.0, 30], 4), np.repeat([0.0, 90, 180, 270], 2)),
+        "odd rings": (np.tile([-10.0, 30], 5), np.repeat(np.arange(5) * 72.0, 2)),
         "single": ([0.0], [0.0]),
     }[layout]
     lat, lon = np.array(lat), np.array(lon)
@@ -77,7 +80,7 @@ def small_problem(layout="points", gaps=False, free=False, **settings):
             settings["operator"] = "fft"
     if free:
         settings["covariates"] = np.sin(np.arange(N_STEPS))[:, None]
-    return Problem(values, lat, lon, window=WINDOW, priors=PRIORS, **settings)
+    return Problem(values, lat, lon, window=WINDOW, **{"priors": PRIORS} | settings)
 
 
 class PlainModel:
@@ -94,7 +97,7 @@ class PlainModel:
             origin = self.model.layout.position[problem.origin]
             east = np.abs(self.lon - self.lon[origin])
             lags = np.column_stack([np.minimum(east, 360 - east), abs(self.lat - self.lat[origin])])
-            self.lags = lags / lags[self.model.observed].std(axis=0)
+            self.lags = lags / lags[self.model.record.observed].std(axis=0)
             self.pinned = None if self.pulse else origin
 
     def arrival(self, state):
@@ -136,7 +139,7 @@ class PlainModel:
                 extra_variance=float(np.exp(logs(["extra_variance"])[0])),
                 extra=np.zeros((0, 0)),
             )
-            if self.arrival(state)[self.model.observed].min() < WINDOW[1] + 1:
+            if self.arrival(state)[self.model.record.observed].min() < WINDOW[1] + 1:
                 return state
 
     def mean(self, state):
@@ -176,13 +179,15 @@ class PlainModel:
     def draw_data(self, state):
         """Give the model new data, and return the state with the extras that go with them."""
         model, (mean, after) = self.model, self.mean(state)
-        free = model.regressors @ self.rng.normal(0, 3, (model.regressors.shape[1], self.size))
+        free = model.record.regressors @ self.rng.normal(
+            0, 3, (model.record.regressors.shape[1], self.size)
+        )
         complete = mean + self.draw_noise(state) + free.T
         extra = np.sqrt(state.extra_variance) * self.rng.standard_normal(mean.shape)
         noisier = {"equal": False, "increase": after, "decrease": ~after}[self.problem.variance]
-        model.data = np.where(model.missing, 0.0, complete + extra * noisier)
+        model.record.data = np.where(model.record.missing, 0.0, complete + extra * noisier)
         return (
-            state.replace(extra=np.where(model.missing, -complete, extra))
+            state.replace(extra=np.where(model.record.missing, -complete, extra))
             if model.has_extra
             else state
         )
@@ -203,7 +208,8 @@ class PlainModel:
             "extra_variance": np.log(state.extra_variance),
             # These tie the state to the data, so a move that ignores the data shows.
             "misfit": np.log(Walker(model, state, self.rng).misfit),
-            "misfit_per_change": np.mean((self.mean(state)[0] - model.data) ** 2) * state.changed,
+            "misfit_per_change": np.mean((self.mean(state)[0] - model.record.data) ** 2)
+            * state.changed,
         }
         for name in ("beta", "decay_index", "spread", "effects", "shape", "noise"):
             values |= {f"{name}{i}": float(x) for i, x in enumerate(getattr(state, name))}
@@ -212,30 +218,40 @@ class PlainModel:
         return values
 
 
-def drift(problem, replicates, steps=4, move=iteration.iterate, seed=0):
-    """z-scores of the change in each statistic, and in its square, over `steps` moves."""
-    rng = np.random.default_rng(seed)
-    plain = PlainModel(problem, rng)
-    model, reference = plain.model, plain.draw_prior().replace(changed=True)
-    reference = plain.draw_data(reference)
-    hint = model.allowed[:-1] / np.arange(1, N_STEPS + 1)
-    tuning = Tuning.starting_at(Walker(model, reference, rng), hint / hint.sum())
-    effort = dict.fromkeys(tuning.effort, 1.0) | {"fields_and_start": 0.5, "held_jumps": 0.5}
-    tuning = replace(tuning, effort=effort, step_size=0.6)
-    helpers = iteration.Preconditioners(model, reference)
-    before, after = [], []
+def aids_for(plain):
+    """A tuning from a draw of the prior, under which each move that applies has one try."""
+    model, reference = plain.model, plain.draw_data(plain.draw_prior().replace(changed=True))
+    hint = model.front.allowed[:-1] / np.arange(1, N_STEPS + 1)
+    tuning = first_tuning(Walker(model, reference, plain.rng), hint / hint.sum())
+    effort = {move.name: 1.0 for move in MOVES if move.applies(model)}
+    return Aids(model, replace(tuning, effort=effort, step_size=0.6, settled=True), {})
+
+
+class Drift(NamedTuple):
+    #: The largest z-score of the change in a statistic or its square, and which that is.
+    score: float
+    name: str
+    #: The share of the replicates in which each statistic has moved.
+    moved: dict[str, float]
+
+
+def drift(problem, replicates, steps=4, moves=MOVES, seed=0):
+    """What `steps` rounds of `moves`, each with fresh data, do to the statistics."""
+    plain = PlainModel(problem, np.random.default_rng(seed))
+    aids, before, after = aids_for(plain), [], []
     for _ in range(replicates):
         state = plain.draw_data(plain.draw_prior())
         before.append(plain.statistics(state))
         for step in range(steps):
-            walker = Walker(model, plain.draw_data(state) if step else state, rng)
-            move(walker, tuning, helpers)
+            walker = Walker(plain.model, plain.draw_data(state) if step else state, plain.rng)
+            iterate(walker, aids, step, moves)
             state = walker.state
-            np.testing.assert_allclose(walker.residual, walker.residual_of(state), atol=1e-6)
+        assert np.abs(walker.residual - walker.modes.residual(state)).max() < 1e-6
         after.append(plain.statistics(state))
     names = list(before[0])
     first, last = (np.array([list(row.values()) for row in rows]) for rows in (before, after))
     centre = np.mean([first, last], axis=(0, 1))
     change = np.hstack([last - first, (last - centre) ** 2 - (first - centre) ** 2])
-    z = change.mean(axis=0) / (change.std(axis=0) / np.sqrt(replicates) + 1e-9)
-    return dict(zip([*names, *(f"{name}^2" for name in names)], z, strict=True))
+    z = np.abs(change.mean(axis=0)) / (change.std(axis=0) / np.sqrt(replicates) + 1e-9)
+    moved = dict(zip(names, np.mean(np.abs(last - first) > 1e-9, axis=0), strict=True))
+    return Drift(z.max(), [*names, *(f"{name}^2" for name in names)][z.argmax()], moved)

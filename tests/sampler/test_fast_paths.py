@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import invgamma, multivariate_normal, norm
 
-from tests.sampler.joint import N_STEPS, PlainModel, small_problem
+from tests.sampler.joint import DECAYS, N_STEPS, PlainModel, small_problem
 from xr_changepoint.model.state import LAG, with_entry
-from xr_changepoint.sampler import walker as walkers
-from xr_changepoint.sampler.moves import separable_noise
+from xr_changepoint.sampler import projection
+from xr_changepoint.sampler.moves import lag_prior, separable_noise
 from xr_changepoint.sampler.moves.hamiltonian import energy_at
 from xr_changepoint.sampler.moves.metric import Metric
 from xr_changepoint.sampler.regression import Regression
@@ -25,7 +25,7 @@ def plain_and_walker(**settings):
 
 @pytest.fixture(params=[True, False], ids=["condensed", "whole"])
 def condensed(request, monkeypatch):
-    monkeypatch.setattr(walkers, "_WORTH_CONDENSING", -np.inf if request.param else np.inf)
+    monkeypatch.setattr(projection, "_WORTH_CONDENSING", -np.inf if request.param else np.inf)
     return request.param
 
 
@@ -33,8 +33,12 @@ def condensed(request, monkeypatch):
 def test_either_frame_gives_the_residual(response, condensed):
     _, walker = plain_and_walker(response=response, free=True)
     model, state = walker.model, walker.state
-    assert (walker.frame(state.shape, model.arrival(state)).series is not None) == condensed
-    expected = walker.covariance.to_modes(model.data - state.effects[0] - model.signal(state))
+    assert (
+        walker.modes.frame(state.shape, model.front.arrival(state)).series is not None
+    ) == condensed
+    expected = walker.covariance.to_modes(
+        model.record.data - state.effects[0] - model.signal(state)
+    )
     np.testing.assert_allclose(walker.residual, expected, atol=1e-10)
 
 
@@ -61,9 +65,9 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
         fields = with_entry(state.fields, LAG, -9.0)
         mean, after = plain.mean(state.replace(start=float(onset), fields=fields))
         noisier = {"equal": False, "increase": after, "decrease": ~after}[variance]
-        sd = np.sqrt(held.white + state.extra_variance * (noisier & ~model.missing))
+        sd = np.sqrt(held.white + state.extra_variance * (noisier & ~model.record.missing))
         expected.append(norm.logpdf(held.series, mean - state.effects[0], sd).sum(axis=1))
-    np.testing.assert_allclose(held.onset_scores(state).T, expected - expected[-1], atol=1e-9)
+    np.testing.assert_allclose(held.onset_scores.T, expected - expected[-1], atol=1e-9)
 
 
 @pytest.mark.parametrize("layout", ["points", "rings"])
@@ -74,8 +78,8 @@ def test_fixed_bases_give_the_slope_of_the_exact_noise_posterior(layout, monkeyp
     monkeypatch.setattr(separable_noise, "_REACH", 1e-3)
     plain = PlainModel(small_problem(layout, noise="separable"), np.random.default_rng(3))
     noise, centre = plain.model.noise, plain.draw_prior().noise
-    residual = plain.rng.standard_normal(plain.model.data.shape)
-    fixed = separable_noise.FixedBases(noise, centre)
+    residual = plain.rng.standard_normal(plain.model.record.data.shape)
+    fixed = separable_noise.FixedBases(plain, *centre)
 
     def exact(theta):
         covariance = noise.covariance(theta)
@@ -95,9 +99,28 @@ def test_the_effects_evidence_is_a_normal_density():
     model, covariance = walker.model, walker.covariance
     regression = Regression(walker, walker.state)
     design = np.array([column.ravel() for column in regression.columns]).T
-    mean, sd = (prior[: design.shape[1]] for prior in (model.effect_mean, model.effect_sd))
+    mean, sd = (
+        prior[: design.shape[1]] for prior in (model.sizes.effect_mean, model.sizes.effect_sd)
+    )
     spread = np.diag(1 / covariance.precision.ravel()) + design * sd**2 @ design.T
     expected = multivariate_normal(design @ mean, spread).logpdf(
-        covariance.to_modes(model.data).ravel()
+        covariance.to_modes(model.record.data).ravel()
     )
     assert regression.log_evidence + covariance.log_normaliser == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("layout", ["points", "odd rings"])
+def test_the_lag_regression_is_a_normal_density_over_its_proposal(layout):
+    plain = PlainModel(small_problem(layout, origin=1), np.random.default_rng(3))
+    model, lags, differences = plain.model, plain.lags, []
+    for state in (plain.draw_prior() for _ in range(4)):
+        correlation = np.exp(-DECAYS[state.decay_index[LAG]] * plain.distance)
+        trend = lags * model.front.beta_sd**2 @ lags.T
+        anomaly = state.fields[LAG] - lags @ model.front.beta_mean
+        target = multivariate_normal(cov=state.lag_variance * correlation + trend).logpdf(anomaly)
+        target += invgamma(4, scale=2).logpdf(state.lag_variance)
+        unexplained = anomaly @ np.linalg.solve(correlation + trend / 0.5, anomaly)
+        proposal = invgamma(4 + (plain.size - 2) / 2, scale=2 + unexplained / 2)
+        weight = lag_prior.weigh(model, state, plain.rng, redraw=False)[1]
+        differences.append(weight - target + proposal.logpdf(state.lag_variance))
+    assert np.ptp(differences) < 1e-7

@@ -1,154 +1,168 @@
-"""Every move leaves the posterior invariant, and the test notices when one does not."""
+"""Every move gets somewhere and leaves the posterior invariant, and the tests notice when not."""
 
-import itertools
+import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.sampler.joint import drift, small_problem
+from tests.sampler.joint import NO_CHANGE, PlainModel, aids_for, drift, small_problem
 from xr_changepoint.model.model import Model
-from xr_changepoint.model.state import LAG, SHIFT, SLOPE
-from xr_changepoint.sampler import iteration as moves
-from xr_changepoint.sampler import rings
-from xr_changepoint.sampler import walker as walkers
-from xr_changepoint.sampler.moves import jump, lag_prior, sizes
+from xr_changepoint.model.state import with_entry
+from xr_changepoint.sampler import projection
+from xr_changepoint.sampler.diagnostics import scalar_statistics
+from xr_changepoint.sampler.linalg import rings
+from xr_changepoint.sampler.moves import front, jump, lag_prior, sizes
+from xr_changepoint.sampler.schedule import MOVES, iterate
+from xr_changepoint.sampler.walker import Walker
 
 #: Passed by chance once in a thousand runs of the 4,000 or so z-scores in this file.
 LIMIT = norm.isf(1e-3 / 4000 / 2)
 EFFORT = [pytest.param(1, id="quick"), pytest.param(10, id="long", marks=pytest.mark.slow)]
+BY_NAME = {move.name: move for move in MOVES}
 
-STEP_MODELS = [
-    {"variance": variance, "slope": slope, "origin": origin, "noise": "separable"}
-    for variance, slope, origin in itertools.product(
-        ["equal", "increase", "decrease"], [True, False], [1, None]
-    )
-]
-OTHER_MODELS = [
-    {"response": "pulse", "origin": 1},
-    {"response": "pulse", "variance": "increase", "slope": False, "noise": "separable"},
-    {"response": "pulse", "variance": "decrease", "origin": 1, "gaps": True},
-    {"response": "pulse", "origin": 1, "layout": "rings", "free": True},
+STEP, PULSE = {"origin": 1}, {"origin": 1, "response": "pulse"}
+NOISIER, SEPARABLE = {"variance": "increase"}, {"noise": "separable"}
+MODELS = [
+    {},
+    STEP | SEPARABLE | {"slope": False},
+    STEP | SEPARABLE | {"gaps": True},
+    SEPARABLE | {"variance": "decrease", "slope": False},
+    STEP | {"layout": "rings", "gaps": True, "free": True},
+    STEP | NOISIER | SEPARABLE | {"layout": "odd rings", "free": True},
+    NOISIER | {"layout": "single"},
+    PULSE | {"layout": "odd rings", "free": True},
+    PULSE | {"layout": "rings", "gaps": True},
+    PULSE | {"variance": "decrease", "gaps": True},
+    NOISIER | SEPARABLE | {"response": "pulse", "slope": False},
     {"response": "pulse", "layout": "single"},
-    {"layout": "single", "variance": "increase"},
-    {"origin": 1, "layout": "rings", "gaps": True, "free": True},
-    {"origin": 2, "layout": "rings", "variance": "increase", "noise": "separable", "free": True},
 ]
-
-
-def worst(scores):
-    name = max(scores, key=lambda name: abs(scores[name]))
-    return abs(scores[name]), name
-
-
-def label(settings):
-    return "-".join(f"{name}={value}" for name, value in settings.items())
-
-
-@pytest.mark.parametrize("effort", EFFORT)
-@pytest.mark.parametrize("settings", STEP_MODELS + OTHER_MODELS, ids=label)
-def test_a_whole_iteration_keeps_the_joint_distribution(settings, effort):
-    score, name = worst(drift(small_problem(**settings), 250 * effort))
-    assert score < LIMIT, name
-
-
-@pytest.mark.parametrize("response", ["step", "pulse"])
-def test_an_iteration_in_condensed_frames_keeps_it_too(response, monkeypatch):
-    monkeypatch.setattr(walkers, "_WORTH_CONDENSING", -float("inf"))
-    score, name = worst(drift(small_problem("rings", origin=1, response=response), 250))
-    assert score < LIMIT, name
-
-
-def with_change(move):
-    return lambda walker, tuning, helpers: walker.state.changed and move(walker, tuning, helpers)
-
-
-def jumps(*names):
-    effort = {name: 2.0 * (name in names) for name in jump.JUMPS}
-    effort |= {"effects": 1.0, "held_jumps": 0.5}
-    return lambda walker, tuning, _: jump.jump(walker, effort, tuning.hint)
-
-
-def taper(walker):
-    if walker.model.is_pulse:
-        return moves.taper_pulse(walker)
-    held = moves.HeldNoise(walker)
-    held.release(moves.taper_step(walker, walker.state, held.onset_scores(walker.state)))
-
-
-def front(walker, conditionals):
-    if walker.model.is_pulse:
-        return moves.has_room(walker) and moves.move_pulse_front(walker, conditionals)
-    held = moves.HeldNoise(walker)
-    held.release(
-        moves.move_step_front(walker, walker.state, held.onset_scores(walker.state), conditionals)
-    )
-
-
-def onsets(walker):
-    held = moves.HeldNoise(walker)
-    held.release(moves.sweep_onsets(walker, walker.state, held.onset_scores(walker.state)))
-
-
-def extra_variance(walker):
-    held = moves.HeldNoise(walker)
-    held.release(moves.draw_extra_variance(held))
-    moves.scale_extra_noise(walker)
-
-
-MOVES = {
-    "sweep": lambda w, t, h: moves.sweep(w),
-    "noise": moves.update_noise,
-    "separable_noise": moves.update_noise,
-    "extra": lambda w, t, h: extra_variance(w),
-    "fields": with_change(
-        lambda w, t, h: moves.move_fields(w, h.metric, t.step_size, w.rng.random() < 0.5)
-    ),
-    "size_priors": with_change(lambda w, t, h: moves.update_size_priors(w)),
-    "sizes": with_change(
-        lambda w, t, h: [moves.redraw_sizes(w, each, True) for each in h.curvatures]
-    ),
-    "lags": with_change(lambda w, t, h: moves.update_lag_prior(w)),
-    "taper": with_change(lambda w, t, h: taper(w)),
-    "carry": with_change(
-        lambda w, t, h: [moves.carry_field(w, f, 30.0) for f in (LAG, SHIFT, SLOPE)]
-    ),
-    "front": with_change(lambda w, t, h: front(w, h.conditionals)),
-    "flip": jumps("flip"),
-    "jumps": jumps("fresh", "slide", "bend", "patch"),
-    "variance_jumps": jumps(*jump.JUMPS),
+#: For each move, statistics that it must change, and the models to try it on.
+CASES = {
+    "sweep": ("arrival field1 field2", [STEP, PULSE, STEP | NOISIER | {"gaps": True}]),
+    "extra_variance": ("extra_variance", [STEP | NOISIER]),
+    "onsets": ("arrival", [STEP | NOISIER, {"layout": "rings", "gaps": True}]),
+    "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
+    "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
+    "held_flip": ("changed effects0", [STEP | NOISIER, PULSE | NOISIER]),
+    "held_fresh": ("start effects1", [STEP | NOISIER]),
+    "scale_extra": ("extra_variance", [STEP | NOISIER]),
+    "fields": ("field1 field2", [STEP, PULSE]),
+    "fields_and_start": ("start shape0 shape1 field0", [PULSE]),
+    "sizes": ("spread0 spread1 decay_index1 decay_index2", [STEP, PULSE]),
+    "size_priors": ("effects1 spread0 spread1 decay_index1", [STEP, PULSE]),
+    "carry_lag": ("lag_variance decay_index0", [PULSE]),
+    "carry_shift": ("spread0 decay_index1", [STEP]),
+    "carry_slope": ("spread1 decay_index2", [STEP, PULSE]),
+    "lag_prior": ("beta0 lag_variance decay_index0", [STEP, PULSE]),
+    "continuous_taper": ("start beta0", [PULSE]),
+    "continuous_front": ("start beta0 lag_variance", [PULSE]),
+    "flip": ("changed", [STEP, PULSE]),
+    "fresh": ("start effects1", [STEP, PULSE]),
+    "effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
+    "unused_change": ("start spread0", [PULSE]),
+    "spectral": ("noise0 noise1 noise2", [STEP]),
+    "separable": ("noise0 noise1 noise2 noise3", [STEP | SEPARABLE]),
 }
 
 
+def label(value):
+    return "-".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else None
+
+
+def alone(name, settings, replicates):
+    # A flip leaves the unknowns of the change as they were, to be redrawn.
+    names = [name, "unused_change"] if name.endswith("flip") else [name]
+    return drift(small_problem(**settings), replicates, 5, [BY_NAME[each] for each in names])
+
+
+def check(name, settings, replicates):
+    found = alone(name, settings, replicates)
+    assert found.score < LIMIT, found.name
+    assert min(found.moved[statistic] for statistic in CASES[name][0].split()) > 0.05, "idle"
+
+
 @pytest.mark.parametrize("effort", EFFORT)
-@pytest.mark.parametrize("response", ["step", "pulse"])
-@pytest.mark.parametrize("move", MOVES)
-def test_each_move_alone_keeps_the_joint_distribution(move, response, effort):
-    """Alone, a move's error is not repaired by the others."""
-    variance = "increase" if move in ("extra", "front", "taper", "variance_jumps") else "equal"
-    noise = "separable" if move == "separable_noise" else "spectral"
-    problem = small_problem(origin=1, response=response, variance=variance, noise=noise)
-    score, name = worst(drift(problem, 300 * effort, steps=5, move=MOVES[move]))
-    assert score < LIMIT, name
+@pytest.mark.parametrize("settings", MODELS, ids=label)
+def test_a_whole_iteration_keeps_the_joint_distribution(settings, effort):
+    found = drift(small_problem(**settings), 200 * effort, steps=3)
+    assert found.score < LIMIT, found.name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [STEP, PULSE], ids=label)
+def test_an_iteration_in_condensed_frames_keeps_it_too(settings, monkeypatch):
+    monkeypatch.setattr(projection, "_WORTH_CONDENSING", -np.inf)
+    found = drift(small_problem("rings", **settings), 1000)
+    assert found.score < LIMIT, found.name
 
 
 @pytest.mark.parametrize("effort", EFFORT)
 @pytest.mark.parametrize(
-    "settings",
-    [{"origin": 1, "variance": "increase"}, {"layout": "rings", "gaps": True}],
-    ids=label,
+    ("name", "settings"), [(name, each) for name in BY_NAME for each in CASES[name][1]], ids=label
 )
-def test_the_sweep_of_a_steps_onsets_alone_keeps_it(settings, effort):
-    move = with_change(lambda w, t, h: onsets(w))
-    score, name = worst(drift(small_problem(**settings), 400 * effort, steps=5, move=move))
-    assert score < LIMIT, name
+def test_each_move_alone_moves_and_keeps_the_joint_distribution(name, settings, effort):
+    """Alone, a move's error is not repaired by the others."""
+    check(name, settings, 300 * effort)
 
 
 @pytest.mark.parametrize("effort", EFFORT)
 def test_sizes_that_range_over_only_some_decays_keep_it(effort, monkeypatch):
     monkeypatch.setattr(sizes, "_NARROWEST", 2)
-    move = with_change(lambda w, t, h: [moves.redraw_sizes(w, c, False) for c in h.curvatures])
-    score, name = worst(drift(small_problem("rings", origin=1), 300 * effort, steps=5, move=move))
-    assert score < LIMIT, name
+    monkeypatch.setattr(sizes, "_BYTES", 0)
+    check("sizes", STEP | {"layout": "rings"}, 300 * effort)
+
+
+@pytest.fixture
+def poor_conditionals(monkeypatch):
+    """On so few places the front's conditionals are exact, and leave nothing to correct."""
+    build = front.conditionals
+    monkeypatch.setattr(front, "conditionals", lambda g, decays, order: build(g, 5 * decays, order))
+
+
+@pytest.mark.parametrize("effort", EFFORT)
+@pytest.mark.parametrize(("name", "settings"), [("front", STEP), ("continuous_front", PULSE)])
+def test_the_front_corrects_a_poor_approximation(name, settings, effort, poor_conditionals):
+    check(name, settings, 300 * effort)
+
+
+def test_a_front_without_its_correction_is_caught(poor_conditionals, monkeypatch):
+    monkeypatch.setattr(front, "accepts", lambda rng, log_ratio: True)
+    assert alone("front", STEP, 200).score > LIMIT
+
+
+def test_a_move_that_does_nothing_is_caught(monkeypatch):
+    monkeypatch.setitem(BY_NAME, "taper", replace(BY_NAME["taper"], step=lambda point, aids: 1))
+    with pytest.raises(AssertionError, match="idle"):
+        check("taper", STEP, 50)
+
+
+@pytest.mark.parametrize("settings", [STEP, {"response": "pulse"}], ids=label)
+def test_the_odds_of_a_change_are_the_prior_odds_times_the_bayes_factor(settings):
+    """The factor is the plain mean of the likelihood over draws of the prior, the noise held."""
+    plain = PlainModel(small_problem(**settings), np.random.default_rng(0))
+    aids, state = aids_for(plain), plain.draw_prior().replace(changed=False)
+    # Strong noise keeps the likelihood mild, and so the plain mean precise.
+    state = state.replace(noise=with_entry(state.noise, 0, 2.0))
+    walker = Walker(plain.model, plain.draw_data(state), plain.rng)
+
+    def likelihood(drawn):
+        residual = walker.covariance.to_modes(plain.model.record.data - plain.mean(drawn)[0])
+        return math.exp(walker.misfit - walker.covariance.misfit(residual))
+
+    draws = [plain.draw_prior() for _ in range(2500)]
+    both = np.array([[likelihood(d.replace(changed=c)) for c in (False, True)] for d in draws])
+    expected = np.log(both[:, 1].sum() / both[:, 0].sum() * (1 - NO_CHANGE) / NO_CHANGE)
+    variance = np.diff(both / both.mean(axis=0)).var() / len(both)
+    sides = []
+    for turn in range(2500):
+        iterate(walker, aids, turn, [BY_NAME["flip"], BY_NAME["fresh"]])
+        sides.append(float(walker.state.changed))
+    chance, effective = np.mean(sides), scalar_statistics(np.array([sides]))[1]
+    tolerance = 4 * math.sqrt(variance + 1 / (chance * (1 - chance) * effective))
+    assert tolerance < math.log(2) / 2, "too loose to be sure of catching doubled odds"
+    assert math.log(chance / (1 - chance)) == pytest.approx(expected, abs=tolerance)
 
 
 def forget_the_occam_factor(monkeypatch):
@@ -156,7 +170,7 @@ def forget_the_occam_factor(monkeypatch):
 
     def without_determinant(self, *args):
         build(self, *args)
-        self.log_evidence += sum(map(jump.math.log, self.fit.factor.diagonal()))
+        self.log_evidence += np.log(self.fit.factor.diagonal()).sum()
 
     monkeypatch.setattr(jump.Regression, "__init__", without_determinant)
 
@@ -167,10 +181,13 @@ def overstate_the_precision(monkeypatch):
 
 
 def draw_beta_too_narrowly(monkeypatch):
-    draw = lag_prior.LagRegression.draw_beta
-    monkeypatch.setattr(
-        lag_prior.LagRegression, "draw_beta", lambda s, v, rng: draw(s, v / 20, rng)
-    )
+    draw = lag_prior.draw_beta
+
+    def narrowly(model, state, rng):
+        narrow = state.replace(lag_variance=state.lag_variance / 20)
+        return state.replace(beta=draw(model, narrow, rng).beta)
+
+    monkeypatch.setattr(lag_prior, "draw_beta", narrowly)
 
 
 def swap_the_variances(monkeypatch):
@@ -180,15 +197,14 @@ def swap_the_variances(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("bug", "move", "variance"),
+    ("bug", "name", "settings"),
     [
-        (forget_the_occam_factor, MOVES["flip"], "equal"),
-        (overstate_the_precision, MOVES["sweep"], "equal"),
-        (draw_beta_too_narrowly, MOVES["lags"], "equal"),
-        (swap_the_variances, moves.iterate, "increase"),
+        (forget_the_occam_factor, "flip", STEP),
+        (overstate_the_precision, "sweep", STEP),
+        (draw_beta_too_narrowly, "lag_prior", STEP),
+        (swap_the_variances, "onsets", STEP | NOISIER),
     ],
 )
-def test_a_deliberate_bug_is_caught(bug, move, variance, monkeypatch):
+def test_a_deliberate_bug_is_caught(bug, name, settings, monkeypatch):
     bug(monkeypatch)
-    problem = small_problem(origin=1, variance=variance)
-    assert worst(drift(problem, 600, steps=5, move=move))[0] > LIMIT
+    assert alone(name, settings, 600).score > LIMIT

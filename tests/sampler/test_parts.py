@@ -8,8 +8,8 @@ from tests.sampler.joint import distances, small_problem
 from xr_changepoint.execution.driver import sample
 from xr_changepoint.model.geometry import Geometry, lay_out
 from xr_changepoint.sampler import tally
+from xr_changepoint.sampler.linalg.normal import mass, within
 from xr_changepoint.sampler.moves.neighbours import conditionals
-from xr_changepoint.sampler.normal import mass, within
 from xr_changepoint.sampler.run import Sampling
 
 

@@ -43,7 +43,7 @@ def compare(
     bounds: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.compare`."""
-    choices = (np.ravel(value).tolist() for value in (response, variance))
+    choices = (np.ravel(np.array(value, object)).tolist() for value in (response, variance))
     models = list(dict.fromkeys(itertools.product(*choices)))
     if not models or any(kind == "auto" for _, kind in models):
         raise InputError("compare needs at least one response, and variances other than 'auto'.")
@@ -79,7 +79,7 @@ def compare(
         },
         {
             "model": [f"{r}, {v}" for r, v in models],
-            "response": ("model", [r for r, _ in models]),
+            "response": ("model", [str(r) for r, _ in models]),
             "variance": ("model", [v for _, v in models]),
             **{dim: data[dim].variable for dim in extra if dim in data.coords},
         },

@@ -11,6 +11,7 @@ from xr_changepoint.execution.driver import sample
 from xr_changepoint.execution.schedulers import SCHEDULERS
 from xr_changepoint.model.priors import Priors
 from xr_changepoint.model.problem import Problem
+from xr_changepoint.model.response import Response, check_response
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.run import Sampling
 
@@ -29,7 +30,7 @@ class Options:
     """See `DataArray.cpd.fit`."""
 
     origin: Any = None
-    response: str = "auto"
+    response: str | Response = "auto"
     variance: str = "equal"
     slope: bool = True
     window: Any = None
@@ -51,7 +52,10 @@ class Options:
     lon: str | None = None
 
     def __post_init__(self) -> None:
-        check_option("response", self.response, ("auto", *RESPONSES))
+        if isinstance(self.response, Response):
+            check_response(self.response)
+        else:
+            check_option("response", self.response, ("auto", *RESPONSES))
         check_option("variance", self.variance, (*VARIANCES, "auto"))
         check_option("noise", self.noise, ("spectral", "separable"))
         check_option("baseline", self.baseline, ("auto", "free", "fixed"))

@@ -12,8 +12,8 @@ import numpy as np
 from xr_changepoint.execution import checkpoint as checkpoints
 from xr_changepoint.execution.limits import check_size
 from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.model.front import start_weights
 from xr_changepoint.model.geometry import lay_out
-from xr_changepoint.model.model import start_weights
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.run import Progress, Run, Sampling

@@ -12,6 +12,7 @@ from xr_changepoint.sampler.tally import Tally
 def upgrade_chain(saved: dict[str, Any]) -> Chain:
     """A chain from its saved fields, among which the tally is its own fields or None."""
     state, tuning, kept = (saved.pop(name) for name in ("state", "tuning", "tally"))
+    tuning.effort = {}
     # Which start a chain came from was not recorded.
     chain = Chain(body=Body(state, tuning), start=0, changed=state.changed, **saved)
     if kept:

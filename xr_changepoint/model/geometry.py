@@ -110,7 +110,7 @@ class Geometry:
     """Distances between the places of a layout, and their correlations' eigenbases."""
 
     def __init__(self, layout: Layout) -> None:
-        self.lat, self.lon = layout.lat, layout.lon
+        self.lat, self.lon, self.position = layout.lat, layout.lon, layout.position
         self.n_lon, self.n_ring, self.size = layout.n_lon, layout.n_ring, len(layout.lat)
         self.points = unit_vectors(self.lat, self.lon)
         column = np.arange(self.n_lon)

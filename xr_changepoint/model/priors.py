@@ -151,23 +151,19 @@ def with_defaults(
     centre: float,
     scale: float,
     n_steps: int,
-    year: float,
     diameter: float,
-    pulse: bool,
+    max_spread: float,
 ) -> Any:
-    """`priors` with no None left but `tau0`, and each fixed value as a very narrow prior."""
-    decay = min(n_steps / 6, max(year, 2.0))
+    """`priors` with defaults but for `tau0` and the shape, and fixed values as narrow priors."""
     weak_variance = InverseGamma(0.1, scale**2 / 1000)
     defaults: dict[str, Any] = {
         **dict.fromkeys(("beta_lon", "beta_lat"), Normal(0.0, 2.0)),
         "lag_variance": InverseGamma(0.5, 0.1),
-        "max_spread": 1.0 if pulse else 1 / 3,
+        "max_spread": max_spread,
         "level": Normal(centre, 3 * scale),
         "gamma0": Normal(0.0, 3 * scale),
         "gamma1": Normal(0.0, 6 * scale / n_steps),
         **dict.fromkeys(_DECAY_GRIDS, np.geomspace(0.3, 100, 25) / diameter),
-        "rise": LogNormal(decay / 8, 1.0),
-        "decay": LogNormal(decay, 1.0),
         "extra_variance": LogNormal(scale**2 / 2, 1.5),
         "noise_variance": weak_variance,
         "nugget_variance": weak_variance,

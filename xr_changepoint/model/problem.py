@@ -8,6 +8,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.priors import Priors
+from xr_changepoint.model.response import NAMED, Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class Problem:
     lon: Array
     #: Index of the place that the change spreads from; None for no diffusion.
     origin: int | None = None
-    response: str = "step"
+    #: A name, "auto", or a response of the caller's own.
+    response: str | Response = "step"
     variance: str = "equal"
     noise: str = "spectral"
     slope: bool = True
@@ -36,6 +38,11 @@ class Problem:
     operator: str = "auto"
     steps_per_year: float = 12.0
     recovery_fraction: float = 0.25
+
+    @property
+    def course(self) -> Response:
+        """The response itself, once it is no longer "auto"."""
+        return NAMED[self.response] if isinstance(self.response, str) else self.response
 
     @cached_property
     def fingerprint(self) -> str:

@@ -17,7 +17,7 @@ class State:
     """
 
     changed: bool
-    #: The paper's τ0: a whole number for a step, continuous for a pulse.
+    #: The paper's τ0: a whole number unless the response is continuous.
     start: float
     #: (3, N): the log lag, and the unit-variance fields behind the two coefficients.
     fields: Array
@@ -29,7 +29,7 @@ class State:
     spread: Array
     #: (3,) level, gamma0 and gamma1.
     effects: Array
-    #: A pulse's log rise and log decay; empty for a step.
+    #: The logs of the response's own parameters.
     shape: Array
     noise: Array
     extra_variance: float

@@ -29,10 +29,10 @@ def place_estimates(posterior: Posterior, scale: Array) -> dict[str, Array]:
     out["p_change"] = np.clip(1.0 - probability[:, -1].astype(float), 0, 1)
     out |= with_bounds("mean_shift", mean_and_interval(posterior.fields["shift"]) * scale)
     out |= with_bounds("slope", mean_and_interval(posterior.fields["slope"]) * scale)
-    if "recovery" in posterior.fields:
+    for name in (name for name in PULSE_TIMES if name in posterior.fields):
         # Medians, because a slow decay gives the time of recovery a very long tail.
-        for name in PULSE_TIMES:
-            out |= with_bounds(name, median_and_interval(posterior.fields[name]))
+        out |= with_bounds(name, median_and_interval(posterior.fields[name]))
+    if "recovery" in posterior.fields:
         n_steps, draws = probability.shape[1] - 1, posterior.fields["recovery"]
         out["recovery_beyond_record"] = _indicator(out["recovery"] >= n_steps, out["recovery"])
         out["p_recovered"] = draw_mean(_indicator(draws < n_steps, draws))

@@ -8,8 +8,8 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.state import State
+from xr_changepoint.sampler.move import Tuning
 from xr_changepoint.sampler.tally import Tally
-from xr_changepoint.sampler.warmup.tuning import Tuning
 
 
 @dataclass

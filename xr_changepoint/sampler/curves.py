@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.response import curves, form_of, tabulate
+from xr_changepoint.model.response.base import Response, Tables
+from xr_changepoint.model.response.tables import curves
 
 
 @dataclass(frozen=True)
 class ChangeCurves:
     """Joint draws of the change alone, in the order of `Posterior.fields`."""
 
+    response: Response
     #: (draw, 3, N) each place's arrival, M if it has none, and its two coefficients.
     changes: Array
-    #: (draw, P) the response's shape.
+    #: (draw, P) the logs of its shape.
     shapes: Array
     n_steps: int
 
@@ -25,10 +27,19 @@ class ChangeCurves:
     def __call__(self, draws: Array, places: Array) -> Array:
         """(draws, places, M) for two arrays of indices; zero where a place does not change."""
         out = np.empty((len(draws), len(places), self.n_steps), dtype=np.float32)
-        steps, shape = np.eye(self.n_steps), None
+        table = Tables(self.response, np.eye(self.n_steps))
         for row, draw in zip(out, draws, strict=True):
-            if shape is None or (shape != self.shapes[draw]).any():
-                shape = self.shapes[draw]
-                table = tabulate(form := form_of(shape), steps)
-            row[:] = curves(table, form, *self.changes[draw].take(places, axis=1).astype(float))
+            change = self.changes[draw].take(places, axis=1).astype(float)
+            row[:] = curves(*table(self.shapes[draw]), *change)
         return out
+
+    def fields(self, recovery_fraction: float) -> dict[str, Array]:
+        """`Posterior.fields`."""
+        found: dict[str, list[Array]] = {}
+        for shape, change in zip(np.exp(self.shapes), self.changes, strict=True):
+            for name, row in self.response.fields(
+                shape, change.astype(float), recovery_fraction
+            ).items():
+                found.setdefault(name, []).append(row.astype(np.float32))
+        reached = self.changes[:, 0] < self.n_steps
+        return {name: np.where(reached, rows, np.nan) for name, rows in found.items()}

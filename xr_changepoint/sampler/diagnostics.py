@@ -7,7 +7,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.sampler.chain import Chain
-from xr_changepoint.sampler.warmup.tuning import OVERFIT
+from xr_changepoint.sampler.warmup.adaptation import OVERFIT
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100

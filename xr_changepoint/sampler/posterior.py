@@ -14,7 +14,6 @@ from xr_changepoint.sampler.chain import Body
 from xr_changepoint.sampler.curves import ChangeCurves
 from xr_changepoint.sampler.diagnostics import Diagnosis
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.sampler.scalars import PULSE_FIELDS, STEP_FIELDS, response_fields
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.workspace import Workspace
 
@@ -32,22 +31,21 @@ def combine(workspace: Workspace, diagnosis: Diagnosis, *bodies: Body) -> Poster
         for parts in zip(*((t.signal, t.noise, t.onsets) for t in tallies), strict=True)
     )
     mean = signal + np.mean(scalars.get("level", 0.0))
-    residual = model.data - mean
-    if model.has_gaps:
-        residual -= np.mean([body.state.extra for body in bodies], axis=0) * model.gaps
+    residual = model.record.data - mean
+    if model.record.has_gaps:
+        residual -= np.mean([body.state.extra for body in bodies], axis=0) * model.record.gaps
     deviance, deviance_error = diagnosis.deviance
     extra = _mean_extra_variance(model, onset_probability, scalars)
     at_mean, at_mean_error = _deviance_at(model, residual, noise, extra)
-    if given := model.n_given_regressors:
+    if given := model.record.n_given_regressors:
         coefficients = free_coefficients(
-            model.whole_noise.covariance(noise), model.regressors, residual
+            model.whole_noise.covariance(noise), model.record.regressors, residual
         )
-        mean = mean + coefficients[:, :given] @ model.regressors[:, :given].T
+        mean = mean + coefficients[:, :given] @ model.record.regressors[:, :given].T
 
-    names = PULSE_FIELDS if model.is_pulse else STEP_FIELDS
     changes = np.array([draw for tally in tallies for draw in tally.changes])
     shapes = np.array([shape for tally in tallies for shape in tally.shapes])
-    draws = np.array([response_fields(model, *draw) for draw in zip(shapes, changes, strict=True)])
+    curves = ChangeCurves(model.response, changes, shapes, model.n_steps)
     known = problem.priors.fixed
     return Posterior(
         scalars={name: values for name, values in scalars.items() if name not in known},
@@ -57,13 +55,13 @@ def combine(workspace: Workspace, diagnosis: Diagnosis, *bodies: Body) -> Poster
         onset_probability=onset_probability,
         signal=signal[position],
         fitted=mean[position],
-        fields={name: draws[:, i] for i, name in enumerate(names)},
+        fields=curves.fields(problem.recovery_fraction),
         covariate_effects=np.array([draw for tally in tallies for draw in tally.covariate_effects]),
         whitened=_whitened(model, bodies[0].state)[position],
-        lag_scale=(float(model.lag_scale[0]), float(model.lag_scale[1])),
+        lag_scale=(float(model.front.lag_scale[0]), float(model.front.lag_scale[1])),
         origin=problem.origin,
         attrs={
-            "response": problem.response,
+            "response": model.response.name,
             "variance": problem.variance,
             "noise": problem.noise,
             "operator": model.layout.operator,
@@ -75,7 +73,7 @@ def combine(workspace: Workspace, diagnosis: Diagnosis, *bodies: Body) -> Poster
             "chains": n_chains,
             "draws": n_draws,
         },
-        curves=ChangeCurves(changes, shapes, model.n_steps),
+        curves=curves,
         arrivals=np.where(changes[:, 0] < model.n_steps, changes[:, 0], np.nan),
     )
 
@@ -87,7 +85,7 @@ def _mean_extra_variance(
 
     The most probable onsets would serve too, but they jump about from one run to the next.
     """
-    share = np.zeros(model.data.shape)
+    share = np.zeros(model.record.data.shape)
     if not model.variance_sign:
         return share
     after = onset_probability.cumsum(axis=1)[:, :-1]
@@ -95,14 +93,14 @@ def _mean_extra_variance(
     # Without a change, an increase is switched on nowhere and its size follows the prior.
     active = (scalars["any_change"] > 0) | (model.variance_sign < 0)
     size = scalars["extra_variance"][active].mean() if active.any() else 0.0
-    return np.where(model.missing | (share < 1e-6), 0.0, size * share)
+    return np.where(model.record.missing | (share < 1e-6), 0.0, size * share)
 
 
 def _deviance_at(model: Model, residual: Array, noise: Array, extra: Array) -> tuple[float, float]:
     """The deviance of a residual, and the standard error of that estimate."""
     covariance = model.noise.covariance(noise)
     values = [
-        -2 * log_likelihood(covariance, residual, model.gaps, extra, seed=seed)
+        -2 * log_likelihood(covariance, residual, model.record.gaps, extra, seed=seed)
         for seed in range(_REPEATS if model.has_extra else 1)
     ]
     return float(np.mean(values)), float(np.std(values)) / math.sqrt(_REPEATS - 1)
@@ -122,4 +120,4 @@ def _whitened(model: Model, state: State) -> Array:
     )
     # The free directions hold no residual; unit noise there keeps the whole field white.
     white += walker.rng.standard_normal((model.n_places, free.shape[1])) @ free.T
-    return np.where(model.missing, np.nan, white)
+    return np.where(model.record.missing, np.nan, white)

@@ -17,7 +17,7 @@ _IDENTITY = np.eye(3)
 
 def _units(model: Model, state: State, sloped: bool) -> list[State]:
     """`state` with each of its gammas alone, at 1."""
-    count = state.changed * (1 + (sloped and model.has_gamma1))
+    count = state.changed * (1 + (sloped and model.sizes.has_gamma1))
     return [state.replace(effects=unit) for unit in _IDENTITY[1 : 1 + count]]
 
 
@@ -28,9 +28,9 @@ class _Fit:
         self, model: Model, columns: list[Array], precision: Array, base: Array, origin: Array
     ) -> None:
         used = len(columns)
-        self.model, self.origin, self.sd = model, origin[:used], model.effect_sd[:used]
+        self.model, self.origin, self.sd = model, origin[:used], model.sizes.effect_sd[:used]
         # Effects are origin + sd * x, and x has prior mean `centre` and unit variance.
-        centre = (model.effect_mean[:used] - self.origin) / self.sd
+        centre = (model.sizes.effect_mean[:used] - self.origin) / self.sd
         flat, weights = [column.ravel() for column in columns], precision.ravel()
         matrix, pull = _IDENTITY[:used, :used].copy(), centre.copy()
         for i, sd in enumerate(self.sd):
@@ -54,7 +54,7 @@ class _Fit:
         noise, used = rng.standard_normal(3), len(self.sd)
         noise[:used] = reflection * self.solved + math.sqrt(1 - reflection**2) * noise[:used]
         change = self.sd * dtrtrs(self.factor, self.solved + noise[:used], lower=True, trans=1)[0]
-        prior = self.model.effect_mean + self.model.effect_sd * noise
+        prior = self.model.sizes.effect_mean + self.model.sizes.effect_sd * noise
         return with_entry(prior, slice(used), self.origin + change), change
 
 
@@ -64,12 +64,15 @@ class Regression:
     def __init__(self, walker: Walker, state: State, sloped: bool = True) -> None:
         model, covariance = walker.model, walker.covariance
         self.walker, self.state = walker, state
-        self.columns = [covariance.space.constant[:, None] * walker.level]
-        self.columns += map(walker.signal_modes, _units(model, state, sloped))
+        self.columns = [covariance.space.constant[:, None] * walker.modes.level]
+        self.columns += map(walker.modes.signal_modes, _units(model, state, sloped))
         if state is walker.state:
             self.base, origin, misfit = walker.residual, state.effects, walker.misfit
         else:
-            self.base, origin = walker.residual_without_change(state), state.effects * [1, 0, 0]
+            self.base, origin = (
+                walker.modes.residual_without_change(state),
+                state.effects * [1, 0, 0],
+            )
             misfit = covariance.misfit(self.base)
         self.fit = _Fit(model, self.columns, covariance.precision, self.base, origin)
         self.log_evidence = self.fit.gain - misfit
@@ -87,14 +90,16 @@ class HeldRegression:
     """With the extra noise integrated out, and the smooth noise held."""
 
     def __init__(self, held: HeldNoise, state: State) -> None:
-        model, series = held.walker.model, held.series
+        model, series = held.model, held.series
         self.held, self.state = held, state
-        precision = 1 / (held.white + state.extra_variance * model.noisier(model.arrival(state)))
+        precision = 1 / (
+            held.white + state.extra_variance * model.noisier(model.front.arrival(state))
+        )
         columns = [np.ones(series.shape), *map(model.signal, _units(model, state, True))]
-        self.fit = _Fit(model, columns, precision, series, state.effects * [1, 0, 0])
+        self.fit = _Fit(model, columns, precision, series, held.state.effects * [1, 0, 0])
         misfit = 0.5 * (np.vdot(precision, series**2) - np.log(precision).sum())
         self.log_evidence = self.fit.gain - float(misfit)
 
     def settle(self) -> None:
-        """Draw the effects and the extra noise, and move the walker there."""
-        self.held.release(self.state.replace(effects=self.fit.draw(self.held.walker.rng)[0]))
+        """Draw the effects and move there."""
+        self.held.move_to(self.state.replace(effects=self.fit.draw(self.held.rng)[0]))

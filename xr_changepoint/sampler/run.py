@@ -10,6 +10,7 @@ import numpy as np
 
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
+from xr_changepoint.model.response import NAMED
 from xr_changepoint.sampler.chain import Chain
 from xr_changepoint.sampler.diagnostics import diagnose
 from xr_changepoint.sampler.output import Posterior
@@ -58,9 +59,11 @@ class Run:
 
     def __init__(self, problem: Problem, sampling: Sampling, seed: np.random.SeedSequence) -> None:
         self.problem, self.sampling = problem, sampling
-        responses = ("step", "pulse") if problem.response == "auto" else (problem.response,)
-        self._workspaces = {name: Workspace(replace(problem, response=name)) for name in responses}
-        self._seeds = dict(zip(("step", "pulse"), seed.spawn(2), strict=True))
+        responses = list(NAMED) if problem.response == "auto" else [problem.response]
+        self._workspaces = {str(r): Workspace(replace(problem, response=r)) for r in responses}
+        # A response has the same seed whether it is asked for or chosen.
+        names = list(dict.fromkeys([*NAMED, *self._workspaces]))
+        self._seeds = dict(zip(names, seed.spawn(len(names)), strict=True))
         self.progress = Progress(sampling.draws or FIRST_DRAWS)
         self.posterior: Posterior | None = None
         layout, n_steps = (
@@ -118,7 +121,7 @@ class Run:
         """Choose the response if that is still to do, and replace the stragglers."""
         progress, asked = self.progress, self.problem.response
         if asked != "auto":
-            progress.response, progress.reason = asked, f"A {asked} was asked for."
+            progress.response, progress.reason = str(asked), f"A {asked} was asked for."
         elif not progress.response:
             choice = choose_response(progress.chains, last)
             progress.response, progress.margin, progress.reason = choice

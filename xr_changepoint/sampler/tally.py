@@ -37,10 +37,10 @@ class Tally:
     @classmethod
     def empty(cls, model: Model, n_chains: int) -> "Tally":
         n_places = len(model.layout.position)
-        draw_bytes = 4 * n_places * (_FIELDS + model.n_covariates)
+        draw_bytes = 4 * n_places * (_FIELDS + model.record.n_covariates)
         capacity = max(2, min(FIELD_DRAWS, FIELD_BYTES // draw_bytes) // n_chains)
         onsets = np.zeros((n_places, model.n_steps + 1), dtype=np.int32)
-        return cls(onsets, np.zeros(model.data.shape), 0 * model.noise.start, capacity)
+        return cls(onsets, np.zeros(model.record.data.shape), 0 * model.noise.start, capacity)
 
     def copy(self) -> "Tally":
         """One that can be added to. A stored draw never changes, so the two share those."""
@@ -49,7 +49,7 @@ class Tally:
     def add(self, walker: Walker, index: int) -> None:
         """Add the walker's state as the chain's draw number `index`."""
         model, state, position = walker.model, walker.state, walker.model.layout.position
-        arrival, signal = model.arrival(state)[position], model.signal(state)
+        arrival, signal = model.front.arrival(state)[position], model.signal(state)
         onset = arrival.astype(int)
         self.onsets[np.arange(len(onset)), onset] += 1
         self.signal += signal
@@ -59,7 +59,7 @@ class Tally:
         # Rounding must not carry an arrival into the next step.
         arrival = np.minimum(arrival, np.nextafter(onset + 1, 0, dtype=np.float32))
         self.changes.append(
-            np.vstack([arrival, model.coefficients(state)[:, position]], dtype="f4")
+            np.vstack([arrival, model.sizes.coefficients(state)[:, position]], dtype="f4")
         )
         self.shapes.append(state.shape)
         self.covariate_effects.append(_covariate_effects(walker, signal).astype(np.float32))
@@ -77,9 +77,9 @@ class Tally:
 
 def _covariate_effects(walker: Walker, signal: Array) -> Array:
     model, state = walker.model, walker.state
-    if model.n_covariates == 0:
+    if model.record.n_covariates == 0:
         return np.zeros((0, len(model.layout.position)))
     residual = model.complete_data(state) - state.effects[0] - signal
     covariance = model.whole_noise.covariance(state.noise)
-    drawn = free_coefficients(covariance, model.regressors, residual, walker.rng)
-    return drawn[model.layout.position, : model.n_covariates].T
+    drawn = free_coefficients(covariance, model.record.regressors, residual, walker.rng)
+    return drawn[model.layout.position, : model.record.n_covariates].T

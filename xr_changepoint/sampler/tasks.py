@@ -4,12 +4,13 @@ A task depends on its arguments alone and never changes them, so it can run anyw
 """
 
 import copy
+import math
 from collections import defaultdict
 
 import numpy as np
 
 from xr_changepoint.sampler.chain import Body, Chain
-from xr_changepoint.sampler.iteration import iterate
+from xr_changepoint.sampler.move import Tuning
 from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.scalars import (
     change_scalars,
@@ -17,10 +18,11 @@ from xr_changepoint.sampler.scalars import (
     observed_log_likelihood,
     other_scalars,
 )
+from xr_changepoint.sampler.schedule import iterate
 from xr_changepoint.sampler.tally import Tally
 from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.warmup import adaptation
 from xr_changepoint.sampler.warmup.pilot import find_starts
-from xr_changepoint.sampler.warmup.tuning import Tuning
 from xr_changepoint.sampler.workspace import Workspace
 
 #: A start is perfectly smooth. Its fields roughen for this long before their priors follow.
@@ -41,11 +43,12 @@ def start_chains(workspace: Workspace, count: int, seed: np.random.SeedSequence)
     starts, chains = find_starts(model, count, rng), []
     for i, state in enumerate(starts.states):
         own = np.random.default_rng(rng.integers(2**63, size=2))
-        tuning = Tuning.starting_at(Walker(model, state, own), starts.hint)
+        tuning = adaptation.first_tuning(Walker(model, state, own), starts.hint)
         if 0 < i == count - 1 and not starts.decisive:
             state = starts.quiet
+        adaptation.set_effort(tuning, model, gain=math.inf if starts.decisive else 0.0)
         body, generator = Body(state, tuning), dict(own.bit_generator.state)
-        response = workspace.problem.response
+        response = model.response.name
         chains.append(Chain(response, body, generator, i, state.changed, starts.decisive))
     return chains
 
@@ -61,13 +64,15 @@ def advance(
     rng.bit_generator.state = chain.generator
     tuning, tally = copy.deepcopy(body.tuning), body.tally and body.tally.copy()
     walker = Walker(model, tuning.reference if chain.restarts else body.state, rng)
+    if not tuning.effort:  # A checkpoint of format 1 knew other moves.
+        adaptation.set_effort(tuning, model, chain.gain)
     scalars, log_likelihoods = defaultdict(list), []
     for done in range(chain.done, until):
-        walker.turn, side = done, int(walker.state.changed)
+        side, chain.done = int(walker.state.changed), done
         if done < warmup:
             _warm_up(workspace, chain, walker, tuning, warmup)
         else:
-            iterate(walker, tuning, workspace.prepared(tuning))
+            iterate(walker, workspace.aids(tuning), done)
             tally = tally or Tally.empty(model, n_chains)
             tally.add(walker, done - warmup)
             of_change = change_scalars(model, walker.state)
@@ -91,20 +96,19 @@ def _warm_up(
     workspace: Workspace, chain: Chain, walker: Walker, tuning: Tuning, warmup: int
 ) -> None:
     """One iteration, with what is learnt before and after it."""
-    model, done, reviews = walker.model, walker.turn, review_points(warmup)
+    model, done, reviews = walker.model, chain.done, review_points(warmup)
     if done in reviews:
         chain.trial = []
-        if not model.is_pulse:  # A pulse needs all its trajectories to tune their step.
-            tuning.settle_effort(model, chain.gain, last=False)
+        adaptation.set_effort(tuning, model, chain.gain)
     if done in _RETUNE_AT:
         tuning.outcomes = {}
     if done in (*_RETUNE_AT, *reviews):
         workspace.discard(tuning)
-        tuning.refresh(walker, last=done == reviews[-1])
+        adaptation.refresh(tuning, walker, last=done == reviews[-1])
     if done < _ROUGHENING:
         sweep(walker)
     else:
-        tuning.learn(iterate(walker, tuning, workspace.prepared(tuning)), done)
+        adaptation.learn(tuning, iterate(walker, workspace.aids(tuning), done), done)
     review = next((point for point in reviews if point > done), 0)
     left = review - 1 - done
     if 0 <= left <= review // 3 and (not model.has_extra or left % 6 == 0):
@@ -112,7 +116,8 @@ def _warm_up(
     if left == 0:
         _measure_gains(chain, walker)
     if done == warmup - 1:
-        tuning.settle_effort(model, chain.gain, last=True)
+        adaptation.set_effort(tuning, model, chain.gain)
+        tuning.settled = True
 
 
 def _measure_gains(chain: Chain, walker: Walker) -> None:

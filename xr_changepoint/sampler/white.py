@@ -10,22 +10,17 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.covariance import Covariance
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.walker import Walker
 
 
-def white_share(covariance: Covariance) -> float:
-    """The white part's share of a value's variance given all others. Near 1, holding is cheap."""
-    return float(covariance.precision.mean() / covariance.precision.max())
-
-
 class HeldNoise:
-    """One draw of the remainder, at a walker's state."""
+    """The point for moves that hold one draw of the remainder. The walker waits for `release`."""
 
     def __init__(self, walker: Walker) -> None:
         model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
-        self.walker, self.white = walker, 1 / covariance.precision.max()
+        self.model, self.rng, self.state = model, rng, state
+        self._walker, self.white = walker, 1 / covariance.precision.max()
         part = covariance.from_modes(
             _white_modes(walker.residual, covariance.precision, self.white, rng)
         )
@@ -33,30 +28,40 @@ class HeldNoise:
             noise = rng.standard_normal((model.n_places, free.shape[1]))
             part += math.sqrt(self.white) * noise @ free.T
         if model.variance_sign:
-            part += state.extra * model.noisier(model.arrival(state))
-        #: (N, M) the white part plus the extra noise, and that plus the change.
-        self.noise, self.series = part, part + model.signal(state)
+            part += state.extra * model.noisier(model.front.arrival(state))
+        #: (N, M) the white part, the extra noise and the change.
+        self.series = part + model.signal(state)
+        self._scores: Array | None = None
 
-    def onset_scores(self, state: State) -> Array:
-        """(N, M + 1) log likelihood of each onset of a step, the extra noise integrated out."""
-        model = self.walker.model
-        early, late = (
-            self.white + state.extra_variance * (model.variance_sign == sign) for sign in (-1, 1)
-        )
-        c0, c1 = model.coefficients(state)
-        return _onset_scores(self.series, model.missing, c0, c1, self.white, early, late)
+    def move_to(self, state: State) -> None:
+        """Take any state. One with only another front may simply be assigned."""
+        self.series = self.series + (self.state.effects[0] - state.effects[0])
+        self.state, self._scores = state, None
 
-    def release(self, state: State) -> None:
-        """Move the walker to `state`, with the extra noise redrawn to suit it."""
-        walker, model = self.walker, self.walker.model
+    @property
+    def onset_scores(self) -> Array:
+        """(N, M + 1) log likelihood of each whole onset, the extra noise integrated out."""
+        if self._scores is None:
+            model, state = self.model, self.state
+            early, late = (
+                self.white + state.extra_variance * (model.variance_sign == sign)
+                for sign in (-1, 1)
+            )
+            c0, c1 = model.sizes.coefficients(state)
+            missing = model.record.missing
+            self._scores = _onset_scores(self.series, missing, c0, c1, self.white, early, late)
+        return self._scores
+
+    def release(self) -> None:
+        """Move the walker to the state, with the extra noise redrawn to suit it."""
+        walker, model, state = self._walker, self.model, self.state
         if not model.variance_sign:
             walker.move_to(state)
             return
-        mean = model.signal(state) + state.effects[0]
+        signal, noisier = model.signal(state), model.noisier(model.front.arrival(state))
         extra, residual = _split_noise(
-            self.series + (walker.state.effects[0] - mean), model.data - mean, state.extra,
-            model.noisier(model.arrival(state)), model.gaps, state.extra_variance, self.white,
-            walker.rng,
+            self.series - signal, model.record.data - (signal + state.effects[0]), state.extra,
+            noisier, model.record.gaps, state.extra_variance, self.white, self.rng,
         )  # fmt: skip
         walker.move_to(state.replace(extra=extra), walker.covariance.to_modes(residual))
 
@@ -105,7 +110,10 @@ def _white_modes(
 def _onset_scores(
     series: Array, missing: Array, c0: Array, c1: Array, white: float, early: float, late: float
 ) -> Array:
-    """The variance is `early` before the onset, `late` from it on, and `white` in a gap."""
+    """Of a shift `c0` and a trend `c1`, the curves of any response that is not continuous.
+
+    The variance is `early` before the onset, `late` from it on, and `white` in a gap.
+    """
     n_places, n_steps = series.shape
     out, log_ratio = np.zeros((n_places, n_steps + 1)), math.log(early / late)
     for s in range(n_places):

@@ -5,8 +5,7 @@ from typing import Any
 
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.iteration import Preconditioners
-from xr_changepoint.sampler.warmup.tuning import Tuning
+from xr_changepoint.sampler.move import Aids, Tuning
 
 #: How many chains' preparations are kept from one task to the next.
 _MOST_CHAINS = 8
@@ -18,7 +17,7 @@ class Workspace:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._lock = problem, threading.RLock()
         self._model: Model | None = None
-        self._prepared: dict[bytes, Preconditioners] = {}
+        self._prepared: dict[bytes, dict[Any, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, (self.problem,)
@@ -29,17 +28,16 @@ class Workspace:
             self._model = self._model or Model(self.problem)
             return self._model
 
-    def prepared(self, tuning: Tuning) -> Preconditioners:
-        """What the moves derive from a chain's tuning."""
+    def aids(self, tuning: Tuning) -> Aids:
+        """A chain's tuning, with what its moves have prepared before."""
         with self._lock:
-            found = self._prepared.pop(_key(tuning), None)
-            found = found or Preconditioners(self.model, tuning.reference)
+            found = self._prepared.pop(_key(tuning), {})
             recent = list(self._prepared.items())[1 - _MOST_CHAINS :]
             self._prepared = {**dict(recent), _key(tuning): found}
-            return found
+            return Aids(self.model, tuning, found)
 
     def discard(self, tuning: Tuning) -> None:
-        """Release `prepared`, before the tuning changes."""
+        """Release what was prepared, before the tuning changes."""
         with self._lock:
             self._prepared.pop(_key(tuning), None)
 

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from xr_changepoint.model.state import State
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.linalg.normal import any_scale
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.walker import Walker, accepts
 from xr_changepoint.sampler.white import HeldNoise
 
 
-def draw_extra_variance(held: HeldNoise) -> State:
-    """The held state with its variance updated, the extra noise integrated out."""
-    walker = held.walker
-    model, state = walker.model, walker.state
-    total = held.noise[model.noisier(model.arrival(state))]
+def draw(held: HeldNoise, aids: Aids) -> float:
+    """Update the variance, with the extra noise integrated out."""
+    model, state = held.model, held.state
+    total = (held.series - model.signal(state))[model.noisier(model.front.arrival(state))]
     squares, prior = float(total @ total), model.priors.extra_variance
 
     def log_posterior(log_variance: float) -> float:
@@ -24,20 +24,21 @@ def draw_extra_variance(held: HeldNoise) -> State:
     log_variance = math.log(state.extra_variance)
     current = log_posterior(log_variance)
     for _ in range(10):
-        proposal = log_variance + walker.any_scale(2 / math.sqrt(total.size + 4), 2.0)
+        proposal = log_variance + any_scale(held.rng, 2 / math.sqrt(total.size + 4), 2.0)
         value = log_posterior(proposal)
-        if walker.accepts(value - current):
+        if accepts(held.rng, value - current):
             log_variance, current = proposal, value
-    return state.replace(extra_variance=math.exp(log_variance))
+    held.move_to(state.replace(extra_variance=math.exp(log_variance)))
+    return 1
 
 
-def scale_extra_noise(walker: Walker) -> None:
+def scale(walker: Walker, aids: Aids) -> float:
     """Scale the variance and the extra noise together, which mixes where the variance is small."""
     model, state = walker.model, walker.state
-    step, log_variance = walker.any_scale(0.02, 1.5), math.log(state.extra_variance)
+    step, log_variance = any_scale(walker.rng, 0.02, 1.5), math.log(state.extra_variance)
     proposal = state.replace(
         extra_variance=math.exp(log_variance + step),
-        extra=np.where(model.gaps, state.extra, state.extra * math.exp(step / 2)),
+        extra=np.where(model.record.gaps, state.extra, state.extra * math.exp(step / 2)),
     )
     density = model.priors.extra_variance.density_of_log
-    walker.propose(proposal, density(log_variance + step) - density(log_variance))
+    return walker.propose(proposal, density(log_variance + step) - density(log_variance))

@@ -11,9 +11,10 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.geometry import Basis
 from xr_changepoint.model.model import Model
-from xr_changepoint.model.state import LAG, SHIFT, SLOPE, State, with_entry
-from xr_changepoint.sampler.normal import mass, within
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.model.state import LAG, SHIFT, State, with_entry
+from xr_changepoint.sampler.linalg.normal import any_scale, mass, within
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.walker import Walker, accepts
 
 MANY_PLACES = 300
 
@@ -32,12 +33,13 @@ def step_decay(
     return proposal, math.log(decays[moved] / decays[index])
 
 
-def update_size_priors(walker: Walker) -> None:
+def update_size_priors(walker: Walker, aids: Aids) -> float:
     """Each coefficient's mean, spread and decay, with the coefficients themselves held."""
-    for field in walker.model.size_fields:
+    for field in walker.model.sizes.fields:
         _update_size_prior(walker, field, walker.state)
         if (stepped := step_decay(walker, walker.state, field)) is not None:
             _update_size_prior(walker, field, stepped[0])
+    return 1
 
 
 class _SizeRegression:
@@ -71,7 +73,7 @@ def _update_size_prior(walker: Walker, field: int, proposal: State) -> None:
     so that it is proper for any number of places; the ratio's term in the spread undoes that.
     """
     model, state, rng = walker.model, walker.state, walker.rng
-    has_mean = (field == SHIFT or model.has_gamma1) and model.n_places > 1
+    has_mean = (field == SHIFT or model.sizes.has_gamma1) and model.n_places > 1
     old = _SizeRegression(model, state, field, has_mean)
     new = old if proposal is state else _SizeRegression(model, proposal, field, has_mean)
     if min(old.squares, new.squares) <= 0:
@@ -81,37 +83,52 @@ def _update_size_prior(walker: Walker, field: int, proposal: State) -> None:
     log_ratio = new.log_weight - old.log_weight + math.log(spread[row] / state.spread[row])
     ratio = 1.0
     if has_mean:
-        # A pulse's second field is relative to gamma0 too.
-        relative = [0, 1] if model.is_pulse and SLOPE in model.size_fields else [row]
+        # Without a mean of its own, a second field is relative to gamma0 too.
+        relative = [row] if model.sizes.has_gamma1 else list(range(len(model.sizes.fields)))
         _, _, room = old.allowed(state.spread[row], state.spread[relative].max() / bound)
         error, limit, new_room = new.allowed(spread[row], spread[relative].max() / bound)
         if min(room, new_room) < 1e-250:
             return
         ratio = new.mean + error * within(limit, math.inf, rng.random())[0]
-        gamma, mean, sd = state.effects[field], model.effect_mean[field], model.effect_sd[field]
+        gamma, mean, sd = (
+            state.effects[field],
+            model.sizes.effect_mean[field],
+            model.sizes.effect_sd[field],
+        )
         log_ratio += ((gamma - mean) ** 2 - (gamma * ratio - mean) ** 2) / (2 * sd**2)
         log_ratio += math.log(new_room / room) - len(relative) * math.log(ratio)
         spread[relative] /= ratio
-    if spread.max() < bound and walker.accepts(log_ratio):
+    if spread.max() < bound and accepts(walker.rng, log_ratio):
         unit = ((1 + state.spread[row] * state.fields[field]) / ratio - 1) / spread[row]
-        walker.state = proposal.replace(
+        proposal = proposal.replace(
             effects=with_entry(state.effects, field, state.effects[field] * ratio),
             spread=spread,
             fields=with_entry(state.fields, field, unit),
         )
+        walker.relabel(proposal)
 
 
-def carry_field(walker: Walker, field: int, information: float) -> bool:
+def _information(reference: Walker, field: int) -> float:
+    """Typical precision that the data give one place's log lag or coefficient."""
+    model, state = reference.model, reference.state
+    squares = reference.modes.derivative(state, field) ** 2 * reference.covariance.place_precision()
+    return float(np.median(squares.sum(axis=1)[model.front.arrival(state) < model.n_steps]))
+
+
+def carry_field(walker: Walker, aids: Aids, field: int) -> float:
     """Move a field's scale and decay, and the field with them (Murray and Adams, 2010).
 
     A surrogate observation of the field with white noise is drawn and held. Its precision is a
-    random share of `information`, which is about what the data hold at a place. The field keeps
+    random share of about what the data hold at a place. The field keeps
     its standardised position within its posterior given that surrogate.
     """
     model, state, rng = walker.model, walker.state, walker.rng
     # From what the data allow when they pin the field down, to the prior's whole range.
     bold = rng.random() < (0.5 if field != LAG and model.n_places < MANY_PLACES else 0.1)
-    proposal, step = state, walker.any_scale(0.5 if bold else 2 / math.sqrt(model.n_places), 1.5)
+    proposal, step = (
+        state,
+        any_scale(walker.rng, 0.5 if bold else 2 / math.sqrt(model.n_places), 1.5),
+    )
     if rng.random() < 0.65:
         if (stepped := step_decay(walker, state, field, 20 if bold else 6)) is None:
             return False
@@ -120,7 +137,7 @@ def carry_field(walker: Walker, field: int, information: float) -> bool:
         if bold:
             step = step * rng.random() + 0.3 * rng.standard_normal()
     if field == LAG:
-        trend, sd = model.lags @ state.beta, math.sqrt(state.lag_variance)
+        trend, sd = model.front.lags @ state.beta, math.sqrt(state.lag_variance)
         anomaly, density = state.fields[LAG] - trend, model.priors.lag_variance.density_of_log
         log_ratio = density(2 * (math.log(sd) + step)) - density(2 * math.log(sd))
     else:
@@ -129,9 +146,9 @@ def carry_field(walker: Walker, field: int, information: float) -> bool:
         if sd * math.exp(step) >= model.priors.max_spread:
             return False
     new_sd = sd * math.exp(step)
-    root = math.sqrt(information) * 10 ** rng.uniform(-1.2, -0.2)
+    root = math.sqrt(aids.prepared(_information, field)) * 10 ** rng.uniform(-1.2, -0.2)
     if field != LAG:
-        root *= abs(state.effects[field if model.has_gamma1 else SHIFT])
+        root *= abs(model.sizes.unit(state, field))
     surrogate = root * anomaly + rng.standard_normal(len(anomaly))
     old, new = model.basis(state, field), model.basis(proposal, field)
     mean, spread, before = _given_surrogate(old, sd, root, surrogate)

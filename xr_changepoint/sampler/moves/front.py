@@ -1,7 +1,7 @@
 """The start, beta and the lag prior, with the lags following as far as the data let them.
 
 Each place's arrival is confined to a few steps about its own, weighted by their likelihood (or,
-for a pulse that has arrived, to a point). Its log lag is written as a quantile of its weighted
+if it is continuous, to a point). Its log lag is written as a quantile of its weighted
 normal given earlier places, the GHK construction, and the parameters move with those quantiles
 held. The conditionals are approximate, so a short reversible chain on them serves as one proposal,
 which the exact prior then accepts or rejects.
@@ -15,9 +15,11 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel, leaf
 from xr_changepoint.model.state import LAG, State, with_entry
-from xr_changepoint.sampler.moves.neighbours import Conditionals
-from xr_changepoint.sampler.normal import any_scale, between, mass, quantile, tail
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.linalg.normal import any_scale, between, mass, quantile, tail
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.moves.neighbours import Conditionals, conditionals
+from xr_changepoint.sampler.walker import Walker, accepts
+from xr_changepoint.sampler.white import HeldNoise
 
 _INNER_STEPS = 24
 #: How many steps an onset may range over.
@@ -47,30 +49,35 @@ class _Held(NamedTuple):
     follow: Array
 
 
-def has_room(walker: Walker) -> bool:
-    """Whether a pulse has yet to reach a place; otherwise no lag is free to move."""
-    model = walker.model
-    return model.pinned < 0 and bool(model.arrival(walker.state).max() == model.n_steps)
+def _conditionals(reference: Walker) -> Conditionals:
+    # The log lags that the data pin down best come first: late arrivals, then early ones, then
+    # places without a change.
+    model, log_lag = reference.model, reference.state.fields[LAG]
+    reached = model.front.arrival(reference.state) < model.n_steps
+    order = np.lexsort((np.where(reached, -log_lag, log_lag), ~reached))
+    return conditionals(model.geometry, np.array(model.decays[LAG]), order)
 
 
-def move_pulse_front(walker: Walker, approximation: Conditionals) -> None:
-    """One proposal for a pulse that `has_room`, which it never changes."""
-    model, state = walker.model, walker.state
-    arrival = model.arrival(state)
+def move_continuous(walker: Walker, aids: Aids) -> float:
+    """One proposal that moves no arrival within the record."""
+    model, arrival = walker.model, walker.model.front.arrival(walker.state)
+    if arrival.max() < model.n_steps:
+        return 0  # No lag is free to move.
     edges = np.column_stack([arrival, np.where(arrival < model.n_steps, arrival, np.inf)])
-    moved = _move(walker, state, approximation, edges, np.ones((model.n_places, 1)), 0.0)
-    walker.move_to(moved, walker.residual)
+    moved = _move(walker, aids, edges, np.ones((model.n_places, 1)), 0.0)
+    walker.relabel(moved or walker.state)
+    return moved is not None
 
 
-def move_step_front(
-    walker: Walker, state: State, scores: Array, approximation: Conditionals
-) -> State:
-    """`state` after one proposal, given the log likelihood of each place's onsets."""
-    model = walker.model
+def move_whole(held: HeldNoise, aids: Aids) -> float:
+    """One proposal, given the log likelihood of each place's onsets."""
+    front, scores = held.model.front, held.onset_scores
     # Each span is as likely from any onset within it, so it favours none of them.
-    first = model.arrival(state).astype(int) - walker.rng.integers(_SPAN, size=model.n_places)
-    origin = scores[model.pinned, :-1] if model.pinned >= 0 else 0.0
-    return _move(walker, state, approximation, *_spans(scores, first, model.pinned), origin)
+    first = front.arrival(held.state).astype(int) - held.rng.integers(_SPAN, size=len(scores))
+    origin = scores[front.pinned, :-1] if front.pinned >= 0 else 0.0
+    moved = _move(held, aids, *_spans(scores, first, front.pinned), origin)
+    held.state = moved or held.state
+    return moved is not None
 
 
 @kernel
@@ -93,39 +100,25 @@ def _spans(scores: Array, first: Array, pinned: int) -> tuple[Array, Array]:
 
 
 def _move(
-    walker: Walker,
-    state: State,
-    approximation: Conditionals,
-    edges: Array,
-    weights: Array,
-    origin: Array | float,
-) -> State:
-    """`origin` is the pinned place's log likelihood of each start."""
-    model = walker.model
-    middle, centred = _informed(edges, weights, model.lags)
-    follow = np.linalg.solve(centred @ centred.T + np.diag(model.beta_sd**-2), centred)
+    point: Walker | HeldNoise, aids: Aids, edges: Array, weights: Array, origin: Array | float
+) -> State | None:
+    """The new state, if one is accepted. `origin` is the pinned place's score of each start."""
+    model, state, rng, front = point.model, point.state, point.rng, point.model.front
+    middle, centred = _informed(edges, weights, front.lags)
+    follow = np.linalg.solve(centred @ centred.T + np.diag(front.beta_sd**-2), centred)
     with np.errstate(divide="ignore"):
-        start_score = np.log(model.start_weights) + origin
+        start_score = np.log(front.start_weights) + origin
     prior = model.priors.lag_variance
     held = _Held(
-        edges,
-        weights,
-        model.lags,
-        start_score,
-        model.is_pulse,
-        model.beta_mean,
-        model.beta_sd,
-        float(prior.shape),
-        float(prior.scale),
-        middle,
-        follow,
-    )
+        edges, weights, front.lags, start_score, front.continuous, front.beta_mean, front.beta_sd,
+        float(prior.shape), float(prior.scale), middle, follow,
+    )  # fmt: skip
     theta = np.array(
         [state.start, math.log(state.lag_variance), state.decay_index[LAG], *state.beta]
     )
-    n_steps = _INNER_STEPS if walker.rng.random() < 0.7 else _INNER_STEPS // 6
+    n_steps = _INNER_STEPS if rng.random() < 0.7 else _INNER_STEPS // 6
     theta, log_lag, gain = _walk(
-        theta, state.fields[LAG].copy(), held, approximation, n_steps, walker.rng
+        theta, state.fields[LAG].copy(), held, aids.prepared(_conditionals), n_steps, rng
     )
     proposal = state.replace(
         start=float(theta[_START]),
@@ -134,8 +127,8 @@ def _move(
         beta=theta[_BETA:],
         fields=with_entry(state.fields, LAG, log_lag),
     )
-    log_ratio = model.lag_log_prior(proposal) - model.lag_log_prior(state) - gain
-    return proposal if walker.accepts(log_ratio) and model.admits(proposal) else state
+    log_ratio = front.lag_log_prior(proposal) - front.lag_log_prior(state) - gain
+    return proposal if accepts(rng, log_ratio) and front.admits(proposal) else None
 
 
 @kernel
@@ -167,7 +160,7 @@ def _transport(
     held: _Held,
     prior: Conditionals,
     forward: bool,
-    scratch: Array,
+    scratch: tuple[Array, ...],
 ) -> tuple[float, float]:
     """Fill `log_lag` from the quantiles `share` if `forward`, else the reverse.
 
@@ -181,15 +174,7 @@ def _transport(
     total -= held.variance_scale * math.exp(-theta[_LOG_VARIANCE])
     for j in range(len(held.beta_sd)):
         total -= 0.5 * ((theta[_BETA + j] - held.beta_mean[j]) / held.beta_sd[j]) ** 2
-    anomaly, logs, limits, tails, masses = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
-    for lag in range(1, 0 if held.continuous else len(held.start_score) + 1):
-        logs[lag] = math.log(lag)
+    anomaly, logs, limits, tails, masses = scratch
     scale, n_bins = math.exp(theta[_LOG_VARIANCE] / 2), held.weights.shape[1]
     density = -len(share) * theta[_LOG_VARIANCE] / 2 - prior.log_volume[decay]
     for i in range(len(share)):
@@ -254,7 +239,7 @@ def _propose(
     """Change `theta` or `share` in place by a symmetric proposal."""
     kind, sign = rng.random(), 1.0 if rng.random() < 0.5 else -1.0
     if kind < 0.3:
-        step = any_scale(0.1, 3.0, rng)
+        step = any_scale(rng, 0.1, 3.0)
         start = theta[_START]
         theta[_START] += step if held.continuous else sign * (1 + int(abs(step)))
         for s in range(len(share)):
@@ -265,9 +250,9 @@ def _propose(
                     theta[_BETA + j] += held.follow[j, s] * stretch
     elif kind < 0.55:
         for j in range(len(held.beta_sd)):
-            theta[_BETA + j] += any_scale(0.05, 0.6, rng) * min(held.beta_sd[j], 1.0)
+            theta[_BETA + j] += any_scale(rng, 0.05, 0.6) * min(held.beta_sd[j], 1.0)
     elif kind < 0.7:
-        theta[_LOG_VARIANCE] += any_scale(0.1, 1.0, rng)
+        theta[_LOG_VARIANCE] += any_scale(rng, 0.1, 1.0)
     elif kind < 0.85:
         index = int(theta[_DECAY])
         theta[_DECAY] += sign * (1 + int(8 * rng.random() ** 2))
@@ -291,7 +276,10 @@ def _walk(
 ) -> tuple[Array, Array, float]:
     """The end of the inner chain, and its gain in the approximate log prior of the log lags."""
     share, forward = np.zeros(len(log_lag)), n_steps < 0
-    scratch = np.zeros((5, max(len(share), len(held.start_score), _SPAN) + 1))
+    rows = np.zeros((5, max(len(share), len(held.start_score), _SPAN) + 1))
+    scratch = rows[0], rows[1], rows[2], rows[3], rows[4]
+    for lag in range(1, len(held.start_score) + 1):
+        rows[1, lag] = math.log(lag)
     current, first = _transport(theta, share, log_lag, held, prior, forward, scratch)
     density = first
     for _ in range(n_steps if current > -np.inf else 0):

@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo on whole fields: the coefficients, and a pulse's lags and shape.
+"""Hamiltonian Monte Carlo on whole fields: the coefficients, and continuous lags and their shape.
 
 Smooth noise ties neighbouring places together, so a sweep barely moves a field's large scales.
 """
@@ -8,49 +8,51 @@ import math
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.response import pull_back
+from xr_changepoint.model.response.tables import pull_back
 from xr_changepoint.model.state import LAG, SHIFT, State
+from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.moves.metric import Metric
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.walker import Walker, accepts
 
 _PATH_LENGTH = 1.4
 _MAX_LEAPS = 8
 _NUDGE = 1e-6
 
 
-def move_fields(walker: Walker, metric: Metric, step_size: float, slides: bool = False) -> float:
-    """One trajectory, on which a pulse's start moves too if it `slides`.
-
-    Returns the probability of acceptance.
-    """
+def move_fields(walker: Walker, aids: Aids, slides: bool = False) -> float:
+    """One trajectory, on which a continuous start moves too if it `slides`."""
     model, rng, state = walker.model, walker.rng, walker.state
+    metric, step_size, n_shape = aids.prepared(Metric), aids.tuning.step_size, len(state.shape)
     factor = metric.factor(state)
     # The start comes last in a triangular factor, so without momentum it stays put.
     moving = np.ones(metric.size)
-    moving[-1] = slides or not model.is_pulse
+    moving[-1] = slides or not model.front.continuous
     momentum = moving * rng.standard_normal((model.geometry.n_lon, metric.size))
     n_leaps = min(_MAX_LEAPS, math.ceil(_PATH_LENGTH / step_size))
     step = step_size * math.exp(rng.uniform(-0.7, 0.3))
     residual, energy, *gradient = energy_at(walker, metric, state)
-    before = energy + 0.5 * np.vdot(momentum, momentum) - model.start_log_prior(state.start)
+    before = energy + 0.5 * np.vdot(momentum, momentum) - model.front.start_log_prior(state.start)
     force = moving * metric.whiten(factor, *gradient)
     for _ in range(n_leaps):
         momentum += step / 2 * force
         by_field, by_scalar = metric.colour(factor, momentum)
         fields = state.fields.copy()
         fields[metric.fields] += step * by_field
-        shape, start = state.shape + step * by_scalar[:2], state.start + step * by_scalar[2:].sum()
+        shape, start = (
+            state.shape + step * by_scalar[:n_shape],
+            state.start + step * by_scalar[n_shape:].sum(),
+        )
         state = state.replace(fields=fields, shape=shape, start=start)
         if not (np.abs(shape).max(initial=0) < 12 and np.abs(fields).max() < 1e6 and start >= 0):
             return 0.0
         residual, energy, *gradient = energy_at(walker, metric, state)
         force = moving * metric.whiten(factor, *gradient)
         momentum += step / 2 * force
-    after = energy + 0.5 * np.vdot(momentum, momentum) - model.start_log_prior(state.start)
+    after = energy + 0.5 * np.vdot(momentum, momentum) - model.front.start_log_prior(state.start)
     log_ratio = float(before - after)
-    if math.isnan(log_ratio) or not model.admits(state):
+    if math.isnan(log_ratio) or not model.front.admits(state):
         return 0.0
-    if walker.accepts(log_ratio):
+    if accepts(walker.rng, log_ratio):
         walker.move_to(state, residual)
     return math.exp(min(log_ratio, 0))
 
@@ -58,30 +60,30 @@ def move_fields(walker: Walker, metric: Metric, step_size: float, slides: bool =
 def energy_at(walker: Walker, metric: Metric, state: State) -> tuple[Array, float, Array, Array]:
     """The residual, minus the log posterior, and its descent by the fields and the scalars."""
     model, covariance = walker.model, walker.covariance
-    arrival, coefficients = model.arrival(state), model.coefficients(state)
-    frame = walker.frame(state.shape, arrival)
+    arrival, coefficients = model.front.arrival(state), model.sizes.coefficients(state)
+    frame = walker.modes.frame(state.shape, arrival)
     modes = covariance.space.to_modes(frame.curves(arrival, coefficients))
-    residual = walker.residual_of(state, frame.expand(modes))
+    residual = walker.modes.residual(state, frame.expand(modes))
     weighted = covariance.precision * residual
     energy = 0.5 * float(np.vdot(weighted, residual))
     force = covariance.space.from_modes(frame.contract(weighted))
     gradient = pull_back(frame.table, frame.form, arrival, coefficients[0], coefficients[1], force)
     along = float(np.vdot(gradient[SHIFT:], coefficients))
-    by_start = [gradient[LAG].sum()] if model.is_pulse else []
+    by_start = [gradient[LAG].sum()] if model.front.continuous else []
     gradient[LAG] *= arrival - state.start
-    gradient[SHIFT:] *= model.coefficient_map(state)[1][:, None]
+    gradient[SHIFT:] *= model.sizes.coefficient_map(state)[1][:, None]
     for field in metric.fields:
         anomaly, variance = state.fields[field], 1.0
         if field == LAG:
-            anomaly, variance = anomaly - model.lags @ state.beta, state.lag_variance
+            anomaly, variance = anomaly - model.front.lags @ state.beta, state.lag_variance
         pull = model.basis(state, field).solve(anomaly) / variance
         energy += 0.5 * float(anomaly @ pull)
         gradient[field] -= pull
     standard = (state.shape - model.shape_mean) / model.shape_sd
     by_shape = -standard / model.shape_sd
-    by_series = None if frame.series is None or not model.is_pulse else modes.T @ weighted
+    by_series = None if frame.series is None or not model.front.continuous else modes.T @ weighted
     for i, nudge in enumerate(_NUDGE * np.eye(len(standard))):
-        nudged = walker.frame(state.shape + nudge, arrival)
+        nudged = walker.modes.frame(state.shape + nudge, arrival)
         gain = float(np.vdot(force, nudged.curves(arrival, coefficients))) - along
         if by_series is not None and nudged.series is not None:
             gain += float(np.vdot(by_series, nudged.series - frame.series))

@@ -1,55 +1,100 @@
-"""Beta, the lag field's variance and decay, and the start, with the arrivals held or nearly so."""
+"""Beta, the lag field's variance and decay, and the start, with the arrivals held."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import LAG, State, with_entry
+from xr_changepoint.sampler.linalg.normal import any_scale
+from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.moves.field_priors import step_decay
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.walker import Walker, accepts
 
 
-class LagRegression:
-    """The log lags as a regression on the distances, with a proposal for its variance."""
+class LagPrior(NamedTuple):
+    """The log lags as a regression on the distances, at one decay, for compiled code."""
 
-    def __init__(self, model: Model, state: State) -> None:
-        self.model, basis = model, model.basis(state, LAG)
-        design, self.rotation = model.lag_design(int(state.decay_index[LAG]))
-        centred = state.fields[LAG] - model.lags @ model.beta_mean
-        white = basis.to_modes(centred) / np.sqrt(basis.values)
-        strength = np.einsum("ij,ij->j", design, design)
-        self.terms = list(zip((white @ design).tolist(), strength.tolist(), strict=True))
-        self.squares, self.log_determinant = float(white @ white), basis.log_determinant
-        prior = model.priors.lag_variance
-        self.shape = prior.shape + max(model.n_places - len(self.terms), 0) / 2
-        self.scale = prior.scale + self._unexplained(prior.scale / prior.shape) / 2
+    hartley: Array
+    vectors: Array
+    values: Array
+    log_determinant: float
+    #: (N, beta) `Front.lag_design`, and (N,) the log lags at beta's prior mean.
+    design: Array
+    trend: Array
+    variance_shape: float
+    variance_scale: float
 
-    def _unexplained(self, variance: float) -> float:
-        return self.squares - sum(pull**2 / (strength + variance) for pull, strength in self.terms)
 
-    def log_weight(self, variance: float) -> float:
-        """Log of the posterior, beta integrated out, over the variance's proposal."""
-        log_variance = math.log(variance)
-        spread = self.model.n_places * log_variance + self.log_determinant
-        spread += sum(math.log1p(strength / variance) for _, strength in self.terms)
-        target = self.model.priors.lag_variance.density_of_log(log_variance)
-        target -= 0.5 * (self._unexplained(variance) / variance + spread)
-        return target - self.shape * (math.log(self.scale) - log_variance) + self.scale / variance
+def lag_prior(model: Model, state: State) -> LagPrior:
+    basis, variance, front = model.basis(state, LAG), model.priors.lag_variance, model.front
+    return LagPrior(
+        model.geometry.hartley, basis.vectors, basis.values, basis.log_determinant,
+        front.lag_design(int(state.decay_index[LAG]))[0], front.lags @ front.beta_mean,
+        float(variance.shape), float(variance.scale),
+    )  # fmt: skip
 
-    def draw_beta(self, variance: float, rng: np.random.Generator) -> Array:
-        rotated = [
-            rng.normal(pull / (strength + variance), math.sqrt(variance / (strength + variance)))
-            for pull, strength in self.terms
-        ]
-        return self.model.beta_mean + self.model.beta_sd * (self.rotation @ rotated)
+
+@kernel
+def regress(
+    log_lag: Array, prior: LagPrior, variance: float, rng: np.random.Generator
+) -> tuple[float, float, Array]:
+    """A variance, its log weight, and (2, beta) each regressor's pull and strength.
+
+    The weight is the density of the lags and that variance, with beta integrated out, over the
+    variance's proposal. A `variance` of zero asks for a draw from that proposal.
+    """
+    n_lon, n_ring, n_beta = len(prior.hartley), prior.vectors.shape[1], prior.design.shape[1]
+    centred = np.empty((n_lon, n_ring))
+    for s in range(len(log_lag)):
+        centred[s // n_ring, s % n_ring] = log_lag[s] - prior.trend[s]
+    waves, sums, squares = np.dot(prior.hartley, centred), np.zeros((2, n_beta)), 0.0
+    for column in range(n_lon):
+        modes = np.dot(waves[column], prior.vectors[min(column, n_lon - column)])
+        for s in range(column * n_ring, (column + 1) * n_ring):
+            white = modes[s - column * n_ring] / math.sqrt(prior.values[s])
+            squares += white * white
+            for j in range(n_beta):
+                sums[0, j] += white * prior.design[s, j]
+                sums[1, j] += prior.design[s, j] ** 2
+    shape = prior.variance_shape + max(len(log_lag) - n_beta, 0) / 2
+    scale = prior.variance_scale + squares / 2
+    for j in range(n_beta):
+        scale -= sums[0, j] ** 2 / (sums[1, j] + prior.variance_scale / prior.variance_shape) / 2
+    variance = variance or scale / rng.standard_gamma(shape)
+    weight = (shape - prior.variance_shape - len(log_lag) / 2) * math.log(variance)
+    for j in range(n_beta):
+        squares -= sums[0, j] ** 2 / (sums[1, j] + variance)
+        weight -= 0.5 * math.log1p(sums[1, j] / variance)
+    weight += (scale - prior.variance_scale - squares / 2) / variance - shape * math.log(scale)
+    return variance, weight - prior.log_determinant / 2, sums
+
+
+def weigh(
+    model: Model, state: State, rng: np.random.Generator, redraw: bool
+) -> tuple[State, float]:
+    """`regress` for a state, with its lag variance drawn anew if `redraw`."""
+    given = 0.0 if redraw else float(state.lag_variance)
+    variance, weight, _ = regress(state.fields[LAG], lag_prior(model, state), given, rng)
+    return state.replace(lag_variance=variance), weight
+
+
+def draw_beta(model: Model, state: State, rng: np.random.Generator) -> State:
+    """`state` with beta from its conditional."""
+    front, variance = model.front, float(state.lag_variance)
+    pull, strength = regress(state.fields[LAG], lag_prior(model, state), variance, rng)[2]
+    total, rotation = strength + variance, front.lag_design(int(state.decay_index[LAG]))[1]
+    rotated = pull / total + np.sqrt(variance / total) * rng.standard_normal(len(total))
+    return state.replace(beta=front.beta_mean + front.beta_sd * (rotation @ rotated))
 
 
 def _step_start(walker: Walker, state: State) -> tuple[State, float] | None:
-    """A pulse's start with every arrival held: a step in the log of the shortest lag."""
-    prior = walker.model.start_log_prior
-    lags, step = np.exp(np.minimum(state.fields[LAG], 300)), walker.any_scale(0.05, 0.8)
+    """A continuous start with every arrival held: a step in the log of the shortest lag."""
+    prior = walker.model.front.start_log_prior
+    lags, step = np.exp(np.minimum(state.fields[LAG], 300)), any_scale(walker.rng, 0.05, 0.8)
     growth = lags.min() * math.expm1(step)
     if prior(state.start - growth) == -math.inf or lags.min() == 0:
         return None
@@ -59,24 +104,21 @@ def _step_start(walker: Walker, state: State) -> tuple[State, float] | None:
     return state.replace(start=state.start - growth, fields=fields), log_ratio
 
 
-def update_lag_prior(walker: Walker) -> None:
+def update_lag_prior(walker: Walker, aids: Aids) -> float:
     """Metropolis-Hastings steps that leave the likelihood as it is."""
-    model, rng, state = walker.model, walker.rng, walker.state
-    current = LagRegression(model, state)
-    more = ["start", "start", "both", "decay"] * 2 if model.slides else ["decay"] * 3
+    model, rng, slides = walker.model, walker.rng, walker.model.front.slides
+    state, current = weigh(model, walker.state, rng, redraw=False)
+    more = ["start", "start", "both", "decay"] * 2 if slides else ["decay"] * 2
     for kind in ("variance", "decay", *more):
-        proposal, log_ratio = state, 0.0
+        stepped: tuple[State, float] | None = (state, 0.0)
         if kind in ("decay", "both"):
-            if (stepped := step_decay(walker, proposal, LAG, 6 if model.slides else 9)) is None:
-                continue
-            proposal = stepped[0]
-        if kind in ("start", "both"):
-            if (stepped := _step_start(walker, proposal)) is None:
-                continue
-            proposal, log_ratio = stepped
-        moved = current if proposal is state else LagRegression(model, proposal)
-        variance = moved.scale / rng.gamma(moved.shape)
-        log_ratio += moved.log_weight(variance) - current.log_weight(state.lag_variance)
-        if walker.accepts(log_ratio):
-            state, current = proposal.replace(lag_variance=variance), moved
-    walker.state = state.replace(beta=current.draw_beta(state.lag_variance, rng))
+            stepped = step_decay(walker, state, LAG, 6 if slides else 9)
+            stepped = stepped and (stepped[0], 0.0)
+        if stepped and kind in ("start", "both"):
+            stepped = _step_start(walker, stepped[0])
+        if stepped:
+            proposal, weight = weigh(model, stepped[0], rng, redraw=True)
+            if accepts(rng, stepped[1] + weight - current):
+                state, current = proposal, weight
+    walker.relabel(draw_beta(model, state, rng))
+    return 1

@@ -1,4 +1,4 @@
-"""A Gauss-Newton approximation of the posterior precision of the fields and a pulse's shape.
+"""A Gauss-Newton approximation of the posterior precision of the fields and the shape.
 
 The likelihood's part is taken once, at a reference state, and averaged round each ring, so that
 like the priors it has one block for each wavenumber. Any approximation leaves the sampler exact.
@@ -8,7 +8,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.state import LAG, SHIFT, State, with_entry
-from xr_changepoint.sampler.blocks import (
+from xr_changepoint.sampler.linalg.blocks import (
     factorise,
     frequency_bands,
     round_each_ring,
@@ -24,31 +24,26 @@ _BANDS = 8
 
 
 class Metric:
-    """Blocks over (field, ring), then a pulse's shape and start at wavenumber zero only."""
+    """Blocks over (field, ring), then any shape and continuous start at wavenumber zero only."""
 
     def __init__(self, reference: Walker) -> None:
         model, geometry = reference.model, reference.model.geometry
         self.model, self.reference = model, reference.state
-        self.fields = [LAG, *model.size_fields] if model.is_pulse else list(model.size_fields)
+        self.fields = (
+            [LAG, *model.sizes.fields] if model.front.continuous else list(model.sizes.fields)
+        )
         self.n_field_rows = len(self.fields) * geometry.n_ring
-        self.size = self.n_field_rows + 3 * model.is_pulse
-        reached = model.arrival(self.reference) < model.n_steps
-        if model.is_pulse:
-            # A place that the pulse has not reached is one stride from a steep likelihood.
+        self.size = self.n_field_rows + len(model.shape_names) + model.front.continuous
+        if model.front.continuous:
+            # A place that the change has not reached is one stride from a steep likelihood.
             longest = np.log(max(model.n_steps - _MARGIN - self.reference.start, 0.5))
             capped = np.minimum(self.reference.fields[LAG], longest)
             self.reference = self.reference.replace(
                 fields=with_entry(self.reference.fields, LAG, capped)
             )
-        by_field, by_scalar = self._derivatives(reference)
-        self._likelihood = self._gauss_newton(reference, by_field, by_scalar)
-        #: Typical precision that the data give one place's log lag and coefficients.
-        self.information = np.zeros(3)
-        precision = reference.covariance.place_precision()
-        for field, derivative in zip(self.fields, by_field, strict=True):
-            self.information[field] = np.median((derivative**2 * precision).sum(axis=1)[reached])
+        self._likelihood = self._gauss_newton(reference, *self._derivatives(reference))
         factoring = geometry.n_wave * self.size**3 / 3
-        transform = 4 * model.data.size * (geometry.n_ring + geometry.n_lon)
+        transform = 4 * model.record.data.size * (geometry.n_ring + geometry.n_lon)
         #: Too large to factor at every iteration: it then stays as it is at the reference.
         self.frozen = factoring > 3 * transform + 3e7
         self._frozen_factor: Array | None = None
@@ -56,21 +51,14 @@ class Metric:
 
     def _derivatives(self, walker: Walker) -> tuple[list[Array], list[Array]]:
         """(N, K) derivatives of the mean by the log lag, each coefficient and the scalars."""
-        state, signal = self.reference, walker.signal(self.reference)
-        by_field = []
-        for field in self.fields:
-            if field == LAG:
-                later = with_entry(state.fields, LAG, state.fields[LAG] + _NUDGE)
-                by_field.append((walker.signal(state.replace(fields=later)) - signal) / _NUDGE)
-            else:
-                unit = with_entry(np.zeros((2, self.model.n_places)), field - SHIFT, 1.0)
-                by_field.append(walker.signal(state, unit))
+        state, signal = self.reference, walker.modes.signal(self.reference)
+        by_field = [walker.modes.derivative(state, field) for field in self.fields]
         nudged = [
             state.replace(shape=state.shape + step) for step in _NUDGE * np.eye(len(state.shape))
         ]
-        if self.model.is_pulse:
+        if self.model.front.continuous:
             nudged.append(state.replace(start=state.start + _NUDGE))
-        return by_field, [(walker.signal(other) - signal) / _NUDGE for other in nudged]
+        return by_field, [(walker.modes.signal(other) - signal) / _NUDGE for other in nudged]
 
     def _gauss_newton(self, walker: Walker, by_field: list[Array], by_scalar: list[Array]) -> Array:
         geometry, covariance = self.model.geometry, walker.covariance
@@ -100,7 +88,7 @@ class Metric:
 
     def _factor(self, state: State) -> Array:
         model, n_ring = self.model, self.model.geometry.n_ring
-        _, scale = model.coefficient_map(state)
+        _, scale = model.sizes.coefficient_map(state)
         units = np.ones(self.size)
         for i, field in enumerate(self.fields):
             units[i * n_ring : (i + 1) * n_ring] = 1.0 if field == LAG else scale[field - SHIFT]
@@ -109,7 +97,7 @@ class Metric:
             mine = slice(i * n_ring, (i + 1) * n_ring)
             variance = state.lag_variance if field == LAG else 1.0
             blocks[:, mine, mine] += self._prior_precision(state, field) / variance
-        if model.is_pulse:
+        if model.front.continuous:
             diagonal = np.einsum("wii->wi", blocks)
             diagonal[:, self.n_field_rows :] += 1 / np.append(model.shape_sd, _START_SD) ** 2
         return factorise(blocks)

@@ -1,4 +1,4 @@
-"""A sweep over a step's lags, given the log likelihood of each place's onsets.
+"""A sweep over the lags of whole-step onsets, given the log likelihood of each place's onsets.
 
 With the smooth noise held, a place costs a few exponentials instead of a pass over all modes.
 """
@@ -9,9 +9,11 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.state import LAG, State, with_entry
-from xr_changepoint.sampler.rings import RingView, field_prior, gather, scatter, shift
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.model.front import arrive
+from xr_changepoint.model.state import LAG
+from xr_changepoint.sampler.linalg.rings import RingView, field_prior, gather, scatter, shift
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.white import HeldNoise
 
 _SWEEPS = 2
 #: Of the first slice, in standard deviations of a log lag given all others.
@@ -19,14 +21,17 @@ _WIDTH = 7.0
 _MOST_SHRINKS = 60
 
 
-def sweep_onsets(walker: Walker, state: State, scores: Array) -> State:
-    """`state` with every log lag redrawn by slice sampling."""
-    model, log_lag = walker.model, state.fields[LAG].copy()
+def sweep_onsets(held: HeldNoise, aids: Aids) -> float:
+    """Redraw every log lag by slice sampling."""
+    model, state, front = held.model, held.state, held.model.front
+    fields = state.fields.copy()
     _sweep(
-        field_prior(model, state, LAG), model.geometry.hartley, log_lag, model.arrival(state),
-        scores, float(state.start), model.allowed, model.observed, model.pinned, walker.rng,
+        field_prior(model, state, LAG), model.geometry.hartley, fields[LAG], front.arrival(state),
+        held.onset_scores, float(state.start), front.allowed, model.record.observed, front.pinned,
+        held.rng,
     )  # fmt: skip
-    return state.replace(fields=with_entry(state.fields, LAG, log_lag))
+    held.state = state.replace(fields=fields)
+    return 1
 
 
 @kernel
@@ -63,8 +68,7 @@ def _sweep(
             high, change[0] = low + _WIDTH, 0.0
             for _ in range(_MOST_SHRINKS):
                 step = low + (high - low) * rng.random()
-                lag = 0.0 if s == pinned else math.exp(min(log_lag[s] + sd * step, 30.0))
-                moved = int(min(start + lag, n_steps))
+                moved = int(arrive(start, log_lag[s] + sd * step, s == pinned, n_steps))
                 admitted = allowed[min(moved, others) if observed[s] else others]
                 if admitted and scores[s, moved] - 0.5 * (now + step) ** 2 > level:
                     onset, change[0] = moved, sd * step

@@ -11,8 +11,9 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel, leaf, vector_leaf
-from xr_changepoint.model.response import place_curve
-from xr_changepoint.sampler.normal import mass, within
+from xr_changepoint.model.front import arrive
+from xr_changepoint.model.response.tables import place_curve
+from xr_changepoint.sampler.linalg.normal import mass, within
 
 #: Candidates lie within this many prior standard deviations. The range does not depend on the
 #: current lag, and a lag outside it is left alone, so the draw stays exact.
@@ -30,10 +31,11 @@ class Curves(NamedTuple):
     pair: Array
 
 
-class Front(NamedTuple):
+class Shared(NamedTuple):
     """What all places share."""
 
     start: float
+    continuous: bool
     offset: Array
     scale: Array
     allowed: Array
@@ -56,7 +58,7 @@ def curves_in(table: Array, form: Array) -> Curves:
 
 @vector_leaf
 def _evidence(
-    pair: Array, pull: Array, weight: Array, front: Front, mean: Array, sd: Array, out: Array
+    pair: Array, pull: Array, weight: Array, shared: Shared, mean: Array, sd: Array, out: Array
 ) -> float:
     """Log likelihood of a `pair` of curves with their coefficients integrated out.
 
@@ -70,9 +72,9 @@ def _evidence(
         g11 += weight[k] * b1 * b1
         p0 += pull[k] * b0
         p1 += pull[k] * b1
-    m0 = front.offset[0] + front.scale[0] * mean[1]
-    m1 = front.offset[1] + front.scale[1] * mean[2]
-    s0, s1 = front.scale[0] * sd[1], front.scale[1] * sd[2]
+    m0 = shared.offset[0] + shared.scale[0] * mean[1]
+    m1 = shared.offset[1] + shared.scale[1] * mean[2]
+    s0, s1 = shared.scale[0] * sd[1], shared.scale[1] * sd[2]
     r0, r1 = p0 - g00 * m0 - g01 * m1, p1 - g01 * m0 - g11 * m1
     l00 = math.sqrt(1 + s0 * s0 * g00)
     l10 = s0 * s1 * g01 / l00
@@ -102,35 +104,35 @@ def draw_place(
     weight: Array,
     offset: Array,
     curves: Curves,
-    front: Front,
+    shared: Shared,
     rng: np.random.Generator,
 ) -> float:
     """Redraw a place's three field `values` in place and return its new arrival.
 
-    `mean` and `sd` are the fields' conditional priors. For a step the draw is exact. For a pulse
-    it is a proposal from mid-step arrivals, corrected by Metropolis-Hastings.
+    `mean` and `sd` are the fields' conditional priors. For whole steps the draw is exact;
+    otherwise it is a proposal from mid-step arrivals, corrected by Metropolis-Hastings.
     """
-    n_steps, start = len(front.census) - 1, front.start
-    factor = front.scratch[0]
+    n_steps, start = len(shared.census) - 1, shared.start
+    factor = shared.scratch[0]
     proposed, log_lag = arrival, values[0]
-    front.census[int(arrival)] -= 1
+    shared.census[int(arrival)] -= 1
     if pinned:
         values[0] = log_lag = mean[0] + sd[0] * rng.standard_normal()
     elif abs(values[0] - mean[0]) < _REACH * sd[0]:
-        first = int(min(start + math.exp(min(mean[0] - _REACH * sd[0], 30)), n_steps))
-        last = int(min(start + math.exp(min(mean[0] + _REACH * sd[0], 30)), n_steps))
+        first = int(arrive(start, mean[0] - _REACH * sd[0], False, n_steps))
+        last = int(arrive(start, mean[0] + _REACH * sd[0], False, n_steps))
         earliest = int(start)
-        while earliest < n_steps and front.census[earliest] == 0:
+        while earliest < n_steps and shared.census[earliest] == 0:
             earliest += 1
-        edges, score = front.scratch[1, : last - first + 2], front.scratch[2, : last - first + 1]
+        edges, score = shared.scratch[1, : last - first + 2], shared.scratch[2, : last - first + 1]
         edges[0], edges[-1] = -_REACH, _REACH
         for step in range(first + 1, last + 1):
             edges[step - first] = _edge(step, start, mean[0], sd[0])
         best = -np.inf
         for i in range(len(score)):
             score[i] = -np.inf
-            if front.allowed[min(first + i, earliest)] and edges[i + 1] > edges[i]:
-                fit = _evidence(curves.middle[first + i], pull, weight, front, mean, sd, factor)
+            if shared.allowed[min(first + i, earliest)] and edges[i + 1] > edges[i]:
+                fit = _evidence(curves.middle[first + i], pull, weight, shared, mean, sd, factor)
                 score[i] = fit + offset[first + i]
                 best = max(best, score[i])
         total = 0.0
@@ -143,25 +145,24 @@ def draw_place(
             i += 1
         if total > 0:
             log_lag = mean[0] + sd[0] * within(edges[i], edges[i + 1], rng.random())[0]
-            proposed = min(start + math.exp(min(log_lag, 30)), n_steps)
+            proposed = arrive(start, log_lag, False, n_steps)
 
-    is_pulse = len(curves.form) > 1
     log_ratio = 0.0
-    if is_pulse:
+    if shared.continuous:
         for sign, time in ((-1.0, arrival), (1.0, proposed)):
             log_ratio += sign * (
-                _exact_evidence(time, curves, pull, weight, front, mean, sd, factor)
-                - _evidence(curves.middle[int(time)], pull, weight, front, mean, sd, factor)
+                _exact_evidence(time, curves, pull, weight, shared, mean, sd, factor)
+                - _evidence(curves.middle[int(time)], pull, weight, shared, mean, sd, factor)
             )
-    if not is_pulse or log_ratio > math.log1p(-rng.random()):
+    if not shared.continuous or log_ratio > math.log1p(-rng.random()):
         arrival, values[0] = proposed, log_lag
-    _exact_evidence(arrival, curves, pull, weight, front, mean, sd, factor)
+    _exact_evidence(arrival, curves, pull, weight, shared, mean, sd, factor)
     second = (factor[4] + rng.standard_normal()) / factor[2]
     values[1] = (
         mean[1] + sd[1] * (factor[3] + rng.standard_normal() - factor[1] * second) / factor[0]
     )
     values[2] = mean[2] + sd[2] * second
-    front.census[int(arrival)] += 1
+    shared.census[int(arrival)] += 1
     return arrival
 
 
@@ -171,12 +172,12 @@ def _exact_evidence(
     curves: Curves,
     pull: Array,
     weight: Array,
-    front: Front,
+    shared: Shared,
     mean: Array,
     sd: Array,
     factor: Array,
 ) -> float:
-    pair, weights = curves.pair, front.weights
+    pair, weights = curves.pair, shared.weights
     place_curve(curves.table, curves.form, arrival, 1.0, 0.0, weights, pair[0])
     place_curve(curves.table, curves.form, arrival, 0.0, 1.0, weights, pair[1])
-    return _evidence(pair, pull, weight, front, mean, sd, factor)
+    return _evidence(pair, pull, weight, shared, mean, sd, factor)

@@ -6,15 +6,16 @@ A reversible chain on it is one proposal, which the exact likelihood accepts or 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.noise import SeparableNoise
+from xr_changepoint.model.noise.separable import SeparableNoise
 from xr_changepoint.model.time_basis import autocorrelation
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.walker import Walker, accepts
 from xr_changepoint.sampler.warmup.noise_fit import LARGEST, propose_standard
 
 _SPACE_GROUPS, _TIME_GROUPS = 16, 8
@@ -23,12 +24,6 @@ _REACH = 0.3
 _INNER_STEPS = 40
 #: The chance of one plain step instead, which gets along where the fixed bases are poor.
 _PLAIN = 0.04
-#: The chance of overshooting each parameter's mode instead (Adler, 1981), since rare updates would
-#: leave the draws much alike.
-_REFLECTED = 0.85
-#: How far, without and with extra noise, which holds the parameters back. Too far, and their
-#: distance from the mode is slow to change.
-_REFLECTION = (0.35, 0.75)
 
 
 class _Groups(NamedTuple):
@@ -56,9 +51,10 @@ def _group(variances: Array, count: int) -> tuple[Array, Array]:
 
 
 class FixedBases:
-    """The likelihood in the eigenbases at the parameters `centre`."""
+    """The likelihood in the eigenbases `at` some parameters."""
 
-    def __init__(self, noise: SeparableNoise, centre: Array) -> None:
+    def __init__(self, reference: Walker, *at: float) -> None:
+        noise, centre = cast(SeparableNoise, reference.model.noise), np.array(at)
         self.covariance, geometry = noise.covariance(centre), noise.geometry
         space, time = self.covariance.space.vectors, self.covariance.time.vectors
         spatial, temporal = np.exp(centre[2:, None] + _REACH * np.arange(-1, 2))
@@ -97,27 +93,26 @@ class FixedBases:
         return squares, self._mixing(weighted, self._space_turn, self._time_turn, 1)
 
 
-def update_separable(walker: Walker, fixed: FixedBases, factor: Array) -> None:
-    """One proposal, whose steps are shaped by ``factor @ N(0, I)``."""
+def update_separable(walker: Walker, aids: Aids) -> float:
+    """One proposal, whose steps are shaped by the tuning's normal approximation."""
     noise, theta, rng = walker.model.noise, walker.state.noise, walker.rng
+    fixed, factor = aids.prepared(FixedBases, *aids.tuning.noise_centre), aids.tuning.noise_factor
     residual = walker.covariance.from_modes(walker.residual)
     if rng.random() < _PLAIN:
         moved, expected = theta + factor @ rng.standard_normal(4) * 2 ** rng.uniform(-1, 1), 0.0
     else:
         standard = np.linalg.solve(factor, theta - fixed.groups.centre)
         target = np.ascontiguousarray(factor), fixed.groups, *fixed.summarise(residual)
-        if rng.random() < _REFLECTED:
-            moved, expected = _reflect(standard, *target, _REFLECTION[walker.model.has_extra], rng)
-        else:
-            moved, expected = _walk(standard, *target, rng)
+        moved, expected = _walk(standard, *target, rng)
     log_ratio = noise.log_prior(moved) - noise.log_prior(theta) - expected
     if not (log_ratio > -math.inf and np.abs(moved).max() < LARGEST):
-        return
+        return 0
     covariance = noise.covariance(moved)
     modes = covariance.to_modes(residual)
     log_ratio += covariance.log_normaliser - walker.covariance.log_normaliser
-    if walker.accepts(log_ratio + walker.misfit - covariance.misfit(modes)):
-        walker.adopt(moved, covariance, modes)
+    if accepted := accepts(walker.rng, log_ratio + walker.misfit - covariance.misfit(modes)):
+        walker.set_noise(moved, covariance, modes)
+    return accepted
 
 
 @kernel
@@ -176,42 +171,3 @@ def _walk(
         if value - current + correction > math.log1p(-rng.random()):
             theta, standard, current = proposal, moved, value
     return theta, current - first
-
-
-@kernel
-def _reflect(
-    standard: Array,
-    factor: Array,
-    groups: _Groups,
-    squares: Array,
-    score: Array,
-    reflection: float,
-    rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """`_walk` by one overshooting step along each axis, in one order or its reverse."""
-
-    def height(point: Array) -> float:
-        return _log_posterior(_parameters(point, factor, groups.centre), groups, squares, score)
-
-    current = first = height(standard)
-    moved, backward = standard.copy(), rng.random() < 0.5
-    for turn in range(4):
-        i = 3 - turn if backward else turn
-        old, heights = moved[i], np.empty(3)
-        for j in range(3):
-            moved[i] = 1.5 * (j - 1)
-            heights[j] = height(moved)
-        # A parabola that does not depend on where this axis stands.
-        precision = (2 * heights[1] - heights[0] - heights[2]) / 1.5**2
-        mode = (heights[2] - heights[0]) / (3 * precision)
-        if not 0.05 < precision < np.inf:
-            precision, mode = 1.0, 0.0
-        spread = math.sqrt((1 - reflection**2) / precision)
-        moved[i] = new = mode + reflection * (mode - old) + spread * rng.standard_normal()
-        value = height(moved)
-        correction = 0.5 * precision * ((new - mode) ** 2 - (old - mode) ** 2)
-        if value - current + correction > math.log1p(-rng.random()):
-            current = value
-        else:
-            moved[i] = old
-    return _parameters(moved, factor, groups.centre), current - first

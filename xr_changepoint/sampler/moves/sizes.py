@@ -15,13 +15,13 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel, vector_leaf
 from xr_changepoint.model.geometry import Basis, Geometry
+from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import SHIFT, with_entry
-from xr_changepoint.sampler.blocks import frequency_bands, round_each_ring
-from xr_changepoint.sampler.normal import any_scale
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.linalg.blocks import frequency_bands, round_each_ring
+from xr_changepoint.sampler.linalg.normal import any_scale
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.walker import Walker, accepts
 
-#: Beyond this many rings, or places of a dense operator, the bases cost more than they gain.
-MOST_RINGS = 200
 #: The fewest decays that one proposal ranges over, and the memory that more may take.
 _NARROWEST, _BYTES = 3, 2**23
 _INNER_STEPS = 60
@@ -33,8 +33,7 @@ class Curvature:
     def __init__(self, reference: Walker, field: int) -> None:
         model, state = reference.model, reference.state
         self.field, self.point = field, state.spread[field - SHIFT] * state.fields[field]
-        unit = with_entry(np.zeros((2, model.n_places)), field - SHIFT, 1.0)
-        curves = round_each_ring(reference.signal(state, unit), model.geometry.n_lon)
+        curves = round_each_ring(reference.modes.derivative(state, field), model.geometry.n_lon)
         #: By wavenumber, averaged round each ring.
         self.blocks = np.zeros((model.geometry.n_wave, len(curves), len(curves)))
         for band, root, blocks in frequency_bands(reference.covariance, 4):
@@ -67,7 +66,18 @@ def _nearby_decays(count: int, index: int, width: int, rng: np.random.Generator)
     return range(max(first, 0), min(first + width, count))
 
 
-def redraw_sizes(walker: Walker, curvature: Curvature, wide: bool) -> bool:
+def is_affordable(model: Model) -> bool:
+    """With more rings, or places of a dense operator, the bases cost more than they gain."""
+    return model.geometry.n_ring <= 200
+
+
+def redraw_sizes(walker: Walker, aids: Aids) -> float:
+    """One proposal for each coefficient field."""
+    curvatures = [aids.prepared(Curvature, field) for field in walker.model.sizes.fields]
+    return sum(_redraw(walker, c, aids.tuning.settled) for c in curvatures) / len(curvatures)
+
+
+def _redraw(walker: Walker, curvature: Curvature, wide: bool) -> bool:
     """One proposal for a coefficient field with its spread and decay.
 
     If `wide` it ranges over all the decays that memory allows, which pays only for a curvature that
@@ -75,9 +85,9 @@ def redraw_sizes(walker: Walker, curvature: Curvature, wide: bool) -> bool:
     """
     model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
     field, geometry, space = curvature.field, model.geometry, covariance.space
-    row, size = field - SHIFT, state.effects[field if model.has_gamma1 else SHIFT]
-    arrival = model.arrival(state)
-    frame = walker.frame(state.shape, arrival)
+    row, size = field - SHIFT, model.sizes.unit(state, field)
+    arrival = model.front.arrival(state)
+    frame = walker.modes.frame(state.shape, arrival)
     curves = frame.curves(arrival, with_entry(np.zeros((2, model.n_places)), row, size))
     anomaly = state.spread[row] * state.fields[field]
 
@@ -122,7 +132,7 @@ def redraw_sizes(walker: Walker, curvature: Curvature, wide: bool) -> bool:
     residual = residual_at(proposal)
     expected = old @ (0.5 * strengths[first] * old - pulls[first])
     expected -= new @ (0.5 * strengths[last] * new - pulls[last])
-    accepted = walker.accepts(walker.misfit - covariance.misfit(residual) - float(expected))
+    accepted = accepts(walker.rng, walker.misfit - covariance.misfit(residual) - float(expected))
     if accepted:
         fields = with_entry(state.fields, field, proposal / spread)
         walker.move_to(moved.replace(fields=fields), residual)
@@ -156,9 +166,9 @@ def _walk(
         if kind < 0.5:
             # A bold step, which suits a field that the data barely see.
             other = int(count * rng.random()) if kind < 0.35 else index
-            moved = abs(spread + bound * any_scale(0.5 / math.sqrt(size), 0.7, rng))
+            moved = abs(spread + bound * any_scale(rng, 0.5 / math.sqrt(size), 0.7))
         else:
-            stretch = any_scale(0.5 / math.sqrt(size), 0.5, rng)
+            stretch = any_scale(rng, 0.5 / math.sqrt(size), 0.5)
             if kind < 0.85:
                 other += (1 + int(6 * rng.random() ** 2)) * (1 if rng.random() < 0.5 else -1)
                 if not 0 <= other < count:

@@ -1,20 +1,25 @@
 """The spectral noise's parameters, given the residual."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.noise import SpectralNoise, Spectrum, variances, whittle
+from xr_changepoint.model.noise.base import whittle
+from xr_changepoint.model.noise.spectral import SpectralNoise, Spectrum, variances
+from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.warmup.noise_fit import LARGEST, propose_standard
 
 _STEPS = 40
 
 
-def update_spectral(walker: Walker, noise: SpectralNoise, centre: Array, factor: Array) -> None:
-    """Metropolis-Hastings steps shaped by a normal approximation, ``centre + factor @ N(0, I)``."""
+def update_spectral(walker: Walker, aids: Aids) -> float:
+    """Metropolis-Hastings steps shaped by the tuning's normal approximation."""
+    noise = cast(SpectralNoise, walker.model.noise)
+    centre, factor = aids.tuning.noise_centre, aids.tuning.noise_factor
     theta, shear = walker.state.noise, _shear(noise.spectrum, factor)
     offset = theta - centre
     standard = np.linalg.solve(factor, offset - shear @ (np.expm1(offset) - offset))
@@ -22,8 +27,8 @@ def update_spectral(walker: Walker, noise: SpectralNoise, centre: Array, factor:
         theta, standard, centre, np.ascontiguousarray(factor), shear, noise.spectrum,
         noise.squares(walker.residual), noise.start, noise.prior_sd, walker.rng,
     )  # fmt: skip
-    if (moved != theta).any():
-        walker.set_noise(moved)
+    walker.set_noise(moved)
+    return bool((moved != theta).any())
 
 
 def _shear(spectrum: Spectrum, factor: Array) -> Array:

@@ -7,9 +7,18 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.response import form_of, place_curve, tabulate
-from xr_changepoint.sampler.moves.place import Curves, Front, curves_in, draw_place
-from xr_changepoint.sampler.rings import RingView, field_prior, gather, ring_view, scatter, shift
+from xr_changepoint.model.front import arrive
+from xr_changepoint.model.response.tables import place_curve
+from xr_changepoint.sampler.linalg.rings import (
+    RingView,
+    field_prior,
+    gather,
+    ring_view,
+    scatter,
+    shift,
+)
+from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.moves.place import Curves, Shared, curves_in, draw_place
 from xr_changepoint.sampler.walker import Walker
 
 
@@ -25,28 +34,36 @@ class _Extra(NamedTuple):
     curves: Curves
 
 
-def sweep(walker: Walker) -> None:
+def sweep(walker: Walker, aids: Aids | None = None) -> float:
     """Redraw every place's lag, coefficients, extra noise and gaps."""
     model, state, covariance = walker.model, walker.state, walker.covariance
     if not (state.changed or model.has_extra):
-        return
-    arrival, fields, form = model.arrival(state), state.fields.copy(), form_of(state.shape)
+        return 0
+    arrival, fields = model.front.arrival(state), state.fields.copy()
     noise = ring_view(covariance.space, covariance.precision, walker.residual)
-    offset, scale = model.coefficient_map(state)
-    census = np.bincount(arrival[model.observed].astype(int), minlength=model.n_steps + 1)
-    curves = curves_in(walker.table(state.shape), form)
+    offset, scale = model.sizes.coefficient_map(state)
+    census = np.bincount(arrival[model.record.observed].astype(int), minlength=model.n_steps + 1)
+    curves = curves_in(*walker.modes.table(state.shape))
     scratch = np.empty((3, model.n_steps + 5)), np.empty((2, curves.table.shape[1]))
-    front = Front(float(state.start), offset, scale, model.allowed, census, *scratch)
-    extra = _Extra(np.zeros((0, 0)), model.missing, 0, 0.0, np.zeros((0, 0)), curves)
+    shared = Shared(
+        float(state.start),
+        model.front.continuous,
+        offset,
+        scale,
+        model.front.allowed,
+        census,
+        *scratch,
+    )
+    extra = _Extra(np.zeros((0, 0)), model.record.missing, 0, 0.0, np.zeros((0, 0)), curves)
     if model.has_extra:
         time = covariance.time
         extra = _Extra(
             model.active_extra(state),
-            model.missing,
+            model.record.missing,
             model.variance_sign,
             float(state.extra_variance),
             np.ascontiguousarray(np.vstack([time.vectors.T, time.free.T])),
-            curves_in(tabulate(form, np.eye(model.n_steps)), form),
+            curves_in(*model.table(state.shape)),
         )
     _sweep(
         noise,
@@ -54,12 +71,12 @@ def sweep(walker: Walker) -> None:
         model.geometry.hartley,
         fields,
         arrival,
-        model.observed,
-        model.gaps.any(axis=1),
-        model.pinned,
+        model.record.observed,
+        model.record.gaps.any(axis=1),
+        model.front.pinned,
         bool(state.changed),
         curves,
-        front,
+        shared,
         extra,
         walker.rng,
     )
@@ -67,19 +84,20 @@ def sweep(walker: Walker) -> None:
     if model.has_extra:
         state = state.replace(extra=extra.values)
     if model.variance_sign:
-        idle = math.sqrt(state.extra_variance) * walker.rng.standard_normal(model.data.shape)
+        idle = math.sqrt(state.extra_variance) * walker.rng.standard_normal(model.record.data.shape)
         state = state.replace(
-            extra=np.where(model.gaps | model.noisier(arrival), state.extra, idle)
+            extra=np.where(model.record.gaps | model.noisier(arrival), state.extra, idle)
         )
     walker.move_to(state, noise.weighted.reshape(walker.residual.shape) / covariance.precision)
+    return 1
 
 
 @kernel
-def _place_mean(curves: Curves, front: Front, arrival: float, values: Array) -> Array:
+def _place_mean(curves: Curves, shared: Shared, arrival: float, values: Array) -> Array:
     out = np.empty(curves.table.shape[2])
-    c0 = front.offset[0] + front.scale[0] * values[1]
-    c1 = front.offset[1] + front.scale[1] * values[2]
-    place_curve(curves.table, curves.form, arrival, c0, c1, front.weights, out)
+    c0 = shared.offset[0] + shared.scale[0] * values[1]
+    c1 = shared.offset[1] + shared.scale[1] * values[2]
+    place_curve(curves.table, curves.form, arrival, c0, c1, shared.weights, out)
     return out
 
 
@@ -95,13 +113,13 @@ def _sweep(
     pinned: int,
     changed: bool,
     curves: Curves,
-    front: Front,
+    shared: Shared,
     extra: _Extra,
     rng: np.random.Generator,
 ) -> None:
     n_lon, n_ring, size = noise.weighted.shape
     values, mean, sd, step = np.empty(3), np.empty(3), np.empty(3), np.empty(1)
-    pull, no_offset = np.empty(size), np.zeros(len(front.census))
+    pull, no_offset = np.empty(size), np.zeros(len(shared.census))
     for ring in range(n_ring):
         gather(noise, ring, hartley)
         for prior in priors:
@@ -114,31 +132,31 @@ def _sweep(
                 mean[f] = values[f] - priors[f].gradient[column, 0] / priors[f].coupling[0, 0]
                 sd[f] = 1 / math.sqrt(priors[f].coupling[0, 0])
             if not observed[s]:
-                moved = _place_mean(extra.curves, front, arrival[s], values)
+                moved = _place_mean(extra.curves, shared, arrival[s], values)
                 if changed:
                     for f in range(3):
                         values[f] = mean[f] + sd[f] * rng.standard_normal()
-                    arrival[s] = min(front.start + math.exp(min(values[0], 30.0)), len(moved))
-                after = _place_mean(extra.curves, front, arrival[s], values)
+                    arrival[s] = arrive(shared.start, values[0], False, len(moved))
+                after = _place_mean(extra.curves, shared, arrival[s], values)
                 for t in range(len(moved)):
                     extra.values[s, t] -= after[t] - moved[t]
                 shift(noise, column, _impute_place(extra, s, gradient, weight, rng))
             elif changed and extra.sign == 0:
-                before = _place_mean(curves, front, arrival[s], values)
+                before = _place_mean(curves, shared, arrival[s], values)
                 for k in range(size):
                     pull[k] = gradient[k] + weight[k] * before[k]
                 arrival[s] = draw_place(
                     values, arrival[s], s == pinned, mean, sd,
-                    pull, weight, no_offset, curves, front, rng,
+                    pull, weight, no_offset, curves, shared, rng,
                 )  # fmt: skip
-                after = _place_mean(curves, front, arrival[s], values)
+                after = _place_mean(curves, shared, arrival[s], values)
                 for k in range(size):
                     before[k] -= after[k]
                 shift(noise, column, before)
             if observed[s] and (has_gaps[s] or extra.sign != 0):
                 change = _draw_with_extra(
                     extra, s, values, arrival, s == pinned, changed, mean, sd,
-                    gradient, weight, front, rng,
+                    gradient, weight, shared, rng,
                 )  # fmt: skip
                 shift(noise, column, change)
             for f in range(3):
@@ -175,7 +193,7 @@ def _draw_with_extra(
     sd: Array,
     gradient: Array,
     weight: Array,
-    front: Front,
+    shared: Shared,
     rng: np.random.Generator,
 ) -> Array:
     """Redraw a place with its extra noise and gaps integrated out, then redraw those.
@@ -194,7 +212,7 @@ def _draw_with_extra(
             centre, left = white * gradient[k], max(1 - white * weight[k], 0.0)
         modes[k] = centre + math.sqrt(white * left) * rng.standard_normal()
     noise = np.dot(modes, extra.modes)
-    before = _place_mean(extra.curves, front, arrival[s], values)
+    before = _place_mean(extra.curves, shared, arrival[s], values)
 
     early = white + (extra.variance if extra.sign < 0 else 0.0)
     late = white + (extra.variance if extra.sign > 0 else 0.0)
@@ -209,9 +227,9 @@ def _draw_with_extra(
     if changed:
         arrival[s] = draw_place(
             values, arrival[s], pinned, mean, sd,
-            pull, late_weight, offset, extra.curves, front, rng,
+            pull, late_weight, offset, extra.curves, shared, rng,
         )  # fmt: skip
-    after = _place_mean(extra.curves, front, arrival[s], values)
+    after = _place_mean(extra.curves, shared, arrival[s], values)
 
     for t in range(n_steps):
         fresh = math.sqrt(white) * rng.standard_normal()

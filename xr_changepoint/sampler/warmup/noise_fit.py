@@ -6,7 +6,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.noise import Periodogram, whittle
+from xr_changepoint.model.noise.base import Periodogram, whittle
 from xr_changepoint.sampler.walker import Walker
 
 _TAIL_DEGREES = 6

@@ -12,7 +12,6 @@ from scipy.special import softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.model import Model
-from xr_changepoint.model.response import form_of
 from xr_changepoint.model.state import LAG, State, with_entry
 from xr_changepoint.sampler.moves.place import curves_in
 from xr_changepoint.sampler.moves.sweep import sweep
@@ -60,13 +59,13 @@ def find_starts(model: Model, count: int, rng: np.random.Generator) -> Starts:
     # some are found by least squares.
     ways = [
         (True, False),
-        (not model.has_gamma1, True),
-        (not model.has_gamma1, False),
+        (not model.sizes.has_gamma1, True),
+        (not model.sizes.has_gamma1, False),
         (True, True),
     ]
     shares = Counter(itertools.islice(itertools.cycle(ways), count))
     states: list[State] = []
-    hint = model.start_weights / 2
+    hint = model.front.start_weights / 2
     for (sloped, white), share in shares.items():
         noise = model.noise.white if white else fitted
         walker.set_noise(noise)
@@ -99,13 +98,13 @@ def _retreat(walker: Walker) -> bool:
     A start that is too late is a trap: places pile up behind it and none can leave.
     """
     model, state = walker.model, walker.state
-    lead = min(_RETREAT, int(state.start) - int(np.argmax(model.allowed)))
+    lead = min(_RETREAT, int(state.start) - int(np.argmax(model.front.allowed)))
     before = walker.covariance.log_normaliser - walker.misfit
     if lead < 2:
         return False
     _loosen(walker, lead)
-    earlier = model.arrival(walker.state) < state.start - 1
-    if earlier.sum() >= max(2, 0.05 * np.sum(model.arrival(state) < model.n_steps)):
+    earlier = model.front.arrival(walker.state) < state.start - 1
+    if earlier.sum() >= max(2, 0.05 * np.sum(model.front.arrival(state) < model.n_steps)):
         _refit_noise(walker, state.noise)
         if walker.covariance.log_normaliser - walker.misfit > before + 5:
             return True
@@ -121,7 +120,7 @@ def _loosen(walker: Walker, lead: int) -> None:
     So the start is put back, and the noise is taken as white for these sweeps.
     """
     model, state = walker.model, walker.state
-    if model.start_log_prior(state.start - lead) > -np.inf:
+    if model.front.start_log_prior(state.start - lead) > -np.inf:
         fields = with_entry(state.fields, LAG, np.logaddexp(state.fields[LAG], np.log(lead)))
         state = state.replace(start=state.start - lead, fields=fields)
     walker.move_to(state)
@@ -134,39 +133,41 @@ def _quiet_state(model: Model) -> State:
     extra = np.zeros((0, 0))
     if model.has_extra:
         # Gaps start at each step's mean, with noise: zeros would look like very smooth data.
-        seen = ~model.missing
-        mean = (model.data * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-        spread = (model.data - mean)[seen].std() / 2
+        seen = ~model.record.missing
+        mean = (model.record.data * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        spread = (model.record.data - mean)[seen].std() / 2
         noise = np.random.default_rng(0).standard_normal(seen.shape)
-        extra = np.where(model.gaps, -mean - spread * noise, 0.0)
+        extra = np.where(model.record.gaps, -mean - spread * noise, 0.0)
     lag_variance, extra_variance = model.priors.lag_variance, model.priors.extra_variance
     return State(
         changed=False,
-        start=float(np.argmax(model.allowed)),
+        start=float(np.argmax(model.front.allowed)),
         fields=np.zeros((3, model.n_places)),
-        beta=model.beta_mean,
+        beta=model.front.beta_mean,
         lag_variance=(lag_variance.scale + 5) / (lag_variance.shape + 5),
         decay_index=np.array([len(values) // 3 for values in model.decays]),
         spread=np.full(2, min(model.priors.max_spread / 2, 0.2)),
-        effects=model.effect_mean,
+        effects=model.sizes.effect_mean,
         shape=model.shape_mean,
         noise=model.noise.start,
-        extra_variance=float(np.exp(extra_variance.typical_log(np.log(model.scale**2 / 2)))),
+        extra_variance=float(np.exp(extra_variance.typical_log(np.log(model.record.scale**2 / 2)))),
         extra=extra,
     )
 
 
 def _with_front(model: Model, state: State, beta: Array, offset: float) -> State:
-    fields = with_entry(state.fields, LAG, model.lags @ beta + offset)
+    fields = with_entry(state.fields, LAG, model.front.lags @ beta + offset)
     return state.replace(changed=True, beta=beta, fields=fields)
 
 
 def _smooth_fronts(model: Model, quiet: State) -> list[State]:
-    grid = itertools.product(*(_BETAS[name] for name in model.beta_names))
-    betas = [np.clip(beta, *(model.beta_mean + np.outer([-3, 3], model.beta_sd))) for beta in grid]
-    shapes = [model.shape_mean]
-    if model.is_pulse:
-        shapes = [model.shape_mean + model.shape_sd * shift for shift in (-0.7, 0.4)]
+    grid = itertools.product(*(_BETAS[name] for name in model.front.beta_names))
+    betas = [
+        np.clip(beta, *(model.front.beta_mean + np.outer([-3, 3], model.front.beta_sd)))
+        for beta in grid
+    ]
+    shifts = (-0.7, 0.4) if model.shape_names else (0.0,)
+    shapes = [model.shape_mean + model.shape_sd * shift for shift in shifts]
     return [
         _with_front(model, quiet.replace(shape=shape), beta, -0.5)
         for beta, shape in itertools.product(betas, shapes)
@@ -180,18 +181,20 @@ def _score_starts(walker: Walker, front: State, sloped: bool) -> Array:
     varies slowly with the start, is interpolated, and made exact wherever the score peaks.
     """
     model, covariance = walker.model, walker.covariance
-    starts = np.flatnonzero(model.allowed)
-    quiet = walker.residual_without_change(front.replace(changed=False, effects=model.effect_mean))
+    starts = np.flatnonzero(model.front.allowed)
+    quiet = walker.modes.residual_without_change(
+        front.replace(changed=False, effects=model.sizes.effect_mean)
+    )
     force = covariance.space.from_modes(covariance.precision * quiet)
-    lag = model.arrival(front.replace(start=0.0)).astype(int)
-    used = 1 + (sloped and model.has_gamma1)
+    lag = model.front.arrival(front.replace(start=0.0)).astype(int)
+    used = 1 + (sloped and model.sizes.has_gamma1)
     units = [with_entry(np.zeros((2, model.n_places)), i, 1.0) for i in range(used)]
-    pair = curves_in(walker.table(front.shape), form_of(front.shape)).middle
-    level = covariance.space.constant[:, None] * walker.level
+    pair = curves_in(*walker.modes.table(front.shape)).middle
+    level = covariance.space.constant[:, None] * walker.modes.level
     pulls = [_along_front(force, pair[:, i], lag, starts) for i in range(used)]
-    pull = np.column_stack([np.full(len(starts), force.sum(axis=0) @ walker.level), *pulls])
+    pull = np.column_stack([np.full(len(starts), force.sum(axis=0) @ walker.modes.level), *pulls])
 
-    prior = np.log(model.start_weights[starts])
+    prior = np.log(model.front.start_weights[starts])
     if model.variance_sign:
         prior += _variance_gain(model, force @ covariance.time.vectors.T, lag, starts)
     # Nodes crowd towards the record's end, where the norm changes fastest.
@@ -201,7 +204,7 @@ def _score_starts(walker: Walker, front: State, sloped: bool) -> Array:
     for _ in range(_REFINEMENTS):
         for node in nodes - set(grams):
             moved = front.replace(start=node)
-            modes = [level, *(walker.signal_modes(moved, unit) for unit in units)]
+            modes = [level, *(walker.modes.signal_modes(moved, unit) for unit in units)]
             grams[node] = np.array(
                 [[np.vdot(a, covariance.precision * b) for a in modes] for b in modes]
             )
@@ -218,7 +221,7 @@ def _score_starts(walker: Walker, front: State, sloped: bool) -> Array:
 def _log_bayes_factor(model: Model, pull: Array, gram: Array) -> Array:
     """For each start, with the level, gamma0 and perhaps gamma1 integrated out."""
     used = pull.shape[1]
-    mean, sd = with_entry(model.effect_mean[:used], 0, 0.0), model.effect_sd[:used]
+    mean, sd = with_entry(model.sizes.effect_mean[:used], 0, 0.0), model.sizes.effect_sd[:used]
     matrix, left = gram * np.outer(sd, sd) + np.eye(used), (pull - gram @ mean) * sd
     explained = (left * np.linalg.solve(matrix, left[..., None])[..., 0]).sum(axis=1)
     return (pull - gram @ mean / 2) @ mean + 0.5 * (explained - np.linalg.slogdet(matrix)[1])
@@ -234,7 +237,7 @@ def _along_front(values: Array, rows: Array, lag: Array, starts: Array) -> Array
 
 def _variance_gain(model: Model, innovations: Array, lag: Array, starts: Array) -> Array:
     """Log likelihood ratio of two variances, split by the front, against one."""
-    seen = ~model.missing
+    seen = ~model.record.missing
     after = np.triu(np.ones((model.n_steps + 1, model.n_steps)))
     squares = innovations**2 * seen / np.mean(innovations[seen] ** 2)
     count = np.clip(_along_front(seen.astype(float), after, lag, starts), 0.5, seen.sum() - 0.5)
@@ -250,8 +253,8 @@ def _best_fronts(model: Model, fronts: list[State], scores: Array, count: int) -
     for _ in range(count):
         front, start = np.unravel_index(np.argmax(scores), scores.shape)
         chosen.append(fronts[front].replace(start=float(start)))
-        if not model.admits(chosen[-1]):
-            chosen[-1] = _with_front(model, chosen[-1], np.zeros_like(model.beta_mean), -0.5)
+        if not model.front.admits(chosen[-1]):
+            chosen[-1] = _with_front(model, chosen[-1], np.zeros_like(model.front.beta_mean), -0.5)
         scores[front, max(start - 3, 0) : start + 4] -= 1e9
     return chosen
 
@@ -264,15 +267,15 @@ def _polish(walker: Walker, front: State, sloped: bool) -> State:
     best, offset = Regression(walker, front, sloped), -0.5
     for _ in range(_POLISHING_TRIES):
         state = best.state
-        scale = 0.15 * np.minimum(model.beta_sd, 1) * rng.integers(2, size=len(state.beta))
+        scale = 0.15 * np.minimum(model.front.beta_sd, 1) * rng.integers(2, size=len(state.beta))
         beta = state.beta + scale * rng.standard_normal(len(state.beta))
         moved = offset + 0.3 * rng.standard_normal()
         step = 0.6 * rng.standard_normal()
         trial = _with_front(model, state, beta, moved).replace(
-            start=state.start + (step if model.is_pulse else round(step)),
+            start=state.start + (step if model.front.continuous else round(step)),
             shape=state.shape + 0.2 * model.shape_sd * rng.standard_normal(len(state.shape)),
         )
-        if model.start_log_prior(trial.start) > -np.inf and model.admits(trial):
+        if model.front.start_log_prior(trial.start) > -np.inf and model.front.admits(trial):
             fit = Regression(walker, trial, sloped)
             if fit.log_evidence > best.log_evidence:
                 best, offset = fit, moved

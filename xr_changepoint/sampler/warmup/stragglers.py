@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xr_changepoint.sampler.chain import Chain
-from xr_changepoint.sampler.warmup.tuning import OVERFIT
+from xr_changepoint.sampler.warmup.adaptation import OVERFIT
 
 
 def spread(chains: list[Chain]) -> float:

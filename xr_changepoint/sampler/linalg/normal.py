@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from xr_changepoint.model.compiled import kernel
 
 
-@kernel
-def any_scale(smallest: float, largest: float, rng: np.random.Generator) -> float:
-    """`Walker.any_scale`."""
+@register_jitable
+def any_scale(rng: np.random.Generator, smallest: float, largest: float) -> float:
+    """A normal step whose scale is log-uniform: symmetric, and in need of no tuning."""
     return smallest * (largest / smallest) ** rng.random() * rng.standard_normal()
 
 

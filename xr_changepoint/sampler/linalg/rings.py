@@ -41,7 +41,7 @@ def field_prior(model: Model, state: State, field: int) -> RingView:
     """The prior of one of the state's three fields."""
     basis, anomaly, variance = model.basis(state, field), state.fields[field], 1.0
     if field == LAG:
-        anomaly, variance = anomaly - model.lags @ state.beta, state.lag_variance
+        anomaly, variance = anomaly - model.front.lags @ state.beta, state.lag_variance
     return ring_view(basis, 1 / (basis.values * variance), basis.to_modes(anomaly))
 
 

@@ -1,9 +1,7 @@
-"""The two noise models. Each maps unconstrained parameters to a `Covariance`."""
+"""The default noise."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,92 +9,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import vector_kernel
 from xr_changepoint.model.covariance import Covariance
 from xr_changepoint.model.geometry import Basis, Geometry
+from xr_changepoint.model.noise.base import Periodogram
+from xr_changepoint.model.record import Record
 from xr_changepoint.model.time_basis import TimeBasis, autoregressive_basis
-
-#: Parameters -> variance, count and sum of squares of each group of modes, flattened.
-Periodogram = Callable[[Array], tuple[Array, Array, Array]]
-
-
-class Scale(NamedTuple):
-    """The variance of all the data, and of their noise alone."""
-
-    variance: float
-    #: 1 if `standardised`; else half the mean squared difference between steps.
-    quiet_variance: float
-    standardised: bool
-
-
-class Noise(Protocol):
-    """What the sampler needs of a noise model."""
-
-    start: Array
-    #: Parameters under which the noise is nearly white.
-    white: Array
-    #: Proposals that one iteration can afford; a fraction is a probability.
-    effort: float
-
-    def log_prior(self, theta: Array) -> float: ...
-
-    def covariance(self, theta: Array) -> Covariance: ...
-
-    def periodogram(self, current: Covariance, modes: Array) -> Periodogram:
-        """The likelihood of a residual, given in the modes of `current`, at any parameters."""
-        ...
-
-    def describe(self, theta: Array) -> dict[str, float]: ...
-
-
-@vector_kernel
-def whittle(variance: Array, count: Array, squares: Array) -> float:
-    """Log likelihood of grouped independent modes, without the term in 2π."""
-    total = 0.0
-    for i in range(len(variance)):
-        total += count[i] * math.log(variance[i]) + squares[i] / variance[i]
-    return -0.5 * total
-
-
-class SeparableNoise:
-    """The paper's noise: exponential in space times exponential in time, plus a nugget."""
-
-    names = ("noise_variance", "nugget_variance", "spatial_decay", "temporal_decay")
-
-    def __init__(self, geometry: Geometry, time: tuple[Array, Array], priors: Any, scale: Scale):
-        self.geometry = geometry
-        # An accepted proposal is asked for again at once, and a nudge changes one basis at most.
-        self._space_at = lru_cache(3)(geometry.decompose)
-        self._time_at = lru_cache(3)(lambda decay: autoregressive_basis(math.exp(-decay), *time))
-        self.priors = [getattr(priors, name) for name in self.names]
-        guess = np.log([scale.variance / 2, scale.variance / 4, 3 / geometry.diameter, 1.0])
-        self.start = np.array([p.typical_log(x) for p, x in zip(self.priors, guess, strict=True)])
-        self.white = np.append(np.log(scale.quiet_variance * np.array([1e-3, 1])), self.start[2:])
-        n_steps = len(time[1])
-        decomposition = geometry.n_wave * geometry.n_ring**3 + n_steps**3
-        transform = geometry.size * n_steps * (geometry.n_ring + geometry.n_lon + n_steps)
-        known = set(self.names) <= set(priors.fixed)
-        self.effort = 0.0 if known else min(2.0, (0.35 * transform + 8e4) / decomposition)
-
-    def log_prior(self, theta: Array) -> float:
-        return sum(p.density_of_log(x) for p, x in zip(self.priors, theta, strict=True))
-
-    def covariance(self, theta: Array) -> Covariance:
-        variance, nugget, spatial_decay, temporal_decay = np.exp(theta).tolist()
-        space, time = self._space_at(spatial_decay), self._time_at(temporal_decay)
-        precision = 1 / (np.outer(variance * space.values, time.values) + nugget)
-        return Covariance(space, time, precision, 0.5 * np.log(precision / (2 * np.pi)).sum())
-
-    def periodogram(self, current: Covariance, modes: Array) -> Periodogram:
-        residual, ones = current.from_modes(modes), np.ones(modes.size)
-
-        def at(theta: Array) -> tuple[Array, Array, Array]:
-            covariance = self.covariance(theta)
-            squares = covariance.to_modes(residual).ravel() ** 2
-            return 1 / covariance.precision.ravel(), ones, squares
-
-        return at
-
-    def describe(self, theta: Array) -> dict[str, float]:
-        return dict(zip(self.names, np.exp(theta).tolist(), strict=True))
-
 
 _SCALE_GROUPS = 24
 _REFERENCE_CORRELATION = 0.7
@@ -142,11 +57,11 @@ class SpectralNoise:
 
     effort = 1.0
 
-    def __init__(self, geometry: Geometry, time: tuple[Array, Array], priors: Any, scale: Scale):
+    def __init__(self, geometry: Geometry, time: tuple[Array, Array], priors: Any, record: Record):
         self._space = geometry.basis(3 / geometry.diameter)
         self._time = autoregressive_basis(_REFERENCE_CORRELATION, *time)
-        excess = max(scale.variance - _DWARFED, 0.0) if scale.standardised else 0.0
-        floor = (priors.nugget_floor + 1e-10) * scale.quiet_variance + _MISFIT_SHARE * excess
+        excess = max(record.scale**2 - _DWARFED, 0.0) if record.standardised else 0.0
+        floor = (priors.nugget_floor + 1e-10) * record.quiet_variance + _MISFIT_SHARE * excess
         self._group, scales, zonal = _group_modes(self._space)
         self._band, cosine = _group_frequencies(self._time)
         # Each parameter's effect on each group's log variance, memory and log slow power.
@@ -175,13 +90,13 @@ class SpectralNoise:
             np.array([name == "log_curvature" for name in self.names]),
             cosine,
             np.outer(np.bincount(self._group), np.bincount(self._band)).astype(float),
-            scale.variance,
+            record.scale**2,
             floor,
             excess / (excess + _DWARFED),
         )
         self.start = np.array([float(priors.spectrum[name].mean) for name in self.names])
         self.white = np.append(
-            [math.log(scale.quiet_variance / scale.variance), 10], self.start[2:]
+            [math.log(record.quiet_variance / record.scale**2), 10], self.start[2:]
         )
         self.prior_sd = np.array([priors.spectrum[name].sd for name in self.names])
 

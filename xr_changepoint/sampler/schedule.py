@@ -1,0 +1,115 @@
+"""Every move, in the order of an iteration, and how often each is tried."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from xr_changepoint.model.model import Model
+from xr_changepoint.model.noise.separable import SeparableNoise
+from xr_changepoint.model.noise.spectral import SpectralNoise
+from xr_changepoint.model.state import LAG, SHIFT, SLOPE
+from xr_changepoint.sampler.move import Aids, Findings, Move
+from xr_changepoint.sampler.moves import extra_variance, front, jump, sizes, taper
+from xr_changepoint.sampler.moves.field_priors import carry_field, update_size_priors
+from xr_changepoint.sampler.moves.hamiltonian import move_fields
+from xr_changepoint.sampler.moves.lag_prior import update_lag_prior
+from xr_changepoint.sampler.moves.onsets import sweep_onsets
+from xr_changepoint.sampler.moves.separable_noise import update_separable
+from xr_changepoint.sampler.moves.spectral_noise import update_spectral
+from xr_changepoint.sampler.moves.sweep import sweep
+from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.white import HeldNoise
+
+
+def _front_is_free(model: Model) -> bool:
+    """False if the caller has fixed every parameter of a front with a pinned origin."""
+    names = {"tau0", "lag_variance", "lag_decay", *model.front.beta_names}
+    return model.front.continuous or model.front.pinned < 0 or bool(names - set(model.priors.fixed))
+
+
+def _jumps(found: Findings) -> float:
+    return (1.0 if found.small else 0.5) * (1.0 if found.weak else 0.04)
+
+
+def _fields(found: Findings) -> float:
+    if found.continuous:
+        return 1 - _with_start(found)
+    return (0.0 if found.white else 0.05) if found.sizes_suffice else 0.1 if found.white else 0.6
+
+
+def _with_start(found: Findings) -> float:
+    # Against the window's edge the start would only spoil the trajectories.
+    return 0.8 if found.rate["fields_and_start"] > 0.4 else 0.2
+
+
+def _by_sizes(works: float, fails: float) -> Callable[[Findings], float]:
+    return lambda found: works if found.rate["sizes"] > 0.25 else fails
+
+
+def _noise(found: Findings) -> float:
+    return found.noise_effort * (0.7 if found.white else 1.0)
+
+
+def _carry(field: int) -> Callable[[Walker, Aids], float]:
+    return partial(carry_field, field=field)
+
+
+# Kinds of move, by the models and the states that they apply to.
+_always = partial(Move, needs_change=False)
+_variance = partial(Move, applies=lambda m: m.variance_sign, needs_change=False)
+_whole = partial(
+    Move, applies=lambda m: not m.front.continuous and _front_is_free(m), holds_noise=True
+)
+_continuous = partial(Move, applies=lambda m: m.front.continuous)
+_sliding = partial(Move, applies=lambda m: m.front.slides)
+
+MOVES = (
+    _always("sweep", sweep, lambda f: 0.04 if f.white else 0.15 if f.gliding else 1),
+    _variance("extra_variance", extra_variance.draw, lambda f: 1, holds_noise=True),
+    _whole("onsets", sweep_onsets, lambda f: 1, applies=lambda m: not m.front.continuous),
+    _whole("front", front.move_whole, lambda f: 0.5 if f.white else 1),
+    _whole("taper", taper.taper_whole, lambda f: 1),
+    _variance("held_flip", jump.flip, _jumps, holds_noise=True),
+    _variance(
+        "held_fresh", jump.fresh, lambda f: _jumps(f) / 2, needs_change=True, holds_noise=True
+    ),
+    _variance("scale_extra", extra_variance.scale, lambda f: 0.03 if f.white else 1),
+    Move("fields", move_fields, _fields),
+    _sliding("fields_and_start", partial(move_fields, slides=True), _with_start),
+    Move("sizes", sizes.redraw_sizes, _by_sizes(0.5, 0.3), sizes.is_affordable),
+    Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
+    _continuous("carry_lag", _carry(LAG), lambda f: 2),
+    Move("carry_shift", _carry(SHIFT), _by_sizes(0, 1.5)),
+    Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1.5), lambda m: SLOPE in m.sizes.fields),
+    Move("lag_prior", update_lag_prior, lambda f: 0.5 if f.white else 1, _front_is_free),
+    _continuous("continuous_taper", taper.taper_continuous, lambda f: 0.5),
+    _sliding("continuous_front", front.move_continuous, lambda f: 1),
+    _always("flip", jump.flip, lambda f: 2 * _jumps(f)),
+    Move("fresh", jump.fresh, _jumps),
+    _always("effects", jump.draw_effects, lambda f: 0.2 if f.weak else 0.5),
+    _always("unused_change", jump.redraw_unused, lambda f: 1),
+    _always("spectral", update_spectral, _noise, lambda m: isinstance(m.noise, SpectralNoise)),
+    _always("separable", update_separable, _noise, lambda m: isinstance(m.noise, SeparableNoise)),
+)
+
+
+def iterate(
+    walker: Walker, aids: Aids, turn: int, moves: Sequence[Move] = MOVES
+) -> list[tuple[str, float]]:
+    """Iteration number `turn`. Returns the name and the acceptance of each try."""
+    outcomes, held = [], None
+    for move in moves:
+        # Tries are spread evenly over the iterations, which mixes a costly move best.
+        effort = aids.tuning.effort.get(move.name, 0.0)
+        for _ in range(math.ceil(effort * (turn + 1)) - math.ceil(effort * turn)):
+            if move.needs_change and not (held or walker).state.changed:
+                break
+            if move.holds_noise:
+                held = held or HeldNoise(walker)
+            elif held:
+                held.release()
+                held = None
+            outcomes.append((move.name, float(move.step(held or walker, aids))))
+    if held:
+        held.release()
+    return outcomes
