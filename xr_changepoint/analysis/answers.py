@@ -11,7 +11,7 @@ from xr_changepoint.analysis.routing import Question
 from xr_changepoint.effect import drivers, significance
 from xr_changepoint.effect.curves import Curves
 from xr_changepoint.effect.life import Life, life_of
-from xr_changepoint.effect.misfit import band_means, worst_misfit
+from xr_changepoint.effect.misfit import band_means, wide_misfit
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.sampler.output import Posterior
@@ -68,7 +68,7 @@ def _sampled_effect(question: Question, posterior: Posterior, chance: float) -> 
     start = int(posterior.onset_probability.argmax(axis=1).min())
     bands = band_means(left, series.places.lat, series.places.weight)[0]
     too_few = len(_with_change(posterior)) < _FEWEST_DRAWS or chance < 0.5
-    free = too_few or worst_misfit(bands, start, inquiry.year) is not None
+    free = too_few or wide_misfit(bands, start, inquiry.year) is not None
     posterior.attrs |= {"dates_model": "paper", "effect_model": "free" if free else "paper"}
     if free:
         return _process_effect(question, chance, dated=True)[0]
@@ -123,7 +123,7 @@ def _free_form(question: Question) -> tuple[Posterior, Effect]:
     verdict, process = inquiry.verdicts[event], inquiry.processes[event]
     effect, reached = _process_effect(question, verdict.probability, verdict.found)
     life, rng = inquiry.fitted_lives[event], inquiry.generator(2)
-    lasts, reason = _lasts(life, reached, options.response, verdict.found)
+    lasts, reason = _lasts(life, reached, str(options.response), verdict.found)
     form = FreeForm(
         life,
         series.places,
@@ -216,7 +216,7 @@ def _evidence_facts(question: Question) -> dict[str, float]:
     rank = 1 + np.sum(others >= verdict.evidence.at_best) if len(others) else np.nan
     return {
         "log_bayes_factor": verdict.evidence.log_bayes_factor,
-        "placebo_rank": rank,
+        "placebo_rank": float(rank),
         "placebo_dates": len(others),
     }
 

@@ -23,7 +23,16 @@ from xr_changepoint.series.sphere import Places
 
 _MOST_LAGS = 120
 _CHAINS = 4
-_KEPT_ATTRS = ("step_unit", "source_name", "resolution", "pool", "pooled_members", "seed", "noise")
+_KEPT_ATTRS = (
+    "steps_per_year",
+    "step_unit",
+    "source_name",
+    "resolution",
+    "pool",
+    "pooled_members",
+    "seed",
+    "noise",
+)
 
 
 def composite(result: xr.Dataset) -> xr.Dataset:

@@ -14,7 +14,7 @@ from xr_changepoint.effect.life import Life, life_of
 from xr_changepoint.effect.process import Process, fit_process
 from xr_changepoint.evidence.search import Evidence, Search
 from xr_changepoint.evidence.shapes import event_columns
-from xr_changepoint.model.model import start_weights
+from xr_changepoint.model.front import start_weights
 from xr_changepoint.series.filling import filled
 from xr_changepoint.series.local_noise import alike, background_fit, residuals, whitened
 from xr_changepoint.series.panel import Panel
@@ -63,7 +63,7 @@ class Inquiry:
 
     @cached_property
     def suits_sampler(self) -> bool:
-        """Whether the noise is as the sampler assumes, so that its finer evidence can be trusted."""
+        """Whether the noise is as the sampler assumes, so that its finer evidence holds."""
         return alike(self.series.anomalies * self.series.scale[:, None], self.series.places.points)
 
     @cached_property

@@ -62,7 +62,7 @@ class Setup:
 
 def set_up(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = None) -> Setup:
     """Read `data` and check it against `options`."""
-    names = {"time": options.time, "lat": options.lat, "lon": options.lon}
+    names: dict[str, Any] = {"time": options.time, "lat": options.lat, "lon": options.lon}
     field = read_field(data, **names, bounds=bounds)
     if options.pool is not None:
         field = read_field(pooled(field, options.pool), **names)
@@ -105,6 +105,7 @@ def set_up(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = N
     attrs = {
         "slope": int(options.slope),
         "baseline_terms": "free" if terms.free else "fixed",
+        "steps_per_year": 12 * (time.steps_per_month or 1),
         "priors": repr(options.priors),
         "resolution": "full" if blocks is None else "{:.3g}° by {:.3g}°".format(*blocks.spacing),
     }

@@ -59,7 +59,7 @@ class Terms:
 
     def check(self, values: Array) -> None:
         """Raise `InputError` unless the steps that have data can tell the terms apart."""
-        seen, baseline = np.isfinite(values).any(axis=0), self.baseline
+        seen, baseline = np.isfinite(values).sum(axis=0) > 0, self.baseline
         known = (np.ones((len(seen), 1)) if baseline is None else baseline)[seen]
         known = known[:, np.abs(known).max(axis=0) > 1e-9]
         if seen.sum() - known.shape[1] - len(self.names) < MIN_STEPS - 1:

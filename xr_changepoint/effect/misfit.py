@@ -8,8 +8,6 @@ from xr_changepoint._types import Array
 from xr_changepoint.series.panel import running_means
 
 _BANDS = 8
-#: How far the largest departure after the start must exceed the largest before it.
-_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,19 @@ def band_means(values: Array, lat: Array, area: Array) -> tuple[Array, Array]:
     return means, weights @ lat / weights.sum(axis=1)
 
 
-def worst_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit | None:
-    """The largest half-year mean residual from `start` on, if the time before had none like it.
+def wide_misfit(bands: Array, start: int, steps_per_year: float) -> Misfit | None:
+    """A half-year mean of the bands' residuals that is twice any before `start`."""
+    return _worst(bands, start, steps_per_year / 2, margin=2.0)
 
-    Each row is measured against its own scatter before `start`.
-    """
-    window = int(np.clip(round(steps_per_year / 2), 1, max(start // 4, 1)))
+
+def local_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit | None:
+    """The same for single places. Their extremes are many and so better known, but noisier."""
+    return _worst(residual, start, steps_per_year, margin=1.6)
+
+
+def _worst(residual: Array, start: int, length: float, margin: float) -> Misfit | None:
+    """Each row is measured against its own scatter before `start`."""
+    window = int(np.clip(round(length), 1, max(start // 4, 1)))
     if start < 8 or residual.shape[1] - start < window:
         return None
     residual = np.nan_to_num(residual)
@@ -49,6 +54,6 @@ def worst_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit |
     row, step = np.unravel_index(np.argmax(np.abs(after / scatter)), after.shape)
     # A longer stretch has larger extremes by chance.
     longer = np.sqrt(max(np.log(after.size + 2) / np.log(before.size + 2), 1))
-    if abs(after[row, step]) / scatter[row, 0] <= _MARGIN * longer * usual:
+    if abs(after[row, step]) / scatter[row, 0] <= margin * longer * usual:
         return None
     return Misfit(int(row), start + int(step) + window // 2, float(after[row, step]))

@@ -13,6 +13,9 @@ from xr_changepoint.series.panel import running_means
 _FLOORS = {"uniform": 9.0, "zonal": 2.0, "field": 2.0, "plume": 1.0}
 #: The evidence, in log likelihood, that a kind must show for each e-folding above its floor.
 _TOLLS = {"uniform": 0.0, "zonal": 0.0, "field": 0.5, "plume": 1.0}
+#: Least variance of each zonal kind beside the uniform one's. Where a latitude's own data are
+#: noisy, it must not be taken as known to follow the rest.
+_ZONAL_SHARES = (0.05, 0.5)
 _ITERATIONS = 8
 
 
@@ -74,17 +77,24 @@ class Projection:
         sharpest = np.array([np.linalg.norm(root, 2) ** 2 for root in self._roots]) * signal.max()
         floor = np.array([_FLOORS[name] for name in names]) / sharpest
         toll = np.array([_TOLLS[name] for name in names])
+        shares = np.zeros(len(names))
+        if "zonal" in names:
+            shares[np.equal(names, "zonal")] = _ZONAL_SHARES
+
+        def floored(own: Array) -> Array:
+            return np.maximum(own, np.maximum(floor, shares * own[0]))
+
         if weights is None:
             weights = floor * max(np.max(scores**2) / 30, 1)
         for _ in range(_ITERATIONS):
-            strength, rotation = self._rotate(weights := np.maximum(weights, floor))
+            strength, rotation = self._rotate(weights := floored(weights))
             precision = 1 / (1 + np.outer(strength, signal))
             pull = precision * (rotation.T @ scores) * np.sqrt(signal)
             turned = [rotation.T @ root for root in self._roots]
             seen = np.array([np.sum((root.T @ pull) ** 2) for root in turned])
             expected = np.array([np.sum(root**2, axis=1) @ precision @ signal for root in turned])
             weights = weights * np.clip(seen / (expected + 2 * toll / weights), 0.05, 20) ** 0.9
-        return np.maximum(weights, floor)
+        return floored(weights)
 
 
 def among_neighbours(values: Array) -> Array:

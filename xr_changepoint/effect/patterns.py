@@ -35,7 +35,7 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
     kinds, spanning = [("uniform", np.ones((len(places), 1)))], [np.ones((len(places), 1))]
     rows = np.unique(places.lat)
     if len(rows) > 1:
-        knots = rows if len(rows) <= _ZONAL_KNOTS else np.linspace(*rows[[0, -1]], _ZONAL_KNOTS)
+        knots = rows if len(rows) <= _ZONAL_KNOTS else np.linspace(rows[0], rows[-1], _ZONAL_KNOTS)
         apart = places.lat[:, None] - knots, knots[:, None] - knots
         kinds += [("zonal", _features(*apart, share * np.ptp(rows))) for share in _ZONAL_LENGTHS]
         spanning.append(kinds[1][1])

@@ -12,9 +12,10 @@ _OWN_SUPPORT = 0.5
 
 
 def sizes(curves: Curves) -> Array:
-    """(D, N) each draw's sum over the time at which the field as a whole is most affected."""
-    course = np.sqrt(np.mean(curves.mean**2, axis=0))
-    return curves.projected(course / (course.max() or 1.0))
+    """(D, N) each draw's overlap with the course in time that the mean field mostly follows."""
+    course = np.zeros(curves.n_steps)
+    course[curves.span] = np.linalg.svd(curves.mean[:, curves.span], full_matrices=False)[2][0]
+    return curves.projected(course)
 
 
 def reached(size: Array, area: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 from xr_changepoint.errors import InputError
 from xr_changepoint.events import Event, events
 from xr_changepoint.labels import TimeAxis
-from xr_changepoint.labels.dates import is_number, parse_date, unwrap
+from xr_changepoint.labels.dates import unwrap
 
 _MIN_STEPS_APART = 2
 _MIN_MONTHS_APART = 6
@@ -52,7 +52,7 @@ def place_events(event: Any, axis: TimeAxis) -> dict[int, RecordedEvent]:
             "to have the end of the baseline estimated."
         )
     steps = [axis.step_of(one) for one in given]
-    placed = [(step, _recorded(one, axis, step)) for step, one in zip(steps, given, strict=True)]
+    placed = [(step, _recorded(one, axis)) for step, one in zip(steps, given, strict=True)]
     for (step, first), (later, second) in pairwise(sorted(placed, key=lambda pair: pair[0])):
         _check_apart(first, second, later - step, axis)
     return dict(placed)
@@ -63,15 +63,11 @@ def storable_step(axis: TimeAxis, step: int) -> str | float:
     return axis.stamps[step].item() if axis.measure == "number" else axis.label(step)
 
 
-def _recorded(event: Any, axis: TimeAxis, step: int) -> RecordedEvent:
+def _recorded(event: Any, axis: TimeAxis) -> RecordedEvent:
     name = event.name if isinstance(event, Event) and event in events.values() else unwrap(event)
     if isinstance(name, str) and name in events:
         return RecordedEvent(events[name].name, events[name].name)
-    if axis.measure == "number":
-        # An event need not be a number itself: on an axis of lead times it may be a time span.
-        plain = is_number(name) or isinstance(name, str)
-        return RecordedEvent(float(name) if plain else storable_step(axis, step), None)
-    return RecordedEvent(axis.label(step) if is_number(name) else str(parse_date(event)), None)
+    return RecordedEvent(axis.storable(event), None)
 
 
 def _check_apart(first: RecordedEvent, second: RecordedEvent, gap: int, axis: TimeAxis) -> None:

@@ -1,6 +1,6 @@
 """Signs in a fit that the change is not of the kind the model assumes.
 
-The model has one event, of one sign, that spreads from one place.
+The paper's model has one event, of one sign, that spreads from one place.
 """
 
 import numpy as np
@@ -29,7 +29,9 @@ def assumption_warnings(member: Member) -> list[str]:
             "A scan by BIC assumes independent noise, so slow variations can pass for changes. "
             "Confirm them with fit()."
         )
-    if member.number("p_any_change") > 0.5 and "parameters" in member:
+    # A free-form effect assumes neither one sign, nor a front, nor sizes in standard deviations.
+    sampled = "parameters" in member and member.text("dates_model") != "free"
+    if member.number("p_any_change") > 0.5 and sampled:
         warnings += [_misplaced_origin(member), *_inward_front(member), _opposite_region(member)]
         warnings.append(_inherited_sizes(member))
     return [warning for warning in warnings if warning]
@@ -38,6 +40,8 @@ def assumption_warnings(member: Member) -> list[str]:
 def _diffuse_dates(member: Member) -> str:
     probable = member.p_change > 0.5
     undated = int((probable & ~member.found).sum())
+    if not member.found.any() and member.text("noise") == "spectral":
+        return ""  # The headline says that nothing was found.
     if undated < max(1, 0.1 * probable.sum(), 0.05 * member.valid.sum()):
         return ""
     return (

@@ -199,7 +199,7 @@ def _scalar_variables(
 
 
 def _scalar_values(field: Field, posterior: Posterior, lat: Array, lon: Array) -> dict[str, Any]:
-    values = {"p_any_change": np.mean(posterior.scalars.get("any_change", 1.0))}
+    values: dict[str, Any] = {"p_any_change": np.mean(posterior.scalars.get("any_change", 1.0))}
     if posterior.origin is not None and field.space.kind != "single":
         values["origin_lat"] = lat[posterior.origin]
         if field.space.kind != "zonal":

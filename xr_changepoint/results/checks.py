@@ -5,11 +5,12 @@ departure is both beyond chance and large enough to matter: with a million resid
 real data set departs significantly from any model.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.effect.misfit import band_means
 from xr_changepoint.results.geometry import neighbour_pairs, unit_vectors
 from xr_changepoint.results.layout import Member
 
@@ -17,6 +18,7 @@ _STANDARD_ERRORS = 4.0
 _CORRELATION_LIMIT = 0.15
 _KURTOSIS_LIMIT = 1.0
 _VARIANCE_RATIO_LIMIT = 1.5
+_WIDE_KURTOSIS_LIMIT, _WIDE_VARIANCE_LIMIT = 4.0, 2.0
 _FEWEST_VALUES = 20
 
 # Taking out a level, a trend and a change leaves an autocorrelation of about -1/M for each.
@@ -40,6 +42,8 @@ def residual_checks(member: Member) -> list[Check]:
     white = member.values("whitened")[member.valid]
     if np.count_nonzero(np.nan_to_num(white)) < _FEWEST_VALUES:
         return []
+    if member.text("dates_model") == "free" or member.text("resolution") not in ("", "full"):
+        return _wide_checks(white, member)
     advice = (
         'Try noise="spectral", and check with placebo().'
         if member.text("noise") == "separable"
@@ -52,6 +56,20 @@ def residual_checks(member: Member) -> list[Check]:
         _variance_change(white, member),
     ]
     return [check for check in checks if check is not None]
+
+
+def _wide_checks(white: Array, member: Member) -> list[Check]:
+    """For residuals that are whitened in time alone, of a fit that rests on large patterns.
+
+    It needs the noise of wide areas to be near Gaussian, and to grow little after the event.
+    """
+    bands = band_means(white, member.lat[member.valid], member.area[member.valid])[0]
+    bands = bands[np.count_nonzero(np.nan_to_num(bands), axis=1) > 1]
+    tails = _tails(bands / np.nanstd(bands, axis=1, keepdims=True), _WIDE_KURTOSIS_LIMIT)
+    spread = _variance_change(white, member)
+    if spread is not None and spread.value < _WIDE_VARIANCE_LIMIT:
+        spread = replace(spread, warning="")
+    return [check for check in (tails, spread) if check is not None]
 
 
 def _correlation(first: Array, second: Array) -> tuple[float, float]:
@@ -98,12 +116,12 @@ def _neighbour_correlation(white: Array, member: Member, advice: str) -> Check |
     return _correlation_check("neighbour correlation", "between neighbours", value, limit, advice)
 
 
-def _tails(white: Array) -> Check:
+def _tails(white: Array, limit: float = _KURTOSIS_LIMIT) -> Check:
     squares = white[~np.isnan(white)] ** 2
     excess = float(np.mean(squares**2, dtype=float) / np.mean(squares, dtype=float) ** 2 - 3)
     warning = ""
     # Twice the usual margin, because a small sample's kurtosis is strongly skewed.
-    if excess > max(_KURTOSIS_LIMIT, 2 * _STANDARD_ERRORS * np.sqrt(24 / squares.size)):
+    if excess > max(limit, 2 * _STANDARD_ERRORS * np.sqrt(24 / squares.size)):
         warning = (
             f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so a few extreme "
             "values may pass for a change or move its date. Look at plot.residuals(), and mask "

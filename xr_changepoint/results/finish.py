@@ -59,8 +59,8 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
     ----------
     variables
         At least ``tau`` (NaN where masked) and ``mean_shift``, under the result's names. Sizes
-        are already physical and dates are in steps; ``observed`` and ``fitted`` are on the scale that was fitted. They
-        may be lazy, and stay so.
+        are already physical, and dates are in steps. ``observed`` and ``fitted`` are on the scale
+        that was fitted. They may be lazy, and stay so.
     field
         What was fitted or scanned.
     attrs

@@ -76,7 +76,7 @@ class Stored:
 
     def completed(self, rows: slice, block: Array) -> Array:
         """A block of the kept draws, about the fit's mean and with the lacking variance."""
-        span, shocks = self.curves.span, np.random.default_rng(0).standard_normal(block.shape[1])
+        span, shocks = self.curves.span, np.random.default_rng(0).standard_normal(block.shape[1:2])
         detail = np.sqrt(self.lacking[rows, None, span]) * (shocks - shocks.mean())[:, None]
         centred = block - block.mean(axis=1, keepdims=True)
         return (centred + detail + self.mean[rows, None, span]).astype(np.float32)

@@ -6,6 +6,7 @@ from xr_changepoint.results.assumptions import assumption_warnings
 from xr_changepoint.results.checks import Check, residual_checks
 from xr_changepoint.results.findings import findings
 from xr_changepoint.results.layout import Member, each_member
+from xr_changepoint.results.misfit import misfit_warnings
 from xr_changepoint.results.report import Section, Summary
 from xr_changepoint.results.tables import tables
 
@@ -38,6 +39,7 @@ def fit_warnings(member: Member, checks: list[Check]) -> list[str]:
     """Every reason to doubt one fit: its chains, its assumptions and its residuals."""
     return [
         *member.text("convergence_problems").splitlines(),
+        *misfit_warnings(member),
         *assumption_warnings(member),
         *(check.warning for check in checks if check.warning),
     ]

@@ -109,15 +109,13 @@ def _deviance_at(model: Model, residual: Array, noise: Array, extra: Array) -> t
 def _whitened(model: Model, state: State) -> Array:
     """The residual of one draw, which unlike that of the mean is white if the model is right."""
     walker = Walker(model, state, np.random.default_rng(0))
-    covariance, free = walker.covariance, walker.covariance.time.free
+    covariance = walker.covariance
     modes = np.sqrt(covariance.precision) * walker.residual
-    # Variance that is lacking only because of the nugget's floor is no fault of the model.
+    # Variance that is lacking only because of the nugget's floor is no fault of the model, so
+    # those modes are scaled up to make it good.
+    own = np.maximum(np.mean(modes**2, axis=1, keepdims=True), 1e-12)
     lacking = np.clip(
-        1 - np.mean(modes**2, axis=1, keepdims=True), 0, covariance.floor * covariance.precision
+        1 - own, 0, np.mean(covariance.floor * covariance.precision, 1, keepdims=True)
     )
-    white = covariance.from_modes(
-        modes + np.sqrt(lacking) * walker.rng.standard_normal(modes.shape)
-    )
-    # The free directions hold no residual; unit noise there keeps the whole field white.
-    white += walker.rng.standard_normal((model.n_places, free.shape[1])) @ free.T
+    white = covariance.from_modes(modes * np.sqrt(1 + lacking / own))
     return np.where(model.record.missing, np.nan, white)

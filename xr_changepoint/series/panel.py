@@ -34,7 +34,7 @@ class Panel:
     @cached_property
     def seen(self) -> Array:
         """(M,) whether any place has data at each step."""
-        return np.isfinite(self.values).any(axis=0)
+        return np.isfinite(self.values).sum(axis=0) > 0
 
     @cached_property
     def gaps(self) -> Array:
