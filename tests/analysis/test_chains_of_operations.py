@@ -90,21 +90,31 @@ def pick(operations, most, rng):
     return [str(name) for name in rng.choice(list(operations), rng.integers(1, most + 1))]
 
 
+def leaves_no_evidence(start, before, saved):
+    """The two blind spots that the manual states."""
+    unlabelled = start == "map" or "no attributes" in before
+    if unlabelled and "zonal mean" in before and (saved or "resample" in before):
+        return True
+    return "resample" in before and bool({"roll", "last member"} & set(before))
+
+
 @unconverged
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("seed", range(36))
 def test_a_chain_gives_the_right_size_or_names_the_cause(seed, tmp_path):
     rng = np.random.default_rng(seed)
     start = list(STARTS)[seed % len(STARTS)]
-    before, after = pick(PLAIN | RISKY, 3, rng), pick(AFTER_FIT, 2, rng)
-    chain = f"{start}, {before}, fit, {after}"
+    before, saved, after = pick(PLAIN | RISKY, 3, rng), rng.random() < 0.2, pick(AFTER_FIT, 2, rng)
+    while leaves_no_evidence(start, before, saved):
+        before = pick(PLAIN | RISKY, 3, rng)
+    chain = f"{start}, {before}, {saved=}, fit, {after}"
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
         try:
             data = STARTS[start](rng)
             for name in before:
                 data = (PLAIN | RISKY)[name](data)
-            result = fit(reopened(data, tmp_path) if rng.random() < 0.2 else data)
+            result = fit(reopened(data, tmp_path) if saved else data)
             told = [str(w.message) for w in seen if w.category is ChangepointWarning]
         except InputError as error:
             told = [str(error)]

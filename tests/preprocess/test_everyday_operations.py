@@ -101,6 +101,7 @@ def test_a_product_with_the_scale_can_be_preprocessed_again():
 def test_an_original_beside_its_anomalies_is_not_taken_for_them(level):
     original = make_field(n_lat=1) - 280 + level
     both = xr.Dataset({"tas": original, "other": field().isel(lat=[0]).drop_vars("lat") - 280})
+    both.other.attrs["long_name"] = "Sea temperature anomaly"
     both["made"] = anomalies(original)
     assert read_record(both.tas) is read_record(both.other) is None
 
@@ -111,6 +112,8 @@ def test_an_original_beside_its_anomalies_is_not_taken_for_them(level):
         lambda: mapped().tas.mean("lon"),
         lambda: mapped().tas.resample(time="QS").mean(),
         lambda: mapped().tas.rolling(time=3).mean(),
+        lambda: mapped().tas.rolling(time=3).mean().rename("other"),
+        lambda: mapped().tas.coarsen(lon=2).mean().resample(time="QS").mean().rename("other"),
         lambda: mapped(keep_attrs=False).tas,
         lambda: anomalies().drop_attrs(),
     ],

@@ -27,6 +27,7 @@ from xr_changepoint.preprocess.quantities import dequantify
 # One variable of many in a joined array holds few of the places; by chance almost none agree.
 _SHARE_OF_PLACES = 0.01
 _EARLY_STEPS = 24
+_LABELS = ("units", "long_name")
 
 
 def name_ending(data: xr.DataArray) -> str:
@@ -83,8 +84,7 @@ def find_settings(data: xr.DataArray) -> Settings | None:
             f"so it is read as anomalies. If it is not, call .drop_vars({own[0]!r})."
         )
         return offered[own[0]]
-    traced = any(TRACE in coordinate.encoding for coordinate in data.coords.variables.values())
-    if (own or (traced and not offered)) and _looks_standardised(data):
+    if (own or _may_be_renamed(data, offered)) and _looks_standardised(data):
         warn_caller(
             "These look like anomalies from preprocess that have lost their attributes, as "
             "happens in Dataset.map and with keep_attrs=False, and the way back to physical "
@@ -92,6 +92,16 @@ def find_settings(data: xr.DataArray) -> Settings | None:
             "say: average, resample and join the original data, and call preprocess last."
         )
     return None
+
+
+def _may_be_renamed(data: xr.DataArray, offered: dict[str, Settings]) -> bool:
+    """Whether `data` bear a trace of `preprocess` that a mere neighbour of anomalies would not."""
+    if not offered:
+        return any(TRACE in coordinate.encoding for coordinate in data.coords.variables.values())
+    return any(
+        all(data.attrs[key] == settings.get(f"cpd_{key}") for key in _LABELS if key in data.attrs)
+        for settings in offered.values()
+    )
 
 
 def _shares(parts: Parts) -> tuple[float, float]:
