@@ -7,7 +7,7 @@ PYTHONS ?= $(PYTHON)
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 
-.PHONY: test lint acceptance demo docs notebooks installs lower-bounds benchmark study
+.PHONY: test lint acceptance demo docs notebooks installs lower-bounds benchmark study trial
 .DELETE_ON_ERROR:
 
 test: $(VENV)/.has-test
@@ -39,13 +39,16 @@ lower-bounds: $(VENV)/.has-test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct \
 		--requirements pyproject.toml --extra maps --extra pangeo --extra tutorial \
-		--editable . "pytest>=8" "hypothesis>=6.100"
+		--editable . "pytest>=8" "hypothesis>=6.100" pint-xarray "h5netcdf[h5py]" compliance-checker
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/python -m pytest \
 		tests/labels tests/preprocess tests/results tests/saved tests/plot tests/test_tutorial.py \
 		tests/analysis/test_fit_saving.py tests/execution/test_schedulers.py
 
 benchmark: $(VENV)/.has-study
 	$(BIN)/python -m benchmarks.speed
+
+trial: $(VENV)/.has-study
+	$(BIN)/python -m benchmarks.trial
 
 study: $(VENV)/.has-study
 	$(BIN)/python -m benchmarks.study run $(if $(filter-out 0,$(QUICK)),--quick)

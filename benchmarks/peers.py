@@ -33,6 +33,16 @@ def time_rbeast(data: xr.DataArray, threads: int = 2) -> float:
     return time.perf_counter() - start
 
 
+def rbeast_trend(data: xr.DataArray) -> xr.Dataset:
+    """Rbeast's fitted ``trend`` and the probability of a ``change`` at each step, by default."""
+    ordered = data.transpose("time", ...)
+    found = _beast123(_cube(ordered), prior={}, threads=1).trend
+    parts = {"trend": found.Y, "change": found.cpOccPr}
+    return xr.Dataset(
+        {n: ordered.copy(data=np.reshape(v, ordered.shape)) for n, v in parts.items()}
+    )
+
+
 def apply_threshold(strongest: xr.Dataset, threshold: float) -> xr.Dataset:
     """Set tau, and its interval if there is one, to "no change" where the evidence is weak."""
     taus = strongest[[name for name in strongest.data_vars if name.startswith("tau")]]

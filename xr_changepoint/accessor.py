@@ -22,7 +22,13 @@ class DataArrayAccessor:
     """Changepoint analysis of one field, as ``data.cpd``."""
 
     def __init__(self, data: xr.DataArray, bounds: xr.DataArray | None = None) -> None:
-        self._data, self._bounds = data, bounds
+        self._given, self._bounds = data, bounds
+
+    @property
+    def _data(self) -> xr.DataArray:
+        from xr_changepoint.preprocess import as_given
+
+        return as_given(self._given)
 
     def preprocess(
         self,

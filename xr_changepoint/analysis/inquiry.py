@@ -23,7 +23,7 @@ from xr_changepoint.series.panel import Panel
 FOUND = 0.95
 _DRAWS, _MOST_DRAWS = 320, 1920
 #: Steps from the search's best start that the effect tries as its own.
-_OFFSETS = np.array([-24, -16, -12, -8, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6])
+_OFFSETS = np.array([-24, -16, -12, -8, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3])
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,9 @@ class Inquiry:
         if verdict.found or not dated:
             starts = verdict.evidence.best + _OFFSETS
             starts = starts[(starts > 0) & (starts < len(prior))]
-            starts = starts[prior[starts] > 0]
+            # An early start costs little, since the curve can stay near zero; a late one cuts it.
+            likely = verdict.evidence.start[starts] > 0.02 * verdict.evidence.start.max()
+            starts = starts[(prior[starts] > 0) & (likely | (starts < verdict.evidence.best))]
             if dated and step is not None and 0 < verdict.evidence.best - step <= self.year:
                 starts = np.union1d(starts, [step])
         return Course(

@@ -19,8 +19,8 @@ from xr_changepoint.analysis.routing import Question
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.labels import Field, TimeAxis, read_field
-from xr_changepoint.labels.field import SCALE_PREFIX
 from xr_changepoint.preprocess import Record, preprocess, read_record
+from xr_changepoint.preprocess.parts import regular_with_parts
 
 _PREPROCESS_OPTIONS = ("transform", "seasonal", "detrend")
 _MIN_AFTER = 6
@@ -97,10 +97,7 @@ def placebo(
 def _whole_record(field: Field) -> xr.DataArray:
     """The data on their complete time axis, read once, with their scale if they are anomalies."""
     check_input_size(field.data.size, n_steps=0)  # Each part's length is checked in its turn.
-    scales = {
-        n: c.variable for n, c in field.data.coords.items() if str(n).startswith(SCALE_PREFIX)
-    }
-    return field.regular().assign_coords(scales).compute()
+    return regular_with_parts(field).compute()
 
 
 def _check(field: Field, options: Options, span: Any, threshold: Any) -> None:

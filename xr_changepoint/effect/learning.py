@@ -18,10 +18,13 @@ from xr_changepoint.series.time_noise import TimeNoise
 _ROUNDS = 3
 #: Settings of a course that the last round scores, and the modes that it scores them on.
 _BUDGET, _LEADING = 100, 60
+#: The modes are neither quite independent nor Gaussian, and many weak ones would let one stormy
+#: winter set the course. So a mode of this rank counts half, and later ones ever less.
+_TRUSTED = 2
 #: Factors on an event's prior variance.
 _AMPLITUDES = 2.0 ** np.arange(-12, 7)
 #: The least prior variance of the best-measured part of an effect, over that of its error.
-_LEAST_SIGNAL = 6.0
+_LEAST_SIGNAL = 16.0
 
 
 @dataclass(frozen=True)
@@ -137,13 +140,13 @@ class Learner:
         distinct, inverse = np.unique(members, return_inverse=True)
         gram = self.regression.gram[distinct, block, block]
         strengths = np.outer(_AMPLITUDES, self.modes.strength[:_LEADING])
-        by_amplitude = {}
+        trust, by_amplitude = 1 / (1 + np.arange(len(pull)) / _TRUSTED), {}
 
         def score(setting: Setting) -> float:
             root = self._own_root(event, setting)
             grip, turn = (part[inverse] for part in np.linalg.eigh(root.T @ gram @ root))
             grip = np.maximum(grip, 0)
-            logs = log_evidence(grip, along(turn, pull @ root), strengths, variance)
+            logs = log_evidence(grip, along(turn, pull @ root), strengths, variance) @ trust
             signal = np.max(grip[:, -1] * strengths / variance, axis=1)
             logs[signal < min(_LEAST_SIGNAL, signal[-1])] = -np.inf
             by_amplitude[setting] = logs + course.log_prior(setting)

@@ -15,6 +15,7 @@ from xr_changepoint.effect.curves import Curves
 #: An effect has arrived when it passes this share of its peak.
 ARRIVED = 0.1
 LEVELS = (0.025, 0.975)
+_HIGH = 0.5
 
 
 @dataclass(frozen=True)
@@ -48,19 +49,25 @@ def life_of(
         # These ranks leave the stated share outside on average, however few the draws.
         rank = max(round(LEVELS[0] * (block.shape[1] + 1)), 1)
         bounds[:, rows, span] = ordered[..., rank - 1], ordered[..., -rank]
-        parts.append(measure(block, span.start, fraction))
+        # A draw's peak is sought where the mean curve is high. Elsewhere its largest value is as
+        # likely to be noise of the other sign, long after the event.
+        own = mean[rows, span]
+        top = _at(own, np.abs(own).argmax(axis=-1))[:, None]
+        parts.append(measure(block, span.start, fraction, (own * top >= _HIGH * top**2)[:, None]))
     draws = {name: np.concatenate([part[name] for part in parts]).T for name in parts[0]}
     return Life(mean, bounds, measure(mean[:, span], span.start, fraction), draws)
 
 
-def measure(curves: Array, first: int, fraction: float) -> dict[str, Array]:
+def measure(
+    curves: Array, first: int, fraction: float, among: Array | bool = True
+) -> dict[str, Array]:
     """Measures of curves along the last axis, which begins at step `first`.
 
-    ``peak`` is the value largest in size, ``recovery`` the first return to `fraction` of it, and
-    ``shift`` and ``slope`` the line through the curve from its arrival on, as for a step.
+    ``peak`` is the value largest in size `among` some steps, and ``recovery`` the first return to
+    `fraction` of it. ``shift`` and ``slope`` give the line from the arrival on, as for a step.
     """
     steps = np.arange(curves.shape[-1], dtype=np.int16)
-    top = np.abs(curves).argmax(axis=-1)
+    top = np.where(among, np.abs(curves), -1).argmax(axis=-1)
     peak = _at(curves, top)
     share = curves / np.where(peak == 0, 1, peak)[..., None]
     later = steps > top[..., None]

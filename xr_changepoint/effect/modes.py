@@ -10,12 +10,12 @@ from xr_changepoint.series.panel import running_means
 
 #: Least prior variance of each kind of field, in units of the error with which the data measure
 #: it. Without a floor, an effect too weak to see would be reported as known to be zero.
-_FLOORS = {"uniform": 9.0, "zonal": 2.0, "field": 2.0, "plume": 1.0}
+_FLOORS = {"uniform": 9.0, "zonal": 2.0, "field": 1.0, "plume": 1.0}
 #: The evidence, in log likelihood, that a kind must show for each e-folding above its floor.
-_TOLLS = {"uniform": 0.0, "zonal": 0.0, "field": 0.5, "plume": 1.0}
+_TOLLS = {"uniform": 0.0, "zonal": 0.0, "field": 1.0, "plume": 1.0}
 #: Least variance of each zonal kind beside the uniform one's. Where a latitude's own data are
 #: noisy, it must not be taken as known to follow the rest.
-_ZONAL_SHARES = (0.05, 0.5)
+_ZONAL_SHARES = (0.1, 0.8)
 _ITERATIONS = 8
 
 

@@ -91,7 +91,7 @@ def along(directions: Array, pull: Array) -> Array:
 
 
 def log_evidence(grip: Array, pull: Array, strength: Array, variance: Array) -> Array:
-    """The log Bayes factor of an effect, for (..., K) prior variances of the modes."""
+    """Each mode's log Bayes factor for an effect, given (..., K) prior variances."""
     ratio = (strength / variance)[..., None]
     gain = 1 + ratio * grip
-    return ((pull**2 / variance[:, None]) * ratio / gain - np.log(gain)).sum(axis=(-2, -1)) / 2
+    return ((pull**2 / variance[:, None]) * ratio / gain - np.log(gain)).sum(axis=-1) / 2

@@ -12,6 +12,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.results.intervals import mean_and_interval
 from xr_changepoint.results.layout import Member, each_member, further_dims, position_label
 from xr_changepoint.results.regional_effects import regional_effects
+from xr_changepoint.results.reshaped import time_dim
 
 Regions = str | Sequence[float] | Array | xr.DataArray | Mapping[str, xr.DataArray]
 
@@ -61,7 +62,10 @@ def regional_mean(
     >>> regional_mean(result, [-20, 0, 20]).region.values.tolist()
     ['20°S–0°', '0°–20°N']
     """
-    means = [_member_means(member, regions, period) for _, member in each_member(result)]
+    means = [
+        _on_time_axis(_member_means(member, regions, period), member, result)
+        for _, member in each_member(result)
+    ]
     dims = further_dims(result)
     shape = [result.sizes[dim] for dim in dims]
     variables = {
@@ -72,11 +76,20 @@ def regional_mean(
         )
         for name, first in means[0].data_vars.items()
     }
-    kept = {*dims, *result["step_number"].dims}
+    kept = {*dims, time_dim(result)}
     coords = {name: c.variable for name, c in result.coords.items() if set(c.dims) <= kept}
     if "region" in coords or "region" in dims:
         raise InputError("The result already has a coordinate called 'region'; rename it first.")
     return xr.Dataset(variables, {**coords, **means[0].coords}, {"comment": _NOTE})
+
+
+def _on_time_axis(means: xr.Dataset, member: Member, result: xr.Dataset) -> xr.Dataset:
+    """Padded as the member is, if it was joined to fits of other periods."""
+    dim = member.time_dim
+    if member.n_steps == result.sizes[dim]:
+        return means
+    labelled = means.assign_coords({dim: member.data[dim].values})
+    return labelled.reindex({dim: result[dim].values}).drop_vars(dim)
 
 
 def region_weights(member: Member, regions: Regions) -> dict[str, Array]:

@@ -1,0 +1,120 @@
+"""Scoring one case: the product, and what a user would do instead."""
+
+import time
+import warnings
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+import xr_changepoint as xcp
+from benchmarks.peers import rbeast_trend
+from benchmarks.trial import records
+from benchmarks.trial.cases import Case
+
+Scores = dict[str, float]
+_TWO_YEARS = 24
+#: Peaks and onsets are scored where the true peak of a full-strength eruption passes this.
+_CLEAR_PEAK = 0.03
+
+
+def score(case: Case, peers: bool = True) -> Scores:
+    """Every figure that applies to `case`."""
+    data, truth = case.data_and_truth()
+    began = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xcp.ConvergenceWarning)
+        anomalies = data.cpd.preprocess(data.time.values[case.step])
+        result = anomalies.cpd.fit(case.origin, seed=0, progress=False, scheduler="synchronous")
+    anomaly = records.plain_anomaly(data, case.step)
+    scores = {
+        "seconds": time.process_time() - began,
+        "found": result.p_any_change > 0.95,
+        "converged": result.converged,
+        "sampled": result.dates_model != "free",
+        "marked": (result.significant * result.cell_area).sum(),
+        "warned": bool(result.cpd.summary().warnings),
+        "t_test_found": _t_test(anomaly, case.step) < 0.05,
+        "mean_covered": _mean_covered(result, truth, case.step),
+    }
+    if peers:
+        scores["rbeast_found"] = _rbeast_finds(anomaly, case.step)
+    if case.plant is not None:
+        scores |= _sizes(case, result, anomaly, truth, peers) | _places(case, result, truth)
+    return {name: float(value) for name, value in scores.items()}
+
+
+def _t_test(anomaly: xr.DataArray, step: int) -> float:
+    """The p-value of the domain's mean over two years, against the months before."""
+    mean = records.area_mean(anomaly).values
+    return stats.ttest_ind(mean[step : step + _TWO_YEARS], mean[:step]).pvalue
+
+
+def _rbeast_finds(anomaly: xr.DataArray, step: int) -> bool:
+    """Whether a change in the domain's mean within a year of the event has probability 0.95."""
+    chance = rbeast_trend(records.area_mean(anomaly))["change"].values
+    return chance[step : step + 12].sum() > 0.95
+
+
+def _mean_covered(result: xr.Dataset, truth: xr.DataArray, step: int) -> bool:
+    months = truth.time.values[step : step + _TWO_YEARS]
+    mean = result.cpd.regional_mean("globe", period=(months[0], months[-1]))
+    true = (truth.sel(time=months).mean("time") * result.cell_area).sum()
+    return bool(mean.mean_effect_lower.item() <= true <= mean.mean_effect_upper.item())
+
+
+def _sizes(
+    case: Case, result: xr.Dataset, anomaly: xr.DataArray, truth: xr.DataArray, peers: bool
+) -> dict:
+    after, before = {"time": slice(case.step, None)}, {"time": slice(case.step)}
+    true = truth[after]
+
+    def error(estimate: xr.DataArray) -> xr.DataArray:
+        return np.sqrt(((estimate[after] - true) ** 2).mean() / (true**2).mean())
+
+    def interval_score(lower: xr.DataArray, upper: xr.DataArray) -> xr.DataArray:
+        missed = (lower[after] - true).clip(min=0) + (true - upper[after]).clip(min=0)
+        return ((upper - lower)[after] + 40 * missed).mean() / np.sqrt((true**2).mean())
+
+    zonal = anomaly.mean("lon")
+    # The baseline's own anomalies are too small, and later ones too large, by the normal's error.
+    years = case.step / 12
+    margin = 1.96 * zonal[before].std("time") * np.sqrt((years + 1) / (years - 1))
+    scores = {
+        "error": error(result.effect),
+        "cell_error": error(anomaly),
+        "zonal_error": error(zonal),
+        "covered": ((result.effect_lower <= truth) & (truth <= result.effect_upper))[after].mean(),
+        "zonal_covered": (abs(zonal - truth) <= margin)[after].mean(),
+        "interval_score": interval_score(result.effect_lower, result.effect_upper),
+        "zonal_interval_score": interval_score(zonal - margin, zonal + margin),
+    }
+    if peers and case.family == "planted aerosol":
+        trend = rbeast_trend(anomaly)["trend"]
+        scores["rbeast_error"] = error(trend - trend[before].mean("time"))
+    return scores
+
+
+def _places(case: Case, result: xr.Dataset, truth: xr.DataArray) -> dict:
+    peak = truth.isel(time=abs(truth).argmax("time")).drop_vars("time")
+    clear = abs(peak) > (_CLEAR_PEAK * case.strength if case.family == "planted aerosol" else 0)
+    onset = (truth * peak > 0.1 * peak**2).argmax("time")
+    covered = (result.peak_lower <= peak) & (peak <= result.peak_upper)
+    scores = {
+        "peak_ratio": (result.peak / peak).where(clear).median(),
+        "peak_covered": covered.where(clear).mean(),
+        "dated": result.onset.notnull().where(clear).mean(),
+        "onset_error": abs(result.tau - onset).where(clear & result.onset.notnull()).mean(),
+    }
+    if case.family == "planted plume":
+        distance = records.degrees_from(peak, case.origin)
+        scores["marked_near"] = result.significant.where(distance <= 20).mean()
+        scores["marked_far"] = result.significant.where(distance > 40).mean()
+    if case.name.startswith("katmai"):
+        scores["marked_far"] = result.significant.where(result.lat < 0).mean()
+    if case.family == "opposite signs":
+        means = result.cpd.regional_mean([-60, -15, 15, 60]).isel(region=[0, 2])
+        sides = np.sign(peak.sel(lat=[-40, 40], method="nearest").mean("lon").values)
+        ends = np.stack([means.peak_lower, means.peak_upper])
+        scores["both_signs"] = (ends * sides > 0).all()
+    return scores
