@@ -44,8 +44,8 @@ def _other_figures(table: pd.DataFrame) -> list[str]:
         strong = aerosol[(aerosol.strength == 1) & aerosol.tropical]
         weak = aerosol.strength == 0.25
         lines += [
-            f"Aerosol: error at most {(aerosol.error / aerosol.zonal_error).max():.2f} of the zonal "
-            f"mean's, and at most {strong.error.max():.3f} for full-strength tropical eruptions",
+            f"Aerosol: error at most {(aerosol.error / aerosol.zonal_error).max():.2f} of the "
+            f"zonal mean's, and {strong.error.max():.3f} for full-strength tropical eruptions",
             f"Aerosol: median peaks within {abs(aerosol.peak_ratio - 1)[~weak].max():.1%}, and "
             f"{abs(aerosol.peak_ratio - 1)[weak].max():.1%} at quarter strength",
             f"Aerosol: coverage {aerosol.covered.mean():.3f} of the curve and "

@@ -110,7 +110,8 @@ class Inquiry:
         courses = [self._course(event) for event in range(len(self._weights))]
         origins = [origin for origin in self.subject.origins if origin is not None]
         count = int(np.clip(options.chains * (options.draws or 0), _DRAWS, _MOST_DRAWS))
-        return fit_process(panel, values, courses, origins, count, self.generator(1))
+        local = all(own.found and own.evidence.local for own in self.verdicts)
+        return fit_process(panel, values, courses, origins, local, count, self.generator(1))
 
     def _course(self, event: int) -> Course:
         verdict, step = self.verdicts[event], self.setup.occasions[event].step
@@ -125,9 +126,9 @@ class Inquiry:
             starts = starts[(prior[starts] > 0) & (likely | (starts < verdict.evidence.best))]
             if dated and step is not None and 0 < verdict.evidence.best - step <= self.year:
                 starts = np.union1d(starts, [step])
-        return Course(
-            starts, prior[starts], min(verdict.evidence.best, starts[-1]), len(prior), self.year
-        )
+        guess = min(verdict.evidence.best, starts[-1])
+        stops = verdict.found and verdict.evidence.stopping > 0.5
+        return Course(starts, prior[starts], guess, len(prior), self.year, stops)
 
     @cached_property
     def lives(self) -> list[Life]:

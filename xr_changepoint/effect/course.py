@@ -11,7 +11,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.effect.curves import hats
 from xr_changepoint.series.sphere import matern
 
-#: Indices into the starts, rises, decays, wiggles, lengths and jitters.
+#: Indices into the starts, rises, decays, wiggles, lengths, jitters and ends.
 Setting = tuple[int, ...]
 
 #: Knots lie at every step for this long, and then this many to each e-folding of the time since.
@@ -20,18 +20,28 @@ _DENSE = 16
 _WIGGLES = {0.003: 0.15, 0.05: 0.25, 0.4: 0.3, 3.0: 0.3}
 _LENGTHS = {0.15: 0.01, 0.35: 0.2, 0.7: 0.4, 1.4: 0.39}
 #: The share of the variance that comes and goes within a few steps, however late.
-_JITTERS = {0.0: 0.85, 0.01: 0.1, 0.08: 0.05}
+_JITTERS = {0.0: 0.85, 0.01: 0.1, 0.15: 0.05}
 _JITTER_STEPS = 2.0
 _LASTING_ODDS = 0.15
+_MOST_ENDS = 48
 
 
 class Course:
     """The settings that one event's course may have, with their prior."""
 
     def __init__(
-        self, starts: Array, odds: Array, guess: int, n_steps: int, steps_per_year: float
+        self,
+        starts: Array,
+        odds: Array,
+        guess: int,
+        n_steps: int,
+        steps_per_year: float,
+        stops: bool = False,
     ) -> None:
-        """`starts` are in order, with their prior `odds`; `guess` is about the right one."""
+        """`starts` are in order, with their prior `odds`, and `guess` is about the right one.
+
+        If the effect `stops`, it may also end abruptly at any of the knots.
+        """
         self.starts, self._year = starts, max(steps_per_year, 1.5)
         knots = list(range(starts[0], min(starts[-1] + _DENSE, n_steps)))
         while knots[-1] < n_steps - 1:
@@ -45,6 +55,7 @@ class Course:
         decays = 8 * year / 2.0 ** np.arange(count)[::-1]
         decay_odds = 1 / (1 + np.log(decays / (1.2 * year)) ** 2 / 3) ** 2
         decay_odds = np.append((1 - _LASTING_ODDS) * decay_odds / decay_odds.sum(), _LASTING_ODDS)
+        ends = self.knots[self.knots > starts[-1]][:_MOST_ENDS].tolist() if stops else []
         axes = [
             dict(zip(starts.tolist(), odds.tolist(), strict=True)),
             dict.fromkeys(rises, 1.0),
@@ -52,26 +63,27 @@ class Course:
             _WIGGLES,
             _LENGTHS,
             _JITTERS,
+            {np.inf: 1.0} | dict.fromkeys(ends, 1 / max(len(ends), 1)),
         ]
         self._values = [list(axis) for axis in axes]
         self._log_odds = [np.log(list(axis.values())) for axis in axes]
         early = int(np.searchsorted(starts, guess - 2))
         long = int(np.argmin(np.abs(np.log(decays / (3 * year)))))
         #: A generous setting, under which nothing of the event is left to be taken for noise.
-        self.first: Setting = (early, 0, long, len(_WIGGLES) - 1, 1, len(_JITTERS) - 1)
+        self.first: Setting = (early, 0, long, len(_WIGGLES) - 1, 1, len(_JITTERS) - 1, 0)
 
     def log_prior(self, setting: Setting) -> float:
         return float(sum(odds[i] for odds, i in zip(self._log_odds, setting, strict=True)))
 
     def values(self, setting: Setting) -> list[float]:
-        """The start, rise, decay, wiggle, length and jitter."""
+        """The start, rise, decay, wiggle, length, jitter and end."""
         return [own[i] for own, i in zip(self._values, setting, strict=True)]
 
     def root(self, setting: Setting) -> Array:
         """(J, r) columns whose unit normal weights make a course at the knots."""
-        start, rise, decay, wiggle, length, jitter = self.values(setting)
+        start, rise, decay, wiggle, length, jitter, end = self.values(setting)
         since = np.maximum(self.knots - start + 0.5, 0)
-        envelope = -np.expm1(-since / rise) * np.exp(-since / decay)
+        envelope = -np.expm1(-since / rise) * np.exp(-since / decay) * (self.knots < end)
         warped = np.log1p(since / max(self._year / 4, 1)) / length
         covariance = (1 + wiggle * matern(warped[:, None] - warped)) / (1 + wiggle)
         covariance += jitter * matern((since[:, None] - since) / _JITTER_STEPS)
@@ -94,7 +106,7 @@ class Course:
             scores.update({s: score(s) + self.log_prior(s) for s in settings if s not in scores})
             return max(scores, key=scores.__getitem__)
 
-        for axis in (2, 0, 1, 5, 4, 3):
+        for axis in (6, 2, 0, 1, 5, 4, 3):
             best = visit(self._along(best, axis, 99))
         expanded: set[Setting] = set()
         while len(scores) < budget and len(expanded) < len(scores):

@@ -53,8 +53,14 @@ class Learner:
     choices: list[Choices]
 
     def __init__(
-        self, panel: Panel, values: Array, courses: list[Course], origins: list[tuple[float, float]]
+        self,
+        panel: Panel,
+        values: Array,
+        courses: list[Course],
+        origins: list[tuple[float, float]],
+        local: bool,
     ) -> None:
+        self._local = local
         self.values, self.courses = values, courses
         self.noise = TimeNoise(panel.free, panel.steps_per_year, panel.drifts)
         self.regression = Regression(self.noise, np.hstack([course.hats for course in courses]))
@@ -67,16 +73,25 @@ class Learner:
         self._usual = self._reference
         self._weights: Array | None = None
         basis, known = basis_for(panel.places, origins), panel.background
-        main = [course.hats @ course.root(course.first)[:, -4:] for course in courses]
-        removed = orthonormal(np.hstack([known, *main]))
-        residual = without(values, removed if removed.shape[1] < 0.8 * panel.n_steps else known)
+        effect: Array | float = 0.0
+        main = np.hstack([course.hats @ course.root(course.first)[:, -4:] for course in courses])
         for left in range(_ROUNDS)[::-1]:
+            # With the event's main courses taken out at every place, so that a place where the
+            # effect is not yet followed does not pass for a noisy one.
+            removed = orthonormal(np.hstack([known, main]))
+            spare = removed.shape[1] < 0.8 * panel.n_steps
+            residual = without(values - effect, removed if spare else known)
             scale = np.sqrt(np.mean(residual**2, axis=1))
             scale = np.maximum(scale, 1e-2 * np.median(scale) or 1.0)
+            if left < _ROUNDS - 1:
+                residual = without(values - effect, known)
             area, window = panel.places.weight, self.noise.window
             self.projection = Projection(basis, area, scale, residual, window)
             self._learn_space()
-            residual = without(values - self._learn_time(0 if left else _BUDGET), known)
+            effect = self._learn_time(0 if left else _BUDGET)
+            main = np.linalg.svd(effect / scale[:, None], full_matrices=False)[2][
+                : 2 * len(courses)
+            ].T
         self._learn_noise()
 
     def root(self, chosen: list[tuple[Setting, float]]) -> Array:
@@ -106,7 +121,9 @@ class Learner:
         quiet = np.sum(series * weighted, axis=1) - np.sum(eventful**2, axis=1)
         level = max(np.median(quiet) / max(self.noise.dof - eventful.shape[1], 1), 1e-8)
         guess = None if self._weights is None else self._weights * largest
-        self._weights = self.projection.weigh_kinds(scores / np.sqrt(level), grip / level, guess)
+        self._weights = self.projection.weigh_kinds(
+            scores / np.sqrt(level), grip / level, guess, self._local
+        )
         self.modes = self.projection.modes(self._weights)
         self._learn_noise()
 

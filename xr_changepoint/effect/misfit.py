@@ -8,6 +8,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.series.panel import running_means
 
 _BANDS = 8
+#: No misfit counts below this many standard deviations of one step.
+_LEAST = 2.5
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,16 @@ def band_means(values: Array, lat: Array, area: Array) -> tuple[Array, Array]:
 
 def wide_misfit(bands: Array, start: int, steps_per_year: float) -> Misfit | None:
     """A half-year mean of the bands' residuals that is twice any before `start`."""
-    return _worst(bands, start, steps_per_year / 2, margin=2.0)
+    return _worst(bands, start, steps_per_year / 2, margin=2.0, most=np.inf)
 
 
 def local_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit | None:
-    """The same for single places. Their extremes are many and so better known, but noisier."""
-    return _worst(residual, start, steps_per_year, margin=1.6)
+    """The same for single places. It must persist: one storm or fire is not enough."""
+    return _worst(residual, start, steps_per_year, margin=1.6, most=4.0)
 
 
-def _worst(residual: Array, start: int, length: float, margin: float) -> Misfit | None:
-    """Each row is measured against its own scatter before `start`."""
+def _worst(residual: Array, start: int, length: float, margin: float, most: float) -> Misfit | None:
+    """Each row is measured against its own scatter before `start`, and clipped at `most`."""
     window = int(np.clip(round(length), 1, max(start // 4, 1)))
     if start < 8 or residual.shape[1] - start < window:
         return None
@@ -49,11 +51,14 @@ def _worst(residual: Array, start: int, length: float, margin: float) -> Misfit 
     before = residual[:, :start] - residual[:, :start].mean(axis=1, keepdims=True)
     scatter = np.sqrt(np.mean(before**2, axis=1, keepdims=True))
     scatter = np.maximum(scatter, 0.2 * np.median(scatter) or 1.0)
-    after = running_means(residual[:, start:], window)
-    usual = np.abs(running_means(before, window) / scatter).max()
-    row, step = np.unravel_index(np.argmax(np.abs(after / scatter)), after.shape)
+    after = running_means(np.clip(residual[:, start:] / scatter, -most, most), window)
+    usual = np.abs(running_means(np.clip(before / scatter, -most, most), window)).max()
+    row, step = np.unravel_index(np.argmax(np.abs(after)), after.shape)
     # A longer stretch has larger extremes by chance.
     longer = np.sqrt(max(np.log(after.size + 2) / np.log(before.size + 2), 1))
-    if abs(after[row, step]) / scatter[row, 0] <= margin * longer * usual:
+    if abs(after[row, step]) <= np.clip(margin * longer * usual, _LEAST, 0.9 * most):
         return None
-    return Misfit(int(row), start + int(step) + window // 2, float(after[row, step]))
+    first = start + int(step)
+    return Misfit(
+        int(row), first + window // 2, float(residual[row, first : first + window].mean())
+    )

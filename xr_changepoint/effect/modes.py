@@ -15,7 +15,7 @@ _FLOORS = {"uniform": 9.0, "zonal": 2.0, "field": 1.0, "plume": 1.0}
 _TOLLS = {"uniform": 0.0, "zonal": 0.0, "field": 1.0, "plume": 1.0}
 #: Least variance of each zonal kind beside the uniform one's. Where a latitude's own data are
 #: noisy, it must not be taken as known to follow the rest.
-_ZONAL_SHARES = (0.1, 0.8)
+_ZONAL_SHARES = (0.0, 0.1, 0.8)
 _ITERATIONS = 8
 
 
@@ -67,11 +67,14 @@ class Projection:
         patterns = self.basis.columns @ np.linalg.solve(self._loading, rotation)
         return Modes(rotation.T @ self.filters, patterns, strength)
 
-    def weigh_kinds(self, scores: Array, signal: Array, weights: Array | None) -> Array:
+    def weigh_kinds(
+        self, scores: Array, signal: Array, weights: Array | None, local: bool
+    ) -> Array:
         """The most probable variance of each kind of field.
 
         Column j of `scores` (K, J) has unit noise, plus the effect with its variance multiplied
         by ``signal[j]``. `weights` is a first guess for MacKay's fixed-point iteration.
+        If the change is `local`, all kinds but the plumes stay at their floors.
         """
         names = [kind.name for kind in self.basis.kinds]
         sharpest = np.array([np.linalg.norm(root, 2) ** 2 for root in self._roots]) * signal.max()
@@ -82,7 +85,8 @@ class Projection:
             shares[np.equal(names, "zonal")] = _ZONAL_SHARES
 
         def floored(own: Array) -> Array:
-            return np.maximum(own, np.maximum(floor, shares * own[0]))
+            own = np.where(local & np.not_equal(names, "plume"), 0, own)
+            return np.maximum(own, np.maximum(floor, shares * max(own[0], floor[0])))
 
         if weights is None:
             weights = floor * max(np.max(scores**2) / 30, 1)

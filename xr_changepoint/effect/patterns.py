@@ -9,9 +9,9 @@ from xr_changepoint.series.panel import orthonormal
 from xr_changepoint.series.sphere import Places, chords, matern, spread_out
 
 #: Knots in latitude, over the whole domain, and around each origin.
-_ZONAL_KNOTS, _FIELD_KNOTS, _LOCAL_KNOTS = 40, 130, 24
+_ZONAL_KNOTS, _FIELD_KNOTS, _LOCAL_KNOTS = 40, 130, 40
 #: Length scales, as shares of the range of latitudes or of the domain's extent.
-_ZONAL_LENGTHS, _FIELD_LENGTHS, _PLUME_RADII = (0.08, 0.3), (0.12, 0.4), (0.07, 0.18)
+_ZONAL_LENGTHS, _FIELD_LENGTHS, _PLUME_RADII = (0.025, 0.08, 0.3), (0.12, 0.4), (0.07, 0.18)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
         knots = rows if len(rows) <= _ZONAL_KNOTS else np.linspace(rows[0], rows[-1], _ZONAL_KNOTS)
         apart = places.lat[:, None] - knots, knots[:, None] - knots
         kinds += [("zonal", _features(*apart, share * np.ptp(rows))) for share in _ZONAL_LENGTHS]
-        spanning.append(kinds[1][1])
+        spanning += [field[:, -_ZONAL_KNOTS // 4 :] for _, field in kinds[2:]] + [kinds[1][1]]
     if not places.is_zonal:
         apart = _apart(places.points, places.points, _FIELD_KNOTS)
         kinds += [("field", _features(*apart, share * places.extent)) for share in _FIELD_LENGTHS]
@@ -49,10 +49,14 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
         for radius in _PLUME_RADII:
             near = places.points[distance < 1.3 * radius]
             apart = _apart(places.points, near, _LOCAL_KNOTS)
-            texture = 0.6 * _features(*apart, 0.7 * radius * places.extent)
             envelope = np.exp(-((distance[:, None] / (1.15 * radius)) ** 4))
-            kinds.append(("plume", envelope * np.hstack([0.8 * kinds[0][1], texture])))
-            spanning.append(kinds[-1][1])
+            smooth, rough = (
+                _features(*apart, share * radius * places.extent) for share in (0.7, 0.2)
+            )
+            kinds.append(("plume", envelope * np.hstack([0.8 * kinds[0][1], 0.6 * smooth])))
+            spanning.append(envelope * rough)
+        kinds.append(("plume", np.hstack(spanning[-len(_PLUME_RADII) :])))
+        spanning += [field for _, field in kinds[-1 - len(_PLUME_RADII) : -1]]
     root = np.sqrt(places.weight)[:, None]
     columns = orthonormal(np.hstack(spanning) * root, 1e-3)
     return Basis(columns / root, [Kind(name, columns.T @ (f * root)) for name, f in kinds])

@@ -33,11 +33,15 @@ def fit_process(
     values: Array,
     courses: list[Course],
     origins: list[tuple[float, float]],
+    local: bool,
     n_draws: int,
     rng: np.random.Generator,
 ) -> list[Process]:
-    """Joint draws of every event's effect. `values` are the panel's with their gaps filled."""
-    learner = Learner(panel, values, courses, origins)
+    """Joint draws of every event's effect. `values` are the panel's with their gaps filled.
+
+    `local` says that the evidence is of a change around the origins alone.
+    """
+    learner = Learner(panel, values, courses, origins, local)
     regression, modes = learner.regression, learner.modes
     series = (modes.filters @ values)[:, None]
     if panel.gaps.any():

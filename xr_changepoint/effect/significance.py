@@ -9,6 +9,8 @@ from xr_changepoint.effect.curves import Curves
 ERROR_RATE = 0.05
 #: What a place's own data must add to the log likelihood: about one standard error's worth.
 _OWN_SUPPORT = 0.5
+#: Degrees of freedom of a place's score. Real noise has heavier tails than the model's.
+_TAILS = 12
 
 
 def sizes(curves: Curves) -> Array:
@@ -25,8 +27,9 @@ def reached(size: Array, area: Array) -> Array:
     alone and of real effects, in a proportion that is estimated.
     """
     squares = size.mean(axis=0) ** 2 / np.maximum(size.var(axis=0), 1e-300)
-    spread = np.array([9.0, 100.0])[:, None]
-    log_ratio = np.logaddexp.reduce(squares * spread / (1 + spread) - np.log(1 + spread)) / 2
+    variances = np.array([1.0, 10.0, 100.0])[:, None]
+    logs = -((_TAILS + 1) * np.log1p(squares / variances / _TAILS) + np.log(variances)) / 2
+    log_ratio = np.logaddexp.reduce(logs[1:]) - np.log(2) - logs[0]
     share = 0.5
     for _ in range(50):
         probability = expit(logit(share) + log_ratio)

@@ -20,6 +20,7 @@ class Patterns:
     columns: Array
     spread: Array
     odds: float
+    local: bool = False
 
 
 def families(places: Places, origin: tuple[float, float] | None) -> list[Patterns]:
@@ -45,5 +46,5 @@ def families(places: Places, origin: tuple[float, float] | None) -> list[Pattern
         distance = (distance - distance.min()) / places.extent
         for radius in _PLUME_RADII:
             bumps = np.exp(-((distance[:, None] / [radius, 2.5 * radius]) ** 3))
-            found.append(Patterns(np.hstack([bumps, ones]), np.array([1, 0.1, 0.03]), 0.05))
+            found.append(Patterns(np.hstack([bumps, ones]), np.array([1, 0.1, 0.03]), 0.05, True))
     return found

@@ -22,6 +22,8 @@ _SHRINKAGE = 0.2
 _FEWEST_PLACEBOS, _MOST_PLACEBOS = 10, 100
 #: Steps that must be left over to measure that covariance.
 _SPARE = 6
+#: A log Bayes factor that is clear evidence.
+_CLEAR = 2.0
 _FEWEST_SPELLS = 16
 
 
@@ -32,8 +34,11 @@ class Evidence:
     log_bayes_factor: float
     #: (M,) probability of each step as the start, given a change.
     start: Array
-    #: Probability that the change lasts, given a change.
+    #: Probability that the change lasts, and that it ends abruptly, given a change.
     lasting: float
+    stopping: float
+    #: Whether the change shows around the origin, and not in the wider patterns.
+    local: bool
     #: The log Bayes factor of a change at exactly the most probable start.
     at_best: float
 
@@ -72,7 +77,7 @@ class Search:
             if not len(added := np.setdiff1d(nearby, starts)):
                 return found
             starts = np.append(starts, added)
-            scores = np.hstack([scores, self._scores(quiet, window, added)])
+            scores = np.concatenate([scores, self._scores(quiet, window, added)], axis=2)
 
     def placebo(self, found: Evidence) -> Array:
         """The log Bayes factors of other dates, once the event is allowed for; none if too few."""
@@ -86,14 +91,14 @@ class Search:
             return np.empty(0)
         other = Search(rest, self._values, self._origin)
         quiet = without(self._values, rest.background)[:, panel.seen]
-        return logsumexp(other._scores(quiet, other._noise.window, starts), axis=0)
+        return logsumexp(other._scores(quiet, other._noise.window, starts), axis=(0, 1))
 
     def _columns(self, found: Evidence) -> Array:
         panel = self._panel
         return event_columns(found.best, panel.n_steps, panel.steps_per_year, found.lasting > 0.5)
 
     def _scores(self, quiet: Array, window: int, starts: Array) -> Array:
-        """(shape, start) log Bayes factors, each times the prior of its shape."""
+        """(family, shape, start) log Bayes factors, each times the prior of its family and shape."""
         variance = np.mean(quiet**2, axis=1)
         variance = np.maximum(variance, 1e-2 * np.median(variance) or 1.0)
         weights = self._panel.places.weight / variance
@@ -114,18 +119,22 @@ class Search:
         spells = max(1.5 * self._noise.dof / self._noise.window, _FEWEST_SPELLS)
         logs = np.minimum(logs, spells / 2 * np.log1p(2 * np.maximum(logs, 0) / spells))
         odds = np.outer([own.odds for own in self._patterns], [own.odds for own in self._shapes])
-        return logsumexp(logs + np.log(odds / odds.sum())[..., None], axis=0)
+        return logs + np.log(odds / odds.sum())[..., None]
 
     def _average(self, scores: Array, starts: Array, prior: Array) -> Evidence:
         """Over every step of the prior, each of which takes the score of its nearest start."""
         nearest = np.abs(np.arange(len(prior))[:, None] - starts).argmin(axis=1)
         with np.errstate(divide="ignore"):
-            joint = scores[:, nearest] + np.log(prior / prior.sum())
+            joint = scores[..., nearest] + np.log(prior / prior.sum())
         log_factor = float(logsumexp(joint))
-        posterior = np.exp(joint - log_factor)
+        posterior = np.exp(joint - log_factor).sum(axis=0)
         start = posterior.sum(axis=0)
         lasting = float(posterior[[shape.lasts for shape in self._shapes]].sum())
-        return Evidence(log_factor, start, lasting, logsumexp(scores[:, nearest[start.argmax()]]))
+        stopping = float(posterior[[np.isfinite(shape.length) for shape in self._shapes]].sum())
+        wide = logsumexp(joint[[not own.local for own in self._patterns]])
+        local = bool(wide < min(_CLEAR, log_factor - _CLEAR))
+        at_best = float(logsumexp(scores[..., nearest[start.argmax()]]))
+        return Evidence(log_factor, start, lasting, stopping, local, at_best)
 
 
 def _thinned(steps: Array, count: int) -> Array:

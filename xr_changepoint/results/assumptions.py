@@ -23,15 +23,15 @@ _FEWEST_STEPS = 6
 
 def assumption_warnings(member: Member) -> list[str]:
     """One plain warning for each assumption that the fit itself casts doubt on."""
-    warnings = [_diffuse_dates(member)]
+    free = member.text("dates_model") == "free"
+    warnings = [] if free else [_diffuse_dates(member)]
     if member.text("method") == "bic" and member.found.any():
         warnings.append(
             "A scan by BIC assumes independent noise, so slow variations can pass for changes. "
             "Confirm them with fit()."
         )
     # A free-form effect assumes neither one sign, nor a front, nor sizes in standard deviations.
-    sampled = "parameters" in member and member.text("dates_model") != "free"
-    if member.number("p_any_change") > 0.5 and sampled:
+    if member.number("p_any_change") > 0.5 and "parameters" in member and not free:
         warnings += [_misplaced_origin(member), *_inward_front(member), _opposite_region(member)]
         warnings.append(_inherited_sizes(member))
     return [warning for warning in warnings if warning]
@@ -40,8 +40,6 @@ def assumption_warnings(member: Member) -> list[str]:
 def _diffuse_dates(member: Member) -> str:
     probable = member.p_change > 0.5
     undated = int((probable & ~member.found).sum())
-    if not member.found.any() and member.text("noise") == "spectral":
-        return ""  # The headline says that nothing was found.
     if undated < max(1, 0.1 * probable.sum(), 0.05 * member.valid.sum()):
         return ""
     return (
