@@ -72,9 +72,8 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
 
 @pytest.mark.parametrize("layout", ["points", "rings"])
 def test_fixed_bases_give_the_slope_of_the_exact_noise_posterior(layout, monkeypatch):
-    # With a group for each mode, only the turning of the bases is approximated.
-    monkeypatch.setattr(separable_noise, "_SPACE_GROUPS", 10**6)
-    monkeypatch.setattr(separable_noise, "_TIME_GROUPS", 10**6)
+    monkeypatch.setattr(separable_noise, "_SPACE_GROUPS", 2)
+    monkeypatch.setattr(separable_noise, "_TIME_GROUPS", 2)
     monkeypatch.setattr(separable_noise, "_REACH", 1e-3)
     plain = PlainModel(small_problem(layout, noise="separable"), np.random.default_rng(3))
     noise, centre = plain.model.noise, plain.draw_prior().noise

@@ -50,7 +50,8 @@ CASES = {
     "scale_extra": ("extra_variance", [STEP | NOISIER]),
     "fields": ("field1 field2", [STEP, PULSE]),
     "fields_and_start": ("start shape0 shape1 field0", [PULSE]),
-    "sizes": ("spread0 spread1 decay_index1 decay_index2", [STEP, PULSE]),
+    "shift_sizes": ("spread0 decay_index1", [STEP]),
+    "slope_sizes": ("spread1 decay_index2", [STEP, PULSE]),
     "size_priors": ("effects1 spread0 spread1 decay_index1", [STEP, PULSE]),
     "carry_lag": ("lag_variance decay_index0", [PULSE]),
     "carry_shift": ("spread0 decay_index1", [STEP]),
@@ -111,7 +112,7 @@ def test_each_move_alone_moves_and_keeps_the_joint_distribution(name, settings, 
 def test_sizes_that_range_over_only_some_decays_keep_it(effort, monkeypatch):
     monkeypatch.setattr(sizes, "_NARROWEST", 2)
     monkeypatch.setattr(sizes, "_BYTES", 0)
-    check("sizes", STEP | {"layout": "rings"}, 300 * effort)
+    check("shift_sizes", STEP | {"layout": "rings"}, 300 * effort)
 
 
 @pytest.fixture

@@ -12,7 +12,8 @@ from xr_changepoint.sampler.tally import Tally
 def upgrade_chain(saved: dict[str, Any]) -> Chain:
     """A chain from its saved fields, among which the tally is its own fields or None."""
     state, tuning, kept = (saved.pop(name) for name in ("state", "tuning", "tally"))
-    tuning.effort = {}
+    tuning.outcomes["shift_sizes"] = tuning.outcomes.pop("sizes", [0, 1])
+    tuning.effort = {"unset": 0}
     # Which start a chain came from was not recorded.
     chain = Chain(body=Body(state, tuning), start=0, changed=state.changed, **saved)
     if kept:

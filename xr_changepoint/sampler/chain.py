@@ -21,7 +21,7 @@ class Body:
     tally: Tally | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class Chain:
     """Everything needed to judge a chain, and to go on exactly where it left off."""
 

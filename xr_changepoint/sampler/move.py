@@ -54,6 +54,8 @@ class Findings(NamedTuple):
 
     #: Share of each move's tries that were accepted; zero if it has had none.
     rate: dict[str, float]
+    #: Whether the first review is yet to come, so that the tuning will soon change again.
+    early: bool
     #: Whether "no change" is still in the running.
     weak: bool
     #: Whether there are so few values that every move is cheap.

@@ -9,12 +9,13 @@ from xr_changepoint.model.noise.separable import SeparableNoise
 from xr_changepoint.model.noise.spectral import SpectralNoise
 from xr_changepoint.model.state import LAG, SHIFT, SLOPE
 from xr_changepoint.sampler.move import Aids, Findings, Move
-from xr_changepoint.sampler.moves import extra_variance, front, jump, sizes, taper
+from xr_changepoint.sampler.moves import extra_variance, front, jump, taper
 from xr_changepoint.sampler.moves.field_priors import carry_field, update_size_priors
 from xr_changepoint.sampler.moves.hamiltonian import move_fields
 from xr_changepoint.sampler.moves.lag_prior import update_lag_prior
 from xr_changepoint.sampler.moves.onsets import sweep_onsets
 from xr_changepoint.sampler.moves.separable_noise import update_separable
+from xr_changepoint.sampler.moves.sizes import is_affordable, redraw_sizes
 from xr_changepoint.sampler.moves.spectral_noise import update_spectral
 from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.walker import Walker
@@ -34,7 +35,9 @@ def _jumps(found: Findings) -> float:
 def _fields(found: Findings) -> float:
     if found.continuous:
         return 1 - _with_start(found)
-    return (0.0 if found.white else 0.05) if found.sizes_suffice else 0.1 if found.white else 0.6
+    if found.white:
+        return 0.0 if found.sizes_suffice or found.early else 0.1
+    return 0.05 if found.sizes_suffice else 0.6
 
 
 def _with_start(found: Findings) -> float:
@@ -43,11 +46,25 @@ def _with_start(found: Findings) -> float:
 
 
 def _by_sizes(works: float, fails: float) -> Callable[[Findings], float]:
-    return lambda found: works if found.rate["sizes"] > 0.25 else fails
+    """An effort that depends on whether `redraw_sizes` works, or may yet be found to."""
+    return lambda f: works if f.rate["shift_sizes"] > 0.25 or (f.early and f.white) else fails
+
+
+def _sizes(effort: float) -> Callable[[Findings], float]:
+    # An early tuning does not last long enough to pay for many of its bases.
+    return lambda found: effort / 4 if found.early else effort
+
+
+def _has_slope_sizes(model: Model) -> bool:
+    return is_affordable(model) and SLOPE in model.sizes.fields
+
+
+def _taper(found: Findings) -> float:
+    return 0.7 if found.white else 1.0 if found.early or found.rate["taper"] else 0.2
 
 
 def _noise(found: Findings) -> float:
-    return found.noise_effort * (0.7 if found.white else 1.0)
+    return found.noise_effort * (0.4 if found.white else 1.0)
 
 
 def _carry(field: int) -> Callable[[Walker, Aids], float]:
@@ -68,7 +85,7 @@ MOVES = (
     _variance("extra_variance", extra_variance.draw, lambda f: 1, holds_noise=True),
     _whole("onsets", sweep_onsets, lambda f: 1, applies=lambda m: not m.front.continuous),
     _whole("front", front.move_whole, lambda f: 0.5 if f.white else 1),
-    _whole("taper", taper.taper_whole, lambda f: 1),
+    _whole("taper", taper.taper_whole, _taper),
     _variance("held_flip", jump.flip, _jumps, holds_noise=True),
     _variance(
         "held_fresh", jump.fresh, lambda f: _jumps(f) / 2, needs_change=True, holds_noise=True
@@ -76,17 +93,18 @@ MOVES = (
     _variance("scale_extra", extra_variance.scale, lambda f: 0.03 if f.white else 1),
     Move("fields", move_fields, _fields),
     _sliding("fields_and_start", partial(move_fields, slides=True), _with_start),
-    Move("sizes", sizes.redraw_sizes, _by_sizes(0.5, 0.3), sizes.is_affordable),
+    Move("shift_sizes", partial(redraw_sizes, field=SHIFT), _sizes(0.5), is_affordable),
+    Move("slope_sizes", partial(redraw_sizes, field=SLOPE), _sizes(0.25), _has_slope_sizes),
     Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
     _continuous("carry_lag", _carry(LAG), lambda f: 2),
-    Move("carry_shift", _carry(SHIFT), _by_sizes(0, 1.5)),
-    Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1.5), lambda m: SLOPE in m.sizes.fields),
-    Move("lag_prior", update_lag_prior, lambda f: 0.5 if f.white else 1, _front_is_free),
+    Move("carry_shift", _carry(SHIFT), _by_sizes(0, 1)),
+    Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1), lambda m: SLOPE in m.sizes.fields),
+    Move("lag_prior", update_lag_prior, lambda f: 0.35 if f.white else 1, _front_is_free),
     _continuous("continuous_taper", taper.taper_continuous, lambda f: 0.5),
     _sliding("continuous_front", front.move_continuous, lambda f: 1),
     _always("flip", jump.flip, lambda f: 2 * _jumps(f)),
     Move("fresh", jump.fresh, _jumps),
-    _always("effects", jump.draw_effects, lambda f: 0.2 if f.weak else 0.5),
+    _always("effects", jump.draw_effects, lambda f: 0.2 if f.weak else 0.35 if f.white else 0.5),
     _always("unused_change", jump.redraw_unused, lambda f: 1),
     _always("spectral", update_spectral, _noise, lambda m: isinstance(m.noise, SpectralNoise)),
     _always("separable", update_separable, _noise, lambda m: isinstance(m.noise, SeparableNoise)),

@@ -64,7 +64,7 @@ def advance(
     rng.bit_generator.state = chain.generator
     tuning, tally = copy.deepcopy(body.tuning), body.tally and body.tally.copy()
     walker = Walker(model, tuning.reference if chain.restarts else body.state, rng)
-    if not tuning.effort:  # A checkpoint of format 1 knew other moves.
+    if "unset" in tuning.effort:  # A checkpoint of format 1 knew other moves.
         adaptation.set_effort(tuning, model, chain.gain)
     scalars, log_likelihoods = defaultdict(list), []
     for done in range(chain.done, until):

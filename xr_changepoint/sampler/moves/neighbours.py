@@ -41,28 +41,26 @@ def conditionals(geometry: Geometry, decays: Array, order: Array) -> Conditional
         among = geometry.distance(near[:, :, None], near[:, None, :])
         to_place = geometry.distance(order[rows, None], near)
         for i, decay in enumerate(decays):
-            weights[i, rows], sd[i, rows] = _regress(
-                np.exp(-decay * among), np.exp(-decay * to_place), used[rows].sum(axis=1)
-            )
+            weights[i, rows], sd[i, rows] = _regress(among, to_place, decay, used[rows].sum(axis=1))
     return Conditionals(order, neighbours, weights, sd, np.log(sd).sum(axis=1), np.log(decays))
 
 
 @vector_kernel
-def _regress(among: Array, to_place: Array, counts: Array) -> tuple[Array, Array]:
+def _regress(among: Array, to_place: Array, decay: float, counts: Array) -> tuple[Array, Array]:
     """Each place's weights on its first `counts` neighbours, and the spread that they leave.
 
-    Both correlations are overwritten. LAPACK's overhead would be most of the cost of so small a
-    Cholesky solve.
+    It is given their distances. LAPACK's overhead would be most of the cost of so small a solve.
     """
-    sd = np.empty(len(counts))
+    sd, weights, lower = np.empty(len(counts)), np.empty(to_place.shape), np.empty(among.shape[1:])
     for s in range(len(counts)):
-        lower, x, left = among[s], to_place[s], 1.0
+        x, left = weights[s], 1.0
         for i in range(counts[s]):
             for j in range(i + 1):
-                total = lower[i, j]
+                total = math.exp(-decay * among[s, i, j])
                 for k in range(j):
                     total -= lower[i, k] * lower[j, k]
                 lower[i, j] = total / lower[j, j] if j < i else math.sqrt(max(total, 1e-14))
+            x[i] = math.exp(-decay * to_place[s, i])
             for k in range(i):
                 x[i] -= lower[i, k] * x[k]
             x[i] /= lower[i, i]
@@ -72,7 +70,7 @@ def _regress(among: Array, to_place: Array, counts: Array) -> tuple[Array, Array
             for k in range(i):
                 x[k] -= lower[i, k] * x[i]
         sd[s] = math.sqrt(max(left, 1e-12))
-    return to_place, sd
+    return weights, sd
 
 
 def _earlier_neighbours(points: Array, count: int) -> tuple[Array, Array]:

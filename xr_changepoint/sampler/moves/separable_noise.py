@@ -62,7 +62,8 @@ class FixedBases:
         in_time = [time.T @ autocorrelation(math.exp(-d), len(time)) @ time for d in temporal]
         variances = np.diagonal(in_space, 0, 2, 3)[:, geometry.wave].reshape(3, -1)
         self._places, by_space = _group(variances, _SPACE_GROUPS)
-        self._steps, by_time = _group(np.diagonal(in_time, 0, 1, 2), _TIME_GROUPS)
+        in_steps = np.diagonal(in_time, 0, 1, 2)
+        self._steps, by_time = _group(in_steps, _TIME_GROUPS)
         self._space_turn, self._time_turn = (
             math.exp(centre[0]) * (high - low) * (1 - np.eye(low.shape[-1])) / (2 * _REACH)
             for low, _, high in (in_space, in_time)
@@ -72,7 +73,19 @@ class FixedBases:
         counts = np.outer(self._places.sum(axis=1), self._steps.sum(axis=1))
         priors = np.array([prior.log_terms for prior in noise.priors], dtype=float)
         self.groups = _Groups(centre, by_space, by_time, counts, priors, information)
-        self._unit = np.exp(centre[0] + by_space[0][:, None] + by_time[0]) + math.exp(centre[1])
+        smooth = np.exp(centre[0] + by_space[0][:, None] + by_time[0])
+        self._unit = smooth + math.exp(centre[1])
+        # Real residuals are uneven within a group, so what grouping does to the score matters.
+        own = math.exp(centre[0]) * np.outer(variances[1], self.covariance.time.values) * precision
+        shared = self._places.T @ (smooth / self._unit) @ self._steps
+        slopes = [
+            (high - low) / (2 * _REACH * middle) for low, middle, high in (variances, in_steps)
+        ]
+        by_decay = (
+            own * slopes[0][:, None] - shared * (by_space[1] @ self._places)[:, None],
+            own * slopes[1] - shared * (by_time[1] @ self._steps),
+        )
+        self._lost = np.array([own - shared, shared - own, *by_decay]).reshape(4, -1) / 2
 
     def _mixing(self, modes: Array, in_space: Array, in_time: Array, power: int) -> Array:
         """Half of each matrix's quadratic form, weighted by the other basis's eigenvalues."""
@@ -84,13 +97,15 @@ class FixedBases:
     def summarise(self, residual: Array) -> tuple[Array, Array]:
         """What the likelihood needs of a (N, M) residual.
 
-        That is each group's sum of squares, as if its modes had one variance, and the score of
-        the log decays that lies in the turning of the bases.
+        That is each group's sum of squares, as if its modes had one variance, and the part
+        of the score that the grouping and the turning of the bases leave out.
         """
         modes = self.covariance.to_modes(residual)
         weighted = modes * self.covariance.precision
         squares = self._unit * (self._places @ (modes * weighted) @ self._steps.T)
-        return squares, self._mixing(weighted, self._space_turn, self._time_turn, 1)
+        score = self._lost @ (modes * weighted - 1).ravel()
+        score[2:] += self._mixing(weighted, self._space_turn, self._time_turn, 1)
+        return squares, score
 
 
 def update_separable(walker: Walker, aids: Aids) -> float:
@@ -139,10 +154,11 @@ def _log_posterior(theta: Array, groups: _Groups, squares: Array, score: Array) 
         x, terms = theta[i], groups.priors[i]
         if not terms[4] <= x <= terms[5]:
             return -np.inf
+        total += score[i] * (x - groups.centre[i])
         total += terms[0] * x - terms[1] * math.exp(-x) - 0.5 * terms[3] * (x - terms[2]) ** 2
     offsets = theta[2] - groups.centre[2], theta[3] - groups.centre[3]
     for i in range(2):
-        total += offsets[i] * (score[i] - 0.5 * offsets[i] * groups.information[i])
+        total -= 0.5 * offsets[i] ** 2 * groups.information[i]
     space, time = _along(groups.space, offsets[0]), _along(groups.time, offsets[1])
     smooth, nugget = math.exp(theta[0]), math.exp(theta[1])
     for g in range(len(space)):

@@ -32,7 +32,7 @@ class Curvature:
 
     def __init__(self, reference: Walker, field: int) -> None:
         model, state = reference.model, reference.state
-        self.field, self.point = field, state.spread[field - SHIFT] * state.fields[field]
+        self.point = state.spread[field - SHIFT] * state.fields[field]
         curves = round_each_ring(reference.modes.derivative(state, field), model.geometry.n_lon)
         #: By wavenumber, averaged round each ring.
         self.blocks = np.zeros((model.geometry.n_wave, len(curves), len(curves)))
@@ -71,20 +71,10 @@ def is_affordable(model: Model) -> bool:
     return model.geometry.n_ring <= 200
 
 
-def redraw_sizes(walker: Walker, aids: Aids) -> float:
-    """One proposal for each coefficient field."""
-    curvatures = [aids.prepared(Curvature, field) for field in walker.model.sizes.fields]
-    return sum(_redraw(walker, c, aids.tuning.settled) for c in curvatures) / len(curvatures)
-
-
-def _redraw(walker: Walker, curvature: Curvature, wide: bool) -> bool:
-    """One proposal for a coefficient field with its spread and decay.
-
-    If `wide` it ranges over all the decays that memory allows, which pays only for a curvature that
-    will be used many times.
-    """
+def redraw_sizes(walker: Walker, aids: Aids, field: int) -> float:
+    """One proposal for a coefficient field with its spread and decay."""
     model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
-    field, geometry, space = curvature.field, model.geometry, covariance.space
+    curvature, geometry, space = aids.prepared(Curvature, field), model.geometry, covariance.space
     row, size = field - SHIFT, model.sizes.unit(state, field)
     arrival = model.front.arrival(state)
     frame = walker.modes.frame(state.shape, arrival)
@@ -100,7 +90,9 @@ def _redraw(walker: Walker, curvature: Curvature, wide: bool) -> bool:
         curvature.blocks, geometry.along_longitude(curvature.point)
     )
 
-    index, width = int(state.decay_index[field]), curvature.capacity if wide else _NARROWEST
+    # Many decays pay for their bases only once the curvature is there to stay.
+    index = int(state.decay_index[field])
+    width = curvature.capacity if aids.tuning.settled else _NARROWEST
     nearby = _nearby_decays(len(model.decays[field]), index, width, rng)
     decays = np.array(model.decays[field][nearby.start : nearby.stop], dtype=float)
     bases = [curvature.basis(decay) for decay in decays.tolist()]

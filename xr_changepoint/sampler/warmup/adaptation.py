@@ -54,6 +54,16 @@ def set_effort(tuning: Tuning, model: Model, gain: float) -> None:
         white = precision.mean() > _MOSTLY_WHITE * precision.max()
     arrived = model.front.arrival(tuning.reference).max() < model.n_steps
     gliding = continuous and arrived and tuning.step_size > 0.1 and not (weak or model.has_extra)
-    suffice = rate["sizes"] > 0.7 and not weak
-    found = Findings(rate, weak, small, white, continuous, gliding, suffice, model.noise.effort)
+    suffice = rate["shift_sizes"] > 0.7 and not weak
+    found = Findings(
+        rate,
+        not tuning.effort,
+        weak,
+        small,
+        white,
+        continuous,
+        gliding,
+        suffice,
+        model.noise.effort,
+    )
     tuning.effort = {move.name: move.effort(found) for move in MOVES if move.applies(model)}

@@ -37,7 +37,7 @@ def replace_stragglers(chains: list[Chain], strict: bool) -> list[Chain]:
         kept.append(max(others, key=lambda chain: chain.score))
 
     def reviewed(chain: Chain, leader: Chain) -> Chain:
-        is_kept = any(chain is other for other in kept)
+        is_kept = chain in kept
         # A chain without a change has fitted its noise to that, so its lag is a fair test.
         if is_kept if chain.changed else best[0].score - chain.score < OVERFIT:
             return chain
