@@ -45,9 +45,9 @@ def _with_start(found: Findings) -> float:
     return 0.8 if found.rate["fields_and_start"] > 0.4 else 0.2
 
 
-def _by_sizes(works: float, fails: float) -> Callable[[Findings], float]:
+def _by_sizes(works: float, fails: float, move: str = "shift_sizes") -> Callable[[Findings], float]:
     """An effort that depends on whether `redraw_sizes` works, or may yet be found to."""
-    return lambda f: works if f.rate["shift_sizes"] > 0.25 or (f.early and f.white) else fails
+    return lambda f: works if f.rate[move] > 0.25 or (f.early and f.white) else fails
 
 
 def _sizes(effort: float) -> Callable[[Findings], float]:
@@ -55,8 +55,12 @@ def _sizes(effort: float) -> Callable[[Findings], float]:
     return lambda found: effort / 4 if found.early else effort
 
 
+def _has_slope(model: Model) -> bool:
+    return SLOPE in model.sizes.fields
+
+
 def _has_slope_sizes(model: Model) -> bool:
-    return is_affordable(model) and SLOPE in model.sizes.fields
+    return is_affordable(model) and _has_slope(model)
 
 
 def _taper(found: Findings) -> float:
@@ -80,6 +84,7 @@ _whole = partial(
 _continuous = partial(Move, applies=lambda m: m.front.continuous)
 _sliding = partial(Move, applies=lambda m: m.front.slides)
 
+#: The efforts affect only how quickly the chains mix, which `benchmarks.moves` measures.
 MOVES = (
     _always("sweep", sweep, lambda f: 0.04 if f.white else 0.15 if f.gliding else 1),
     _variance("extra_variance", extra_variance.draw, lambda f: 1, holds_noise=True),
@@ -98,7 +103,7 @@ MOVES = (
     Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
     _continuous("carry_lag", _carry(LAG), lambda f: 2),
     Move("carry_shift", _carry(SHIFT), _by_sizes(0, 1)),
-    Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1), lambda m: SLOPE in m.sizes.fields),
+    Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1, "slope_sizes"), _has_slope),
     Move("lag_prior", update_lag_prior, lambda f: 0.35 if f.white else 1, _front_is_free),
     _continuous("continuous_taper", taper.taper_continuous, lambda f: 0.5),
     _sliding("continuous_front", front.move_continuous, lambda f: 1),
