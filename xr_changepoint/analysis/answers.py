@@ -40,13 +40,15 @@ def answer(question: Question, sampled: Posterior | None) -> tuple[Posterior, Ef
 
 
 def trusted_probability(question: Question, sampled: Posterior | None) -> float:
-    """The search's probability of a change, or the sampler's where its noise model holds."""
+    """The search's probability of a change, or the sampler's where that can be trusted."""
     inquiry = question.inquiry
     own = 0.0 if sampled is None else float(sampled.scalars["any_change"].mean())
     if inquiry.options.noise == "separable":
         return own
-    counts = own > FOUND and inquiry.suits_sampler
-    return max(inquiry.verdicts[question.event].probability, own * counts)
+    verdict = inquiry.verdicts[question.event]
+    # For an event that the search did not find, the sampler is run only on a scout's clear word.
+    counts = own > FOUND and (inquiry.suits_sampler or not verdict.found)
+    return max(verdict.probability, own * counts)
 
 
 def _with_change(posterior: Posterior) -> Array:

@@ -15,11 +15,15 @@ from xr_changepoint.model.problem import Problem
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import log_likelihood
 
-#: The log likelihood that a scout must add to no change, more than fitting noise gives it.
+#: The log likelihood that a scout must add to no change: more than fitting noise gives it.
 _CLEAR_CHANGE = 25.0
-#: What it must add to the free-form effect; and more for each place, if the noise is not as the
-#: sampler assumes, since it then follows whichever places wander most.
-_LEAD, _LEAD_A_PLACE = 5.0, 2.0
+#: More for each place, over any rival, if the noise is not as the sampler assumes: it then follows
+#: whichever places wander most.
+_WANDER = 2.0
+#: What the free-form effect gains by fitting noise: for each place, and at most.
+_FREEDOM, _MOST_FREEDOM = 0.3, 30.0
+#: Fewer places than this make no front worth seeking in noise that does not suit the sampler.
+_FEWEST_PLACES = 20
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def for_the_sampler(questions: list[Question], options: Options) -> list[Questio
     if options.noise == "separable":
         return questions
     decided = {question: _plainly(question) for question in questions}
-    open_ones = {own: own.problems() for own, answer in decided.items() if answer is None}
+    open_ones = {own: _scouted(own) for own, answer in decided.items() if answer is None}
     scouts = iter(options.scout([p for own in open_ones.values() for p in own]))
     for question, problems in open_ones.items():
         decided[question] = any([_convinces(question, next(scouts)) for _ in problems])
@@ -59,8 +63,20 @@ def _plainly(question: Question) -> bool | None:
         return True
     if len(inquiry.verdicts) > 1 and not named:
         return False
-    lasts = verdict.found and verdict.evidence.lasting > 0.5
-    return None if lasts or inquiry.suits_sampler else False
+    evidence = verdict.evidence
+    if verdict.found:
+        doubtful = evidence.lasting > 0.5 or evidence.staggered
+    else:
+        doubtful = named or (evidence.breaks > 0 and len(inquiry.panel.places) >= _FEWEST_PLACES)
+    return None if doubtful or inquiry.suits_sampler else False
+
+
+def _scouted(question: Question) -> list[Problem]:
+    """To find a change at all a step will do, since with its slope it follows a pulse roughly."""
+    problems = question.problems()
+    if question.inquiry.verdicts[question.event].found or problems[0].response != "auto":
+        return problems
+    return [replace(problem, response="step") for problem in problems]
 
 
 def _convinces(question: Question, scout: Posterior) -> bool:
@@ -69,7 +85,8 @@ def _convinces(question: Question, scout: Posterior) -> bool:
     changes = scout.attrs["variance"] != "equal"
     onsets = np.argmax(scout.onset_probability, axis=1) if changes else None
     fit = log_likelihood(panel, others + scout.signal * inquiry.series.scale[:, None], onsets)
+    wander = 0 if inquiry.suits_sampler else _WANDER * len(panel.places)
     if not inquiry.verdicts[event].found:
-        return fit - log_likelihood(panel, others) > _CLEAR_CHANGE
-    lead = _LEAD + (0 if inquiry.suits_sampler else _LEAD_A_PLACE * len(panel.places))
-    return fit - log_likelihood(panel, inquiry.fitted_lives[event].mean) > lead
+        return fit - log_likelihood(panel, others) > _CLEAR_CHANGE + wander
+    freedom = min(_FREEDOM * len(panel.places), _MOST_FREEDOM)
+    return fit - log_likelihood(panel, inquiry.fitted_lives[event].mean) > wander - freedom

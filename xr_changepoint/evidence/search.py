@@ -1,20 +1,19 @@
 """The Bayes factor for a change, averaged over its date, shape, pattern and size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
+from xr_changepoint.evidence.factors import Evidence, log_factors, thinned
 from xr_changepoint.evidence.patterns import Patterns, families
 from xr_changepoint.evidence.shapes import event_columns, shapes
+from xr_changepoint.evidence.staggered import staggered
 from xr_changepoint.series.panel import Panel, orthonormal, running_means, without
 from xr_changepoint.series.time_noise import TimeNoise
 
-#: Sizes of a change in standard deviations of half a year's mean, and their prior.
-_SIZES = np.array([1.5, 3.0, 6.0, 20.0, 200.0])
-_SIZE_PRIOR = np.array([0.2, 0.35, 0.25, 0.15, 0.05])
 #: Starts that are scored across the window, and to each side of the best.
 _STARTS, _NEARBY = 40, 6
 #: How far the covariance between patterns is shrunk towards its diagonal.
@@ -25,26 +24,6 @@ _SPARE = 6
 #: A log Bayes factor that is clear evidence.
 _CLEAR = 2.0
 _FEWEST_SPELLS = 16
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What the search found."""
-
-    log_bayes_factor: float
-    #: (M,) probability of each step as the start, given a change.
-    start: Array
-    #: Probability that the change lasts, and that it ends abruptly, given a change.
-    lasting: float
-    stopping: float
-    #: Whether the change shows around the origin, and not in the wider patterns.
-    local: bool
-    #: The log Bayes factor of a change at exactly the most probable start.
-    at_best: float
-
-    @property
-    def best(self) -> int:
-        return int(np.argmax(self.start))
 
 
 class Search:
@@ -59,9 +38,19 @@ class Search:
 
     def weigh(self, prior: Array) -> Evidence:
         """A change that starts as `prior` (M,) says, against none."""
+        together = self._together(prior)
+        if len(self._values) == 1 or self._noise.dof < 2 * _SPARE:
+            return together
+        apart = staggered(self._panel, self._values, prior)
+        logs = np.add([together.log_bayes_factor, apart.log_bayes_factor], np.log([0.97, 0.03]))
+        # A change that shows in the large patterns is best dated and described by them.
+        best = together if logs[0] > min(logs[1], _CLEAR) else replace(apart, staggered=True)
+        return replace(best, log_bayes_factor=float(logsumexp(logs)), breaks=apart.log_bayes_factor)
+
+    def _together(self, prior: Array) -> Evidence:
         panel, allowed = self._panel, np.flatnonzero(prior)
         likely = np.searchsorted(np.cumsum(prior) / prior.sum(), np.linspace(0.02, 0.98, _STARTS))
-        starts = np.union1d(likely, _thinned(allowed, _STARTS))
+        starts = np.union1d(likely, thinned(allowed, _STARTS))
         # The noise between patterns must be measured without the event, whose date is not yet
         # known. Differences hardly feel it, so they give a first date.
         quiet, window = np.diff(without(self._values, panel.background)[:, panel.seen], axis=1), 1
@@ -73,7 +62,7 @@ class Search:
         while True:
             found = self._average(scores, starts, prior)
             reach = max(_NEARBY, int(np.sort(np.abs(starts - found.best))[:3].max()))
-            nearby = _thinned(allowed[np.abs(allowed - found.best) <= reach], 2 * _NEARBY + 1)
+            nearby = thinned(allowed[np.abs(allowed - found.best) <= reach], 2 * _NEARBY + 1)
             if not len(added := np.setdiff1d(nearby, starts)):
                 return found
             starts = np.append(starts, added)
@@ -85,7 +74,7 @@ class Search:
         steps = np.arange(panel.n_steps)
         inside = (steps >= max(year, 3)) & (steps < panel.n_steps - max(year / 2, 1))
         apart = (steps < found.best - max(year / 2, 1)) | (steps > found.best + max(1.5 * year, 2))
-        starts = _thinned(steps[inside & apart], _MOST_PLACEBOS)
+        starts = thinned(steps[inside & apart], _MOST_PLACEBOS)
         rest = replace(panel, regressors=np.hstack([panel.regressors, self._columns(found)]))
         if len(starts) < _FEWEST_PLACEBOS or panel.n_steps - rest.background.shape[1] < _SPARE:
             return np.empty(0)
@@ -98,7 +87,7 @@ class Search:
         return event_columns(found.best, panel.n_steps, panel.steps_per_year, found.lasting > 0.5)
 
     def _scores(self, quiet: Array, window: int, starts: Array) -> Array:
-        """(family, shape, start) log Bayes factors, each times the prior of its family and shape."""
+        """(family, shape, start) log Bayes factors, times the prior of the family and shape."""
         variance = np.mean(quiet**2, axis=1)
         variance = np.maximum(variance, 1e-2 * np.median(variance) or 1.0)
         weights = self._panel.places.weight / variance
@@ -109,7 +98,7 @@ class Search:
         ends = pairwise(np.cumsum([0, *(len(strength) for _, strength in filters)]))
         logs = np.stack(
             [
-                _log_factors(self._noise, grip, pull[..., a:b], total[:, a:b], strength)
+                log_factors(self._noise, grip, pull[..., a:b], total[:, a:b], strength)
                 for (_, strength), (a, b) in zip(filters, ends, strict=True)
             ]
         ).reshape(len(filters), len(self._shapes), len(starts))
@@ -137,10 +126,6 @@ class Search:
         return Evidence(log_factor, start, lasting, stopping, local, at_best)
 
 
-def _thinned(steps: Array, count: int) -> Array:
-    return steps[np.linspace(0, len(steps) - 1, min(count, len(steps))).round().astype(int)]
-
-
 def _filters(patterns: Patterns, weights: Array, quiet: Array, window: int) -> tuple[Array, Array]:
     """Weights (K, N) that give series with independent noise and signal, and their strengths."""
     root = np.sqrt(weights)
@@ -157,23 +142,3 @@ def _filters(patterns: Patterns, weights: Array, quiet: Array, window: int) -> t
     strength = (strength / strength[0]) ** 2
     kept = strength > 1e-3
     return (modes.T @ whiten @ projection)[kept], strength[kept]
-
-
-def _log_factors(
-    noise: TimeNoise, grip: Array, pull: Array, total: Array, strength: Array
-) -> Array:
-    """The log Bayes factor of each curve, with each series' variance and memory integrated out."""
-    by_size = np.zeros((len(_SIZES), grip.shape[1]))
-    grip = np.maximum(grip, 0).astype(np.float32)
-    for index, own in enumerate(strength):
-        squares = np.maximum(total[:, index], np.finfo(float).tiny)
-        null = noise.log_prior - (noise.log_determinant + noise.dof * np.log(squares)) / 2
-        null = (null - logsumexp(null))[:, None].astype(np.float32)
-        explained = (pull[..., index] ** 2 / squares[:, None]).astype(np.float32)
-        for row, variance in enumerate((own * _SIZES**2).tolist()):
-            gain = 1 + variance * grip
-            left = np.maximum(1 - explained * variance / gain, 1e-6)
-            logs = null - (np.log(gain) + noise.dof * np.log(left)) / 2
-            top = logs.max(axis=0)
-            by_size[row] += top + np.log(np.exp(np.maximum(logs - top, -40)).sum(axis=0))
-    return logsumexp(by_size + np.log(_SIZE_PRIOR)[:, None], axis=0)

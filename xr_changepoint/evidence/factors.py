@@ -1,0 +1,60 @@
+"""Bayes factors for curves in series, and what a search for a change reports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from xr_changepoint._types import Array
+from xr_changepoint.series.time_noise import TimeNoise
+
+#: Sizes of a change in standard deviations of half a year's mean, and their prior.
+_SIZES = np.array([1.5, 3.0, 6.0, 20.0, 200.0])
+_SIZE_PRIOR = np.array([0.2, 0.35, 0.25, 0.15, 0.05])
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the search found."""
+
+    log_bayes_factor: float
+    #: (M,) probability of each step as the start, given a change.
+    start: Array
+    #: Probability that the change lasts, and that it ends abruptly, given a change.
+    lasting: float
+    stopping: float
+    #: Whether the change shows around the origin, and not in the wider patterns.
+    local: bool
+    #: The log Bayes factor of a change at exactly the most probable start.
+    at_best: float
+    #: The log Bayes factor of breaks at each place's own date.
+    breaks: float = -np.inf
+    #: Whether those breaks, and not the large patterns, are what was found.
+    staggered: bool = False
+
+    @property
+    def best(self) -> int:
+        return int(np.argmax(self.start))
+
+
+def thinned(steps: Array, count: int) -> Array:
+    """Up to `count` of the steps, evenly spread."""
+    return steps[np.linspace(0, len(steps) - 1, min(count, len(steps))).round().astype(int)]
+
+
+def log_factors(noise: TimeNoise, grip: Array, pull: Array, total: Array, strength: Array) -> Array:
+    """The log Bayes factor of each curve, with each series' variance and memory integrated out."""
+    by_size = np.zeros((len(_SIZES), grip.shape[1]))
+    grip = np.maximum(grip, 0).astype(np.float32)
+    for index, own in enumerate(strength):
+        squares = np.maximum(total[:, index], np.finfo(float).tiny)
+        null = noise.log_prior - (noise.log_determinant + noise.dof * np.log(squares)) / 2
+        null = (null - logsumexp(null))[:, None].astype(np.float32)
+        explained = (pull[..., index] ** 2 / squares[:, None]).astype(np.float32)
+        for row, variance in enumerate((own * _SIZES**2).tolist()):
+            gain = 1 + variance * grip
+            left = np.maximum(1 - explained * variance / gain, 1e-6)
+            logs = null - (np.log(gain) + noise.dof * np.log(left)) / 2
+            top = logs.max(axis=0)
+            by_size[row] += top + np.log(np.exp(np.maximum(logs - top, -40)).sum(axis=0))
+    return logsumexp(by_size + np.log(_SIZE_PRIOR)[:, None], axis=0)
