@@ -1,6 +1,6 @@
 """Signs in a fit that the change is not of the kind the model assumes.
 
-The model has one event, of one sign, that spreads from one place.
+The paper's model has one event, of one sign, that spreads from one place.
 """
 
 import numpy as np
@@ -23,13 +23,15 @@ _FEWEST_STEPS = 6
 
 def assumption_warnings(member: Member) -> list[str]:
     """One plain warning for each assumption that the fit itself casts doubt on."""
-    warnings = [_diffuse_dates(member)]
+    free = member.text("dates_model") == "free"
+    warnings = [] if free else [_diffuse_dates(member)]
     if member.text("method") == "bic" and member.found.any():
         warnings.append(
             "A scan by BIC assumes independent noise, so slow variations can pass for changes. "
             "Confirm them with fit()."
         )
-    if member.number("p_any_change") > 0.5 and "parameters" in member:
+    # A free-form effect assumes neither one sign, nor a front, nor sizes in standard deviations.
+    if member.number("p_any_change") > 0.5 and "parameters" in member and not free:
         warnings += [_misplaced_origin(member), *_inward_front(member), _opposite_region(member)]
         warnings.append(_inherited_sizes(member))
     return [warning for warning in warnings if warning]

@@ -13,23 +13,27 @@ from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
 from xr_changepoint.preprocess import Record, read_record
 from xr_changepoint.preprocess.chunks import whole_along
+from xr_changepoint.preprocess.conventions import conform_coordinates
 from xr_changepoint.results.attributes import describe_variables, global_attributes
-from xr_changepoint.results.onsets import onset_stamps
+from xr_changepoint.results.facts import FACTS, with_facts
+from xr_changepoint.results.onsets import DATES, date_encoding, onset_stamps
 
 _RESERVED = (
     *("parameter", "statistic", "chain", "draw", "joint_draw", "covariate", "parameters"),
     *("onset", "tau", "slope", "signal", "observed", "fitted", "scale", "arrival", "recovery"),
-    *("response", "variance", "noise", "converged", "dic"),
+    *("response", "variance", "noise", "converged", "dic", FACTS),
+    *("effect", "peak", "significant", "effect_draw", "effect_pattern", "effect_knot"),
 )
 _LAYOUT = ("cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 
 
-def check_names(field: Field) -> None:
+def check_names(field: Field, *more: str) -> None:
     """Raise `InputError` if a coordinate of the input has a name that the result needs.
 
     Call it before a long computation; `finish_result` would find out only afterwards.
     """
-    taken = [name for name in _RESERVED if name in field.data.dims or name in field.coords.coords]
+    used = {*field.data.dims, *field.coords.coords}
+    taken = [name for name in (*_RESERVED, *more) if name in used]
     taken += [name for name in _LAYOUT if name in field.data.dims]
     if taken:
         raise InputError(
@@ -55,8 +59,8 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
     ----------
     variables
         At least ``tau`` (NaN where masked) and ``mean_shift``, under the result's names. Sizes
-        are already physical; ``observed`` and ``fitted`` are on the scale that was fitted. They
-        may be lazy, and stay so.
+        are already physical, and dates are in steps. ``observed`` and ``fitted`` are on the scale
+        that was fitted. They may be lazy, and stay so.
     field
         What was fitted or scanned.
     attrs
@@ -76,14 +80,25 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
         for end in ("", "_lower", "_upper")
         if f"tau{end}" in result
     }
+    for name in ("peak_date", "recovery_date"):
+        if name in result:
+            steps = result[name].where(found & (result[name] < field.time.n_steps))
+            onsets[name] = onset_stamps(steps, field.time).variable
+            result = result.drop_vars(name)
     support = _layout_variables(field) | {"scale": physical_scale(field, record).variable}
     if "observed" not in result:
         support["observed"] = _observed(field).where(result["tau"].variable.notnull())
     result = xr.Dataset({**onsets, **result.data_vars.variables, **support}, result.coords)
     result = result.transpose(..., *field.data.dims, missing_dims="ignore")
+    # A copy, since the coordinates' attributes are changed in place.
+    result = result.copy()
+    for variable in result.data_vars.variables.values():
+        if DATES in variable.attrs:
+            variable.encoding = date_encoding(field.time)
     describe_variables(result, field, record)
+    conform_coordinates(result, field)
     result.attrs = global_attributes(field, record, attrs)
-    return result
+    return with_facts(result)
 
 
 def _observed(field: Field) -> xr.Variable:
