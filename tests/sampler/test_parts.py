@@ -30,6 +30,10 @@ def test_conditionals_on_all_earlier_places_are_the_cholesky_factor():
     found = conditionals(Geometry(lay_out(lat, lon)), np.array([2.0]), order)
     factor = np.linalg.cholesky(np.exp(-2 * distances(lat[order], lon[order])))
     np.testing.assert_allclose(found.sd[0], factor.diagonal(), atol=1e-7)
+    regression = np.zeros((12, 12))
+    np.add.at(regression, (np.arange(12)[:, None], found.neighbours), found.weights[0])
+    expected = np.eye(12) - factor.diagonal()[:, None] * np.linalg.inv(factor)
+    np.testing.assert_allclose(regression[:, order], expected, atol=1e-7)
 
 
 def test_stored_fields_are_thinned_to_the_budget_while_every_draw_is_counted(monkeypatch):

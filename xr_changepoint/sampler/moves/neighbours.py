@@ -51,7 +51,7 @@ def _regress(among: Array, to_place: Array, decay: float, counts: Array) -> tupl
 
     It is given their distances. LAPACK's overhead would be most of the cost of so small a solve.
     """
-    sd, weights, lower = np.empty(len(counts)), np.empty(to_place.shape), np.empty(among.shape[1:])
+    sd, weights, lower = np.empty(len(counts)), np.zeros(to_place.shape), np.empty(among.shape[1:])
     for s in range(len(counts)):
         x, left = weights[s], 1.0
         for i in range(counts[s]):
@@ -65,8 +65,8 @@ def _regress(among: Array, to_place: Array, decay: float, counts: Array) -> tupl
                 x[i] -= lower[i, k] * x[k]
             x[i] /= lower[i, i]
             left -= x[i] * x[i]
-        for i in range(len(x) - 1, -1, -1):
-            x[i] = x[i] / lower[i, i] if i < counts[s] else 0.0
+        for i in range(counts[s] - 1, -1, -1):
+            x[i] /= lower[i, i]
             for k in range(i):
                 x[k] -= lower[i, k] * x[i]
         sd[s] = math.sqrt(max(left, 1e-12))
