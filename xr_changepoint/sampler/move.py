@@ -67,8 +67,9 @@ class Findings(NamedTuple):
     gliding: bool
     #: Whether the coefficient fields' own redraw is all that they need.
     sizes_suffice: bool
-    #: `Noise.effort`.
+    #: `Noise.effort`, and whether extra noise or imputed gaps hold the noise's parameters back.
     noise_effort: float
+    has_extra: bool
 
 
 @dataclass(frozen=True)

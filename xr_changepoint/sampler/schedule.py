@@ -68,7 +68,8 @@ def _taper(found: Findings) -> float:
 
 
 def _noise(found: Findings) -> float:
-    return found.noise_effort * (0.4 if found.white else 1.0)
+    ample = found.white and not found.has_extra
+    return min(found.noise_effort, 0.4) if ample else found.noise_effort
 
 
 def _carry(field: int) -> Callable[[Walker, Aids], float]:

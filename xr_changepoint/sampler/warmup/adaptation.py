@@ -65,5 +65,6 @@ def set_effort(tuning: Tuning, model: Model, gain: float) -> None:
         gliding,
         suffice,
         model.noise.effort,
+        model.has_extra,
     )
     tuning.effort = {move.name: move.effort(found) for move in MOVES if move.applies(model)}
