@@ -377,7 +377,21 @@ class DatasetAccessor:
         return self._variable(name, options).scan(method, **options)
 
     def summary(self) -> Summary:
-        """A result's finding in plain words, then its checks and tables."""
+        """A result's finding in plain words, its warnings, and one table.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as HTML in a notebook. ``.details()`` adds the parameters
+            and settings, and for several events or members gives each in full.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> summary = xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.summary()
+        >>> summary.sections[0].title
+        'Changepoints in simulated anomaly'
+        """
         from xr_changepoint.results import summary
 
         return summary(self._dataset)

@@ -1,10 +1,14 @@
+import re
+
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 from tests.results import made_up
 from tests.results.made_up import FIRST, N_STEPS, make_result
 from xr_changepoint.results import summary
+from xr_changepoint.results.wording import ceiling
 
 
 def findings(result):
@@ -26,8 +30,119 @@ def test_finding_comes_first_and_answers_each_question():
         "chains converged",
     ):
         assert phrase in text
-    printed = repr(summary(result))
-    assert printed.index("A change was found") < printed.index("Parameters")
+
+
+def test_one_table_is_shown_and_the_rest_are_one_call_away():
+    report = summary(make_result(response="pulse"))
+    assert len(str(report).splitlines()) <= 30
+    assert "By latitude" in str(report) and "gamma0" not in str(report)
+    assert "gamma0" in str(report.details())
+    shown, _, folded = report._repr_html_().partition("<details>")
+    assert shown.count("<table") == 1 and "gamma0" in folded
+    assert "<details>" not in report.details()._repr_html_()
+
+
+@pytest.fixture(scope="module")
+def events():
+    """A cooling of 2 K in 1960, and nothing in 1985."""
+    values = np.random.default_rng(0).normal(0, 0.1, (70, 3))
+    values[25:28] -= [[2], [2], [1]]
+    coords = {"year": np.arange(1935, 2005), "lat": [-30.0, 0, 30]}
+    data = xr.DataArray(values, coords, name="tas", attrs={"units": "K"})
+    return data.cpd.preprocess([1960, 1985]).cpd.fit(seed=0, progress=False)
+
+
+def test_a_printed_result_shows_answers_and_no_bookkeeping(events):
+    printed = str(events).split("Data variables")[1].split("Attributes")[0]
+    names = [line.split()[0] for line in printed.splitlines()[1:]]
+    assert names[:3] == ["p_any_change", "onset", "peak"]
+    assert not [name for name in names if name.startswith(("cell_", "step_", "fit_"))]
+
+
+def test_a_free_form_finding_gives_the_peak_and_no_chains(events):
+    result = events.isel(event=0)
+    size = re.search(r"effect peaks at (\S+) K", findings(result))[1]
+    assert float(size) == pytest.approx(result.cpd.regional_mean("globe").peak.item(), abs=0.01)
+    assert float(size) == pytest.approx(-2, abs=0.3)
+    assert not re.search("chain|R-hat|warmup", str(summary(result).details()))
+
+
+def test_sizes_are_those_of_peak_at_places_of_known_sign(events):
+    result = events.isel(event=0)
+    result["peak"] = result.peak.copy(data=[-9.0, -3, -1])
+    result["significant"] = result.significant.copy(data=[0.0, 1, 1])
+    assert "is -2.00 K. The largest is -3.00" in findings(result)
+
+
+def test_a_fit_that_finds_nothing_says_what_it_rules_out(events):
+    result = events.isel(event=1)
+    text = findings(result)
+    bound = float(re.search(r"no cooling larger than (\S+) K", text)[1])
+    assert -result.cpd.regional_mean("globe").effect_lower.min() <= bound < 0.5
+    assert not re.search("onset|peak", str(summary(result)))
+    result.effect.attrs["units"] = "mm"
+    assert re.search("no fall larger than .* mm and no rise", findings(result))
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(0.2301, "0.24"), (0.5, "0.50"), (9.91, "10"), (123, "130"), (0, "0")]
+)
+def test_a_bound_is_rounded_outwards(value, text):
+    assert ceiling(value) == text
+
+
+@pytest.mark.parametrize(
+    ("rank", "dates", "searched", "ending"),
+    [
+        (1, 40, 0, "none shows as much evidence (placebo rank 1)."),
+        (1, 40, 1, "says little, since the date was searched for."),
+        (9, 40, 0, "8 show as much evidence (placebo rank 9), so this one is not unusual"),
+        (np.nan, 0, 0, "too short to compare"),
+    ],
+)
+def test_the_placebo_rank_is_put_in_words(events, rank, dates, searched, ending):
+    result = events.isel(event=0).assign(placebo_rank=rank, placebo_dates=dates)
+    assert ending in findings(result.assign_attrs(baseline_estimated=searched))
+
+
+def test_weak_evidence_is_no_finding(events):
+    text = findings(events.isel(event=1).assign(p_any_change=0.948))
+    assert text.startswith("No change was found") and "0.948" in text
+
+
+def test_resolution_is_stated_unless_it_is_full(events):
+    assert "resolution" not in str(summary(events))
+    for result in (events, events.isel(event=0)):
+        assert "5° by 10°" in " ".join(
+            str(summary(result.assign_attrs(resolution="5° by 10°"))).split()
+        )
+
+
+def test_a_composite_speaks_in_lags(events):
+    assert "earliest onset is lag 0" in findings(events.cpd.composite())
+
+
+def test_several_events_share_one_table(events):
+    report = summary(events)
+    assert [row[:2] for row in report.overall.tables[0].rows] == [["1960", "yes"], ["1985", "no"]]
+    assert str(report).count("Changepoints in") == 1
+    assert str(report.details()).count("Changepoints in") == 3
+
+
+def test_members_give_each_kind_of_warning_once_and_none_is_lost():
+    def stuck(fit, *_):
+        fit.problems.append("R-hat of tau0 is 2.")
+
+    small = made_up.grid(lat=[0.0, 10, 20], lon=[0.0, 30, 60])
+    edits = [red_noise] * 5 + [stuck]
+    runs = [make_result(small, edit=edit, seed=seed) for seed, edit in enumerate(edits)]
+    report = summary(xr.concat(runs, "run", data_vars="all"))
+    assert sum("correlated in time" in warning for warning in report.warnings) == 5
+    (noise,) = [own for own in report.overall.warnings if "correlated in time" in own]
+    assert noise.endswith("run=3 and 1 more.")
+    assert "run=5: R-hat of tau0 is 2." in report.overall.warnings
+    assert report.overall.findings[0].startswith("NOT CONVERGED in 1 of 6")
+    assert report.overall.tables[0].rows[5][1] == "NOT CONVERGED"
 
 
 def test_no_change_is_reported_without_dates_or_sizes():
@@ -60,7 +175,9 @@ def test_text_from_the_file_stays_text_in_html():
     markup = "<script>x</script>"
     data = made_up.stations().assign_attrs(long_name=markup, units=markup)
     data = data.assign_coords(site=[markup, "b", "c", "d", "e"])
-    html = summary(make_result(data, covariates={markup: markup}))._repr_html_()
+    result = make_result(data, covariates={markup: markup})
+    both = xr.concat([result, result], "run", data_vars="all").assign_coords(run=[markup, "b"])
+    html = summary(result)._repr_html_() + summary(both)._repr_html_()
     assert "<script" not in html
     assert "&lt;script&gt;" in html
 

@@ -2,41 +2,45 @@
 
 import numpy as np
 
+from xr_changepoint._types import Array
+from xr_changepoint.results.areas import Area
 from xr_changepoint.results.layout import Member, position_label
-from xr_changepoint.results.wording import count, interval, number, probability, signed, span
+from xr_changepoint.results.verdict import (
+    headline,
+    known_sign,
+    placebo_sentence,
+    reports_change,
+    ruled_out,
+)
+from xr_changepoint.results.wording import (
+    amount,
+    count,
+    interval,
+    is_composite,
+    moment,
+    number,
+    signed,
+    size_name,
+    size_noun,
+    span,
+)
 
 
-def findings(member: Member) -> list[str]:
-    """Whether there is a change, when, where first, how big, and how far to trust it."""
+def findings(member: Member, areas: list[Area]) -> list[str]:
+    """Whether there is a change, how big, when, where first, and what that rests on."""
     if not member.valid.any():
         return ["No place was fitted."]
-    sentences = [headline(member)]
+    sentences = [headline(member), placebo_sentence(member)]
+    if reports_change(member):
+        sentences.append(_mean_life(member, areas[0]) if areas else "")
+        sentences += [size_sentence(member), _step_sentence(member)]
+    elif areas:
+        sentences.append(ruled_out(member, areas[0]))
     if member.found.any():
-        sentences += [timing_sentence(member), _front(member), size_sentence(member), _life(member)]
-    sentences += [_model(member), _baseline(member), _convergence(member)]
+        sentences += [timing_sentence(member), _front(member), "" if areas else _life(member)]
+        sentences.append(_model(member))
+    sentences += [*_data(member), _baseline(member), _convergence(member)]
     return [sentence for sentence in sentences if sentence]
-
-
-def headline(member: Member) -> str:
-    """Whether there is a change, and how sure that is."""
-    found, total = int(member.found.sum()), int(member.valid.sum())
-    anywhere = member.number("p_any_change")
-    places = f"{found} of {total} places ({found / max(total, 1):.0%})"
-    if np.isnan(anywhere) and total == 1:
-        return "The scan found a change." if found else "The scan found no change."
-    if np.isnan(anywhere):
-        return f"Taking each place on its own, a change was found at {places}."
-    sure = f"probability of a change{' anywhere' if total > 1 else ''}: {probability(anywhere)}"
-    dated = f" It is dated at {places}." if total > 1 else ""
-    if anywhere >= 0.95:
-        sentence = f"A change was found ({sure}).{dated}"
-    elif anywhere > 0.5:
-        sentence = f"A change is more likely than not, but the evidence is weak ({sure}).{dated}"
-    else:
-        sentence = f"No change was found ({sure})."
-    if member.number("converged") == 0:
-        return f"NOT CONVERGED, so do not report this yet. {sentence}"
-    return sentence
 
 
 def timing_sentence(member: Member) -> str:
@@ -46,7 +50,7 @@ def timing_sentence(member: Member) -> str:
     earliest = cells[tau == tau.min()]
     lead = member.values("arrival") if "arrival" in member else -member.p_change
     first = earliest[np.argsort(lead[earliest], kind="stable")[0]]
-    sentence = f"The {'earliest ' if len(cells) > 1 else ''}onset is {member.date(tau.min())}"
+    sentence = f"The {'earliest ' if len(cells) > 1 else ''}onset is {moment(member, tau.min())}"
     if (bounds := interval(member, "tau", first)) != "–":
         sentence += f" (95% interval: {bounds})"
     if member.kind == "single":
@@ -60,8 +64,8 @@ def timing_sentence(member: Member) -> str:
     if tau.max() > tau.min():
         half = np.quantile(tau, 0.5, method="inverted_cdf")
         sentence += (
-            f". Half of the places that change have done so by {member.date(half)}, and the last "
-            f"in {member.date(tau.max())}"
+            f"; half have changed {moment(member, half, 'by')}, and the last "
+            f"{moment(member, tau.max(), 'in')}"
         )
     return sentence + "."
 
@@ -87,26 +91,55 @@ def _front(member: Member) -> str:
     return f"The front starts from {position_label(*member.origin[::-1])}: {'; '.join(parts)}."
 
 
+def _mean_life(member: Member, whole: Area) -> str:
+    subject = "Averaged over all places, the effect" if len(whole.cells) > 1 else "The effect"
+    size = amount(signed(whole.peak[0]), member.units("peak"))
+    bounds = f"(95% interval: {span(*map(number, whole.peak[1:]))})"
+    if not whole.has_sign:
+        return f"{subject} has a peak of unknown sign {bounds}."
+    sentence = f"{subject} peaks at {size} {bounds} {moment(member, whole.peak_time, 'in')}"
+    share = f"{member.number('recovery_fraction'):.0%} of that"
+    if whole.recovery < member.n_steps:
+        return f"{sentence}, and is first back to {share} {moment(member, whole.recovery, 'in')}."
+    end = "the last lag" if is_composite(member) else "the end of the record"
+    return f"{sentence}, and is not back to {share} by {end}."
+
+
 def size_sentence(member: Member) -> str:
-    """How big the change is where there is one."""
-    shift = np.where(member.found, member.values("mean_shift"), np.nan)
-    if np.isnan(shift).all():
+    """How big the change is at the places where that can be told."""
+    if "effect_weights" in member and member.valid.sum() == 1:
+        return ""  # The mean over all places has said it.
+    which = "its sign is known" if "significant" in member else "there is a change"
+    return _sizes(member, size_name(member), known_sign(member), which)
+
+
+def _step_sentence(member: Member) -> str:
+    """With a trend after a step, the peak is not the jump."""
+    if "peak" not in member or member.text("response") != "step":
         return ""
-    noun = "peak" if member.text("response") == "pulse" else "shift"
-    median, largest = float(np.nanmedian(shift)), int(np.nanargmax(np.abs(shift)))
-    size = f"{signed(median)} {member.units('mean_shift')}".strip()
-    if member.text("transform") == "log":
-        size = f"{signed(median)} in log ratio, a factor of {number(np.exp(median))}"
-    bounds = interval(member, "mean_shift", largest)
+    return _sizes(member, "mean_shift", member.found, "there is a change", largest=False)
+
+
+def _sizes(member: Member, name: str, where: Array, which: str, largest: bool = True) -> str:
+    sizes = np.where(where, member.values(name), np.nan)
+    if np.isnan(sizes).all():
+        return ""
+    noun, units = size_noun(member, name), member.units(name)
+    up, down = int((sizes > 0).sum()), int((sizes < 0).sum())
+    median, top = float(np.nanmedian(sizes)), int(np.nanargmax(np.abs(sizes)))
+    size = amount(signed(median), units)
+    if units == "log ratio":
+        size += f", a factor of {number(np.exp(median))}"
+    bounds = interval(member, name, top)
     bounds = "" if bounds == "–" else f" (95% interval: {bounds})"
-    if member.found.sum() == 1:
-        return f"The {noun} is {size}{bounds}."
-    up, down = int((shift > 0).sum()), int((shift < 0).sum())
-    mixed = f" ({up} up, {down} down)" if up and down else ""
-    return (
-        f"The median {noun} where there is a change is {size}{mixed}. The largest is "
-        f"{signed(shift[largest])}{bounds}, at {member.place(largest)}."
-    )
+    if where.sum() == 1:
+        place = f" at {member.place(top)}" if member.valid.sum() > 1 else ""
+        return f"The {noun}{place} is {size}{bounds}."
+    sentence = f"The median {noun} where {which} is {size}"
+    sentence += f" ({up} up, {down} down)." if up and down else "."
+    if largest:
+        sentence += f" The largest is {signed(sizes[top])}{bounds}, at {member.place(top)}."
+    return sentence
 
 
 def _life(member: Member) -> str:
@@ -136,14 +169,39 @@ def _life(member: Member) -> str:
 
 def _model(member: Member) -> str:
     response = member.text("response")
-    if not response or member.text("method") in ("bic", "bayes"):
+    if not response or member.text("method") in ("bic", "bayes") or is_composite(member):
         return ""
     # The reason states the margin, and knows which way it points: a tie goes to the step.
-    return f"The response is a {response}. {member.text('response_reason')}".strip()
+    sentence = f"The response is a {response}. {member.text('response_reason')}".strip()
+    if member.text("dates_model") != "paper":
+        return sentence
+    if member.text("effect_model") == "paper":
+        return f"{sentence} Dates and sizes come from the paper's model."
+    return f"{sentence} Dates come from the paper's model, and peaks from a free-form effect."
+
+
+def _data(member: Member) -> list[str]:
+    """What was averaged on the way to this fit."""
+    sentences = []
+    if is_composite(member):
+        sentences.append(
+            f"This is the mean of the events {member.text('composite_of')}, and lags are "
+            f"{member.step_unit}s since each. One strong event can carry it, so read their own "
+            "results too."
+        )
+    if dim := member.text("pool"):
+        members = count(member.number("pooled_members"))
+        sentences.append(f"The {members} records along {dim!r} were pooled.")
+    if member.text("resolution") not in ("", "full"):
+        sentences.append(
+            f"The resolution is {member.text('resolution')}: the cells were averaged into blocks "
+            "of that size, and finer detail is not fitted."
+        )
+    return sentences
 
 
 def _baseline(member: Member) -> str:
-    end = member.text("baseline_end")
+    end, name = member.text("baseline_end"), member.text("event_name")
     if not end:
         return ""
     if member.number("baseline_estimated") == 1:
@@ -151,7 +209,9 @@ def _baseline(member: Member) -> str:
             "No event was given, so the baseline was estimated from the data: every step before "
             f"{end}. If the event's date is known, pass it to preprocess(event=...)."
         )
-    name = member.text("event_name")
+    if "event" in member:
+        date = member.date(member.number("event_step"))
+        return f"The event is {f'{name}, ' if name else ''}in {date}, one of several in the fit."
     return f"The baseline is every step before {end}" + (f" ({name})." if name else ".")
 
 
@@ -161,6 +221,8 @@ def _convergence(member: Member) -> str:
         return ""
     if not converged:
         return "The chains have not converged: see the warnings."
+    if member.text("dates_model") == "free":
+        return ""  # Its draws are independent.
     if "parameters" not in member:
         return "The chains converged."
     table = member.data["parameters"]

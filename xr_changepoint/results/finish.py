@@ -25,6 +25,9 @@ _RESERVED = (
     *("effect", "peak", "significant", "effect_draw", "effect_pattern", "effect_knot"),
 )
 _LAYOUT = ("cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
+# xarray prints a long list's first six variables and its last six, so the answers take both ends.
+_FIRST = ("p_any_change", "onset", "peak", "effect", "significant", "p_change", "mean_shift", "tau")
+_LAST = ("onset_lower", "onset_upper", "peak_lower", "peak_upper", "peak_date", "recovery_date")
 
 
 def check_names(field: Field, *more: str) -> None:
@@ -98,7 +101,14 @@ def finish_result(variables: xr.Dataset, field: Field, attrs: Mapping[str, Any])
     describe_variables(result, field, record)
     conform_coordinates(result, field)
     result.attrs = global_attributes(field, record, attrs)
-    return with_facts(result)
+    return _answers_first(with_facts(result))
+
+
+def _answers_first(result: xr.Dataset) -> xr.Dataset:
+    variables = result.data_vars.variables
+    middle = [name for name in variables if name not in (*_FIRST, *_LAST)]
+    ordered = {name: variables[name] for name in (*_FIRST, *middle, *_LAST) if name in variables}
+    return xr.Dataset(ordered, result.coords, result.attrs)
 
 
 def _observed(field: Field) -> xr.Variable:

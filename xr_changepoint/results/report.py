@@ -1,7 +1,7 @@
 """A report of sentences and tables that prints in a terminal and in a notebook."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 
 _WIDTH = 96
@@ -26,72 +26,119 @@ class Table:
         return "\n".join([self.title, *map(str.rstrip, body), _wrap(self.note, "  ")]).rstrip()
 
     def html(self) -> str:
-        head = "".join(f"<th>{escape(cell)}</th>" for cell in self.header)
-        body = "".join(
-            f"<tr><th style='text-align:left'>{escape(row[0])}</th>"
-            + "".join(f"<td style='text-align:right'>{escape(cell)}</td>" for cell in row[1:])
-            + "</tr>"
-            for row in self.rows
-        )
-        note = f"<p><small>{escape(self.note)}</small></p>" if self.note else ""
+        head, body = _row(self.header, "th"), "".join(_row(row, "td") for row in self.rows)
+        note = f"<p style='margin:0.3em 0'><small>{escape(self.note)}</small></p>"
         return (
-            f"<h4>{escape(self.title)}</h4><table style='border-spacing:1em 0.1em'>"
-            f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{note}"
+            "<div style='overflow-x:auto'><table style='border-collapse:collapse;margin:0'>"
+            f"<thead>{head}</thead><tbody>{body}</tbody></table></div>{note * bool(self.note)}"
         )
 
 
 @dataclass(frozen=True)
 class Section:
-    """The report of one fit."""
+    """The report of one fit. Of its `tables`, only the first is shown unasked."""
 
     title: str
     findings: list[str]
     warnings: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
-    def text(self) -> str:
-        parts = [f"{self.title}\n{'=' * min(len(self.title), _WIDTH)}"]
+    def text(self, details: bool = False) -> str:
+        parts = [f"{_wrap(self.title)}\n{'=' * min(len(self.title), _WIDTH)}"]
         parts[0] += "\n" + "\n".join(_wrap(sentence) for sentence in self.findings)
         if self.warnings:
             parts.append("\n".join(["Warnings", *(_wrap(w, "  ! ") for w in self.warnings)]))
-        return "\n\n".join([*parts, *(table.text() for table in self.tables)])
+        return "\n\n".join([*parts, *(own.text() for own in self.tables[: None if details else 1])])
 
-    def html(self) -> str:
-        parts = [f"<h3>{escape(self.title)}</h3>"]
-        parts += [f"<p style='margin:0.3em 0'>{escape(line)}</p>" for line in self.findings]
+    def html(self, details: bool = False) -> str:
+        return f"<p style='font-size:1.15em'><b>{escape(self.title)}</b></p>{self.body(details)}"
+
+    def body(self, details: bool) -> str:
+        """The HTML below the title."""
+        first, *rest = map(escape, self.findings)
+        parts = [f"<p style='margin:0.3em 0'>{line}</p>" for line in (f"<b>{first}</b>", *rest)]
         if self.warnings:
             items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
             parts.append(
-                "<div style='border-left:4px solid #d55e00;padding-left:0.8em'>"
-                f"<h4>Warnings</h4><ul>{items}</ul></div>"
+                "<div style='border-left:4px solid #d55e00;padding-left:0.8em;margin:0.8em 0'>"
+                f"<b>Warnings</b><ul style='margin:0.3em 0'>{items}</ul></div>"
             )
-        return "".join([*parts, *(table.html() for table in self.tables)])
+        for own in self.tables[:1]:
+            parts.append(f"<p style='margin:0.8em 0 0'><b>{escape(own.title)}</b></p>{own.html()}")
+        return "".join([*parts, *(_fold(t.title, t.html(), details) for t in self.tables[1:])])
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
     """What `summary` returns: print it, or leave it as a notebook cell's value.
 
+    It shows the finding, the warnings and one table. In a notebook the other tables are folded
+    away beneath; in text, `details` shows them.
+
     Attributes
     ----------
     sections
-        One for each independent fit, with its ``findings``, ``warnings`` and ``tables``.
+        One for each independent fit, with its ``title``, ``findings``, ``warnings`` and ``tables``.
+    overall
+        For several fits, the section that is shown in their place; otherwise None.
     """
 
     sections: list[Section]
+    overall: Section | None = None
+    _unfolded: bool = False
 
     @property
     def warnings(self) -> list[str]:
         """Every warning, of every section."""
         return [warning for section in self.sections for warning in section.warnings]
 
+    def details(self) -> "Summary":
+        """The same with nothing folded away: every fit, with its parameters, checks and settings.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> summary = xcp.simulate(shift=3, seed=0).y.cpd.scan().cpd.summary()
+        >>> "setting" in str(summary), "setting" in str(summary.details())
+        (False, True)
+        """
+        return replace(self, _unfolded=True)
+
     def __repr__(self) -> str:
-        return "\n\n\n".join(section.text() for section in self.sections)
+        overall = [self.overall] if self.overall else []
+        if self._unfolded:
+            return "\n\n\n".join(own.text(True) for own in (*overall, *self.sections))
+        text = "\n\n\n".join(own.text() for own in overall or self.sections)
+        if overall or any(own.tables[1:] for own in self.sections):
+            more = "each fit in full" if overall else "the other tables"
+            text += f"\n\nsummary().details() shows {more}."
+        return text
 
     def _repr_html_(self) -> str:
+        unfolded = self._unfolded
+        if self.overall:
+            each = "".join(_fold(own.title, own.body(unfolded), unfolded) for own in self.sections)
+            body = self.overall.html() + _fold("Each fit in full", each, unfolded)
+        else:
+            body = "".join(section.html(unfolded) for section in self.sections)
         # The classes stop Jupyter's MathJax from reading "$...$" in a name as mathematics.
-        body = "".join(section.html() for section in self.sections)
         return f"<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>{body}</div>"
+
+
+def _row(cells: list[str], tag: str) -> str:
+    style = "padding:0.15em 0.6em;white-space:nowrap;text-align"
+    parts = [
+        f"<{tag} style='{style}:{'right' if column else 'left'}'>{escape(cell)}</{tag}>"
+        for column, cell in enumerate(cells)
+    ]
+    return f"<tr>{''.join(parts)}</tr>"
+
+
+def _fold(title: str, html: str, unfolded: bool) -> str:
+    return (
+        f"<details{' open' * unfolded}><summary style='cursor:pointer;display:list-item'>"
+        f"{escape(title)}</summary><div style='margin:0.3em 0 0.8em 1em'>{html}</div></details>"
+    )
 
 
 def _wrap(text: str, lead: str = "") -> str:

@@ -2,12 +2,14 @@
 
 import xarray as xr
 
+from xr_changepoint.results.areas import area_means
 from xr_changepoint.results.assumptions import assumption_warnings
 from xr_changepoint.results.checks import Check, residual_checks
 from xr_changepoint.results.findings import findings
 from xr_changepoint.results.layout import Member, each_member
 from xr_changepoint.results.misfit import misfit_warnings
 from xr_changepoint.results.report import Section, Summary
+from xr_changepoint.results.several import Row, overall, row_of
 from xr_changepoint.results.tables import tables
 
 
@@ -17,12 +19,14 @@ def summary(result: xr.Dataset) -> Summary:
     Parameters
     ----------
     result
-        What ``fit`` or ``scan`` returned. With further dimensions, each member gets a section.
+        What ``fit`` or ``scan`` returned. With further dimensions, each fit gets a section,
+        and one table of them all is shown.
 
     Returns
     -------
     Summary
-        It prints as text, and shows as HTML in a notebook. Its ``warnings`` are a list.
+        It prints as text, and shows as HTML in a notebook. Its ``warnings`` are a list, and its
+        ``details()`` adds the parameters and settings.
 
     Examples
     --------
@@ -32,7 +36,9 @@ def summary(result: xr.Dataset) -> Summary:
     >>> summary(result).sections[0].title
     'Changepoints in simulated anomaly'
     """
-    return Summary([_section(label, member) for label, member in each_member(result)])
+    reports = [_report(label, member) for label, member in each_member(result)]
+    sections, rows = [own for own, _ in reports], [own for _, own in reports]
+    return Summary(sections, overall(rows, sections) if len(rows) > 1 else None)
 
 
 def fit_warnings(member: Member, checks: list[Check]) -> list[str]:
@@ -45,8 +51,9 @@ def fit_warnings(member: Member, checks: list[Check]) -> list[str]:
     ]
 
 
-def _section(label: str, member: Member) -> Section:
-    checks = residual_checks(member)
-    name = member.text("source_name") or "the data"
-    title = f"Changepoints in {name}" + (f" ({label})" if label else "")
-    return Section(title, findings(member), fit_warnings(member, checks), tables(member, checks))
+def _report(label: str, member: Member) -> tuple[Section, Row]:
+    checks, areas = residual_checks(member), area_means(member)
+    row = row_of(label, member, areas)
+    title = f"Changepoints in {row.source}" + (f" ({label})" if label else "")
+    warnings = fit_warnings(member, checks)
+    return Section(title, findings(member, areas), warnings, tables(member, areas, checks)), row

@@ -1,93 +1,36 @@
-"""The tables of a summary."""
+"""The tables of a summary in order, and those that fold away, such as the parameters."""
 
 import numpy as np
 
+from xr_changepoint.results.areas import Area
 from xr_changepoint.results.checks import Check
 from xr_changepoint.results.intervals import mean_and_interval
-from xr_changepoint.results.layout import Member, position_label
+from xr_changepoint.results.layout import Member
+from xr_changepoint.results.place_tables import place_tables, size_heading
 from xr_changepoint.results.regions import region_weights, regional_draws
 from xr_changepoint.results.report import Table
-from xr_changepoint.results.wording import (
-    count,
-    interval,
-    number,
-    onset,
-    probability,
-    span,
-    with_units,
-)
+from xr_changepoint.results.verdict import reports_change
+from xr_changepoint.results.wording import count, number, span
 
-_MOST_LATITUDES, _MOST_STATIONS, _MOST_BANDS = 48, 24, 18
-_SETTINGS = ("method", "response", "variance", "noise", "transform", "operator", "chains", "draws")
-_NUMERIC_SETTINGS = ("response_margin", "dic", "effective_parameters")
+_SETTINGS = ("method", "response", "variance", "noise", "transform", "resolution")
+_MODELS = ("dates_model", "effect_model", "baseline_terms", "window_first", "window_last", "seed")
+_SAMPLER = ("operator", "chains", "draws", "warmup")
+_NUMERIC_SETTINGS = ("log_bayes_factor", "response_margin", "dic", "effective_parameters")
 
 
-def tables(member: Member, checks: list[Check]) -> list[Table]:
-    """Every table that this fit has something to put in."""
+def tables(member: Member, areas: list[Area], checks: list[Check]) -> list[Table]:
+    """Every table that this fit has something to put in, the one that answers most first."""
     if not member.valid.any():
         return []
-    one_by_one = member.valid.sum() <= (
-        _MOST_LATITUDES if member.kind == "zonal" else _MOST_STATIONS
-    )
     every = [
-        _by_place(member) if one_by_one and member.kind != "grid" else _by_band(member),
-        _by_region(member),
+        *place_tables(member, areas),
+        _by_region(member) if reports_change(member) and not areas else None,
         _covariates(member),
         _parameters(member),
         _checks(checks),
         _settings(member),
     ]
     return [table for table in every if table is not None and table.rows]
-
-
-def _shift_heading(member: Member) -> str:
-    noun = "peak" if member.text("response") == "pulse" else "shift"
-    return with_units(noun, member.units("mean_shift"))
-
-
-def _by_place(member: Member) -> Table:
-    cells = np.flatnonzero(member.valid)
-    if member.kind == "zonal":
-        cells = cells[np.argsort(-member.lat[cells])]
-    rows = [
-        [
-            member.place(cell) or "series",
-            onset(member, member.tau[cell]),
-            interval(member, "tau", cell),
-            probability(1 - member.p_change[cell]),
-            number(member.values("mean_shift")[cell]) if member.found[cell] else "–",
-            interval(member, "mean_shift", cell) if member.found[cell] else "–",
-        ]
-        for cell in cells.tolist()
-    ]
-    name = "latitude" if member.kind == "zonal" else "place"
-    header = [name, "onset (mode)", "95% interval", "P(no change)", _shift_heading(member)]
-    return Table(f"By {name}", [*header, "95% interval"], rows)
-
-
-def _by_band(member: Member) -> Table | None:
-    if np.isnan(member.lat).any():
-        return None
-    cells = np.flatnonzero(member.valid)
-    lat = member.lat[cells]
-    rings = np.unique(lat)
-    groups = np.array_split(rings, len(rings) if len(rings) <= _MOST_BANDS else 12)
-    rows = []
-    for group in groups[::-1]:
-        inside = cells[(lat >= group[0]) & (lat <= group[-1])]
-        found = inside[member.found[inside]]
-        row = [
-            span(position_label(group[0]), position_label(group[-1])),
-            f"{len(found)} of {len(inside)}",
-        ]
-        if len(found):
-            first, median, last = np.quantile(member.tau[found], [0, 0.5, 1], method="inverted_cdf")
-            shifts = member.values("mean_shift")[found]
-            shift = np.nan if np.isnan(shifts).all() else np.nanmedian(shifts)
-            row += [member.date(median), span(member.date(first), member.date(last)), number(shift)]
-        rows.append(row + ["–"] * (5 - len(row)))
-    header = ["latitude", "changed", "median onset", "all onsets"]
-    return Table("By latitude", [*header, f"median {_shift_heading(member)}"], rows)
 
 
 def _by_region(member: Member) -> Table | None:
@@ -103,7 +46,8 @@ def _by_region(member: Member) -> Table | None:
         for name, (mean, lower, upper) in zip(weights, means.T, strict=True)
     ]
     note = "Weighted by area. A place without a change counts as zero."
-    return Table("Regional means", ["region", _shift_heading(member), "95% interval"], rows, note)
+    header = ["region", size_heading(member, "mean_shift"), "95% interval"]
+    return Table("Regional means", header, rows, note)
 
 
 def _covariates(member: Member) -> Table | None:
@@ -141,6 +85,8 @@ def _parameters(member: Member) -> Table | None:
         "On the scale that was fitted, with times in steps. Parameters of the change are "
         "summarised over the draws that have one."
     )
+    if member.text("dates_model") == "free":  # Independent draws have nothing to diagnose.
+        header, rows = header[:5], [row[:5] for row in rows]
     return Table("Parameters", header, rows, note)
 
 
@@ -153,7 +99,8 @@ def _checks(checks: list[Check]) -> Table:
 
 
 def _settings(member: Member) -> Table:
-    rows = [[name, member.text(name)] for name in (*_SETTINGS, "warmup", "seed")]
+    sampler = () if member.text("dates_model") == "free" else _SAMPLER
+    rows = [[name, member.text(name)] for name in (*_SETTINGS, *_MODELS, *sampler)]
     compared = [f"dic_{variance}" for variance in ("equal", "increase", "decrease")]
     rows += [[name, f"{member.number(name):.1f}"] for name in (*_NUMERIC_SETTINGS, *compared)]
     return Table("Model", ["setting", "value"], [row for row in rows if row[1] not in ("", "nan")])
