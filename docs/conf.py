@@ -4,10 +4,13 @@ from xr_changepoint import __version__
 
 project = "xr-changepoint"
 release = __version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "_templates", "**/.ipynb_checkpoints"]
+templates_path = ["_templates"]
 
 myst_enable_extensions = ["amsmath", "dollarmath"]
+# GitHub typesets `$...$`, `$$...$$` and a fence marked `math`, so the site takes all three.
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 

@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+import xr_changepoint as xcp
+from xr_changepoint.accessor import DataArrayAccessor, DatasetAccessor
+from xr_changepoint.plot import Plots
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -26,6 +30,22 @@ def script_of(text):
         if not block[1].startswith(NOT_RUN):
             script += "\n" * (text.count("\n", 0, block.start(1)) - script.count("\n")) + block[1]
     return script
+
+
+def shown_output(text):
+    """The text blocks that directly follow a Python block."""
+    return re.findall(r"(?ms)^```python\n(?:(?!^```).)*^```\n\n```text\n(.*?)^```", text)
+
+
+def wording_of(output):
+    """Without the numbers and the layout, which differ a little between machines."""
+    return " ".join(re.sub(r"\S*\d\S*", "#", output).split())
+
+
+def test_output_is_what_follows_a_python_block():
+    text = "```python\na\n```\n\nProse\n\n```text\nb\n```\n```python\nc\n```\n\n```text\nd\n```"
+    assert shown_output(text) == ["d\n"]
+    assert wording_of("up by\n +1.5 K") == wording_of("up by 2 K") != wording_of("down by 2 K")
 
 
 def test_blocks_keep_their_line_numbers_and_marked_ones_are_left_out():
@@ -48,6 +68,16 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, request):
         [sys.executable, path], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr[-3000:]
+    for output in shown_output(page.read_text("utf-8")):
+        assert wording_of(output) in wording_of(run.stdout), f"It now prints:\n{run.stdout}"
+
+
+@pytest.mark.parametrize("owner", [DataArrayAccessor, DatasetAccessor, Plots, xcp])
+def test_every_public_method_has_a_page(owner):
+    listed = re.findall(r"(?m)^   ~?([\w.]+)$", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    lead = "" if owner is xcp else f"{owner.__name__}."
+    public = [n for n in vars(owner) if not n.startswith("_") and callable(getattr(owner, n))]
+    assert public and {lead + name for name in public} <= set(listed)
 
 
 def test_every_make_command_in_the_pages_has_a_target():
@@ -71,3 +101,6 @@ def test_a_notebook_is_saved_small_with_its_outputs_and_no_local_path(path):
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert not re.search(r"[ \"'(]/(home|Users|root|tmp|var|work)/", text)
     assert len(text) < 700_000
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert [output["text"] for output in outputs if output.get("name") == "stderr"] == []
+    assert "NOT CONVERGED" not in text

@@ -357,29 +357,88 @@ class DatasetAccessor:
     def preprocess(
         self, name: str | None = None, event: Any = None, **options: Any
     ) -> xr.DataArray:
-        """`DataArrayAccessor.preprocess` of the variable `name`."""
+        """`DataArrayAccessor.preprocess` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> ds = xcp.tutorial.open_dataset("simulated").isel(lon=[0])
+        >>> ds.cpd.preprocess("TOTEXTTAU", "1991-06").attrs["cpd_baseline_end"]
+        '1991-06'
+        """
         return self._variable(name, options).preprocess(event, **options)
 
     def zonal_mean(
         self, name: str | None = None, bands: Any = None, **options: Any
     ) -> xr.DataArray:
-        """`DataArrayAccessor.zonal_mean` of the variable `name`."""
+        """`DataArrayAccessor.zonal_mean` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> xcp.simulate(seed=0).cpd.zonal_mean("y", bands=2).sizes["lat"]
+        2
+        """
         return self._variable(name, options).zonal_mean(bands, **options)
 
     def fit(self, name: str | None = None, origin: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.fit` of the variable `name`."""
+        """`DataArrayAccessor.fit` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> sim = xcp.simulate(shift=0, lat=[0, 10], lon=[0], seed=1)
+        >>> sim.cpd.fit("y", seed=0, progress=False).effect.dims
+        ('time', 'lat', 'lon')
+        """
         return self._variable(name, options).fit(origin, **options)
 
     def compare(self, name: str | None = None, origin: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.compare` of the variable `name`."""
+        """`DataArrayAccessor.compare` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> sim = xcp.simulate(shift=6, lat=[0], lon=[0], seed=1)
+        >>> table = sim.cpd.compare("y", response="step", variance="equal", seed=1, progress=False)
+        >>> table.model.values.tolist()
+        ['step, equal']
+        """
         return self._variable(name, options).compare(origin, **options)
 
     def placebo(self, name: str | None = None, event: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.placebo` of the variable `name`."""
+        """`DataArrayAccessor.placebo` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> sim = xcp.simulate(shift=6, lat=[0], lon=[0], n_steps=72, tau0=50, seed=1)
+        >>> sim.cpd.placebo("y", "2004-03", dates=2, seed=1, progress=False).sizes["date"]
+        2
+        """
         return self._variable(name, options).placebo(event, **options)
 
     def scan(self, name: str | None = None, method: str = "bic", **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.scan` of the variable `name`."""
+        """`DataArrayAccessor.scan` of the variable `name`.
+
+        `name` may be left out if there is only one variable.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> xcp.simulate(shift=4, seed=1).cpd.scan("y").tau.dims
+        ('lat', 'lon')
+        """
         return self._variable(name, options).scan(method, **options)
 
     def summary(self) -> Summary:
@@ -403,7 +462,15 @@ class DatasetAccessor:
         return summary(self._dataset)
 
     def posterior(self) -> xr.Dataset:
-        """A result's scalar parameters on ``chain`` and ``draw``, as ArviZ takes them."""
+        """A result's scalar parameters on ``chain`` and ``draw``, as ArviZ takes them.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[0, 10], lon=[0], seed=1).y
+        >>> y.cpd.fit(seed=0, progress=False).cpd.posterior().tau0.dims
+        ('chain', 'draw')
+        """
         from xr_changepoint.results import posterior
 
         return posterior(self._dataset)
@@ -470,7 +537,13 @@ class DatasetAccessor:
         ----------
         kind : {"fitted", "physical", "whitened"}
             On the scale that was fitted, in the units of ``mean_shift``, or with the fitted
-            correlation in space and time taken out.
+            correlation taken out.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.residuals().dims
+        ('time', 'lat', 'lon')
         """
         from xr_changepoint.results import residuals
 
@@ -478,7 +551,15 @@ class DatasetAccessor:
 
     @property
     def plot(self) -> Plots:
-        """A result's figures, such as ``plot.onset()`` and ``plot.overview()``."""
+        """A result's figures, such as ``plot.onset()`` and ``plot.overview()``.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> figure = xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.plot.onset().figure
+        >>> figure.axes[-1].get_ylabel()
+        'Onset'
+        """
         from xr_changepoint.plot import Plots
 
         return Plots(self._dataset)
