@@ -11,6 +11,8 @@ from xr_changepoint.plot.style import cell_edges
 from xr_changepoint.results.geometry import unit_vectors, wrap_longitude
 from xr_changepoint.results.layout import Member
 
+_DOTS_ACROSS = 60
+
 
 class Cells:
     """The shapes of a result's places, with longitudes that run on across any seam.
@@ -76,6 +78,21 @@ class Cells:
         polygons = PolyCollection(list(self.polygons[shown]), array=values[shown], **style | kwargs)
         polygons.set_clim(*limits)
         return ax.add_collection(polygons, autolim=False)
+
+    def spaced(self) -> Array:
+        """The places that may carry a dot of stippling: all, or one in each box of a lattice."""
+        placed = np.flatnonzero(~np.isnan(self.lon + self.lat))
+        if not self.filled and placed.size <= _DOTS_ACROSS**2:
+            return placed
+        west, east, south, north = self.extent
+        box = max(east - west, 2 * (north - south)) / _DOTS_ACROSS
+        if self.mesh is not None:
+            # Whole strides, since a lattice out of step with the grid would draw stripes.
+            rows, columns = (int(np.ceil(box / np.diff(e).mean() - 1e-6)) for e in (self.y, self.x))
+            return self.mesh[rows // 2 :: rows, columns // 2 :: columns].ravel()
+        position = np.stack([self.lon[placed] - west, self.lat[placed] - south]) / box
+        central = np.argsort(np.hypot(*(position % 1 - 0.5)))
+        return placed[central[np.unique(position[:, central] // 1, True, axis=1)[1]]]
 
     @property
     def dot_size(self) -> float:

@@ -76,11 +76,11 @@ class TimeLine:
     def __init__(self, member: Member, period: Period = None) -> None:
         self.member = member
         stamps = member.data[member.time_dim].values
-        self.kind = "steps"
+        self.kind, self.lags = "steps", bool(member.text("composite_of"))
         self.x: Array = np.arange(member.n_steps, dtype=float)
         if stamps.dtype.kind == "M" and _agree(stamps, member.labels):
             self.kind, self.x = "dates", mdates.date2num(stamps)
-        elif stamps.dtype.kind in "iuf" and member.step_unit in ("step", "year"):
+        elif stamps.dtype.kind in "iuf" and (self.lags or member.step_unit in ("step", "year")):
             self.kind, self.x = "numbers", stamps.astype(float)
         self.edges = cell_edges(self.x)
         self.shown = self._steps_in(period)
@@ -99,7 +99,8 @@ class TimeLine:
             ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
         elif self.kind == "numbers":
             ax.xaxis.set_major_locator(MaxNLocator(most, integer=True))
-            ax.set_xlabel(plain(self.member.time_dim))
+            since = f"{self.member.step_unit.capitalize()}s since the event"
+            ax.set_xlabel(since if self.lags else plain(self.member.time_dim))
         else:
             step_ticks(ax.xaxis, self.member, most, brief=True)
         ax.set_xlim(self.edges[self.shown.start], self.edges[self.shown.stop])

@@ -12,36 +12,35 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
-from xr_changepoint.plot.series import physical, weighted_mean
-from xr_changepoint.results.layout import Member
+from xr_changepoint.plot.fit import Fit, weighted_mean
 from xr_changepoint.results.views import posterior
 
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 
 
-def draw_residuals(member: Member, fig: Figure | None, **kwargs: Any) -> Figure:
+def draw_residuals(fit: Fit, fig: Figure | None, **kwargs: Any) -> Figure:
     """Residuals through time, and the whitened residuals' distribution and autocorrelation."""
-    residual = physical(member, "residual")
-    cells = np.random.default_rng(0).permutation(np.flatnonzero(member.valid))
-    white = member.values("whitened")[cells[:_MOST_CHECKED]] if "whitened" in member else None
+    residual = fit.unscaled("residual")
+    cells = np.random.default_rng(0).permutation(np.flatnonzero(fit.valid))
+    white = fit.values("whitened")[cells[:_MOST_CHECKED]] if "whitened" in fit else None
     checked = white is not None and bool(np.nan_to_num(white).any())
     fig = style.new_figure(fig, (8, 6 if checked else 3.5))
     grid = fig.add_gridspec(1 + checked, 2)
-    ax, time = fig.add_subplot(grid[0, :]), TimeLine(member)
+    ax, time = fig.add_subplot(grid[0, :]), TimeLine(fit)
     shown = cells[:_MOST_SERIES]
     name = "each place" if len(shown) == len(cells) else f"{len(shown)} places at random"
     curves = [np.column_stack([time.x, series]) for series in residual[shown]]
     ax.add_collection(LineCollection(curves, color="0.6", linewidth=0.4, alpha=0.5, label=name))
-    mean = weighted_mean(np.where(member.valid, member.area, 0)[None], residual)[0]
+    mean = weighted_mean(np.where(fit.valid, fit.area, 0)[None], residual)[0]
     look = style.with_defaults(kwargs, color="black", linewidth=1.3, label="area mean")
     ax.plot(time.x, mean, **look)
-    ax.set_ylabel(style.label("Residual", member.units("mean_shift")))
+    ax.set_ylabel(style.label("Residual", fit.units("mean_shift")))
     if len(cells) > 1:
         ax.legend(fontsize="small", ncols=2, edgecolor="none", loc="upper left")
     time.apply(ax, 8)
     if white is not None and checked:
         _quantiles(fig.add_subplot(grid[1, 0]), white)
-        _autocorrelation(fig.add_subplot(grid[1, 1]), white, member.step_unit)
+        _autocorrelation(fig.add_subplot(grid[1, 1]), white, fit.step_unit)
     return fig
 
 
@@ -72,10 +71,10 @@ def _autocorrelation(ax: Axes, white: Array, unit: str) -> None:
 
 
 def draw_traces(
-    member: Member, names: str | Sequence[str] | None, fig: Figure | None, **kwargs: Any
+    fit: Fit, names: str | Sequence[str] | None, fig: Figure | None, **kwargs: Any
 ) -> Figure:
     """Each scalar parameter against the draw, one line a chain."""
-    draws = posterior(member.data)
+    draws = posterior(fit.data)
     known = [str(name) for name in draws.data_vars]
     if names is None:
         names = [name for name in known if not name.endswith("_per_degree")]
@@ -92,7 +91,7 @@ def draw_traces(
             colour = style.PALETTE[chain % len(style.PALETTE)]
             ax.plot(values, **style.with_defaults(kwargs, color=colour, linewidth=0.6, alpha=0.8))
         ax.set_title(style.plain(name), loc="left", fontsize="medium")
-        row = member.statistics(name)
+        row = fit.statistics(name)
         if row and not np.isnan(row["r_hat"]):
             text = f"R-hat {row['r_hat']:.2f}, ESS {row['ess_bulk']:.0f}"
             ax.set_title(text, loc="right", fontsize="small", color="0.3")

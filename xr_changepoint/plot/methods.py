@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import diagnostics, maps, series, sizes
+from xr_changepoint.plot import comparison, diagnostics, lags, layers, maps, sections, series, sizes
 from xr_changepoint.plot.dates import Period
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.plot.notices import mark_axes, mark_figure
 from xr_changepoint.plot.overview import draw_overview
-from xr_changepoint.results.layout import Member, check_result
+from xr_changepoint.results.layout import check_result, further_dims
 from xr_changepoint.results.regions import Regions
 
 
@@ -27,7 +29,8 @@ class Plots:
     Parameters
     ----------
     result
-        What ``fit`` or ``scan`` returned. If it has further dimensions, select one member first.
+        What ``fit`` or ``scan`` returned. If it has further dimensions, `overview`, `members` and
+        `events` draw them all; for the other figures, select one fit first.
 
     Examples
     --------
@@ -44,13 +47,13 @@ class Plots:
         self._result = result
 
     @property
-    def _member(self) -> Member:
-        member = Member(self._result)
-        if not member.valid.any():
+    def _fit(self) -> Fit:
+        fit = Fit(self._result)
+        if not fit.valid.any():
             raise InputError(
                 "Every place in this selection is masked, so there is nothing to draw."
             )
-        return member
+        return fit
 
     def __call__(self, **kwargs: Any) -> Figure:
         """Draw the `overview`."""
@@ -59,7 +62,10 @@ class Plots:
     def overview(
         self, *, fig: Figure | None = None, projection: Any = None, coastlines: bool | None = None
     ) -> Figure:
-        """One page: the finding in words, when, how much, how sure, and the data with the fit.
+        """One page: the finding, how much, when, how long, how sure, and the data with the fit.
+
+        If nothing is found, the page shows what the data rule out. A result with several events
+        gives `events`, and one with other further dimensions `members`.
 
         Parameters
         ----------
@@ -68,7 +74,94 @@ class Plots:
         projection, coastlines
             As in `onset`.
         """
-        return draw_overview(self._member, fig, projection, coastlines)
+        several = [dim for dim in further_dims(self._result) if self._result.sizes[dim] > 1]
+        if several == ["event"]:
+            return self.events(fig=fig, projection=projection, coastlines=coastlines)
+        if several:
+            return self.members(fig=fig)
+        return draw_overview(self._fit, fig, projection, coastlines)
+
+    def events(
+        self, *, fig: Figure | None = None, projection: Any = None, coastlines: bool | None = None
+    ) -> Figure:
+        """A row for each event: its verdict, its mean effect, and the area mean through time.
+
+        The rows share their scales, and each mean is over two years. Keywords as in `overview`.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+        >>> result = y.cpd.preprocess(["2002-01", "2003-07"]).cpd.fit(seed=0, progress=False)
+        >>> len(result.cpd.plot.events().axes)
+        4
+        """
+        return comparison.draw_events(self._result, fig, projection, coastlines)
+
+    def members(
+        self, regions: Regions = "globe", *, period: Period = None, fig: Figure | None = None
+    ) -> Figure:
+        """Compare fits made apart, such as a model's runs: their curves, and their mean effects.
+
+        Parameters
+        ----------
+        regions
+            One region to average over, as in ``regional_mean``: ``[-20, 20]``, or a mask.
+        period
+            First and last date of the mean. By default the two years from each fit's start.
+        fig
+            An empty figure to draw in.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> runs = [xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=n).y for n in (0, 1)]
+        >>> result = xr.concat(runs, "run").cpd.fit(seed=0, progress=False)
+        >>> [label.get_text() for label in result.cpd.plot.members().axes[1].get_yticklabels()]
+        ['run=0', 'run=1']
+        """
+        return comparison.draw_members(self._result, regions, period, fig)
+
+    def effect(self, period: Period = None, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+        """Map the mean effect over a period in the input's units, stippled where its sign is known.
+
+        A place is stippled if it is ``significant`` and the 95% interval of this mean excludes
+        zero. For zonal data the other places are drawn hollow.
+
+        Parameters
+        ----------
+        period
+            First and last date, or for a composite lag. By default two years from the event, or
+            until half of the area that changes has recovered if that comes sooner.
+        stipple : bool, default True
+        **kwargs
+            As in `onset`.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+        >>> result = y.cpd.fit(seed=0, progress=False)
+        >>> result.cpd.plot.effect(("2003", "2003")).axes.get_xlabel().splitlines()[1]
+        '2003-01 to 2003-12'
+        """
+        fit = self._fit
+        return _map(fit, layers.effect(fit, period), ax, kwargs)
+
+    def peak(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+        """Map the effect at its largest, in the input's units. Keywords as in `effect`.
+
+        Noise alone has a peak too, so read the stippled places only.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+        >>> y.cpd.fit(seed=0, progress=False).cpd.plot.peak().axes.get_xlabel()
+        'Peak effect'
+        """
+        fit = self._fit
+        return _map(fit, layers.peak(fit), ax, kwargs)
 
     def onset(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map the first affected step, with the origin marked.
@@ -83,8 +176,7 @@ class Plots:
         projection : cartopy.crs.Projection, optional
             The projection of new axes.
         coastlines : bool, optional
-            By default they are drawn if cartopy already has their data. With True cartopy
-            downloads it; if that fails, the map is drawn without them, with a warning.
+            Drawn unless False. They need neither cartopy nor a network.
         add_colorbar : bool, default True
         cbar_kwargs : dict, optional
             Passed to ``Figure.colorbar``.
@@ -92,35 +184,54 @@ class Plots:
             Passed to ``pcolormesh`` for a grid, ``scatter`` for stations and ``plot`` for zonal
             data. ``vmin`` and ``vmax`` count steps, as ``tau`` does.
         """
-        member = self._member
-        return maps.draw_layer(member, maps.onset_layer(member), ax, **kwargs)
+        fit = self._fit
+        return _map(fit, layers.onset(fit), ax, kwargs)
 
     def shift(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the shift, or a pulse's peak, where a change is found. Keywords as in `onset`."""
-        member = self._member
-        return maps.draw_layer(member, maps.shift_layer(member), ax, **kwargs)
+        """Map the shift, or a pulse's peak, where a change is found. Keywords as in `effect`."""
+        fit = self._fit
+        return _map(fit, layers.shift(fit), ax, kwargs)
 
     def probability(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map the probability of a change. Keywords as in `onset`."""
-        member = self._member
-        return maps.draw_layer(member, maps.probability_layer(member), ax, **kwargs)
+        fit = self._fit
+        return _map(fit, layers.probability(fit), ax, kwargs)
 
     def recovery(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map a pulse's recovery; dark grey is beyond the record. Keywords as in `onset`."""
-        member = self._member
-        return maps.draw_layer(member, maps.recovery_layer(member), ax, **kwargs)
+        fit = self._fit
+        return _map(fit, layers.recovery(fit), ax, kwargs)
 
     def covariate(
         self, name: str | None = None, *, ax: Axes | None = None, **kwargs: Any
     ) -> Artist:
         """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
-        member = self._member
-        if "covariate_effect" not in member:
+        fit = self._fit
+        if "covariate_effect" not in fit:
             raise InputError("This result has no covariates; pass covariates= to fit().")
-        names = [str(known) for known in member.data["covariate"].values]
+        names = [str(known) for known in fit.data["covariate"].values]
         check_option("name", name, (None, *names))
-        layer = maps.covariate_layer(member, 0 if name is None else names.index(name))
-        return maps.draw_layer(member, layer, ax, **kwargs)
+        layer = layers.covariate(fit, 0 if name is None else names.index(name))
+        return _map(fit, layer, ax, kwargs, of_change=False)
+
+    def lag_weights(self, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
+        """Draw the share of each covariate's effect that comes at each lag, with 95% intervals.
+
+        Keywords are passed to ``plot``. There is one line for each covariate that has lags.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+        >>> index = xcp.simulate(shift=0, lat=0, lon=0, seed=1).y.squeeze(drop=True)
+        >>> result = y[6:].cpd.fit(covariates={"index": index}, lags=3, seed=0, progress=False)
+        >>> result.cpd.plot.lag_weights()[0].get_xdata().tolist()
+        [0, 1, 2, 3]
+        """
+        fit = self._fit
+        lines = lags.draw_lag_weights(fit, ax, **kwargs)
+        _mark(fit, lines[0], of_change=False)
+        return lines
 
     def bands(
         self,
@@ -130,18 +241,24 @@ class Plots:
         period: Period = None,
         **kwargs: Any,
     ) -> list[Line2D]:
-        """Draw each latitude band's mean anomaly, fitted mean and median onset.
+        """Draw each latitude band's data, fitted effect with its 95% band, and median onset.
+
+        The fitted background (level, trend, seasons, covariates and other events) is taken out of
+        the data. A scan and a result saved in format 1 have no band.
 
         Parameters
         ----------
         regions
-            As in ``regional_mean``. By default three bands, cut at 20°S and 20°N.
+            As in ``regional_mean``. By default three bands, cut near 20°S and 20°N.
         period
             First and last date to show, such as ``("1991", "1993-06")``.
         **kwargs
-            Passed to ``plot`` for the fitted means, which are returned.
+            Passed to ``plot`` for the fitted curves, which are returned.
         """
-        return series.draw_bands(self._member, regions, ax, period, **kwargs)
+        fit = self._fit
+        artists = series.draw_bands(fit, regions, ax, period, **kwargs)
+        _mark(fit, artists[0])
+        return artists
 
     def panels(
         self,
@@ -165,13 +282,17 @@ class Plots:
         period
             As in `bands`.
         **kwargs
-            Passed to ``plot`` for the fitted means.
+            Passed to ``plot`` for the fitted curves.
         """
-        return series.draw_panels(self._member, lat, fig, col_wrap, period, **kwargs)
+        fit = self._fit
+        return mark_figure(fit, series.draw_panels(fit, lat, fig, col_wrap, period, **kwargs))
 
     def shift_by_latitude(self, *, ax: Axes | None = None, **kwargs: Any) -> Line2D:
         """Draw the zonal mean shift and its 95% interval; no change counts as zero."""
-        return sizes.draw_shift_by_latitude(self._member, ax, **kwargs)
+        fit = self._fit
+        line = sizes.draw_shift_by_latitude(fit, ax, **kwargs)
+        _mark(fit, line)
+        return line
 
     def shift_by_hemisphere(
         self, regions: Regions = "hemispheres", *, ax: Axes | None = None, **kwargs: Any
@@ -185,7 +306,10 @@ class Plots:
         **kwargs
             Passed to ``stairs``.
         """
-        return sizes.draw_shift_by_region(self._member, regions, ax, **kwargs)
+        fit = self._fit
+        artists = sizes.draw_shift_by_region(fit, regions, ax, **kwargs)
+        _mark(fit, artists[0])
+        return artists
 
     def latitude_time(
         self,
@@ -200,20 +324,39 @@ class Plots:
         Parameters
         ----------
         variable
-            ``"observed"``, ``"fitted"``, ``"signal"``, ``"residual"`` or ``"p_onset"``.
+            ``"observed"``, ``"effect"``, ``"fitted"``, ``"signal"``, ``"residual"`` or
+            ``"p_onset"``.
         period
             As in `bands`.
         **kwargs
             ``add_colorbar``, ``cbar_kwargs``, and keywords of ``pcolormesh``.
         """
-        return series.draw_latitude_time(self._member, variable, ax, period, **kwargs)
+        fit = self._fit
+        mesh = sections.draw_latitude_time(fit, variable, ax, period, **kwargs)
+        _mark(fit, mesh)
+        return mesh
 
     def residuals(self, *, fig: Figure | None = None, **kwargs: Any) -> Figure:
         """Draw the residuals through time, and their whitened quantiles and autocorrelation."""
-        return diagnostics.draw_residuals(self._member, fig, **kwargs)
+        fit = self._fit
+        return mark_figure(fit, diagnostics.draw_residuals(fit, fig, **kwargs), of_change=False)
 
     def traces(
         self, names: str | Sequence[str] | None = None, *, fig: Figure | None = None, **kwargs: Any
     ) -> Figure:
         """Draw the chains of the scalar parameters `names`, by default all of them."""
-        return diagnostics.draw_traces(self._member, names, fig, **kwargs)
+        fit = self._fit
+        return mark_figure(fit, diagnostics.draw_traces(fit, names, fig, **kwargs), of_change=False)
+
+
+def _map(
+    fit: Fit, layer: layers.Layer, ax: Axes | None, kwargs: dict[str, Any], of_change: bool = True
+) -> Artist:
+    artist = maps.draw_layer(fit, layer, ax, **kwargs)
+    _mark(fit, artist, of_change)
+    return artist
+
+
+def _mark(fit: Fit, artist: Artist, of_change: bool = True) -> None:
+    assert isinstance(artist.axes, Axes)
+    mark_axes(fit, artist.axes, of_change)

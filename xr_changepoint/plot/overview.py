@@ -1,82 +1,114 @@
-"""One page that tells the story of a result."""
+"""One page that tells the story of a fit."""
 
-import textwrap
-from collections.abc import Callable
-from functools import partial
 from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
-from xr_changepoint.plot import maps, style
-from xr_changepoint.plot.cells import Cells
-from xr_changepoint.plot.series import draw_bands, draw_latitude_time, draw_panels
-from xr_changepoint.plot.sizes import draw_shift_by_latitude, draw_shift_by_region
-from xr_changepoint.results.checks import residual_checks
-from xr_changepoint.results.findings import headline, size_sentence, timing_sentence
-from xr_changepoint.results.layout import Member
-from xr_changepoint.results.summarise import fit_warnings
+from xr_changepoint.plot import groups, layers, page, series, style
+from xr_changepoint.plot.dates import TimeLine
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.plot.notices import verdict
+from xr_changepoint.plot.sections import draw_latitude_time
 
-_WIDTH, _ROW = 12.0, 3.3
+#: In a longer record the event would be a sliver, so only the years around it are shown.
+_LONG_YEARS = 20
 
 
-def draw_overview(
-    member: Member, fig: Figure | None, projection: Any, coastlines: bool | None
-) -> Figure:
-    """The finding in words, above maps of the change and its course in time."""
-    if member.kind == "single":
-        fig = draw_panels(member, None, style.new_figure(fig, (9, 5)), 1, None)
-        fig.suptitle(_caption(member, 105), x=0.01, ha="left", fontsize="medium")
-        return fig
-    layers = {"When": maps.onset_layer(member), "How much": maps.shift_layer(member)}
-    if "p_change" in member:
-        # Where every place is sure to change, what is left to doubt is the date.
-        certain = (member.p_change[member.valid] > 0.99).all()
-        layers["How sure"] = (maps.onset_spread_layer if certain else maps.probability_layer)(
-            member
-        )
-    if member.text("response") == "pulse" and "recovery" in member:
-        layers["How long"] = maps.recovery_layer(member)
-    options: dict[str, Any] = {"coastlines": coastlines}
-    panels: dict[str, Callable[..., object]] = {
-        title: partial(maps.draw_layer, member, layer, **options) for title, layer in layers.items()
-    }
-    if len(layers) == 3:
-        if member.kind == "zonal" and "shift_draws" in member:
-            panels["By hemisphere"] = partial(draw_shift_by_region, member, "hemispheres")
-        else:
-            panels["By latitude"] = partial(draw_shift_by_latitude, member)
-    if "observed" in member and "fitted" in member:
-        panels["Latitude and time"] = partial(draw_latitude_time, member, "observed", period=None)
-        panels["Data and fit"] = partial(draw_bands, member, None, period=None)
-
-    heights = [_map_height(member), _map_height(member), _ROW][: len(panels) // 2]
-    caption = _caption(member, 155)
-    fig = style.new_figure(fig, (_WIDTH, sum(heights) + 0.7 + 0.2 * len(caption.splitlines())))
-    grid = fig.add_gridspec(len(heights), 2, height_ratios=heights)
-    for i, (title, draw) in enumerate(panels.items()):
-        is_map = title in layers and member.kind != "zonal"
-        ax = fig.add_subplot(grid[divmod(i, 2)], projection=projection if is_map else None)
-        draw(ax=ax)
-        ax.set_title(
-            f"({ascii_lowercase[i]}) {title}", loc="left", fontweight="bold", size="medium"
-        )
-    fig.suptitle(caption, x=0.01, ha="left", fontsize=10, linespacing=1.3)
+def draw_overview(fit: Fit, fig: Figure | None, projection: Any, coastlines: bool | None) -> Figure:
+    """The finding in one line, above maps of the change and its course in time."""
+    shown = {} if fit.kind == "single" else _layers(fit)
+    across = max(len(shown), 1) if fit.kind == "zonal" else 2
+    rows = -(-len(shown) // across)
+    heights = [rows * (page.map_height(fit) + 0.5 * (fit.kind == "zonal")), page.ROW]
+    heights = heights if rows else [3.8]
+    fig = style.new_figure(fig, (page.WIDTH if rows else 10, sum(heights) + page.MARGIN))
+    parts = fig.add_gridspec(len(heights), height_ratios=heights)
+    grid = parts[0].subgridspec(max(rows, 1), across)
+    panels: list[tuple[Axes, str]] = []
+    key: list[Artist] = []
+    for i, (title, layer) in enumerate(shown.items()):
+        ax, entries = page.add_map(fig, grid[i], fit, layer, projection, coastlines)
+        panels.append((ax, title))
+        key += entries
+    if len(shown) % across:
+        ax = fig.add_subplot(grid[-1])
+        draw_latitude_time(fit, "observed", ax, None)
+        if (legend := ax.get_legend()) is not None:
+            legend.remove()
+            key += ax.get_legend_handles_labels()[0]
+        panels.append((ax, "Zonal mean of the data"))
+    curves, entries = _add_curves(fit, fig, parts[-1])
+    if fit.kind != "single":
+        for letter, (ax, title) in zip(ascii_lowercase, panels + curves, strict=False):
+            page.name_panel(ax, f"({letter}) {title}")
+    style.legend_for_figure(fig, key + entries)
+    page.add_heading(fig, _title(fit), _about(fit), fit.data, fit.unconverged)
     return fig
 
 
-def _map_height(member: Member) -> float:
-    if member.kind == "zonal":
-        return _ROW
-    west, east, south, north = Cells(member).extent
-    return float(np.clip(4.4 * (north - south) / (east - west) + 0.6, 2.0, 3.6))
+def _layers(fit: Fit) -> dict[str, layers.Layer]:
+    """The maps that have something to show."""
+    size = layers.effect(fit, None) if fit.has_effect else layers.shift(fit)
+    if not fit.found.any():
+        if fit.has_effect:
+            title = "If there was an effect" if fit.not_found else "How much"
+            return {title: size, "What the data rule out": layers.ruled_out(fit, size)}
+        return {"How sure": layers.probability(fit)} if "p_change" in fit else {}
+    shown = {"How much": size, "When": layers.onset(fit)}
+    if fit.text("response") == "pulse" and "recovery" in fit:
+        shown["How long"] = layers.recovery(fit)
+    if "p_change" in fit:
+        # Where every place is sure to change, what is left to doubt is the date.
+        certain = (fit.p_change[fit.valid] > 0.99).all()
+        shown["How sure"] = (layers.onset_spread if certain else layers.probability)(fit)
+    return shown
 
 
-def _caption(member: Member, width: int) -> str:
-    lines = [member.text("source_name"), headline(member)]
-    if member.found.any():
-        lines += [timing_sentence(member), size_sentence(member)]
-    if count := len(fit_warnings(member, residual_checks(member))):
-        lines.append(f"summary() has {count} warning{'s' * (count > 1)} about this fit.")
-    return style.plain("\n".join(textwrap.fill(line, width) for line in lines if line))
+def _add_curves(
+    fit: Fit, fig: Figure, slot: SubplotSpec
+) -> tuple[list[tuple[Axes, str]], list[Artist]]:
+    """The data and the fit of each band side by side, on one scale."""
+    names, weights = groups.bands(fit, None)
+    course, time, grid = fit.course(weights), TimeLine(fit), slot.subgridspec(1, len(names))
+    if fit.has_effect and fit.n_steps > _LONG_YEARS * fit.year:
+        time.shown = fit.surroundings
+    axes: list[Axes] = []
+    for i in range(len(names)):
+        ax = fig.add_subplot(grid[i], sharey=axes[0] if i else None)
+        series.draw_course(ax, time, course, i, color=style.MAIN, linewidth=1.8)
+        key = series.course_key(course, style.MAIN) + series.mark_event(fit, ax, time)
+        time.apply(ax, 5 if len(names) > 1 else 8)
+        ax.tick_params(labelleft=not i)
+        axes.append(ax)
+    axes[0].set_ylabel(style.label(course.name, course.units))
+    if fit.kind == "single" and fit.found.any() and "p_onset" in fit:
+        dated = fit.values("p_onset")[0]
+        key.append(series.onset_strip(axes[0], time, dated, float(dated.max())))
+    return list(zip(axes, names, strict=True)), key
+
+
+def _title(fit: Fit) -> str:
+    if not fit.has_effect:
+        first = f", beginning in {fit.date(np.nanmin(fit.tau))}" if fit.found.any() else ""
+        return verdict(fit) + first
+    steps, units = fit.steps(None), fit.units("effect")
+    estimate, period = fit.mean_effect(*steps, fit.globe)[:, 0], fit.period_text(*steps)
+    subject = "mean effect" if fit.kind == "single" else "area-mean effect"
+    if not fit.not_found:
+        return f"{verdict(fit)}: {subject} {page.estimate_text(estimate, units)}, {period}"
+    _, lower, upper = page.ends(estimate)
+    limits = f"{lower} to {upper} {units}".strip()
+    return f"{verdict(fit)}: any {subject} is within {limits} (95%), {period}"
+
+
+def _about(fit: Fit) -> list[str]:
+    event = fit.text("event_name").title()
+    if fit.is_composite:
+        event = f"composite of {fit.text('composite_of')}"
+    pooled = fit.number("pooled_members")
+    return [fit.text("source_name"), event, f"{pooled:.0f} members pooled" if pooled > 1 else ""]

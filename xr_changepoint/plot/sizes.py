@@ -8,50 +8,50 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from xr_changepoint.plot import style
-from xr_changepoint.plot.series import latitude_rows, weighted_mean
+from xr_changepoint.plot.fit import Fit, weighted_mean
+from xr_changepoint.plot.groups import latitude_rows
 from xr_changepoint.results.intervals import mean_and_interval
-from xr_changepoint.results.layout import Member
 from xr_changepoint.results.regions import Regions, region_weights, regional_draws
 from xr_changepoint.results.wording import number
 
 _MOST_ROWS = 90
 
 
-def draw_shift_by_latitude(member: Member, ax: Axes | None, **kwargs: Any) -> Line2D:
+def draw_shift_by_latitude(fit: Fit, ax: Axes | None, **kwargs: Any) -> Line2D:
     """The zonal mean of the shift; a place without a change counts as zero."""
-    style.require_latitudes(member, "shift_by_latitude")
-    lat, weights = latitude_rows(member, _MOST_ROWS)
+    style.require_latitudes(fit, "shift_by_latitude")
+    lat, weights = latitude_rows(fit, _MOST_ROWS)
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(np.float32).tiny)
     ax = style.new_axes(ax, (6, 3.8))
     look = style.with_defaults(kwargs, color=style.MAIN, marker="o", markersize=3, label="mean")
-    if member.kind == "points":
+    if fit.kind == "points":
         look = style.with_defaults(look, linestyle="none")
-    if "shift_draws" in member:
-        mean, lower, upper = mean_and_interval(regional_draws(member, weights).T)
+    if "shift_draws" in fit:
+        mean, lower, upper = mean_and_interval(regional_draws(fit, weights).T)
         band: dict[str, Any] = {"color": look["color"], "alpha": 0.25, "label": "95% interval"}
-        if member.kind in ("grid", "zonal") and weights.any(axis=1).all():
+        if fit.kind in ("grid", "zonal") and weights.any(axis=1).all():
             ax.fill_between(lat, lower, upper, linewidth=0, **band)
         else:
             ax.vlines(lat, lower, upper, linewidth=6, **band)
     else:
-        shift = np.where(member.found, member.values("mean_shift"), 0.0)
+        shift = np.where(fit.found, fit.values("mean_shift"), 0.0)
         mean = weighted_mean(weights, shift[:, None])[:, 0]
     (line,) = ax.plot(lat, mean, **look)
     ax.axhline(0, color="0.3", linewidth=0.6)
-    if member.origin is not None:
-        ax.axvline(member.origin[1], color="0.3", linestyle=":", linewidth=1, label="origin")
-    ax.set_ylabel(style.shift_label(member))
+    if fit.origin is not None:
+        ax.axvline(fit.origin[1], color="0.3", linestyle=":", linewidth=1, label="origin")
+    ax.set_ylabel(style.shift_label(fit))
     ax.legend(fontsize="small", edgecolor="none")
     style.degree_axis(ax.xaxis, "lat")
     return line
 
 
 def draw_shift_by_region(
-    member: Member, regions: Regions, ax: Axes | None, **kwargs: Any
+    fit: Fit, regions: Regions, ax: Axes | None, **kwargs: Any
 ) -> list[Artist]:
     """A histogram of each region's mean shift, with its 95% interval in the legend."""
-    named = {name: w for name, w in region_weights(member, regions).items() if w.any()}
-    draws = regional_draws(member, np.stack(list(named.values())))
+    named = {name: w for name, w in region_weights(fit, regions).items() if w.any()}
+    draws = regional_draws(fit, np.stack(list(named.values())))
     edges = np.histogram_bin_edges(draws, int(np.clip(2 * np.sqrt(draws.shape[1]), 10, 50)))
     ax = style.new_axes(ax, (6, 3.8))
     artists: list[Artist] = []
@@ -60,7 +60,7 @@ def draw_shift_by_region(
         colour = style.PALETTE[i % len(style.PALETTE)]
         look = style.with_defaults(kwargs, color=colour, fill=True, alpha=0.55, label=text)
         artists.append(ax.stairs(np.histogram(draws[i], edges)[0] / draws.shape[1], edges, **look))
-    ax.set(xlabel=style.shift_label(member), ylabel="Posterior probability")
+    ax.set(xlabel=style.shift_label(fit), ylabel="Posterior probability")
     ax.margins(y=0.35)
     ax.legend(title="Mean (95% interval)", fontsize="small", title_fontsize="small", frameon=False)
     return artists

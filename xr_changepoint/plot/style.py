@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from xr_changepoint._types import Array
@@ -20,6 +21,8 @@ from xr_changepoint.results.wording import with_units
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MAIN, ACCENT = PALETTE[:2]
+WARNING = "#b2182b"
+DATA = "0.45"
 NO_CHANGE = "#c8c8c8"
 NO_DATA_HATCH = "////"
 
@@ -80,6 +83,20 @@ def legend_below(ax: Axes, handles: Sequence[Artist], columns: int, gap: float =
         )
 
 
+def legend_for_figure(fig: Figure, handles: Sequence[Artist]) -> None:
+    """One legend under all the panels, with each entry once."""
+    entries = {str(handle.get_label()): handle for handle in handles}
+    # Only a constrained layout makes room outside the panels, and warns if asked without one.
+    outside = isinstance(fig.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    fig.legend(
+        handles=list(entries.values()),
+        loc="outside lower center" if outside else "lower center",
+        ncols=min(len(entries), max(int(fig.bbox.width / fig.dpi / 1.5), 3)),
+        frameon=False,
+        fontsize="small",
+    )
+
+
 def degree_axis(axis: Axis, direction: str) -> None:
     """Tick an axis as latitude (``"lat"``) or longitude (``"lon"``)."""
     axis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 2, 3, 6, 10]))
@@ -88,17 +105,6 @@ def degree_axis(axis: Axis, direction: str) -> None:
         return position_label(value) if direction == "lat" else position_label(np.nan, value)
 
     axis.set_major_formatter(FuncFormatter(text))
-
-
-def signed_colours(values: Array, given: dict[str, Any]) -> dict[str, Any]:
-    """`given` with a default colour scale: diverging about zero, or sequential for one sign."""
-    finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if finite.size else (-1.0, 1.0)
-    defaults: dict[str, Any] = {"cmap": "YlOrRd" if low > 0 else "YlGnBu_r"}
-    if low <= 0 <= high:
-        reach = float(np.quantile(np.abs(finite), 0.995)) if finite.size else 0.0
-        defaults = {"cmap": "RdBu_r", "vmin": -(reach or 1.0), "vmax": reach or 1.0}
-    return with_defaults(given, **defaults)
 
 
 def with_defaults(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
