@@ -7,7 +7,7 @@ PYTHONS ?= $(PYTHON)
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 
-.PHONY: test lint acceptance demo docs notebooks installs lower-bounds benchmark study trial
+.PHONY: test lint acceptance demo docs notebooks installs lower-bounds benchmark study trial figures
 .DELETE_ON_ERROR:
 
 test: $(VENV)/.has-test
@@ -27,6 +27,9 @@ demo: $(VENV)/.has-tutorial
 docs: $(VENV)/.has-docs $(VENV)/.has-test
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs docs/_build/html
 	$(BIN)/python -m pytest -m examples tests/test_docs.py
+
+figures: $(VENV)/.has-docs
+	$(BIN)/python docs/figures.py
 
 notebooks: $(VENV)/.has-docs
 	$(BIN)/python .ci/run_notebooks.py $(if $(filter-out 0,$(SAVE)),--save)

@@ -1,7 +1,7 @@
-"""Speed and memory, as ratios within one run: ``python -m benchmarks.speed [part ...]``.
+"""Speed, memory and the cost of coarse blocks: ``python -m benchmarks.speed [part ...]``.
 
-`merra2`, `scaling` and `start-up` run by default; `two-degree` and `native` take far longer.
-Each part runs in a process of its own, so that peak memory is its own.
+Times run from `preprocess` to the result, and are given in R: the time of Rbeast for MERRA-2's 768
+cells in the same run. Each fit has a process of its own, so that its peak memory is its own.
 """
 
 import os
@@ -10,32 +10,23 @@ import sys
 import tempfile
 import threading
 import time
-import warnings
 from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 import xarray as xr
-from threadpoolctl import threadpool_limits
+from loky import ProcessPoolExecutor
 
 import xr_changepoint as xcp
+from benchmarks import grids
 from benchmarks.peers import time_rbeast
-from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.problems import set_up
-from xr_changepoint.model.model import Model
-from xr_changepoint.sampler.move import Aids
-from xr_changepoint.sampler.moves.sweep import sweep
-from xr_changepoint.sampler.regression import Regression
-from xr_changepoint.sampler.schedule import iterate
-from xr_changepoint.sampler.tasks import advance, start_chains
-from xr_changepoint.sampler.walker import Walker
-from xr_changepoint.sampler.warmup.adaptation import first_tuning, set_effort
-from xr_changepoint.sampler.warmup.noise_fit import approximate_noise
-from xr_changepoint.sampler.warmup.pilot import _quiet_state, _with_front
-from xr_changepoint.sampler.workspace import Workspace
+from benchmarks.trial import records
 
-PINATUBO = (123.4, 19)
+Job = Callable[[], xr.Dataset]
 
 
 def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
@@ -43,7 +34,7 @@ def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
     peak, finished, me = [0], threading.Event(), psutil.Process()
 
     def watch() -> None:
-        while not finished.wait(0.5):
+        while not finished.wait(0.2):
             try:
                 family = [me, *me.children(recursive=True)]
                 usage = [process.memory_full_info() for process in family]
@@ -59,135 +50,164 @@ def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
     return result, time.perf_counter() - start, max(peak) / 1e9
 
 
-def fit_beside_rbeast(title: str, data: xr.DataArray, origin: Any, seeds: range) -> None:
-    runs = [measure(lambda s=s: data.cpd.fit(origin, seed=s, progress=False)) for s in seeds]
-    peer = time_rbeast(data)
-    for result, seconds, memory in runs:
-        ess = float(result.parameters.sel(statistic="ess_bulk").min())
-        print(
-            f"{title}: {seconds:.1f} s = {seconds / peer:.1f} x Rbeast ({peer:.1f} s), "
-            f"{memory:.2f} GB, worst ESS {ess / seconds:.1f}/s, {result.attrs['draws']} draws, "
-            f"converged={result.converged}"
-        )
+def _aerosol() -> xr.DataArray:
+    return records.merra2("TOTEXTTAU").sel(lat=slice(-60, 60))
 
 
-def iteration_cost(data: xr.DataArray, origin: Any, warmup: int, count: int) -> tuple[float, float]:
-    """Seconds on one core of a pulse's iteration, and of its floor: into modes and back."""
-    problem = set_up(data, Options(origin=origin, response="pulse")).problems[()][0]
-    with threadpool_limits(1):
-        workspace = Workspace(problem)
-        (chain,) = start_chains(workspace, 1, np.random.SeedSequence(0))
-        (chain,) = advance(workspace, chain, chain.body, warmup + 1, warmup, 1)
-        start = time.perf_counter()
-        advance(workspace, chain, chain.body, warmup + 1 + count, warmup, 1)
-        iteration = (time.perf_counter() - start) / count
-        model = workspace.model
-        covariance = Walker(model, chain.body.state, np.random.default_rng(0)).covariance
-        start = time.perf_counter()
-        for _ in range(count):
-            covariance.from_modes(covariance.to_modes(model.record.data))
-        return iteration, (time.perf_counter() - start) / count
+@cache
+def rbeast_seconds() -> float:
+    seconds = time_rbeast(_aerosol().cpd.preprocess())
+    print(f"R = {seconds:.1f} s")
+    return seconds
 
 
-def global_pulse(n_lat: int, n_lon: int, n_steps: int = 132, poles: bool = False) -> xr.Dataset:
-    edge = 90 if poles else 90 - 90 / n_lat
-    return xcp.simulate(
-        response="pulse",
-        shift=3,
-        spread=0.2,
-        lat=np.linspace(-edge, edge, n_lat),
-        lon=np.arange(n_lon) * 360 / n_lon,
-        n_steps=n_steps,
-        origin=PINATUBO,
-        tau0=77,
-        beta=(0.1, 0.5),
-        lag_variance=0.3,
-        seed=0,
+def _fit(data: xr.DataArray, event: Any, origin: Any = None, **options: Any) -> xr.Dataset:
+    return data.cpd.preprocess(event).cpd.fit(origin, seed=1, progress=False, **options)
+
+
+def _measured(prepare: Callable[[], Job]) -> tuple[float, float, str]:
+    _fit(records.noaa()[:132], "1856-06")  # Imports are not the fit's.
+    job = prepare()
+    result, seconds, memory = measure(lambda: job().compute())
+    return seconds, memory, f"{result.resolution}, {result.dates_model}, {result.converged=}"
+
+
+def timed(title: str, prepare: Callable[[], Job]) -> tuple[float, float]:
+    """Run the job that `prepare` makes in a fresh process, and print what it took."""
+    unit = rbeast_seconds()
+    with ProcessPoolExecutor(1, initializer=import_module, initargs=[xcp.__name__]) as pool:
+        seconds, memory, facts = pool.submit(_measured, prepare).result()
+    print(
+        f"{title}: {seconds:.1f} s = {seconds / unit:.1f} R, {memory:.2f} GB ({facts})", flush=True
     )
+    return seconds, memory
 
 
 def merra2() -> None:
-    """The default fit of 768 cells, its iteration, and the paper's simulation design."""
-    aerosol = xcp.tutorial.open_dataset("merra2").TOTEXTTAU.sel(lat=slice(-60, 60)).cpd.preprocess()
-    fit_beside_rbeast("MERRA-2, 768 cells", aerosol, PINATUBO, range(1, 3))
+    """The README's fit, and a hundred placebo dates."""
+    timed("MERRA-2, 768 cells", lambda: lambda: _fit(_aerosol(), None, (123.4, 19)))
+    run = records.control(0, 960)
+    options = {"dates": 100, "span": (77, 55), "seed": 1, "progress": False}
+    test, seconds, _ = measure(lambda: run.cpd.placebo(run.time.values[905], **options))
+    print(f"100 placebo dates of 684 cells: {seconds:.0f} s, {float(test.false_alarm_rate)} found")
+
+
+def design() -> None:
+    """The paper's simulation, beside Rbeast on the same series."""
     sim = xcp.simulate(seed=3)
-    fit_beside_rbeast("Paper's design", sim.y, (sim.origin_lon, sim.origin_lat), range(1, 4))
-    iteration, floor = iteration_cost(aerosol, PINATUBO, 150, 200)
-    print(f"Iteration: {iteration * 1e3:.1f} ms = {iteration / floor:.1f} x floor")
+    for seed in range(4):
+        fit = partial(sim.y.cpd.fit, (sim.origin_lon, sim.origin_lat), seed=seed, progress=False)
+        result, seconds, memory = measure(fit)
+        if seed:  # The first compiles, and starts the workers.
+            ratio = seconds / time_rbeast(sim.y)
+            print(
+                f"Paper's design: {seconds:.1f} s = {ratio:.1f} x Rbeast, {memory:.2f} GB", end=""
+            )
+            print(f" ({result.dates_model}, {result.converged=})")
+
+
+def ordinary() -> None:
+    """Grids as users bring them."""
+    for title, (data, event) in grids.ordinary().items():
+        timed(title, lambda data=data, event=event: lambda: _fit(data, event))
+
+
+def _globe(n_lat: int, n_lon: int) -> Job:
+    noise = grids.fine_noise(n_lat, n_lon)
+    data = grids.planted(noise, grids.eruption(noise))
+    return lambda: _fit(data, grids.EVENT, grids.ORIGIN)
 
 
 def scaling() -> None:
-    """Ten times the cells."""
-    costs = []
-    for shape in ((16, 48), (48, 160)):
-        data = global_pulse(*shape).y
-        (iteration, _), _, memory = measure(lambda d=data: iteration_cost(d, PINATUBO, 40, 20))
-        costs.append((iteration, memory))
-        print(f"{data.size // 132} cells: {iteration * 1e3:.0f} ms, {memory:.2f} GB")
-    print("Ten times the cells: {:.1f} x time, {:.1f} x memory".format(*np.divide(*costs[::-1])))
+    """A 1° globe, and one with a tenth of its cells."""
+    small = timed("6,498 cells", lambda: _globe(57, 114))
+    large = timed("1° globe, 64,800 cells", lambda: _globe(180, 360))
+    print("Ten times the cells: {:.1f} x time, {:.1f} x memory".format(*np.divide(large, small)))
+
+
+def native() -> None:
+    """MERRA-2's own grid, from a file a month."""
+    with tempfile.TemporaryDirectory() as folder:
+        noise = grids.fine_noise(361, 576)
+        grids.write_months(grids.planted(noise, grids.eruption(noise)), Path(folder))
+        del noise
+
+        def job() -> xr.Dataset:
+            data = xr.open_mfdataset(f"{folder}/*.nc", data_vars="minimal").tas
+            return _fit(data, grids.EVENT, grids.ORIGIN)
+
+        timed("576 x 361 from 132 files", lambda: job)
+
+
+def _accuracy(result: xr.Dataset, truth: xr.DataArray) -> tuple[float, str]:
+    after = {"time": slice(grids.STEP, None)}
+    error = float(
+        np.sqrt(((result.effect - truth)[after] ** 2).mean() / (truth[after] ** 2).mean())
+    )
+    inside = (result.effect_lower <= truth) & (truth <= result.effect_upper)
+    onset = (truth > 0.1 * truth.max("time")).argmax("time")
+    dated = (result.tau_lower <= onset) & (onset <= result.tau_upper)
+    covered = f"{float(inside[after].mean()):.3f} of effect and {float(dated.mean()):.3f} of onsets"
+    return error, f"error {error:.3f}, covers {covered}"
+
+
+def detail() -> None:
+    """What the blocks lose: beside a fit of every cell, and against the truth on a 1° globe."""
+    for first, shape in ((0, grids.eruption), (200, grids.sharp_front)):
+        noise = grids.fine_noise(90, 180, first)
+        data, fits = grids.planted(noise, shape(noise)), {}
+        for resolution in ("auto", "full"):
+            fits[resolution] = _fit(data, grids.EVENT, grids.ORIGIN, resolution=resolution)
+        blocks, cells = (_accuracy(fit, shape(noise))[0] for fit in fits.values())
+        agree = float((abs(fits["auto"].tau - fits["full"].tau) <= 1).mean())
+        print(
+            f"2°, {shape.__name__}: onsets agree at {agree:.3f}, {blocks / cells:.2f} x the error"
+        )
+        noise = grids.fine_noise(180, 360, first)
+        result = _fit(grids.planted(noise, shape(noise)), grids.EVENT, grids.ORIGIN)
+        print(f"1°, {shape.__name__}: {_accuracy(result, shape(noise))[1]}", flush=True)
+    data = grids.planted(noise, grids.small_plume(noise))
+    for origin in (grids.ORIGIN, None):
+        result = _fit(data, grids.EVENT, origin)
+        distance = records.degrees_from(result.peak, grids.ORIGIN)
+        near, far = (
+            float(result.significant.where(w).mean()) for w in (distance <= 5, distance > 20)
+        )
+        coarse = any("too coarse" in warning for warning in result.cpd.summary().warnings)
+        print(f"1°, plume, {origin=}: p = {float(result.p_any_change):.2f}, ", end="")
+        print(
+            f"marks {near:.2f} of it and {far:.3f} beyond 20°, warned of the resolution: {coarse}"
+        )
 
 
 def start_up() -> None:
-    """What importing adds to xarray, and what compiling adds to a first fit."""
+    """What importing adds to xarray, and what compiling adds to the sampler's first run."""
 
     def seconds(code: str, **env: str) -> float:
-        timed = f"import xarray, time; t = time.time(); {code}; print(time.time() - t)"
-        command = [sys.executable, "-W", "ignore", "-c", timed]
+        program = f"import xarray, time; t = time.time(); {code}; print(time.time() - t)"
+        command = [sys.executable, "-W", "ignore", "-c", program]
         return float(subprocess.check_output(command, env=os.environ | env))
 
     print(f"Import: {seconds('import xr_changepoint'):.2f} s after xarray")
     fit = "import xr_changepoint as x; x.simulate().y.cpd.fit(draws=8, warmup=8, progress=False)"
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (seconds(fit, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    with tempfile.TemporaryDirectory() as folder:
+        cold, warm = (seconds(fit, NUMBA_CACHE_DIR=folder) for _ in range(2))
     print(f"Compiling: {cold - warm:.0f} s, once")
-
-
-def two_degree() -> None:
-    """A default fit of 16,200 cells."""
-    sim = global_pulse(90, 180)
-    result, seconds, memory = measure(lambda: sim.y.cpd.fit(PINATUBO, seed=1))
-    print(f"2 degrees: {seconds / 60:.1f} min, {memory:.2f} GB, converged={result.converged}")
-    table = result.parameters.to_pandas()
-    print(f"R-hat {table.r_hat.max():.2f}, ESS {table.ess_bulk.min():.0f}", result.attrs["draws"])
-    print(result.response, xcp.score(result, sim))
-
-
-def native() -> None:
-    """Preprocessing and a few iterations at MERRA-2's own size."""
-    data = global_pulse(361, 576, poles=True).y.astype("float32")
-    anomalies, seconds, _ = measure(lambda: data.cpd.preprocess(data.time.values[77]))
-    print(f"Native: preprocess {seconds:.0f} s", flush=True)
-    model = Model(set_up(anomalies, Options(PINATUBO, "pulse")).problems[()][0])
-    with threadpool_limits(1):
-        # The pilot alone takes over ten minutes at this size, so start from the true front.
-        front = _with_front(model, _quiet_state(model), np.array([0.1, 0.5]), 0.0)
-        walker = Walker(model, front.replace(start=77.0), np.random.default_rng(0))
-        Regression(walker, walker.state).settle()
-        walker.set_noise(approximate_noise(walker)[0])
-        _, seconds, memory = measure(lambda: sweep(walker))
-        print(f"Native: sweep {seconds:.0f} s, {memory:.1f} GB", flush=True)
-        aids = Aids(model, first_tuning(walker, model.front.start_weights), {})
-        set_effort(aids.tuning, model, np.inf)
-        for turn in range(3):
-            _, seconds, memory = measure(lambda turn=turn: iterate(walker, aids, turn))
-            print(f"Native: iteration {seconds:.0f} s, {memory:.1f} GB", flush=True)
 
 
 PARTS = {
     "merra2": merra2,
+    "design": design,
+    "ordinary": ordinary,
     "scaling": scaling,
-    "start-up": start_up,
-    "two-degree": two_degree,
     "native": native,
+    "detail": detail,
+    "start-up": start_up,
 }
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", xcp.ConvergenceWarning)
-    names = sys.argv[1:] or ["merra2", "scaling", "start-up"]
+    names = sys.argv[1:] or list(PARTS)
     if unknown := set(names) - set(PARTS):
         sys.exit(f"No such part: {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
-    if len(names) == 1:
-        PARTS[names[0]]()
-    else:
-        for name in names:
-            subprocess.run([sys.executable, "-m", "benchmarks.speed", name], check=True)
+    for name in names:
+        PARTS[name]()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.effect.life import Life
@@ -15,10 +16,24 @@ from xr_changepoint.series.sphere import Places
 _LEAST_LAG = 0.25
 
 
-def lasting_share(life: Life, reached: Array) -> float:
+def lasting_share(life: Life, reached: Array | float = 1.0) -> float:
     """The share of its peak that the effect has kept at the end of the record."""
-    peak = np.abs(life.of_mean["peak"]) @ reached
-    return float(np.abs(life.mean[:, -1]) @ reached / max(peak, 1e-300))
+    peak = np.sum(np.abs(life.of_mean["peak"]) * reached)
+    return float(np.sum(np.abs(life.mean[:, -1]) * reached) / max(peak, 1e-300))
+
+
+def _distribution(onsets: Array, n_steps: int) -> Array:
+    """(N, M) from (D, N) draws; smoothed where they scatter, so that chance does not set the mode."""
+    first, count = int(onsets.min()), onsets.shape[1]
+    span = int(onsets.max()) + 1 - first
+    flat = (onsets - first + span * np.arange(count)).ravel()
+    shares = np.bincount(flat, minlength=count * span).reshape(count, span) / len(onsets)
+    # Silverman's width, from the quartiles.
+    scatter = np.subtract(*np.quantile(onsets, [0.75, 0.25], axis=0, method="nearest"))
+    for own in np.unique(scatter[scatter > 0]):
+        width = own / 1.34 * len(onsets) ** -0.2
+        shares[scatter == own] = gaussian_filter1d(shares[scatter == own], width, mode="reflect")
+    return np.pad(shares, ((0, 0), (first, n_steps - first - span)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +77,8 @@ class FreeForm:
 
     def onset_probability(self, start: Array | None) -> Array:
         """(N, M + 1), from the draws' arrivals or else from the probability of each `start`."""
-        n_places, n_steps = self.life.mean.shape
         if start is None:
-            flat = self.life.draws["arrival"].astype(int) + n_steps * np.arange(n_places)
-            start = np.bincount(flat.ravel(), minlength=n_places * n_steps).reshape(n_places, -1)
-            start = start / len(flat)
+            start = _distribution(self.life.draws["arrival"].astype(int), self.life.mean.shape[1])
         changes = self.probability * self.reached[:, None]
         return np.hstack([changes * start, 1 - changes])
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xr_changepoint.analysis.free_form import lasting_share
 from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.model.problem import Problem
@@ -19,7 +20,7 @@ from xr_changepoint.series.local_noise import log_likelihood
 _CLEAR_CHANGE = 25.0
 #: More for each place, over any rival, if the noise is not as the sampler assumes: it then follows
 #: whichever places wander most.
-_WANDER = 2.0
+_WANDER = 0.6
 #: What the free-form effect gains by fitting noise: for each place, and at most.
 _FREEDOM, _MOST_FREEDOM = 0.3, 30.0
 #: Fewer places than this make no front worth seeking in noise that does not suit the sampler.
@@ -65,7 +66,7 @@ def _plainly(question: Question) -> bool | None:
         return False
     evidence = verdict.evidence
     if verdict.found:
-        doubtful = evidence.lasting > 0.5 or evidence.staggered
+        doubtful = evidence.staggered or lasting_share(inquiry.lives[question.event]) > 0.5
     else:
         doubtful = named or (evidence.breaks > 0 and len(inquiry.panel.places) >= _FEWEST_PLACES)
     return None if doubtful or inquiry.suits_sampler else False

@@ -93,8 +93,8 @@ def _place_values(
     series = {"p_onset": posterior.onset_probability[:, :-1].T}
     if effect is not None:
         single |= effect_estimates(effect)
-        # The same dates as the reported times, where those describe the same curve.
-        own = single if posterior.attrs["effect_model"] == posterior.attrs["dates_model"] else {}
+        # The sampler's own times are exact, where the effect is its curve.
+        own = single if posterior.attrs["effect_model"] == "paper" else {}
         single["peak_date"] = own.get("peak_time", effect.life.of_mean["peak_time"])
         single["recovery_date"] = own.get("recovery", effect.life.of_mean["recovery"])
         series |= effect_series(effect)

@@ -89,7 +89,7 @@ def _on_time_axis(means: xr.Dataset, member: Member, result: xr.Dataset) -> xr.D
     if member.n_steps == result.sizes[dim]:
         return means
     labelled = means.assign_coords({dim: member.data[dim].values})
-    return labelled.reindex({dim: result[dim].values}).drop_vars(dim)
+    return labelled.reindex({dim: result[dim].values}).drop_vars([dim])
 
 
 def region_weights(member: Member, regions: Regions) -> dict[str, Array]:
