@@ -72,7 +72,9 @@ def _save_overview(result: xr.Dataset, credit: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
     # A Figure made without pyplot needs no display.
-    figure = result.cpd.plot.overview(fig=Figure(figsize=(12, 9), layout="constrained"))
+    figure = Figure(figsize=(12, 8.5), layout="constrained")
+    # In a subfigure, so that the credit gets a line of its own below the page's legend.
+    result.cpd.plot.overview(fig=figure.subfigures())
     figure.supxlabel(credit, x=0.01, ha="left", fontsize="medium", fontweight="bold")
     figure.savefig(path, dpi=150)
 

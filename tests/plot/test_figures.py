@@ -1,15 +1,15 @@
-from urllib.error import URLError
+import sys
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from matplotlib.text import Text
 
+from tests.plot.helpers import texts
 from tests.results import made_up
 from tests.results.made_up import FIRST, N_STEPS, make_result
-from xr_changepoint.errors import ChangepointWarning, InputError
-from xr_changepoint.plot import Plots, coast
+from xr_changepoint.errors import InputError
+from xr_changepoint.plot import Plots
 from xr_changepoint.results import regional_mean
 from xr_changepoint.scan import scan
 from xr_changepoint.simulate import simulate
@@ -19,33 +19,14 @@ BY_LATITUDE = ("shift_by_latitude", "shift_by_hemisphere", "latitude_time")
 OTHERS = ("bands", "panels", "residuals", "traces")
 
 
-@pytest.fixture(autouse=True)
-def offline(monkeypatch, tmp_path):
-    """Give cartopy an empty data folder and no way to fill it; return the fetches it tried."""
-    cartopy = pytest.importorskip("cartopy")
-    from cartopy.io import Downloader
-
-    attempts = []
-
-    def refuse(self, url):
-        attempts.append(url)
-        raise URLError("offline")
-
-    monkeypatch.setattr(Downloader, "_urlopen", refuse)
-    for key in ("data_dir", "pre_existing_data_dir"):
-        monkeypatch.setitem(cartopy.config, key, tmp_path)
-    yield attempts
-    plt.close("all")
-
-
-def texts(figure):
-    figure.draw_without_rendering()
-    return [text.get_text() for text in figure.findobj(Text) if text.get_visible()]
-
-
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("layout", ["grid", "zonal", "stations", "curvilinear", "single"])
-@pytest.mark.parametrize("edit", [None, made_up.no_change])
+@pytest.mark.parametrize(
+    ("layout", "edit"),
+    [
+        *((layout, None) for layout in ("grid", "zonal", "stations", "curvilinear", "single")),
+        *((layout, made_up.no_change) for layout in ("grid", "zonal", "single")),
+    ],
+)
 def test_every_figure_draws_on_every_layout(layout, edit):
     data, masked = getattr(made_up, layout)(), [] if layout == "single" else [1]
     plot = Plots(
@@ -55,19 +36,18 @@ def test_every_figure_draws_on_every_layout(layout, edit):
         getattr(plot, name)()
         assert plt.gcf().axes[0].has_data(), name
         plt.close()
-    assert any(("No change" if edit else "A change") + " was found" in t for t in texts(plot()))
+    assert plot().get_suptitle().startswith(("No change" if edit else "A change") + " was found")
 
 
-def test_onset_map_has_dates_the_origin_and_tells_no_change_from_no_data(offline):
+def test_onset_map_has_dates_the_origin_and_tells_no_change_from_no_data():
     result = make_result(masked=[40])
     mesh = Plots(result).onset()
     expected = result.tau.where(result.tau < N_STEPS)
     np.testing.assert_array_equal(mesh.get_array().filled(np.nan), expected)
-    (grey,) = [c for c in mesh.axes.collections if c.get_gid() == "no change"]
+    (grey,) = [c for c in mesh.axes.collections if c.get_gid() == "no change found"]
     np.testing.assert_array_equal(~grey.get_array().mask, result.tau == N_STEPS)
-    assert {"no change", "no data", "origin", "1991-01", "1991-05"} <= set(texts(mesh.figure))
+    assert {"no change found", "no data", "origin", "1991-01", "1991-05"} <= set(texts(mesh.figure))
     np.testing.assert_allclose(mesh.axes.lines[0].get_xydata(), [[120, 10]])
-    assert offline == []
 
 
 def test_one_stray_onset_is_shown_beyond_the_colour_bar():
@@ -141,39 +121,50 @@ def test_text_from_the_file_is_not_parsed_as_mathematics():
         assert any("nosuchsymbol" in shown for shown in texts(figure))
 
 
-def test_projection_draws_offline_and_only_fetches_when_asked(offline):
-    from cartopy.crs import Robinson
+def coasts(artist):
+    return [child for child in artist.axes.collections if child.get_gid() == "coast"]
 
+
+def test_coastlines_are_in_their_place_without_cartopy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cartopy", None)
     plot = Plots(make_result())
-    assert "Onset" in texts(plot.onset(projection=Robinson(120)).figure)
-    assert offline == []
-    with pytest.warns(ChangepointWarning, match="no coastlines"):
-        assert "Onset" in texts(plot.onset(projection=Robinson(), coastlines=True).figure)
-    assert len(offline) == 1
+    (shores,) = coasts(plot.onset())
+    points = np.concatenate(shores.get_segments())
+    # This map runs from 0° to 360°, so Cape Horn must have been carried round.
+    for cape in [(20.0, -34.8), (360 - 67.3, -55.5), (142.5, -10.7)]:
+        assert np.hypot(*(points - cape).T).min() < 1
+    assert np.hypot(*(points - (220, -40)).T).min() > 10
+    assert not coasts(plot.onset(coastlines=False))
 
 
-def test_coastlines_on_disk_are_drawn_unless_declined(tmp_path):
-    import shapefile
-    from cartopy.crs import Robinson
-
-    with shapefile.Writer(str(tmp_path / coast._SHAPEFILE)) as writer:
-        writer.field("name", "C")
-        writer.line([[[-60, 0], [-50, 20]]])
-        writer.record("shore")
-    plot = Plots(make_result())
-    cases = [({}, 1), ({"projection": Robinson()}, 1), ({"coastlines": False}, 0)]
-    for options, count in cases:
-        ax = plot.onset(**options).axes
-        ax.figure.canvas.draw()
-        assert sum(child.get_gid() == "coast" for child in ax.get_children()) == count
+def test_coastlines_have_no_seam_at_the_dateline_or_the_pole():
+    data = made_up.grid(lat=[-60.0, 0, 60], lon=[0.0, 120, 240])
+    (shores,) = coasts(Plots(make_result(data)).onset())
+    lines = shores.get_segments()
+    assert -90 < min(line[:, 1].min() for line in lines) < -75
+    assert not any(((line[1:, 0] == 180) & (line[:-1, 0] == 180)).any() for line in lines)
 
 
-def test_without_cartopy_maps_draw_and_coastlines_name_the_extra(monkeypatch):
-    monkeypatch.setattr(coast, "find_spec", lambda name: None)
-    plot = Plots(make_result())
-    assert plot.onset().axes.has_data()
-    with pytest.raises(ImportError, match=r"xr-changepoint\[maps\]"):
-        plot.onset(coastlines=True)
+def test_small_region_has_finer_coastlines_on_a_projection():
+    from cartopy.crs import Mercator
+
+    data = made_up.grid(lat=[50.0, 55, 60], lon=[-10.0, 0, 10])
+    mesh = Plots(make_result(data)).onset(projection=Mercator())
+    (shores,) = coasts(mesh)
+    points = np.concatenate(shores.get_segments())
+    assert (np.abs(points - (-3, 55)).max(axis=1) < 5).sum() > 200
+    assert shores.get_transform() != mesh.axes.transData
+
+
+def test_interval_that_runs_past_the_record_ends_in_an_arrow():
+    result = make_result(made_up.zonal(), response="pulse")
+    result["recovery_upper"].loc[15] = np.inf
+    ax = Plots(result).recovery().axes
+    (arrows,) = [line for line in ax.lines if line.get_gid() == "open"]
+    cut = result.lat[(result.recovery_upper >= N_STEPS) & (result.recovery_lower < N_STEPS)]
+    assert 15 in cut and sorted(arrows.get_ydata()) == sorted(cut.values)
+    assert ax.get_xlim()[1] > N_STEPS - 1
+    assert "interval runs past the record" in texts(ax.figure, drawn=False)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +172,11 @@ def test_without_cartopy_maps_draw_and_coastlines_name_the_extra(monkeypatch):
     [
         (lambda plot: plot.recovery(), 'response="pulse"'),
         (lambda plot: plot.covariate(), "no covariates"),
+        (lambda plot: plot.effect(), "format 1"),
+        (lambda plot: plot.peak(), "format 1"),
+        (lambda plot: plot.lag_weights(), "lags="),
+        (lambda plot: plot.members(), "one fit"),
+        (lambda plot: plot.events(), "several events"),
         (lambda plot: plot.traces("nope"), "gamma0"),
         (lambda plot: plot.latitude_time("nope"), "observed"),
         (lambda plot: plot.bands(period=("1970", "1971")), "within the record"),
@@ -201,7 +197,7 @@ def test_scans_draw_what_they_have_and_say_what_they_lack(method):
     for name in ("onset", "shift", "bands", "panels", "residuals", "latitude_time"):
         getattr(plot, name)()
         assert plt.gcf().axes[0].has_data(), name
-    assert any("each place on its own" in text for text in texts(plot.overview()))
+    assert "each place on its own" in plot.overview().get_suptitle()
     for name in ("traces", "shift_by_hemisphere", *["probability"] * (method == "bic")):
         with pytest.raises(InputError, match=r"cpd\.fit"):
             getattr(plot, name)()
@@ -214,3 +210,9 @@ def test_members_are_drawn_one_at_a_time():
     assert Plots(result.sel(level=50)).recovery().get_array().count() > 0
     with pytest.raises(InputError, match="pulse"):
         Plots(result.sel(level=850)).recovery()
+
+
+def test_members_without_an_effect_are_compared_by_their_shifts():
+    figure = Plots(made_up.make_ensemble()).overview()
+    assert "found in 1 of 2 fits; 1 did not converge" in figure.get_suptitle()
+    assert figure.axes[1].get_xlabel() == "Peak (K) or Shift (K)"

@@ -79,8 +79,15 @@ class Cells:
         polygons.set_clim(*limits)
         return ax.add_collection(polygons, autolim=False)
 
-    def spaced(self) -> Array:
-        """The places that may carry a dot of stippling: all, or one in each box of a lattice."""
+    def spaced(self, chosen: Array) -> Array:
+        """The `chosen` places that get a dot of stippling; a few get one each."""
+        dotted = self._lattice()
+        dotted = dotted[chosen[dotted]]
+        # The lattice can miss a small patch, which would then read as nothing known.
+        return dotted if dotted.size else np.flatnonzero(chosen)
+
+    def _lattice(self) -> Array:
+        """All places, or on a fine grid one in each box."""
         placed = np.flatnonzero(~np.isnan(self.lon + self.lat))
         if not self.filled and placed.size <= _DOTS_ACROSS**2:
             return placed

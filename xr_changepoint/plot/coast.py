@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
 
 from xr_changepoint._types import Array
 
@@ -35,6 +36,8 @@ def add_coastlines(ax: Axes, extent: tuple[float, ...], where: dict[str, Any]) -
         centred = (np.c_[(line[:, 0] - middle + 180) % 360 - 180, line[:, 1]] for line in lines)
         lines = [line for line, own in zip(lines, centred, strict=True) if _overlaps(own, *box)]
     look: dict[str, Any] = {"edgecolor": "0.15", "linewidth": 0.5, "zorder": 3, "gid": "coast"}
+    # A pale edge keeps the line visible on the darkest colours.
+    look["path_effects"] = [withStroke(linewidth=1.3, foreground="white", alpha=0.5)]
     ax.add_collection(LineCollection(lines, **look | where), autolim=False)
 
 
@@ -50,10 +53,11 @@ def _shores(detail: str) -> list[tuple[float, Array]]:
     shores = []
     for row in (folder / f"gshhsmeta_{detail}.dat").read_text().splitlines():
         level, area, count, _, _, offset = map(float, row.split()[:6])
-        if level not in (_LAND, _LAKE, _ANTARCTICA):
+        # A negative area marks a wide river.
+        if level not in (_LAND, _LAKE, _ANTARCTICA) or area < 0:
             continue
         ring = points[int(offset) // points.strides[0] :][: int(count)].astype(float)
-        worth = abs(area) / (4 if level == _LAKE else 1)
+        worth = area / (4 if level == _LAKE else 1)
         shores += [(worth, part) for part in _without_seams(ring, level == _ANTARCTICA)]
     return shores
 

@@ -63,11 +63,20 @@ def _sizes(
     return Layer(values, label, colours=scale, bounds=bounds, sure=sure)
 
 
+def _borne_out(fit: Fit) -> Array | None:
+    """The significant places, if others are dated too: those may owe it to their neighbours."""
+    if "significant" in fit and (fit.found & ~fit.significant).any():
+        return fit.significant & fit.found
+    return None
+
+
 def _dates(fit: Fit, name: str, title: str, open_end: str) -> Layer:
     values, bounds = _estimate(fit, name, fit.found)
     if fit.is_composite:
         title = f"{title},\n{fit.step_unit}s since the event"
-    return Layer(values, title, "dates", {}, bounds, _unchanged(fit), open_end=open_end)
+    return Layer(
+        values, title, "dates", {}, bounds, _unchanged(fit), _borne_out(fit), open_end=open_end
+    )
 
 
 def onset(fit: Fit) -> Layer:
@@ -139,7 +148,9 @@ def probability(fit: Fit) -> Layer:
     """The probability of a change."""
     fit.require("p_change", "plot.probability()")
     scale = {"cmap": "Purples", "vmin": 0, "vmax": 1}
-    return Layer(fit.p_change, "Probability of a change", "probability", scale)
+    return Layer(
+        fit.p_change, "Probability of a change", "probability", scale, sure=_borne_out(fit)
+    )
 
 
 def onset_spread(fit: Fit) -> Layer:

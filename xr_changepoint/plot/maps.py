@@ -127,8 +127,7 @@ def _stipple(
 ) -> list[Artist]:
     if layer.sure is None or not np.isfinite(layer.values).any():
         return []
-    dotted = cells.spaced()
-    dotted = dotted[layer.sure[dotted]]
+    dotted = cells.spaced(layer.sure & np.isfinite(layer.values))
     name = layer.sure_label + ("" if layer.sure.any() else " (nowhere)")
     if dotted.size:
         dark = artist.to_rgba(layer.values[dotted]) @ _LUMINANCE < 0.4

@@ -64,7 +64,7 @@ class Plots:
     ) -> Figure:
         """One page: the finding, how much, when, how long, how sure, and the data with the fit.
 
-        If nothing is found, the page shows what the data rule out. A result with several events
+        If nothing is found, the page shows what the fit rules out. A result with several events
         gives `events`, and one with other further dimensions `members`.
 
         Parameters

@@ -57,7 +57,7 @@ def _layers(fit: Fit) -> dict[str, layers.Layer]:
     if not fit.found.any():
         if fit.has_effect:
             title = "If there was an effect" if fit.not_found else "How much"
-            return {title: size, "What the data rule out": layers.ruled_out(fit, size)}
+            return {title: size, "What the fit rules out": layers.ruled_out(fit, size)}
         return {"How sure": layers.probability(fit)} if "p_change" in fit else {}
     shown = {"How much": size, "When": layers.onset(fit)}
     if fit.text("response") == "pulse" and "recovery" in fit:

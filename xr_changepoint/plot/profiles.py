@@ -24,7 +24,12 @@ def draw_profile(fit: Fit, layer: Layer, ax: Axes, **kwargs: Any) -> Artist:
         handles += _intervals(fit, layer, ax, y, colour)
     if layer.sure is not None and (unsure := ~layer.sure & np.isfinite(layer.values)).any():
         name = "sign not known" if layer.sure_label == "sign known" else "interval includes zero"
-        hollow = look | {"mfc": "white", "linestyle": "none", "label": name, "gid": "unsure"}
+        hollow: dict[str, Any] = look | {
+            "mfc": "white",
+            "linestyle": "none",
+            "label": name,
+            "gid": "unsure",
+        }
         handles += ax.plot(layer.values[unsure], y[unsure], **hollow)
     marks = {name: (cells, shade, "s") for name, (cells, shade) in layer.flagged.items()}
     for name, (cells, shade, marker) in (marks | {"no data": (~fit.valid, "0.4", "x")}).items():

@@ -81,4 +81,4 @@ def _reach(fit: Fit, variable: str, values: Array, weights: Array) -> float:
     fitted = values
     if variable == "observed":
         fitted = values - weighted_mean(weights, residual)
-    return max(most, colours.reach(fitted, area * changing))
+    return max(most, float(np.nan_to_num(np.abs(fitted) * changing).max()))

@@ -1,0 +1,181 @@
+"""The figures of the effect: its bands, its stippling, and the pages built on it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.plot.helpers import texts, with_effect, with_gid
+from tests.results import made_up
+from xr_changepoint.errors import InputError
+from xr_changepoint.plot import Plots
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.plot.log_level import log_level
+from xr_changepoint.results import regional_mean
+from xr_changepoint.results.stored import Stored
+
+JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+YEAR = ("1991-06", "1992-05")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return with_effect()
+
+
+@pytest.fixture(scope="module")
+def events():
+    parts = [with_effect(made_up.zonal(), chance=chance) for chance in (1.0, 0.3)]
+    return xr.concat(parts, "event", **JOIN).assign_coords(event=["agung", "fuego"])
+
+
+def dots(artist):
+    return {tuple(point) for own in with_gid(artist.axes, "stipple") for point in own.get_offsets()}
+
+
+def places(mask):
+    stacked = mask.stack(place=["lon", "lat"])
+    return set(stacked.place.values[stacked.values])
+
+
+def test_curve_and_band_are_the_regional_means_and_the_background_is_out_of_the_data(result):
+    (line,) = Plots(result).bands("globe")
+    mean = regional_mean(result, "globe").isel(region=0)
+    np.testing.assert_allclose(line.get_ydata(), mean.effect, atol=1e-5)
+    np.testing.assert_allclose(with_gid(line.axes, "data")[0].get_ydata(), mean.effect, atol=1e-5)
+    outline = with_gid(line.axes, "band")[0].get_paths()[0].vertices
+    ends = outline[outline[:, 0] == line.get_xdata()[40], 1]
+    np.testing.assert_allclose(sorted(ends), [mean.effect_lower[40], mean.effect_upper[40]])
+
+
+def test_mean_effect_has_the_interval_of_the_joint_draws(result):
+    fit = Fit(result)
+    draws = Stored.of(fit, "").mean_over(29, 40)
+    expected = [draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0)]
+    np.testing.assert_allclose(fit.mean_effect(29, 40), expected, atol=1e-4)
+
+
+def test_effect_map_is_the_mean_over_the_period_and_stipples_only_known_signs(result):
+    mesh = Plots(result).effect(YEAR)
+    expected = result.effect.sel(time=slice(*YEAR)).mean("time")
+    np.testing.assert_allclose(mesh.get_array(), expected, atol=1e-5)
+    assert mesh.colorbar.ax.get_ylabel() == "Mean effect (K)\n1991-06 to 1992-05"
+    # 30°S has a clear effect, and is not significant.
+    assert expected.sel(lat=-30).min() > 1
+    assert dots(mesh) == places(result.significant == 1)
+    # In the first month the front has reached one latitude, and the other intervals span zero.
+    assert {lat for _, lat in dots(Plots(result).effect(("1991-01", "1991-01")))} == {10}
+    assert not dots(Plots(result).effect(stipple=False))
+
+
+@pytest.mark.parametrize("name", ["peak", "shift", "onset"])
+def test_other_maps_stipple_the_significant_places(result, name):
+    assert dots(getattr(Plots(result), name)()) == places(result.significant == 1)
+
+
+def test_zonal_places_of_unknown_sign_are_hollow():
+    (hollow,) = with_gid(Plots(with_effect(made_up.zonal())).peak().axes, "unsure")
+    assert sorted(hollow.get_ydata()) == [-75, -45]
+
+
+def test_noise_at_a_pole_does_not_set_the_colour_scale(result):
+    noisy = result.copy(deep=True)
+    noisy["peak"].loc[{"lat": -50}] = 100
+    noisy["observed"].loc[{"lat": -50}] += 100 * (-1) ** np.arange(result.sizes["time"])[:, None]
+    peak, section = Plots(noisy).peak(), Plots(noisy).latitude_time()
+    assert peak.get_clim()[1] == pytest.approx(result.peak.max(), rel=0.01)
+    assert result.fitted.max() <= section.get_clim()[1] + 1e-5 < 10
+    assert (peak.colorbar.extend, section.colorbar.extend) == ("max", "both")
+
+
+def test_log_level_is_found_for_each_season_or_not_at_all():
+    level = np.outer([0.1, 0.4], 1 + 0.5 * np.sin(np.arange(48) * np.pi / 6))
+    effect = np.outer([0.2, 0.1], np.exp(-np.arange(48) / 20) * (np.arange(48) > 12))
+    ratio, sure = np.log1p(effect / level), np.zeros_like(effect)
+    np.testing.assert_allclose(log_level(effect, sure, ratio, 12), level, rtol=0.03)
+    assert log_level(effect, sure, ratio[:, ::-1], 12) is None
+
+
+def test_data_after_a_log_are_drawn_in_the_inputs_units(result):
+    logged, wiggle = result.copy(deep=True), 0.3 * (-1) ** result.step_number.astype(int)
+    logged["mean_shift"].attrs["display_units"] = "log ratio"
+    logged["signal"] = logged["fitted"] = np.log1p(result.effect / 5)
+    logged["observed"] = np.log1p((result.effect + wiggle) / 5)
+    (line,) = Plots(logged).bands([0, 60])
+    data = with_gid(line.axes, "data")[0].get_ydata()
+    np.testing.assert_allclose(data - line.get_ydata(), wiggle, atol=0.02)
+    assert line.axes.get_ylabel() == "Effect (K)"
+
+
+@pytest.mark.filterwarnings("error")
+def test_overview_has_one_title_line_with_the_effect_and_one_legend(result):
+    figure = Plots(result).overview()
+    title = figure.get_suptitle().strip()
+    first, last = title.rpartition(", ")[2].split(" to ")
+    mean = regional_mean(result, "globe", (first, last)).mean_effect.item()
+    assert "\n" not in title and f"{mean:+.2f} K" in title
+    assert len(figure.legends) == 1 and not any(ax.get_legend() for ax in figure.axes)
+    assert {"sign known", "95% band", "origin"} <= set(texts(figure))
+
+
+def test_nothing_found_gives_limits_and_no_dates():
+    plot = Plots(with_effect(chance=0.2))
+    figure = plot.overview()
+    assert figure.get_suptitle().startswith("No change was found (probability 0.20): any area")
+    titles = [ax.get_title("left") for ax in figure.axes]
+    assert "(b) What the fit rules out" in titles and not any("When" in own for own in titles)
+    mesh = plot.effect()
+    assert not dots(mesh) and mesh.axes.get_title("right").startswith("No change was found")
+
+
+def test_darker_is_surer(result):
+    colours = Plots(result).probability().to_rgba(np.array([0.1, 0.9]))
+    assert colours[0, :3].sum() > colours[1, :3].sum()
+
+
+@pytest.fixture(scope="module")
+def unconverged():
+    return Plots(with_effect(made_up.grid(lat=[10.0, 30]), problems=["The chains disagree."]))
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in vars(Plots) if name[0] != "_" and name not in ("members", "events")]
+)
+def test_every_figure_of_an_unconverged_fit_says_so(unconverged, name):
+    drawn = getattr(unconverged, name)()
+    figure = (drawn[0] if isinstance(drawn, list) else drawn).figure
+    assert any("NOT CONVERGED" in text for text in texts(figure, drawn=False))
+
+
+def test_lag_weights_are_drawn_for_the_covariates_that_have_lags(result):
+    (line,) = Plots(result).lag_weights()
+    assert (line.get_label(), line.get_ydata().tolist()) == ("enso", [0.5, 0.3, 0.2])
+    assert not any("NOT CONVERGED" in text for text in texts(line.figure, drawn=False))
+
+
+def test_overview_of_events_gives_each_its_verdict(events):
+    figure = Plots(events).overview()
+    assert figure.get_suptitle().startswith("A change was found after 1 of 2 events")
+    assert [ax.get_title("left") for ax in figure.axes[::2]] == [
+        "Agung: a change was found (probability > 0.99)",
+        "Fuego: no change was found (probability 0.30)",
+    ]
+
+
+def test_members_are_compared_by_their_regional_means(events):
+    runs = events.rename(event="run")
+    rows = Plots(runs).members([0, 60], period=YEAR).axes[1]
+    expected = regional_mean(runs, [0, 60], YEAR).isel(region=0)
+    for row, interval in enumerate(rows.collections):
+        ends = [expected[f"mean_effect_{end}"][row] for end in ("lower", "upper")]
+        np.testing.assert_allclose(interval.get_segments()[0][:, 0], ends, atol=1e-4)
+    assert [line.get_mfc() == "white" for line in rows.lines[:2]] == [False, True]
+    with pytest.raises(InputError, match="one region"):
+        Plots(runs).members("hemispheres")
+
+
+def test_composite_is_drawn_against_lag(events):
+    plot = Plots(events.cpd.composite())
+    (line,) = plot.bands("globe", period=(0, 12))
+    assert line.axes.get_xlabel() == "Months since the event"
+    assert line.axes.get_xlim() == (-0.5, 12.5)
+    assert plot.effect((3, 8)).axes.get_xlabel().endswith("months 3 to 8")
