@@ -4,6 +4,7 @@ import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.cbook import is_math_text
 
 from tests.plot.helpers import texts
 from tests.results import made_up
@@ -118,7 +119,8 @@ def test_text_from_the_file_is_not_parsed_as_mathematics():
     data = made_up.stations().assign_attrs(units=text, long_name=text)
     plot = Plots(make_result(data.assign_coords(site=[text, *"bcde"]), covariates={text: text}))
     for figure in (plot.overview(), plot.panels(), plot.covariate().figure):
-        assert any("nosuchsymbol" in shown for shown in texts(figure))
+        shown = [own for own in texts(figure, drawn=False) if "nosuchsymbol" in own]
+        assert shown and not any(is_math_text(own) for own in shown)
 
 
 def coasts(artist):

@@ -89,7 +89,9 @@ def recovery(fit: Fit) -> Layer:
     if "recovery" not in fit or fit.text("response") != "pulse":
         raise InputError('Only a pulse recovers, and this is none; fit with response="pulse".')
     fraction = fit.number("recovery_fraction")
-    title = "Recovery" + ("" if np.isnan(fraction) else f" (to {fraction:.0%})")
+    # A log ratio fades sooner where the air is dirtier, so the map must say which is meant.
+    of = "\nof the log ratio" if fit.units("mean_shift") == "log ratio" else ""
+    title = "Recovery" + ("" if np.isnan(fraction) else f" (to {fraction:.0%}{of})")
     layer = _dates(fit, "recovery", title, "interval runs past the record")
     beyond = layer.values >= fit.n_steps
     layer.values = np.where(beyond, np.nan, np.floor(layer.values))
@@ -157,7 +159,7 @@ def onset_spread(fit: Fit) -> Layer:
     """How many steps the onset's 95% interval covers."""
     steps = fit.values("tau_upper") - fit.values("tau_lower") + 1
     scale = {"cmap": "Purples_r", "vmin": 0, "vmax": max(colours.reach(steps, fit.area), 3) + 1}
-    return Layer(steps, style.label("95% onset range", f"{fit.step_unit}s"), "count", scale)
+    return Layer(steps, f"95% onset range\n({fit.step_unit}s)", "count", scale)
 
 
 def covariate(fit: Fit, index: int) -> Layer:

@@ -75,7 +75,7 @@ class Plots:
             As in `onset`.
         """
         several = [dim for dim in further_dims(self._result) if self._result.sizes[dim] > 1]
-        if several == ["event"]:
+        if several == ["event"] and "effect_weights" in self._result:
             return self.events(fig=fig, projection=projection, coastlines=coastlines)
         if several:
             return self.members(fig=fig)

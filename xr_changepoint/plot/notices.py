@@ -1,5 +1,6 @@
 """What a figure must say of its fit, however it is cropped or captioned."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,15 +14,15 @@ UNCONVERGED = "NOT CONVERGED: do not report"
 def verdict(fit: Fit) -> str:
     """Whether there is a change, and how sure that is."""
     chance = fit.number("p_any_change")
-    if chance != chance:
-        return scan_verdict(fit)
+    if np.isnan(chance):
+        return _scan_verdict(fit)
     words = "A change was found"
     if fit.not_found:
         words = "The evidence for a change is weak" if chance > 0.5 else "No change was found"
     return f"{words} (probability {probability(chance)})"
 
 
-def scan_verdict(fit: Fit) -> str:
+def _scan_verdict(fit: Fit) -> str:
     found, total = int(fit.found.sum()), int(fit.valid.sum())
     if total == 1:
         return f"The scan found {'a' if found else 'no'} change"

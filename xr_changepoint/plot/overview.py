@@ -94,8 +94,9 @@ def _add_curves(
 
 def _title(fit: Fit) -> str:
     if not fit.has_effect:
-        first = f", beginning in {fit.date(np.nanmin(fit.tau))}" if fit.found.any() else ""
-        return verdict(fit) + first
+        # Among many places scanned apart, the earliest date is likely a false alarm.
+        dated = fit.found.any() and ("p_any_change" in fit or fit.kind == "single")
+        return verdict(fit) + (f", beginning in {fit.date(np.nanmin(fit.tau))}" if dated else "")
     steps, units = fit.steps(None), fit.units("effect")
     estimate, period = fit.mean_effect(*steps, fit.globe)[:, 0], fit.period_text(*steps)
     subject = "mean effect" if fit.kind == "single" else "area-mean effect"
@@ -110,5 +111,10 @@ def _about(fit: Fit) -> list[str]:
     event = fit.text("event_name").title()
     if fit.is_composite:
         event = f"composite of {fit.text('composite_of')}"
-    pooled = fit.number("pooled_members")
-    return [fit.text("source_name"), event, f"{pooled:.0f} members pooled" if pooled > 1 else ""]
+    pooled, resolution = fit.number("pooled_members"), fit.text("resolution")
+    return [
+        fit.text("source_name"),
+        event,
+        f"{pooled:.0f} members pooled" if pooled > 1 else "",
+        "" if resolution in ("", "full") else f"fitted at {resolution}",
+    ]
