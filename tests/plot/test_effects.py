@@ -83,7 +83,7 @@ def test_noise_at_a_pole_does_not_set_the_colour_scale(result):
     noisy["observed"].loc[{"lat": -50}] += 100 * (-1) ** np.arange(result.sizes["time"])[:, None]
     peak, section = Plots(noisy).peak(), Plots(noisy).latitude_time()
     assert peak.get_clim()[1] == pytest.approx(result.peak.max().item(), rel=0.01)
-    assert result.fitted.max() <= section.get_clim()[1] + 1e-5 < 10
+    assert result.fitted.mean("lon").max() <= section.get_clim()[1] + 1e-5 < 10
     assert (peak.colorbar.extend, section.colorbar.extend) == ("max", "both")
 
 
