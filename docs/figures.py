@@ -65,8 +65,8 @@ def readme() -> Figure:
     fig, (left, right) = plt.subplots(
         1, 2, figsize=(12, 3.6), layout="constrained", width_ratios=[1.1, 1]
     )
-    bar = {"location": "top", "label": "Month in which the aerosol arrived", "aspect": 35}
-    aerosol().cpd.plot.onset(ax=left, cbar_kwargs=bar)
+    bar = {"location": "top", "label": "Added aerosol optical depth at its peak", "aspect": 35}
+    aerosol().cpd.plot.peak(ax=left, cbar_kwargs=bar)
     aerosol().cpd.plot.bands(ax=right, period=("1990", "1995"))
     right.set_ylabel("Added aerosol optical depth")
     return fig
@@ -90,9 +90,9 @@ def life() -> Figure:
     ax.plot(steps + 0.5, curve, "o-", color=style.MAIN, markersize=3)
     onset = int(at["arrival"])
     ax.axvspan(onset, onset + 1, color=style.ACCENT, alpha=0.25, linewidth=0)
-    for level, name in ((ARRIVED, "a tenth"), (1 / np.e, "1/e"), (fraction, "a quarter")):
+    for level, name in ((ARRIVED, "1/10"), (1 / np.e, "1/e"), (fraction, "1/4")):
         ax.axhline(level, color="0.5", linewidth=0.7, linestyle=":")
-        ax.text(25.8, level + 0.01, f"{name} of the peak", ha="right", size="small", color="0.3")
+        ax.text(26.2, level, name, va="center", color="0.3")
     notes = {
         "onset: the first step above a tenth": ((onset + 0.5, 1.1), (5.8, 1.17)),
         "arrival:\nthe time\nwithin that\nstep": ((at["arrival"], 0), (0.3, 0.45)),
@@ -130,7 +130,7 @@ PICTURES: dict[str, tuple[Callable[[], Any], str]] = {
     "shift_by_latitude": of_aerosol("shift_by_latitude"),
     "shift_by_hemisphere": of_aerosol("shift_by_hemisphere"),
     "residuals": of_aerosol("residuals"),
-    "traces": of_aerosol("traces", ["gamma0", "rise", "decay"]),
+    "traces": of_aerosol("traces", ["gamma0", "gamma1", "noise_variance"]),
     "nothing": (lambda: control().cpd.plot.overview(), CONTROL),
     "covariate": (lambda: surface().isel(event=1).cpd.plot.covariate("ENSO"), NOAA),
     "lag_weights": (lambda: surface().isel(event=1).cpd.plot.lag_weights(), NOAA),
