@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.inquiry import FOUND
 from xr_changepoint.effect.curves import Curves, hats
 from xr_changepoint.plot.log_level import log_level
 from xr_changepoint.results.intervals import mean_and_interval
 from xr_changepoint.results.layout import Member
 from xr_changepoint.results.regional_effects import period_steps
 from xr_changepoint.results.stored import Stored
+from xr_changepoint.results.verdict import FOUND, date_was_given
 
 _DEFAULT_YEARS, _YEARS_AROUND, _STEPS_AROUND = 2, 4, 8
 
@@ -77,7 +77,7 @@ class Fit(Member):
         """The event's step if its date was given, else where the change most likely begins."""
         if self.is_composite:
             return 0
-        if self.number("baseline_estimated") != 1 and not np.isnan(self.number("event_step")):
+        if date_was_given(self):
             return int(self.number("event_step"))
         if self.found.any():
             return int(self._quantile(self.tau, 0.05))

@@ -117,7 +117,8 @@ class Plots:
         >>> import xr_changepoint as xcp
         >>> runs = [xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=n).y for n in (0, 1)]
         >>> result = xr.concat(runs, "run").cpd.fit(seed=0, progress=False)
-        >>> [label.get_text() for label in result.cpd.plot.members().axes[1].get_yticklabels()]
+        >>> figure = result.cpd.plot.members(period=("2003", "2004"))
+        >>> [label.get_text() for label in figure.axes[1].get_yticklabels()]
         ['run=0', 'run=1']
         """
         return comparison.draw_members(self._result, regions, period, fig)

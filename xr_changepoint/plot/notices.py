@@ -18,7 +18,7 @@ def verdict(fit: Fit) -> str:
         return _scan_verdict(fit)
     words = "A change was found"
     if fit.not_found:
-        words = "The evidence for a change is weak" if chance > 0.5 else "No change was found"
+        words = "The evidence for a change is too weak" if chance > 0.5 else "No change was found"
     return f"{words} (probability {probability(chance)})"
 
 
