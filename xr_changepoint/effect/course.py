@@ -106,7 +106,7 @@ class Course:
             scores.update({s: score(s) + self.log_prior(s) for s in settings if s not in scores})
             return max(scores, key=scores.__getitem__)
 
-        for axis in (6, 2, 0, 1, 5, 4, 3):
+        for axis in (6, 1, 2, 0, 1, 5, 4, 3):
             best = visit(self._along(best, axis, 99))
         expanded: set[Setting] = set()
         while len(scores) < budget and len(expanded) < len(scores):

@@ -19,8 +19,9 @@ _ROUNDS = 3
 #: Settings of a course that the last round scores, and the modes that it scores them on.
 _BUDGET, _LEADING = 100, 60
 #: The modes are neither quite independent nor Gaussian, and many weak ones would let one stormy
-#: winter set the course. So a mode of this rank counts half, and later ones ever less.
-_TRUSTED = 2
+#: winter set the course. So a mode of this rank counts half, and later ones ever less, unless
+#: its own log Bayes factor is clear.
+_TRUSTED, _CLEAR = 2, 25.0
 #: Factors on an event's prior variance.
 _AMPLITUDES = 2.0 ** np.arange(-12, 7)
 #: The least prior variance of the best-measured part of an effect, over that of its error.
@@ -157,15 +158,22 @@ class Learner:
         distinct, inverse = np.unique(members, return_inverse=True)
         gram = self.regression.gram[distinct, block, block]
         strengths = np.outer(_AMPLITUDES, self.modes.strength[:_LEADING])
-        trust, by_amplitude = 1 / (1 + np.arange(len(pull)) / _TRUSTED), {}
+        by_amplitude = {}
 
-        def score(setting: Setting) -> float:
+        def by_mode(setting: Setting) -> Array:
             root = self._own_root(event, setting)
             grip, turn = (part[inverse] for part in np.linalg.eigh(root.T @ gram @ root))
             grip = np.maximum(grip, 0)
-            logs = log_evidence(grip, along(turn, pull @ root), strengths, variance) @ trust
+            logs = log_evidence(grip, along(turn, pull @ root), strengths, variance)
             signal = np.max(grip[:, -1] * strengths / variance, axis=1)
             logs[signal < min(_LEAST_SIGNAL, signal[-1])] = -np.inf
+            return logs
+
+        clear = np.maximum(by_mode(self.best[event][0]).max(axis=0), 0) ** 2
+        trust = np.maximum(1 / (1 + np.arange(len(pull)) / _TRUSTED), clear / (clear + _CLEAR**2))
+
+        def score(setting: Setting) -> float:
+            logs = by_mode(setting) @ trust
             by_amplitude[setting] = logs + course.log_prior(setting)
             return float(logsumexp(logs))
 
