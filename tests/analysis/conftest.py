@@ -1,6 +1,6 @@
 import pytest
 
-from xr_changepoint.analysis.options import Options
+from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.execution.schedulers import Scheduler
 
 
@@ -12,12 +12,12 @@ def no_sampling(monkeypatch):
 
 @pytest.fixture
 def problems(monkeypatch):
-    """The problems that reach the sampler."""
-    seen, sample = [], Options.sample
+    """The problem of each member that is looked into, whether or not it is then sampled."""
+    seen, start = [], Inquiry.__init__
 
-    def record(options, given):
-        seen.extend(given)
-        return sample(options, given)
+    def record(inquiry, setup, subject, *rest):
+        seen.extend(subject.problems)
+        start(inquiry, setup, subject, *rest)
 
-    monkeypatch.setattr(Options, "sample", record)
+    monkeypatch.setattr(Inquiry, "__init__", record)
     return seen

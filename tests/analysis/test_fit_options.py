@@ -110,7 +110,7 @@ def test_the_result_describes_itself(result):
     for name, variable in result.data_vars.items():
         assert variable.attrs["long_name"], name
         # The units of a date are written when it is encoded.
-        assert "units" in variable.attrs or name.startswith("onset"), name
+        assert "units" in variable.attrs or name.startswith("onset") or name.endswith("_date"), name
     assert (result.mean_shift.units, result["slope"].units) == ("K", "K month-1")
     settings = {"response": "step", "variance": "equal", "noise": "spectral", "seed": 1}
     assert result.attrs.items() >= (settings | {"format_version": 1}).items()

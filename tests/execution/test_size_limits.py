@@ -31,13 +31,13 @@ def grid(n_steps, lat, lon, *, readable=True):
 def test_too_many_places_off_rings():
     regional = grid(12, np.linspace(0, 20, 80), np.linspace(0, 20, 80))
     with pytest.raises(xcp.InputError, match=r"6400 places.*limit.*about [\d.]+ GiB.*coarsen"):
-        fit(regional)
+        fit(regional, resolution="full")
 
 
 def test_too_many_rings():
     tall = grid(12, np.linspace(-89, 89, 500), [0, 90, 180, 270])
     with pytest.raises(xcp.InputError, match=r"500 latitudes.*limit.*about [\d.]+ .iB.*coarsen"):
-        fit(tall)
+        fit(tall, resolution="full")
 
 
 def test_too_many_steps_are_refused_unread():
@@ -50,7 +50,7 @@ def test_data_larger_than_memory_are_refused_unread(method, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=2**30))
     huge = grid(5000, np.arange(-89, 90), np.arange(360), readable=False)
     with pytest.raises(xcp.InputError, match=r"need [\d.]+ GiB.*coarsen"):
-        getattr(huge.cpd, method)()
+        getattr(huge.cpd, method)(resolution="full")
 
 
 def test_a_fit_larger_than_the_free_memory(monkeypatch):

@@ -94,6 +94,7 @@ class Inquiry:
         none = self.options.priors.no_change
         none = 1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none
         probability = float(expit(log_factor + np.log((1 - none) / none))) if none else 1.0
+        probability = round(probability, 6)  # No more is calibrated.
         evidence = replace(found[best], log_bayes_factor=log_factor)
         return Verdict(searches[best], evidence, probability, prior)
 

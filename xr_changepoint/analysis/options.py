@@ -48,12 +48,12 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     scheduler: str = "auto"
     operator: str = "auto"
-    time: str | None = None
-    lat: str | None = None
-    lon: str | None = None
     resolution: str | float = "auto"
     lags: Any = None
     pool: str | None = None
+    time: str | None = None
+    lat: str | None = None
+    lon: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.response, Response):

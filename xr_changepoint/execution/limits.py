@@ -32,7 +32,7 @@ def check_size(layout: Layout, n_steps: int, chains: int, workers: int, local: b
     """Raise `InputError` past an operator's limits or, if `local`, past this machine's memory."""
     need = estimate_memory(layout, n_steps, chains, min(workers, chains))
     estimate = f"It would need about {format_bytes(need)}."
-    smaller = "Use resolution='auto' or a wider spacing"
+    smaller = "Let it be coarsened, with resolution='auto' or a wider spacing"
     if layout.n_lon == 1 and layout.n_ring > MAX_DENSE_PLACES:
         raise InputError(
             f"These {layout.n_ring} places do not form rings round the globe, and the limit for "
@@ -66,6 +66,7 @@ def check_input_size(n_values: int, n_steps: int) -> None:
         )
     if (need := 3 * 8 * n_values) > (free := available_memory()):
         raise InputError(
-            f"A fit holds its data in memory, and these need {format_bytes(need)} with only "
-            f"{format_bytes(free)} free. Select fewer years or members, or use resolution='auto'."
+            f"These data must be held in memory, and need {format_bytes(need)} with only "
+            f"{format_bytes(free)} free. Select fewer years or members, or coarsen the grid. "
+            "fit(resolution='auto') takes a large grid in chunks."
         )
