@@ -64,7 +64,7 @@ class Plots:
     ) -> Figure:
         """One page: the finding, how much, when, how long, how sure, and the data with the fit.
 
-        If nothing is found, the page shows what the data rule out. A result with several events
+        If nothing is found, the page shows what the fit rules out. A result with several events
         gives `events`, and one with other further dimensions `members`.
 
         Parameters
@@ -75,7 +75,7 @@ class Plots:
             As in `onset`.
         """
         several = [dim for dim in further_dims(self._result) if self._result.sizes[dim] > 1]
-        if several == ["event"]:
+        if several == ["event"] and "effect_weights" in self._result:
             return self.events(fig=fig, projection=projection, coastlines=coastlines)
         if several:
             return self.members(fig=fig)
