@@ -49,7 +49,7 @@ def timing_sentence(member: Member) -> str:
     tau = member.tau[cells]
     earliest = cells[tau == tau.min()]
     lead = member.values("arrival") if "arrival" in member else -member.p_change
-    first = earliest[np.argsort(lead[earliest], kind="stable")[0]]
+    first = earliest[np.lexsort((lead[earliest], ~known_sign(member)[earliest]))[0]]
     sentence = f"The {'earliest ' if len(cells) > 1 else ''}onset is {moment(member, tau.min())}"
     if (bounds := interval(member, "tau", first)) != "–":
         sentence += f" (95% interval: {bounds})"
@@ -97,6 +97,8 @@ def _mean_life(member: Member, whole: Area) -> str:
     bounds = f"(95% interval: {span(*map(number, whole.peak[1:]))})"
     if not whole.has_sign:
         return f"{subject} has a peak of unknown sign {bounds}."
+    if member.text("response") == "step":  # The date of a plateau's top is an accident.
+        return f"{subject} reaches {size} {bounds}."
     sentence = f"{subject} peaks at {size} {bounds} {moment(member, whole.peak_time, 'in')}"
     share = f"{member.number('recovery_fraction'):.0%} of that"
     if whole.recovery < member.n_steps:

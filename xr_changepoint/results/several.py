@@ -49,7 +49,7 @@ def row_of(label: str, member: Member, areas: list[Area]) -> Row:
 
 def _cells(member: Member, areas: list[Area]) -> tuple[dict[str, str], list[str]]:
     cells = {"P(change)": probability(member.number("p_any_change"))}
-    notes = ["The onset is the places' median."]
+    notes = ["The onset is the places' median."] if member.found.any() else []
     if (rank := member.number("placebo_rank")) > 0:
         cells["placebo rank"] = f"{rank:.0f} of {member.number('placebo_dates') + 1:.0f}"
         if not date_was_given(member):
@@ -58,7 +58,7 @@ def _cells(member: Member, areas: list[Area]) -> tuple[dict[str, str], list[str]
     cells[heading] = median_onset(member, np.flatnonzero(member.valid))
     if areas:
         whole, units = areas[0], member.units("peak")
-        notes.append("The peak is that of the mean over all places.")
+        notes.append("Sizes are those of the mean over all places.")
         sized = reports_change(member) and whole.has_sign
         cells[with_units("peak", units)] = number(whole.peak[0]) if sized else "–"
         bounds = span(*map(number, whole.peak[1:]))
