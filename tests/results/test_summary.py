@@ -35,7 +35,7 @@ def test_finding_comes_first_and_answers_each_question():
 def test_one_table_is_shown_and_the_rest_are_one_call_away():
     report = summary(make_result(response="pulse"))
     assert len(str(report).splitlines()) <= 30
-    assert "By latitude" in str(report) and "gamma0" not in str(report)
+    assert "By band" in str(report) and "gamma0" not in str(report)
     assert "gamma0" in str(report.details())
     shown, _, folded = report._repr_html_().partition("<details>")
     assert shown.count("<table") == 1 and "gamma0" in folded

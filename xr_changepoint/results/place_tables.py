@@ -92,7 +92,7 @@ def _by_area(member: Member, areas: list[Area]) -> Table:
     if member.text("response") == "step":  # It has neither a peak to date nor a recovery.
         header, rows = header[:-2], [row[:-2] for row in rows]
     note = "The onset is the places' median; the rest describes their mean effect, by area."
-    return Table("By latitude", header, rows, note + " Times are lags." * is_composite(member))
+    return Table("By band", header, rows, note + " Times are lags." * is_composite(member))
 
 
 def _limits(member: Member, areas: list[Area]) -> Table:
@@ -122,4 +122,4 @@ def _by_band(member: Member) -> Table:
             ]
         rows.append(row + ["–"] * (5 - len(row)))
     header = ["latitude", "changed", "median onset", "all onsets"]
-    return Table("By latitude", [*header, f"median {size_heading(member, size)}"], rows)
+    return Table("By band", [*header, f"median {size_heading(member, size)}"], rows)

@@ -1,10 +1,13 @@
 """A report of sentences and tables that prints in a terminal and in a notebook."""
 
+import re
 import textwrap
 from dataclasses import dataclass, field, replace
 from html import escape
 
-_WIDTH = 96
+_WIDTH = 88
+# A browser would break a line at the hyphen of a date.
+_DATE = re.compile(r"\d+(?:-\d+)+")
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,10 @@ class Section:
 
     def body(self, details: bool) -> str:
         """The HTML below the title."""
-        first, *rest = map(escape, self.findings)
+        first, *rest = map(_prose, self.findings)
         parts = [f"<p style='margin:0.3em 0'>{line}</p>" for line in (f"<b>{first}</b>", *rest)]
         if self.warnings:
-            items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+            items = "".join(f"<li>{_prose(warning)}</li>" for warning in self.warnings)
             parts.append(
                 "<div style='border-left:4px solid #d55e00;padding-left:0.8em;margin:0.8em 0'>"
                 f"<b>Warnings</b><ul style='margin:0.3em 0'>{items}</ul></div>"
@@ -123,6 +126,10 @@ class Summary:
             body = "".join(section.html(unfolded) for section in self.sections)
         # The classes stop Jupyter's MathJax from reading "$...$" in a name as mathematics.
         return f"<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>{body}</div>"
+
+
+def _prose(text: str) -> str:
+    return _DATE.sub(r"<span style='white-space:nowrap'>\g<0></span>", escape(text))
 
 
 def _row(cells: list[str], tag: str) -> str:
