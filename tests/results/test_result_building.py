@@ -153,7 +153,8 @@ def test_members_keep_their_own_facts_draws_and_masks():
     assert "rise" in high and "rise" not in low and "level" in low
     # Padding must not count as draws without a change.
     assert (regional_mean(result).changed_fraction_lower.sel(region="north") > 0.999).all()
-    assert [len(section.warnings) > 0 for section in summary(result).sections] == [False, True]
+    stuck = ["The chains disagree on tau0." in own.warnings for own in summary(result).sections]
+    assert stuck == [False, True]
     with pytest.raises(InputError, match=r"one fit for each level.*\.sel"):
         posterior(result)
 
@@ -180,7 +181,7 @@ def test_coordinate_named_like_a_variable_of_the_result_is_refused():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda result: result.assign_attrs(format_version=2), "format_version 2.*Upgrade"),
+        (lambda result: result.assign_attrs(format_version=3), "format_version 3.*Upgrade"),
         (lambda result: result.drop_attrs(), "format_version"),
         (lambda result: result[["fitted"]], "not a whole result"),
         (lambda result: result.isel(time=slice(0, 30)), "cut or reordered in time"),

@@ -68,6 +68,7 @@ def _sampled_effect(question: Question, posterior: Posterior, chance: float) -> 
     inquiry, event, series = question.inquiry, question.event, question.inquiry.series
     left = (question.problems()[0].values - posterior.fitted) * series.scale[:, None]
     start = int(posterior.onset_probability.argmax(axis=1).min())
+    start = min(start, inquiry.setup.occasions[event].step or start)
     bands = band_means(left, series.places.lat, series.places.weight)[0]
     too_few = len(_with_change(posterior)) < _FEWEST_DRAWS or chance < 0.5
     free = too_few or wide_misfit(bands, start, inquiry.year) is not None

@@ -127,7 +127,7 @@ def _lowest_dic(candidates: list[Posterior]) -> Posterior:
     for equal in (c for c in candidates if c.attrs["variance"] == "equal"):
         error = math.hypot(*(float(c.attrs.get("dic_mcse", 0)) for c in (equal, best)))
         if len(candidates) > 1:
-            margin = _TIED_DIC + 2 * error
+            margin = min(_TIED_DIC + 2 * error, _CLOSE_DIC)
             best = equal if _dic(equal) - _dic(best) <= margin else best
             best.attrs["variance_margin"] = margin
     rivals = [c for c in candidates if _dic(c) < _dic(best) + _CLOSE_DIC]

@@ -11,7 +11,7 @@ _OWN_YEARS = 5
 
 def misfit_warnings(member: Member) -> list[str]:
     """Where the data depart from the fit by more than they ever did before the event."""
-    start = member.tau[member.found].min() if member.found.any() else member.number("event_step")
+    start = np.fmin.reduce([member.number("event_step"), *member.tau[member.found]])
     if "parameters" not in member or np.isnan(start) or not member.valid.any():
         return []
     start, year = int(start), member.number("steps_per_year")
