@@ -178,3 +178,11 @@ def test_a_lagged_driver_is_removed_and_its_lags_reported():
 def test_bad_options_are_refused(events, options, message, no_sampling):
     with pytest.raises(xcp.InputError, match=message):
         record().cpd.preprocess(events).cpd.fit(**options)
+
+
+@unconverged
+def test_a_plain_step_at_two_places_is_found():
+    sim = xcp.simulate(shift=5, lat=[-10, 10], lon=[0], beta=(0, 0), seed=0)
+    result = sim.y.cpd.fit(**QUICK | {"response": "auto"})
+    assert result.p_any_change > 0.95
+    np.testing.assert_array_equal(result.tau, sim.tau)

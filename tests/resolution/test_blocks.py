@@ -35,7 +35,7 @@ def scattered():
 )
 def test_blocks_are_few_and_lead_back_to_every_cell(places, on_rings):
     blocks = choose_blocks(places, np.ones(len(places), bool), "auto")
-    assert 200 < len(blocks.places) <= 1300 and blocks.on_rings == on_rings
+    assert 200 < len(blocks.places) <= 2700 and blocks.on_rings == on_rings
     assert blocks.places.area.sum() == pytest.approx(1)
     back = spread.mixed(blocks.weights, blocks.places.points.T)
     assert np.degrees(np.abs(back - places.points.T)).max() < 0.6 * max(blocks.spacing)

@@ -17,7 +17,8 @@ from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import log_likelihood
 
 #: The log likelihood that a scout must add to no change: more than fitting noise gives it.
-_CLEAR_CHANGE = 25.0
+#: It grows with the places, since each has a date to fit, up to the last figure.
+_CLEAR_CHANGE, _CLEAR_A_PLACE, _MOST_CLEAR = 10.0, 2.5, 25.0
 #: More for each place, over any rival, if the noise is not as the sampler assumes: it then follows
 #: whichever places wander most.
 _WANDER = 0.6
@@ -88,6 +89,7 @@ def _convinces(question: Question, scout: Posterior) -> bool:
     fit = log_likelihood(panel, others + scout.signal * inquiry.series.scale[:, None], onsets)
     wander = 0 if inquiry.suits_sampler else _WANDER * len(panel.places)
     if not inquiry.verdicts[event].found:
-        return fit - log_likelihood(panel, others) > _CLEAR_CHANGE + wander
+        clear = min(_CLEAR_CHANGE + _CLEAR_A_PLACE * len(panel.places), _MOST_CLEAR)
+        return fit - log_likelihood(panel, others) > clear + wander
     freedom = min(_FREEDOM * len(panel.places), _MOST_FREEDOM)
     return fit - log_likelihood(panel, inquiry.fitted_lives[event].mean) > wander - freedom

@@ -39,7 +39,7 @@ def wide_misfit(bands: Array, start: int, steps_per_year: float) -> Misfit | Non
 
 def local_misfit(residual: Array, start: int, steps_per_year: float) -> Misfit | None:
     """The same for single places. It must persist: one storm or fire is not enough."""
-    return _worst(residual, start, steps_per_year, margin=1.6, most=4.0)
+    return _worst(residual, start, max(steps_per_year, 3), margin=1.6, most=4.0)
 
 
 def _worst(residual: Array, start: int, length: float, margin: float, most: float) -> Misfit | None:
@@ -50,6 +50,8 @@ def _worst(residual: Array, start: int, length: float, margin: float, most: floa
     residual = np.nan_to_num(residual)
     before = residual[:, :start] - residual[:, :start].mean(axis=1, keepdims=True)
     scatter = np.sqrt(np.mean(before**2, axis=1, keepdims=True))
+    if np.isfinite(most):  # Among many short baselines, some are calm by chance.
+        scatter = np.maximum(scatter, np.median(np.abs(residual), axis=1, keepdims=True) / 0.6745)
     scatter = np.maximum(scatter, 0.2 * np.median(scatter) or 1.0)
     after = running_means(np.clip(residual[:, start:] / scatter, -most, most), window)
     usual = np.abs(running_means(np.clip(before / scatter, -most, most), window)).max()

@@ -11,9 +11,9 @@ from xr_changepoint.series.sphere import Places
 #: The most places that are fitted one by one, and the blocks that replace more. Rings round the
 #: globe allow more of both, because the sampler transforms them quickly.
 MOST_PLACES, MOST_ON_RINGS = 800, 1300
-_BLOCKS, _BLOCKS_ON_RINGS = 450, 1300
+_BLOCKS, _BLOCKS_ON_RINGS = 450, 2700
 #: A block's width over its height on the globe, where events vary most with latitude.
-_GLOBAL_SHAPE = 2.0
+_GLOBAL_SHAPE = 3.0
 _WIDEST_GAP = 30.0
 
 
@@ -55,7 +55,7 @@ def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks
     height = max(np.ptp(lat), width, 1e-3) / (4 * most)
     while len((blocks := cut(height, shape)).places) > most:
         height *= max(1.03, 0.9 * np.sqrt(len(blocks.places) / most))
-    return blocks
+    return blocks if len(blocks.places) < len(lat) else None
 
 
 def _arc(lon: Array) -> tuple[float, float]:

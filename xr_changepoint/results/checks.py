@@ -67,8 +67,14 @@ def _wide_checks(white: Array, member: Member) -> list[Check]:
     bands = bands[np.count_nonzero(np.nan_to_num(bands), axis=1) > 1]
     tails = _tails(bands / np.nanstd(bands, axis=1, keepdims=True), _WIDE_KURTOSIS_LIMIT)
     spread = _variance_change(white, member)
-    if spread is not None and spread.value < _WIDE_VARIANCE_LIMIT:
-        spread = replace(spread, warning="")
+    if spread is not None:
+        warning = (
+            f"The residuals' variance after the change is {spread.value:.2g} times that before "
+            "it, so the intervals may be too narrow. Look at plot.residuals()."
+        )
+        spread = replace(
+            spread, warning=warning * (spread.value > _WIDE_VARIANCE_LIMIT and bool(spread.warning))
+        )
     return [check for check in (tails, spread) if check is not None]
 
 
