@@ -556,8 +556,8 @@ class DatasetAccessor:
         Examples
         --------
         >>> import xr_changepoint as xcp
-        >>> figure = xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.plot.onset().figure
-        >>> figure.axes[-1].get_ylabel()
+        >>> mesh = xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.plot.onset()
+        >>> mesh.colorbar.ax.get_ylabel()
         'Onset'
         """
         from xr_changepoint.plot import Plots
