@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 from tests.results import made_up
 from tests.results.made_up import FIRST, N_STEPS, make_result
 from xr_changepoint.results import summary
+from xr_changepoint.results.areas import area_means
+from xr_changepoint.results.layout import Member
 from xr_changepoint.results.wording import ceiling
 
 
@@ -82,6 +84,15 @@ def test_a_fit_that_finds_nothing_says_what_it_rules_out(events):
     assert not re.search("onset|peak", str(summary(result)))
     result.effect.attrs["units"] = "mm"
     assert re.search("no fall larger than .* mm and no rise", findings(result))
+
+
+def test_a_one_sided_effect_gets_no_absurdly_tight_bound(events):
+    result = events.isel(event=1)
+    result = result.assign(
+        {f"effect{end}": result[f"effect{end}"] + 5 for end in ("", "_lower", "_upper")}
+    )
+    whole = area_means(Member(result))[0]
+    assert whole.largest_fall == pytest.approx(0.05, rel=0.2)
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ def area_means(member: Member) -> list[Area]:
     # From each draw's extreme, so that the bounds hold for all steps at once.
     falls = np.maximum(-np.quantile(draws.min(axis=-1), LOWER, axis=1), 0)
     rises = np.maximum(np.quantile(draws.max(axis=-1), UPPER, axis=1), 0)
+    # A curve that never crosses zero leaves a bound on its other side that is mere rounding.
+    falls, rises = np.maximum([falls, rises], 0.01 * np.maximum(falls, rises))
     peaks, times = life.estimate("peak").T, life.of_mean
     return [
         Area(name, cells, peaks[i], times["peak_time"][i], times["recovery"][i], falls[i], rises[i])
