@@ -8,14 +8,18 @@ from xr_changepoint._types import Array
 from xr_changepoint.sampler.chain import Body, Chain
 from xr_changepoint.sampler.tally import Tally
 
+_FIRST_REVIEW = 40
+
 
 def upgrade_chain(saved: dict[str, Any]) -> Chain:
     """A chain from its saved fields, among which the tally is its own fields or None."""
     state, tuning, kept = (saved.pop(name) for name in ("state", "tuning", "tally"))
-    tuning.outcomes["shift_sizes"] = tuning.outcomes.pop("sizes", [0, 1])
-    tuning.effort = {"unset": 0}
-    # Which start a chain came from was not recorded.
-    chain = Chain(body=Body(state, tuning), start=0, changed=state.changed, **saved)
+    tuning.effort = {}
+    for name in ("shift_sizes", "slope_sizes"):
+        tuning.outcomes[name] = tuning.outcomes.get("sizes", [0, 1])
+    # Copies were not recorded, so after the first review no two starts are known to differ.
+    start = saved["generator"]["state"]["inc"] if saved["done"] <= _FIRST_REVIEW and not kept else 0
+    chain = Chain(body=Body(state, tuning), start=start, changed=state.changed, **saved)
     if kept:
         chain.scalars = {name: np.array(draws) for name, draws in kept["scalars"].items()}
         chain.log_likelihoods = np.array(kept["log_likelihoods"])

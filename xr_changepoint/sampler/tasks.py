@@ -46,7 +46,7 @@ def start_chains(workspace: Workspace, count: int, seed: np.random.SeedSequence)
         tuning = adaptation.first_tuning(Walker(model, state, own), starts.hint)
         if 0 < i == count - 1 and not starts.decisive:
             state = starts.quiet
-        adaptation.set_effort(tuning, model, gain=math.inf if starts.decisive else 0.0)
+        adaptation.set_effort(tuning, model, math.inf if starts.decisive else 0.0, early=True)
         body, generator = Body(state, tuning), dict(own.bit_generator.state)
         response = model.response.name
         chains.append(Chain(response, body, generator, i, state.changed, starts.decisive))
@@ -64,7 +64,7 @@ def advance(
     rng.bit_generator.state = chain.generator
     tuning, tally = copy.deepcopy(body.tuning), body.tally and body.tally.copy()
     walker = Walker(model, tuning.reference if chain.restarts else body.state, rng)
-    if "unset" in tuning.effort:  # A checkpoint of format 1 knew other moves.
+    if not tuning.effort:  # A checkpoint of format 1 knew other moves.
         adaptation.set_effort(tuning, model, chain.gain)
     scalars, log_likelihoods = defaultdict(list), []
     for done in range(chain.done, until):

@@ -43,7 +43,7 @@ def refresh(tuning: Tuning, walker: Walker, last: bool) -> None:
         tuning.reference = walker.state
 
 
-def set_effort(tuning: Tuning, model: Model, gain: float) -> None:
+def set_effort(tuning: Tuning, model: Model, gain: float, early: bool = False) -> None:
     """Spend effort where it has paid. `gain` is the log likelihood's lead over no change."""
     rate = defaultdict(float, {name: won / tried for name, (won, tried) in tuning.outcomes.items()})
     weak = gain < OVERFIT / 2 or rate["flip"] + rate["held_flip"] > 0
@@ -57,7 +57,7 @@ def set_effort(tuning: Tuning, model: Model, gain: float) -> None:
     suffice = rate["shift_sizes"] > 0.7 and not weak
     found = Findings(
         rate,
-        not tuning.effort,
+        early,
         weak,
         small,
         white,

@@ -32,9 +32,9 @@ def replace_stragglers(chains: list[Chain], strict: bool) -> list[Chain]:
         return chains
     best = leaders(chains, strict)
     kept = list(best)
-    others = [chain for chain in chains if chain.start != best[0].start]
-    if others and all(chain.start == best[0].start for chain in best):
-        kept.append(max(others, key=lambda chain: chain.score))
+    if len(chains) > 1 and all(chain.start == best[0].start for chain in best):
+        others = (chain for chain in chains if chain is not best[0])
+        kept.append(max(others, key=lambda chain: (chain.start != best[0].start, chain.score)))
 
     def reviewed(chain: Chain, leader: Chain) -> Chain:
         is_kept = chain in kept
