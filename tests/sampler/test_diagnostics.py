@@ -101,3 +101,10 @@ def test_the_error_of_p_any_change_is_that_of_a_two_state_chain():
     assert diagnosis(np.zeros(changed.shape), changed).change_error == pytest.approx(
         exact, rel=0.16
     )
+
+
+def test_the_error_of_the_mean_deviance_allows_for_autocorrelation():
+    memory, shape = 0.8, (4, 5000)
+    log_likelihoods = lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(shape))
+    exact = 2 / (1 - memory) / np.sqrt(log_likelihoods.size)
+    assert diagnosis(log_likelihoods).deviance[1] == pytest.approx(exact, rel=0.16)

@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.stats import chi2
 
 import xr_changepoint as xcp
 from tests.analysis.quick import anomalies, fit, unconverged
@@ -45,15 +44,3 @@ def test_a_steps_front_speed_carries_the_uncertainty_of_its_lags():
     posterior.arrivals = 24 + slowness[:, None] * np.abs(lat - lat[posterior.origin])
     expected = 1 / np.array([0.2, 0.295, 0.105])
     np.testing.assert_allclose(front_speeds(posterior, lat, lon)["lat"], expected)
-
-
-@pytest.mark.slow
-def test_the_error_given_for_dic_is_its_spread_over_seeds():
-    places = {"lat": np.arange(6) * 5.0, "lon": np.arange(6) * 5.0, "origin": (0, 0)}
-    data = xcp.simulate(variance_change=3, beta=(0.5, 0.5), seed=0, **places).y
-    settings = {"response": "step", "variance": "increase", "scheduler": "synchronous"}
-    fits = [data.cpd.fit((0, 0), seed=seed, progress=False, **settings) for seed in range(16)]
-    dic, error = np.transpose([(fit.attrs["dic"], fit.attrs["dic_mcse"]) for fit in fits])
-    print(f"\nFIGURES spread of DIC {dic.std(ddof=1):.2f}, stated error {error.mean():.2f}")
-    squares = (((dic - dic.mean()) / error) ** 2).sum()
-    assert chi2.ppf(0.0005, 15) < squares < chi2.isf(0.0005, 15)
