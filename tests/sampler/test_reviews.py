@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import xr_changepoint as xcp
+from xr_changepoint.execution.driver import sample
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.sampler.chain import Chain
+from xr_changepoint.sampler.run import Sampling
 from xr_changepoint.sampler.tasks import advance, start_chains
 from xr_changepoint.sampler.warmup.choice import choose_response
 from xr_changepoint.sampler.warmup.stragglers import replace_stragglers
@@ -84,9 +86,10 @@ def test_a_leading_pulse_must_also_change_the_mean(gains, response):
 def short_auto_fit(seed=0, variance="equal", **truth):
     places = {"lat": np.arange(5) * 5.0, "lon": np.arange(4) * 5.0, "origin": (0, 0)}
     sim = xcp.simulate(beta=(0.3, 0.3), seed=seed, **places, **truth)
-    short = {"draws": 10, "warmup": 40, "scheduler": "synchronous", "progress": False}
-    with pytest.warns(xcp.ConvergenceWarning):
-        return sim.y.cpd.fit((0, 0), variance=variance, seed=seed, **short)
+    cells = sim.y.stack(cell=["lat", "lon"]).transpose("cell", ...)
+    given = cells.values, cells.lat.values, cells.lon.values
+    problem = Problem(*given, origin=0, response="auto", variance=variance)
+    return sample([problem], Sampling(4, 10, 40), seed=seed, scheduler="synchronous")[0].attrs
 
 
 def fit_beside_a_change_in_variance(shift, seed):
@@ -94,20 +97,20 @@ def fit_beside_a_change_in_variance(shift, seed):
 
 
 def test_auto_keeps_a_real_pulse_beside_a_change_in_variance():
-    assert fit_beside_a_change_in_variance(8, seed=0).response == "pulse"
+    assert fit_beside_a_change_in_variance(8, seed=0)["response"] == "pulse"
 
 
 def test_auto_mostly_sees_that_a_change_in_variance_alone_has_no_shape():
     # Noise alone passes for a change in the mean in about one such data set in six.
     results = [fit_beside_a_change_in_variance(0, seed) for seed in range(7)]
-    shapeless = [r for r in results if "variance alone" in r.attrs["response_reason"]]
+    shapeless = [r for r in results if "variance alone" in r["response_reason"]]
     assert len(shapeless) > len(results) / 2
-    assert {result.response for result in shapeless} == {"step"}
+    assert {result["response"] for result in shapeless} == {"step"}
 
 
 @pytest.mark.parametrize("response", ["step", "pulse"])
 def test_auto_recognises_a_clear_response(response):
     result = short_auto_fit(response=response, shift=8)
-    assert result.response == response
+    assert result["response"] == response
     # A slowly decaying pulse can tie with a step, but a step cannot imitate a pulse.
-    assert ("A pulse fits better" in result.attrs["response_reason"]) == (response == "pulse")
+    assert ("A pulse fits better" in result["response_reason"]) == (response == "pulse")

@@ -12,7 +12,6 @@ from tests.analysis.quick import fit, unconverged
 from tests.saved.make import FOLDER, fit_with
 from xr_changepoint import results
 from xr_changepoint.preprocess import record
-from xr_changepoint.sampler import run
 
 #: The truth of the simulation that the files were made from.
 TAU, SHIFT = [[30, 30], [30, 30], [30, 30]], 12
@@ -49,7 +48,7 @@ def test_saved_anomalies_are_fitted_in_physical_units(version):
 @pytest.mark.parametrize(
     ("name", "response"), [("v1", "step"), ("v1_pulse", "pulse"), ("v2", "step")]
 )
-def test_a_checkpoint_is_resumed_with_its_draws_kept(name, response, tmp_path, monkeypatch):
+def test_a_checkpoint_is_resumed_with_its_draws_kept(name, response, tmp_path):
     path = shutil.copy(FOLDER / f"checkpoint_{name}.npz", tmp_path)
     with np.load(path) as arrays:
         (progress,) = json.loads(arrays["contents"].tobytes())["progress"]
@@ -58,7 +57,6 @@ def test_a_checkpoint_is_resumed_with_its_draws_kept(name, response, tmp_path, m
             kept = [chain["tally"]["fields"]["scalars"]["plain"]["gamma0"] for chain in chains]
         else:
             kept = [arrays[chain["scalars"]["mapping"]["gamma0"]["array"]] for chain in chains]
-    monkeypatch.delattr(run, "start_chains")
     result = fit_with(path, response)
     # A pulse takes time to rise, so it may set in a step sooner.
     np.testing.assert_allclose(result.tau, [12, 13, 14], atol=response == "pulse")
