@@ -1,8 +1,10 @@
 """Real eruptions in MERRA-2 (NASA GMAO) and in NASA GISS stratospheric optical depth."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
+from benchmarks.trial.records import plain_anomaly
 from tests.acceptance.support import merra2, months, report
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*not converged")]
@@ -34,20 +36,32 @@ def describe(title, result):
     return onset, bands
 
 
-def test_the_default_fit_finds_the_pinatubo_pulse_under_two_seeds(aerosol):
+def first_back_to_a_quarter(anomaly):
+    smooth = anomaly.rolling(time=5, center=True, min_periods=1).mean()
+    later = smooth.time > smooth.idxmax("time")
+    return (later & (smooth <= smooth.max("time") / 4)).argmax("time")
+
+
+def test_the_default_fit_follows_pinatubo_under_two_seeds(aerosol):
+    plain, logged = (plain_anomaly(own, 65).mean("lon") for own in (aerosol, np.log(aerosol)))
     onsets = []
     for seed in (1, 2):
         result = aerosol.cpd.preprocess().cpd.fit(origin=ORIGIN, seed=seed, progress=False)
         onset, bands = describe("default", result)
         onsets.append(onset)
-        assert (result.response, result.operator, result.converged) == ("pulse", "fft", 1)
-        assert onset.notnull().mean() >= 0.99
-        assert ((onset >= -1) & (onset <= 4)).mean() >= 0.95
+        error = np.sqrt(
+            ((result.effect.mean("lon") - plain)[65:] ** 2).mean() / (plain[65:] ** 2).mean()
+        )
+        recovered = (abs(result.recovery.mean("lon") - first_back_to_a_quarter(logged)) <= 6).sum()
+        zonal_share = result.peak.mean("lon").var() / result.peak.var()
+        report("against the data", error=error, recovered=recovered, zonal_share=zonal_share)
+        assert (result.response, result.converged) == ("pulse", 1)
+        assert error <= 0.2 and recovered >= 12 and zonal_share > 0.9
+        assert onset.notnull().mean() >= 0.99 and (onset < 0).mean() < 0.01
         assert -4 <= bands.idxmin() <= 27
         assert bands.where(abs(bands.lat) > 40).min() >= bands.min() + 1
         assert result.parameters.sel(parameter="beta_lat", statistic="lower") > 0
-        assert 0.6 <= result.mean_shift.median() <= 1.4
-    report("two seeds", agree=(abs(onsets[0] - onsets[1]) <= 1).mean().values)
+        assert not result.cpd.summary().warnings
     assert (abs(onsets[0] - onsets[1]) <= 1).mean() >= 0.98
 
 
@@ -93,19 +107,15 @@ def test_other_eruptions_start_near_their_volcano(data_dir, event, years, month,
     assert onset.sel(lat=slice(*far)).median() >= first + 2
 
 
-def test_the_lower_stratosphere_warms_in_the_tropics(data_dir):
-    anomalies = merra2(data_dir).T50.cpd.zonal_mean().cpd.preprocess("pinatubo")
+@pytest.mark.parametrize("zonal", [False, True])
+def test_the_lower_stratosphere_warms_in_the_tropics(data_dir, zonal):
+    data = merra2(data_dir).T50
+    anomalies = (data.cpd.zonal_mean() if zonal else data).cpd.preprocess("pinatubo")
     result = anomalies.cpd.fit(seed=1, progress=False)
-    onset, _ = describe("T50", result)
-    tropics = {"lat": slice(-20, 20)}
-    later = result.p_onset.sel(time=slice("1991-07", "1991-12"), **tropics).sum("time")
-    report(
-        "T50 tropics",
-        july_to_december=later.mean().values,
-        size=result.mean_shift.sel(tropics).values,
-    )
+    tropics = result.cpd.regional_mean([-20, 20])
+    known = (result.peak_lower * result.peak_upper > 0).where(abs(result.lat) > 60).mean()
+    peak = [tropics[f"peak{end}"].item() for end in ("", "_lower", "_upper")]
+    report(("T50", zonal), p_any_change=result.p_any_change.values, peak=peak, polar_signs=known)
     assert result.p_any_change > 0.95
-    assert (result.mean_shift_lower.sel(tropics) > 0).all()
-    assert (onset.sel(tropics) <= 6).all()
-    if not (onset.sel(tropics) >= 1).all():
-        pytest.xfail("The onset is June, not the second half of 1991; see docs/validation.md")
+    assert 1.5 <= peak[0] <= 3 and peak[1] > 0
+    assert known == 0

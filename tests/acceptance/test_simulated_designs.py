@@ -19,13 +19,18 @@ def per_place_errors(result, sim):
     fits = {
         name: METHODS[name].fit(sim, **tuned_options(name, Setting(1.5, 0))) for name in PER_PLACE
     }
-    return {name: xcp.score(fit, sim)["rmse"] for name, fit in fits.items()}
+    inside = (result.mean_shift_lower <= sim.mean_shift) & (
+        sim.mean_shift <= result.mean_shift_upper
+    )
+    covered = {"shift_covered": float(inside.where(sim.tau < sim.sizes["time"]).mean())}
+    return covered | {name: xcp.score(fit, sim)["rmse"] for name, fit in fits.items()}
 
 
 def test_a_weak_step_is_dated_and_recognised():
     table = study({"shift": 1.5}, extra=per_place_errors)
     assert table.rmse.mean() <= table[PER_PLACE].mean().min() / 5
-    assert table.rmse.mean() <= 1.6
+    assert table.rmse.mean() <= 1.4
+    assert table.shift_covered.mean() >= 0.9
     assert table.fnr.mean() <= 0.07
     assert table.fpr.mean() <= 0.02
     assert table.coverage.mean() >= 0.93
@@ -34,7 +39,14 @@ def test_a_weak_step_is_dated_and_recognised():
 
 
 def test_no_change_is_found_where_there_is_none():
-    assert study({"shift": 0}).fpr.mean() <= 0.02
+    table = study({"shift": 0})
+    assert table.fpr.mean() <= 0.02 and table.converged.all()
+
+
+def test_a_change_in_variance_alone_is_found():
+    table = study({"shift": 0, "variance_change": 3}, count=10, variance="increase")
+    assert (table.p_any_change > 0.95).all()
+    assert table.fnr.mean() <= 0.07 and table.coverage.mean() >= 0.93
 
 
 def test_gaps_keep_the_coverage():
