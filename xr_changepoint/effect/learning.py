@@ -86,8 +86,7 @@ class Learner:
             scale = np.maximum(scale, 1e-2 * np.median(scale) or 1.0)
             if left < _ROUNDS - 1:
                 residual = without(values - effect, known)
-            area, window = panel.places.weight, self.noise.window
-            self.projection = Projection(basis, area, scale, residual, window)
+            self.projection = Projection(basis, panel.places, scale, residual, self.noise.window)
             self._learn_space()
             effect = self._learn_time(0 if left else _BUDGET)
             main = np.linalg.svd(effect / scale[:, None], full_matrices=False)[2][

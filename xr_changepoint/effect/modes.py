@@ -7,6 +7,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.effect.patterns import Basis
 from xr_changepoint.series.panel import running_means
+from xr_changepoint.series.sphere import Places
 
 #: Least prior variance of each kind of field, in units of the error with which the data measure
 #: it. Without a floor, an effect too weak to see would be reported as known to be zero.
@@ -33,15 +34,20 @@ class Projection:
     """The data on the basis, weighted by area over each place's noise, and whitened in space."""
 
     def __init__(
-        self, basis: Basis, area: Array, scale: Array, residual: Array, window: int
+        self, basis: Basis, places: Places, scale: Array, residual: Array, window: int
     ) -> None:
-        self.basis = basis
+        self.basis, area = basis, places.weight
         self.root_weight = np.sqrt(area) / scale
         self.span, triangle = np.linalg.qr(basis.columns * self.root_weight[:, None])
         whiten = self._whitener(area, self.span.T @ (residual * self.root_weight[:, None]), window)
         self.filters = whiten @ self.span.T * self.root_weight
         self._loading = whiten @ triangle
-        self._roots = [self._loading @ kind.root for kind in basis.kinds]
+        roots = [kind.root for kind in basis.kinds]
+        if zonal := [index for index, kind in enumerate(basis.kinds) if kind.name == "zonal"]:
+            # Where a latitude varies more of itself, as the poles do, so may its response.
+            field = basis.columns @ roots[zonal[1]] * _liveliness(places, scale)[:, None]
+            roots[zonal[1]] = basis.columns.T @ (field * area[:, None])
+        self._roots = [self._loading @ root for root in roots]
 
     def _whitener(self, area: Array, series: Array, window: int) -> Array:
         """Takes the noise, at an event's time scale, to unit variance in every direction."""
@@ -99,6 +105,15 @@ class Projection:
             expected = np.array([np.sum(root**2, axis=1) @ precision @ signal for root in turned])
             weights = weights * np.clip(seen / (expected + 2 * toll / weights), 0.05, 20) ** 0.9
         return floored(weights)
+
+
+def _liveliness(places: Places, scale: Array) -> Array:
+    """(N,) the typical noise near each place's latitude over that of the domain, and at least 1."""
+    bands, band = np.unique(places.lat.round(), return_inverse=True)
+    closeness = np.exp(-(((bands[:, None] - bands) / 5) ** 2))
+    logs = np.log(scale) - places.weight @ np.log(scale)
+    typical = closeness @ np.bincount(band, logs) / (closeness @ np.bincount(band))
+    return np.exp(np.clip(typical, 0, 2))[band]
 
 
 def among_neighbours(values: Array) -> Array:
