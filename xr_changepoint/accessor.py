@@ -12,6 +12,7 @@ from xr_changepoint.errors import InputError
 
 if TYPE_CHECKING:
     from xr_changepoint.model.priors import Priors
+    from xr_changepoint.model.response import Response
     from xr_changepoint.plot import Plots
     from xr_changepoint.results import Summary
     from xr_changepoint.results.regions import Regions
@@ -111,7 +112,7 @@ class DataArrayAccessor:
         self,
         origin: Any = None,
         *,
-        response: str = "auto",
+        response: str | Response = "auto",
         variance: str = "equal",
         slope: bool = True,
         window: tuple[Any, Any] | None = None,
@@ -147,7 +148,8 @@ class DataArrayAccessor:
             Several events take a list of origins.
         response : {"auto", "step", "pulse"}
             ``"auto"`` lets the effect take any shape, and uses the paper's model, with a lasting
-            step or a pulse that rises and decays, where that fits better. Naming one asks for it.
+            step or a pulse that rises and decays, where that fits better. Naming one asks for it,
+            as does a `xr_changepoint.model.response.Response` of your own.
         variance : {"equal", "increase", "decrease", "auto"}
             How the white noise changes at the onset. ``"auto"`` keeps the lowest DIC.
         slope : bool

@@ -5,6 +5,7 @@ from scipy.special import logsumexp
 from tests.series.panels import START, STEPS, at, noise, panel, places, pulse
 from xr_changepoint.evidence import factors
 from xr_changepoint.evidence.search import Search
+from xr_changepoint.series.panel import Panel
 from xr_changepoint.series.time_noise import TimeNoise
 
 FOUND = np.log(19)
@@ -91,3 +92,14 @@ def test_the_placebo_dates_are_not_lifted_by_the_event():
     assert np.median(others) < 0 and others.max() < found.at_best
     short = Search(panel(values[:, 30:60], where), values[:, 30:60], None)
     assert not len(short.placebo(short.weigh(at(START - 30, 30))))
+
+
+def test_a_stormy_season_is_no_change_in_daily_data():
+    where, rng, days = places(4), np.random.default_rng(7), np.arange(1095)
+    year = np.column_stack([np.ones(1095), *(f(2 * np.pi * days / 365) for f in (np.sin, np.cos))])
+    logs = []
+    for _ in range(3):
+        values = noise(where, rng, 1095) * np.exp(1.2 * year[:, 2])
+        found = Search(Panel(values, where, year, steps_per_year=365), values, None)
+        logs.append(found.weigh(at(730, 1095)).log_bayes_factor)
+    assert max(logs) < FOUND

@@ -5,22 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.free_form import FreeForm, lasting_share
+from xr_changepoint.analysis.free_answer import free_answer, process_effect
 from xr_changepoint.analysis.inquiry import FOUND, Inquiry
 from xr_changepoint.analysis.routing import Question
 from xr_changepoint.effect import drivers, significance
 from xr_changepoint.effect.curves import Curves
-from xr_changepoint.effect.life import Life, life_of
+from xr_changepoint.effect.life import life_of
 from xr_changepoint.effect.misfit import band_means, wide_misfit
-from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.series.local_noise import background_fit, log_likelihood, own_support, whitened
+from xr_changepoint.series.local_noise import own_support
 
 #: Joint draws with a change that it takes to describe one.
 _FEWEST_DRAWS = 8
 _CURVE_DRAWS, _CURVE_BYTES = 400, 256 * 2**20
-_SCALAR_DRAWS = 320
 
 
 def answer(question: Question, sampled: Posterior | None) -> tuple[Posterior, Effect]:
@@ -33,7 +31,7 @@ def answer(question: Question, sampled: Posterior | None) -> tuple[Posterior, Ef
         posterior = _rescaled(sampled, chance)
         effect = _sampled_effect(question, posterior, chance)
     else:
-        posterior, effect = _free_form(question)
+        posterior, effect = free_answer(question)
     effect.scalars |= _evidence_facts(question) | _origin(inquiry, event)
     effect.lag_weights = _lag_weights(inquiry)
     return posterior, effect
@@ -74,7 +72,7 @@ def _sampled_effect(question: Question, posterior: Posterior, chance: float) -> 
     free = too_few or wide_misfit(bands, start, inquiry.year) is not None
     posterior.attrs |= {"dates_model": "paper", "effect_model": "free" if free else "paper"}
     if free:
-        return _process_effect(question, chance, dated=True)[0]
+        return process_effect(question, chance, dated=True)[0]
     curves = _curves(inquiry, posterior)
     life = life_of(curves, inquiry.options.recovery_fraction)
     signal = posterior.signal * series.scale[:, None]
@@ -103,112 +101,6 @@ def _curves(inquiry: Inquiry, posterior: Posterior) -> Curves:
         values = np.expm1(values) * normal[:, first:].astype(np.float32)
     n_steps = series.anomalies.shape[1]
     return Curves(None, values, np.arange(first, n_steps), n_steps)
-
-
-def _process_effect(question: Question, chance: float, dated: bool) -> tuple[Effect, Array]:
-    """The free-form effect, and the probability that it reaches each place."""
-    inquiry, event = question.inquiry, question.event
-    curves, panel = inquiry.processes[event].curves, inquiry.physical
-    size = significance.sizes(curves)
-    reached = significance.reached(size, panel.places.weight)
-    others = sum(own.curves.mean for own in inquiry.processes if own.curves is not curves)
-    support = own_support(replace(panel, values=panel.values - others), curves.mean)
-    marked = significance.significant(size, chance * reached, support)
-    life, scalars = inquiry.lives[event], {"p_any_change": chance}
-    effect = Effect(panel.places, inquiry.series.scale, curves, life, marked, dated, scalars)
-    # If there is a change, some place has it.
-    return effect, reached / reached.max()
-
-
-def _free_form(question: Question) -> tuple[Posterior, Effect]:
-    inquiry, event = question.inquiry, question.event
-    options, series, panel = inquiry.options, inquiry.series, inquiry.panel
-    verdict, process = inquiry.verdicts[event], inquiry.processes[event]
-    effect, reached = _process_effect(question, verdict.probability, verdict.found)
-    life, rng = inquiry.fitted_lives[event], inquiry.generator(2)
-    lasts, reason = _lasts(life, reached, str(options.response), verdict.found)
-    form = FreeForm(
-        life,
-        series.places,
-        series.scale,
-        lasts,
-        verdict.probability,
-        reached,
-        float(options.recovery_fraction),
-    )
-    signal = life.mean + inquiry.others(event)
-    scale = series.scale[:, None]
-    # Preprocessing's trend is out of the anomalies, and so must be out of their fit.
-    trend = background_fit(panel.values - series.anomalies * scale, panel.terms)
-    fitted = (signal + background_fit(panel.values - signal, panel.terms) - trend) / scale
-    left = series.anomalies - fitted
-    dof = panel.n_steps - panel.background.shape[1]
-    scalars = {"start": process.start}
-    if not lasts:
-        scalars |= {"rise": process.rise, "decay": np.minimum(process.decay, 10 * panel.n_steps)}
-    squares = panel.n_steps * np.nanmean(left**2)
-    scalars["noise_variance"] = squares / rng.chisquare(max(dof, 1), len(process.start))
-    draws = options.draws or max(_SCALAR_DRAWS // options.chains, 8)
-    chains = min(options.chains, len(process.start) // 8)
-    shape = chains, min(draws, len(process.start) // chains)
-    start = None if verdict.found else verdict.evidence.start
-    posterior = form.posterior(scalars, inquiry.subject.problems[event].origin, shape, start, rng)
-    posterior.fitted, posterior.whitened = fitted, whitened(left)
-    posterior.attrs |= _facts(question) | {
-        "response": "step" if lasts else "pulse",
-        "response_reason": reason,
-        "dates_model": "free",
-        "effect_model": "free",
-    }
-    if count := len(inquiry.setup.terms.names):
-        complete = inquiry.values - signal
-        drawn = drivers.coefficient_draws(panel, complete, count, _spread(inquiry, 40), rng)
-        posterior.covariate_effects = drawn / series.scale.astype(np.float32)
-    effect.estimates = form.estimates()
-    return posterior, effect
-
-
-def _lasts(life: Life, reached: Array, asked: str, found: bool) -> tuple[bool, str]:
-    """Whether to describe the effect as a step, and a sentence that says why."""
-    if asked in ("step", "pulse"):
-        return asked == "step", f"A {asked} was asked for."
-    left = lasting_share(life, reached)
-    shape = "Its shape follows the data" if found else "The shape of a change was left free"
-    return left > 1 / 2, f"{shape}; {left:.0%} of the peak is left at the end of the record."
-
-
-def _spread(inquiry: Inquiry, count: int) -> Array:
-    """(count, N, M) draws of all events' effect less its mean, on the scale that was fitted."""
-    spread = np.zeros((count, *inquiry.values.shape), np.float32)
-    for process in inquiry.processes:
-        few = replace(process.curves, weights=process.curves.weights[:count])
-        for rows, block in few.blocks():
-            centred = block - process.curves.mean[rows, None, few.span]
-            spread[:, rows, few.span] += centred.transpose(1, 0, 2)
-    if inquiry.series.normal is None:
-        return spread
-    total = sum(own.curves.mean for own in inquiry.processes)
-    normal = inquiry.series.normal
-    return np.nan_to_num(spread / np.maximum(normal + total, 0.1 * normal))
-
-
-def _facts(question: Question) -> dict[str, str | int | float]:
-    inquiry, options = question.inquiry, question.inquiry.options
-    signal = sum(life.mean for life in inquiry.fitted_lives)
-    units = np.isfinite(inquiry.panel.values).sum(axis=1) @ np.log(inquiry.series.scale)
-    at_mean = -2 * (log_likelihood(inquiry.panel, signal) + units)
-    drawn = [log_likelihood(inquiry.panel, signal + own) for own in _spread(inquiry, 2)]
-    effective = max(-2 * (np.mean(drawn) + units) - at_mean, 0.0)
-    problem = inquiry.subject.problems[question.event]
-    return {
-        "variance": "equal" if options.variance == "auto" else options.variance,
-        "noise": options.noise,
-        "operator": lay_out(problem.lat, problem.lon, problem.operator).operator,
-        "dic": float(at_mean + 2 * effective),
-        "effective_parameters": float(effective),
-        "warmup": options.warmup,
-        "seed": inquiry.seed,
-    }
 
 
 def _evidence_facts(question: Question) -> dict[str, float]:

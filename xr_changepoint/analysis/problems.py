@@ -133,8 +133,7 @@ def _operator(asked: str, blocks: Blocks | None, series: Series) -> str:
     """Masked rings of blocks are too many for the dense operator, and too few for `auto`."""
     if asked != "auto" or blocks is None or not blocks.on_rings:
         return asked
-    rings = len(np.unique(series.places.lat)) * round(360 / blocks.spacing[1])
-    return "fft" if len(series.places) > rings / 2 else asked
+    return "fft" if len(series.places) > blocks.size / 2 else asked
 
 
 def _subject(

@@ -21,6 +21,8 @@ _SHRINKAGE = 0.2
 _FEWEST_PLACEBOS, _MOST_PLACEBOS = 10, 100
 #: Steps that must be left over to measure that covariance.
 _SPARE = 6
+#: With more steps a year than this, single spells of weather show, and so does their season.
+_WEATHER_FROM = 24
 #: A log Bayes factor that is clear evidence.
 _CLEAR = 2.0
 _FEWEST_SPELLS = 16
@@ -31,6 +33,8 @@ class Search:
 
     def __init__(self, panel: Panel, values: Array, origin: tuple[float, float] | None) -> None:
         """`values` are the panel's with their gaps filled."""
+        if panel.steps_per_year > _WEATHER_FROM:
+            values = _evened(panel, values)
         self._panel, self._values, self._origin = panel, values, origin
         self._noise = TimeNoise(panel.free, panel.steps_per_year, panel.drifts)
         self._patterns = families(panel.places, origin)
@@ -124,6 +128,14 @@ class Search:
         local = bool(wide < min(_CLEAR, log_factor - _CLEAR))
         at_best = float(logsumexp(scores[..., nearest[start.argmax()]]))
         return Evidence(log_factor, start, lasting, stopping, local, at_best)
+
+
+def _evened(panel: Panel, values: Array) -> Array:
+    """With the same scatter in every season, or each winter's storms would be a change."""
+    left = without(values, panel.free)
+    steps = np.abs(np.diff(left, axis=1, prepend=left[:, :1]))
+    usual = np.maximum(steps.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+    return left / np.maximum((steps - without(steps, panel.free)) / usual, 0.3)
 
 
 def _filters(patterns: Patterns, weights: Array, quiet: Array, window: int) -> tuple[Array, Array]:

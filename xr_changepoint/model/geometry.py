@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.series.sphere import unit_vectors
 
 #: Below this many places, filling a masked grid up to whole rings costs more than it saves.
 MASKED_RINGS_FROM = 1000
@@ -21,12 +22,6 @@ _MIN_RING_SHARE = 0.4
 _MIN_RING_LENGTH = 4
 _SAME_DEGREE = 1e-3
 _MIRROR_FROM = 40
-
-
-def unit_vectors(lat: Array, lon: Array) -> Array:
-    """Points of the unit sphere, (..., 3), from degrees."""
-    lat, lon = np.broadcast_arrays(np.radians(lat), np.radians(lon))
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def great_circle(a: Array, b: Array) -> Array:

@@ -30,6 +30,13 @@ class Blocks:
     spacing: tuple[float, float]
     on_rings: bool
 
+    @property
+    def size(self) -> int:
+        """How many there are; on rings, with the empty ones that the sampler would fill in."""
+        if not self.on_rings:
+            return len(self.places)
+        return len(np.unique(self.places.lat)) * round(360 / self.spacing[1])
+
 
 def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks | None:
     """Blocks for the cells that are `used`; None if every cell is to be fitted."""
@@ -53,8 +60,8 @@ def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks
     shape = _GLOBAL_SHAPE if on_rings else 1 / max(np.cos(np.radians(lat.mean())), 0.2)
     most = _BLOCKS_ON_RINGS if on_rings else _BLOCKS
     height = max(np.ptp(lat), width, 1e-3) / (4 * most)
-    while len((blocks := cut(height, shape)).places) > most:
-        height *= max(1.03, 0.9 * np.sqrt(len(blocks.places) / most))
+    while (size := (blocks := cut(height, shape)).size) > most:
+        height *= max(1.03, 0.9 * np.sqrt(size / most))
     return blocks if len(blocks.places) < len(lat) else None
 
 

@@ -62,10 +62,12 @@ class Stored:
         mean, lower, upper = (
             np.nan_to_num(member.values(f"effect{end}")) for end in ("", "_lower", "_upper")
         )
-        held = patterns**2 @ (
-            curves.weights.var(axis=0) @ hats(steps, member.n_steps).T.astype("f4")
+        # In double precision, since the squares of a count of molecules overflow single.
+        spread = curves.weights.astype(float).var(axis=0) @ hats(steps, member.n_steps).T
+        held = patterns**2 @ spread
+        return cls(
+            curves, mean, np.maximum(np.square((upper - lower) / 3.92, dtype=float) - held, 0)
         )
-        return cls(curves, mean, np.maximum(((upper - lower) / 3.92) ** 2 - held, 0))
 
     def averaged(self, weights: Array) -> "Stored":
         """Under (region, place) weights. What is lacking is fine detail, which averages away."""
