@@ -35,8 +35,9 @@ def score(case: Case, peers: bool = True) -> Scores:
         "marked": (result.significant * result.cell_area).sum(),
         "warned": bool(result.cpd.summary().warnings),
         "t_test_found": _t_test(anomaly, case.step) < 0.05,
-        "mean_covered": _mean_covered(result, truth, case.step),
     }
+    if case.plant is not None or not case.happened:
+        scores["mean_covered"] = _mean_covered(result, truth, case.step)
     if peers:
         scores["rbeast_found"] = _rbeast_finds(anomaly, case.step)
     if case.plant is not None:
