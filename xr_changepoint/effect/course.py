@@ -24,6 +24,8 @@ _JITTERS = {0.0: 0.85, 0.01: 0.1, 0.15: 0.05}
 _JITTER_STEPS = 2.0
 _LASTING_ODDS = 0.15
 _MOST_ENDS = 48
+#: A faint, slower tail. The first months set the decay, and must not rule out what lingers.
+_TAIL, _TAIL_YEARS = 0.12, 2.0
 
 
 class Course:
@@ -83,7 +85,10 @@ class Course:
         """(J, r) columns whose unit normal weights make a course at the knots."""
         start, rise, decay, wiggle, length, jitter, end = self.values(setting)
         since = np.maximum(self.knots - start + 0.5, 0)
-        envelope = -np.expm1(-since / rise) * np.exp(-since / decay) * (self.knots < end)
+        fading = np.hypot(
+            np.exp(-since / decay), _TAIL * np.exp(-since / (_TAIL_YEARS * self._year))
+        )
+        envelope = -np.expm1(-since / rise) * fading * (self.knots < end)
         warped = np.log1p(since / max(self._year / 4, 1)) / length
         covariance = (1 + wiggle * matern(warped[:, None] - warped)) / (1 + wiggle)
         covariance += jitter * matern((since[:, None] - since) / _JITTER_STEPS)
