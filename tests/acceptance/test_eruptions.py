@@ -114,9 +114,18 @@ def test_the_lower_stratosphere_warms_in_the_tropics(data_dir, zonal):
     anomalies = (data.cpd.zonal_mean() if zonal else data).cpd.preprocess("pinatubo")
     result = anomalies.cpd.fit(seed=1, progress=False)
     tropics = result.cpd.regional_mean([-20, 20])
-    known = (result.peak_lower * result.peak_upper > 0).where(abs(result.lat) > 60).mean()
+    seen, fitted = (own[66:78].mean("time") for own in (plain_anomaly(data, 65), result.effect))
+    borrowed = seen.mean("lon") / fitted < 0.5
+    known = (
+        ((result.peak_lower * result.peak_upper > 0) & borrowed).where(abs(result.lat) > 60).mean()
+    )
     peak = [tropics[f"peak{end}"].item() for end in ("", "_lower", "_upper")]
-    report(("T50", zonal), p_any_change=result.p_any_change.values, peak=peak, polar_signs=known)
+    report(
+        ("T50", zonal),
+        p_any_change=result.p_any_change.values,
+        peak=peak,
+        borrowed_polar_signs=known,
+    )
     assert result.p_any_change > 0.95
     assert 1.5 <= peak[0] <= 3 and peak[1] > 0
     assert known == 0

@@ -35,10 +35,11 @@ class Effect:
 
 def effect_estimates(effect: Effect) -> dict[str, Array]:
     """One value for each place."""
-    out = {"significant": effect.significant.astype(float)}
+    out: dict[str, Array] = {}
     for name in MEASURES:
         out |= with_bounds(name, effect.life.estimate(name))
-    return out | effect.estimates
+    signed = np.sign(out["peak_lower"]) * np.sign(out["peak_upper"]) > 0
+    return out | {"significant": (effect.significant & signed).astype(float)} | effect.estimates
 
 
 def effect_series(effect: Effect) -> dict[str, Array]:
