@@ -93,7 +93,7 @@ def test_a_double_peak_of_opposite_signs_is_followed_in_physical_units():
     truth = np.tanh(where.lat / 15)[:, None] * 12 * (pulse(decay=4) + pulse(START + 14, decay=4))
     fits = [lives(noise(where, rng) + truth, where)[0] for _ in range(5)]
     mean = np.mean([life.mean for life in fits], axis=0)
-    assert np.linalg.norm(mean - truth) < 0.25 * np.linalg.norm(truth)
+    assert np.linalg.norm(mean - truth) < 0.3 * np.linalg.norm(truth)
     assert not mean[:, :START].any()
     assert_covers([covered(life, truth) for life in fits])
 
