@@ -59,6 +59,27 @@ def test_a_killed_local_worker_does_not_lose_the_fit(victim, expected):
     assert victim.exists()
 
 
+def test_ctrl_c_is_not_lost_in_a_finaliser(monkeypatch):
+    class Pressed:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def take_and_press(run, results, take=Run.take):
+        take(run, results)
+        rounds.append(Pressed() is None)
+
+    rounds = []
+    monkeypatch.setattr(Run, "take", take_and_press)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fit(anomalies(), (90, 0), scheduler="processes")
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(rounds) == 1
+
+
 def test_workers_that_keep_dying_give_a_remedy():
     with pytest.raises(RuntimeError, match="scheduler='synchronous'"):
         Scheduler("processes", 1, 1).run([partial(os._exit, 1)])
@@ -94,6 +115,7 @@ def test_a_cluster_gets_the_data_once_keeps_the_chains_and_then_lets_go(client, 
         received.extend(results := gather(futures))
         if len(futures) > 1:
             homes.append([client.who_has([future])[future.key] for future in futures])
+            client.amm.run_once()  # Drops copies that no task needs just now.
             during.update(client.run(models_held))
         return results
 

@@ -94,6 +94,6 @@ def test_ctrl_c_stops_a_fit_and_its_workers(start, tmp_path):
     process = start(draws=10**6)
     workers = workers_once_saved(process, tmp_path)
     os.killpg(process.pid, signal.SIGINT)
-    assert process.wait(PATIENCE) != 0
+    assert process.wait(PATIENCE / 5) != 0  # It has compiled by now.
     wait_until(lambda: not any(map(is_alive, workers)))
     assert (tmp_path / "output.txt").read_text().rstrip().endswith("KeyboardInterrupt")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from xr_changepoint._progress import progress_bar
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.answers import answer
 from xr_changepoint.analysis.inquiry import Inquiry
@@ -14,7 +15,6 @@ from xr_changepoint.analysis.problems import Setup, set_up
 from xr_changepoint.analysis.resuming import checkpoint_of, note_unsampled, seeded
 from xr_changepoint.analysis.routing import Question, for_the_sampler
 from xr_changepoint.errors import ConvergenceWarning
-from xr_changepoint.execution.driver import tqdm
 from xr_changepoint.execution.limits import check_size, fits_in_memory
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.results import build_result
@@ -44,10 +44,8 @@ def fit(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = None
     }
     sampled = sample_where_it_suits(list(questions.values()), options, all_sampled)
     shown = options.progress and len(questions) > 1
-    answers = {
-        index: answer(question, sampled.get(question))
-        for index, question in tqdm(questions.items(), "Fitting", unit="fit", disable=not shown)
-    }
+    asked = progress_bar(questions.items(), "Fitting", unit="fit", disable=not shown)
+    answers = {index: answer(question, sampled.get(question)) for index, question in asked}
     warn_unless_converged([posterior for posterior, _ in answers.values()])
     return _labelled(setup, questions, answers)
 

@@ -44,7 +44,7 @@ class Cluster:
             home = next((worker for worker in homes if worker in threads), None)
             if home is None and slots:
                 home = slots[next(self._turns) % len(slots)][1]
-            arguments = [self._workspace(a) if isinstance(a, Workspace) else a for a in given]
+            arguments = [self._workspace(a, home) if isinstance(a, Workspace) else a for a in given]
             whole = self._submit(home, perform, function, *arguments)
             running.append((home, whole, self._submit(home, _without_bodies, whole)))
         results = client.gather([light for _, _, light in running])
@@ -66,16 +66,18 @@ class Cluster:
         where = {"workers": [home], "allow_other_workers": True} if home else {}
         return self._client.submit(function, *arguments, pure=False, **where)
 
-    def _workspace(self, workspace: Workspace) -> Any:
-        if workspace not in self._workspaces:
+    def _workspace(self, workspace: Workspace, home: str | None) -> Any:
+        """Each worker has one of its own: dask drops mere copies while they are not in use."""
+        by_home = self._workspaces.setdefault(workspace, {})
+        if home not in by_home:
             values = workspace.problem.values
             if id(values) not in self._values:
                 pieces = np.array_split(values, 1 + values.nbytes // _PIECE_BYTES)
                 sent = [self._submit(None, np.asarray, piece) for piece in pieces]
                 self._values[id(values)] = values, self._submit(None, np.concatenate, sent)
             rest, sent = replace(workspace.problem, values=np.zeros(0)), self._values[id(values)][1]
-            self._workspaces[workspace] = self._submit(None, _assemble, rest, sent)
-        return self._workspaces[workspace]
+            by_home[home] = self._submit(home, _assemble, rest, sent)
+        return by_home[home]
 
 
 def _assemble(problem: Problem, values: Array) -> Workspace:

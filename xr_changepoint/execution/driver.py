@@ -3,12 +3,12 @@
 import hashlib
 import secrets
 import time
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from xr_changepoint._progress import progress_bar
 from xr_changepoint.execution import checkpoint as checkpoints
 from xr_changepoint.execution.limits import check_size
 from xr_changepoint.execution.schedulers import Scheduler
@@ -17,11 +17,6 @@ from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.run import Progress, Run, Sampling
-
-with warnings.catch_warnings():
-    # In a notebook without widgets tqdm warns, and then draws a text bar, which is all we need.
-    warnings.filterwarnings("ignore", "IProgress not found")
-    from tqdm.auto import tqdm
 
 #: Checkpoints are skipped as needed to keep writing them below this share of the time.
 _SAVING_SHARE = 0.05
@@ -56,8 +51,9 @@ def sample(
     # Enough fits at once to keep the workers busy, and no more in memory than that.
     at_once = -(-runner.workers // sampling.chains) + 1 if runner.is_local else len(runs)
     next_save = 0.0
+    bar = progress_bar(None, "Sampling", unit="it", disable=not progress, smoothing=0.1)
     try:
-        with tqdm(desc="Sampling", unit="it", disable=not progress, smoothing=0.1) as bar:
+        with runner.running(), bar:
             while active := [run for run in runs if run.posterior is None][:at_once]:
                 _show(bar, runs)
                 _one_round(active, runner)
@@ -66,11 +62,7 @@ def sample(
                     fetched = [_fetched(run.progress, runner) for run in runs]
                     checkpoints.save(checkpoint, fingerprint, seed, fetched)
                     next_save = now + (time.monotonic() - now) / _SAVING_SHARE
-    except BaseException:
-        runner.abort()
-        raise
     finally:
-        runner.release()
         for run in runs:  # A traceback would keep the chains, and their place on a cluster.
             run.release()
     posteriors = [run.posterior for run in runs if run.posterior]
@@ -93,7 +85,7 @@ def _fetched(progress: Progress, runner: Scheduler) -> Progress:
     return replace(progress, chains=chains)
 
 
-def _show(bar: tqdm, runs: list[Run]) -> None:
+def _show(bar: progress_bar, runs: list[Run]) -> None:
     done, planned = np.sum([run.iterations for run in runs], axis=0).tolist()
     bar.total = planned
     bar.update(done - bar.n)

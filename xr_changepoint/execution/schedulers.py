@@ -3,8 +3,9 @@
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from xr_changepoint.execution import workers
 from xr_changepoint.execution.cluster import Cluster
+from xr_changepoint.execution.interrupts import Interrupt
 
 SCHEDULERS = ("auto", "processes", "threads", "synchronous")
 #: From this many values on, time goes to code that releases the GIL and copies cost too much.
@@ -23,6 +25,7 @@ _ATTEMPTS = 3
 _IDLE_SECONDS = 120
 _IN_PLACE = ("synchronous", "sync", "single-threaded")
 _THREADS = ("threads", "threading")
+_PROCESSES = ("processes", "multiprocessing")
 
 
 def _client() -> Any:
@@ -52,6 +55,7 @@ class Scheduler:
         if self.kind in _IN_PLACE:
             self.workers = 1
         self._pool: Any = None
+        self._interrupt = Interrupt(self._abort)
         client = _client() if self.kind in ("distributed", "dask.distributed") else self.kind
         self._cluster = Cluster(client) if hasattr(client, "scheduler_info") else None
 
@@ -65,9 +69,10 @@ class Scheduler:
             # Once this thread has set OpenBLAS's limit, threadpoolctl ignores the other threads.
             with threadpool_limits(1):
                 return list(dask.compute(*graph, scheduler=self.kind, num_workers=self.workers))
-        if self.kind not in ("processes", "multiprocessing"):
+        if self.kind not in _PROCESSES:
             return list(dask.compute(*graph, scheduler=self.kind))
         for _ in range(_ATTEMPTS):
+            self._interrupt.check()
             # Unlike multiprocessing, loky never imports the user's script again.
             self._pool = loky.get_reusable_executor(
                 self.workers,
@@ -89,13 +94,20 @@ class Scheduler:
         """Chains' bodies, wherever `run` has left them."""
         return self._cluster.fetch(bodies) if self._cluster else bodies
 
-    def release(self) -> None:
-        """Drop what was kept from one round to the next."""
-        workers.forget()
-        if self._cluster:
-            self._cluster.release()
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around all the rounds: stops the workers if they fail, and drops what they kept."""
+        try:
+            with self._interrupt.deferred() if self.kind in _PROCESSES else nullcontext():
+                yield
+        except BaseException:
+            self._abort()
+            raise
+        finally:
+            workers.forget()
+            if self._cluster:
+                self._cluster.release()
 
-    def abort(self) -> None:
-        """Stop the local workers at once."""
+    def _abort(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(wait=True, kill_workers=True)
