@@ -10,7 +10,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import read_field
 from xr_changepoint.preprocess import preprocess
 from xr_changepoint.results import build_result, posterior, regional_mean, residuals, summary
-from xr_changepoint.results.intervals import draw_quantiles, mode_and_interval
+from xr_changepoint.results.intervals import draw_quantiles, mode_and_interval, onset_and_interval
 
 
 def test_quantiles_match_nanquantile_across_blocks():
@@ -193,3 +193,12 @@ def test_what_is_not_a_readable_result_is_refused(spoil, message):
     for use in (summary, posterior, regional_mean, residuals):
         with pytest.raises(InputError, match=message):
             use(result)
+
+
+def test_a_central_onset_ignores_a_narrow_mode_and_far_tails():
+    probability = np.zeros((4, 41))
+    probability[:2, 10], probability[:2, 14:19] = 0.25, 0.15
+    probability[2, [10, 39]] = 0.92, 0.08
+    probability[3, [10, 11, 40]] = 0.3, 0.3, 0.4
+    found = onset_and_interval(probability, np.array([False, True, True, True]))
+    assert found.T.tolist() == [[10, 10, 18], [15, 10, 18], [10, 10, 39], [40, 10, 40]]

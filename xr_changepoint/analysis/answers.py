@@ -7,7 +7,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.free_answer import free_answer, process_effect
 from xr_changepoint.analysis.inquiry import FOUND, Inquiry
-from xr_changepoint.analysis.routing import Question
+from xr_changepoint.analysis.routing import Question, convinces
 from xr_changepoint.effect import drivers, significance
 from xr_changepoint.effect.curves import Curves
 from xr_changepoint.effect.life import life_of
@@ -44,8 +44,9 @@ def trusted_probability(question: Question, sampled: Posterior | None) -> float:
     if inquiry.options.noise == "separable":
         return own
     verdict = inquiry.verdicts[question.event]
-    # For an event that the search did not find, the sampler is run only on a scout's clear word.
-    counts = own > FOUND and (inquiry.suits_sampler or not verdict.found)
+    if sampled is None or own <= FOUND:
+        return verdict.probability
+    counts = inquiry.suits_sampler if verdict.found else convinces(question, sampled)
     return max(verdict.probability, own * counts)
 
 
@@ -54,7 +55,7 @@ def _with_change(posterior: Posterior) -> Array:
 
 
 def _rescaled(sampled: Posterior, chance: float) -> Posterior:
-    """With onsets and signal as they are given a change, whose probability is `chance`."""
+    """With its onsets as they are given a change, whose probability is `chance`."""
     own = float(sampled.scalars["any_change"].mean())
     changes = sampled.onset_probability[:, :-1] * (chance / own)
     none = np.maximum(1 - changes.sum(axis=1, keepdims=True), 0)

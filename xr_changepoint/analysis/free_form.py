@@ -23,7 +23,7 @@ def lasting_share(life: Life, reached: Array | float = 1.0) -> float:
 
 
 def _distribution(onsets: Array, n_steps: int) -> Array:
-    """(N, M) from (D, N) draws; smoothed where they scatter, or chance would set the mode."""
+    """(N, M) from (D, N) draws; smoothed where they scatter, since they are few."""
     first, count = int(onsets.min()), onsets.shape[1]
     span = int(onsets.max()) + 1 - first
     flat = (onsets - first + span * np.arange(count)).ravel()

@@ -17,7 +17,7 @@ from xr_changepoint.sampler.run import Sampling
 
 RESPONSES = ("step", "pulse")
 VARIANCES = ("equal", "increase", "decrease")
-_SCOUTING = Sampling(chains=1, draws=16, warmup=40)
+_SCOUT_DRAWS, _SCOUT_WARMUP = 16, 40
 
 
 def check_period(name: str, period: Any) -> None:
@@ -117,10 +117,11 @@ class Options:
             progress=bool(self.progress),
         )
 
-    def scout(self, problems: list[Problem]) -> list[Posterior]:
+    def scout(self, problems: list[Problem], chains: int) -> list[Posterior]:
         """A very short run of each problem: enough to see how well the paper's model can fit."""
         if not problems:
             return []
-        # One chain is not worth starting workers for.
+        # A few chains are not worth starting workers for.
         scheduler = "synchronous" if len(problems) < 4 else self.scheduler
-        return sample(problems, _SCOUTING, seed=self.seed, scheduler=scheduler)
+        sampling = Sampling(chains, _SCOUT_DRAWS, _SCOUT_WARMUP)
+        return sample(problems, sampling, seed=self.seed, scheduler=scheduler)

@@ -12,8 +12,10 @@ import numpy as np
 from xr_changepoint.analysis.free_form import lasting_share
 from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
+from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.sampler.warmup.pilot import find_starts
 from xr_changepoint.series.local_noise import log_likelihood
 
 #: The log likelihood that a scout must add to no change: more than fitting noise gives it.
@@ -50,10 +52,12 @@ def for_the_sampler(questions: list[Question], options: Options) -> list[Questio
     if options.noise == "separable":
         return questions
     decided = {question: _plainly(question) for question in questions}
-    open_ones = {own: _scouted(own) for own, answer in decided.items() if answer is None}
-    scouts = iter(options.scout([p for own in open_ones.values() for p in own]))
-    for question, problems in open_ones.items():
-        decided[question] = any([_convinces(question, next(scouts)) for _ in problems])
+    undecided = [own for own, answer in decided.items() if answer is None]
+    for chains in (1, 2):
+        open_ones = {own: _scouted(own) for own in undecided if _scout_chains(own) == chains}
+        scouts = iter(options.scout([p for own in open_ones.values() for p in own], chains))
+        for question, problems in open_ones.items():
+            decided[question] = any([convinces(question, next(scouts)) for _ in problems])
     return [question for question, answer in decided.items() if answer]
 
 
@@ -68,9 +72,23 @@ def _plainly(question: Question) -> bool | None:
     evidence = verdict.evidence
     if verdict.found:
         doubtful = evidence.staggered or lasting_share(inquiry.lives[question.event]) > 0.5
+    elif inquiry.suits_sampler and _has_a_smooth_front(question):
+        return True
     else:
         doubtful = named or (evidence.breaks > 0 and len(inquiry.panel.places) >= _FEWEST_PLACES)
     return None if doubtful or inquiry.suits_sampler else False
+
+
+def _has_a_smooth_front(question: Question) -> bool:
+    """The search for the chains' starts is quicker than a scout, and cannot stick as one can."""
+    model = Model(_scouted(question)[0])
+    return find_starts(model, 1, question.inquiry.generator(4)).decisive
+
+
+def _scout_chains(question: Question) -> int:
+    """A lone chain can stick. That matters where the scout is the best hope of finding a change."""
+    inquiry = question.inquiry
+    return 2 if inquiry.suits_sampler and not inquiry.verdicts[question.event].found else 1
 
 
 def _scouted(question: Question) -> list[Problem]:
@@ -81,7 +99,8 @@ def _scouted(question: Question) -> list[Problem]:
     return [replace(problem, response="step") for problem in problems]
 
 
-def _convinces(question: Question, scout: Posterior) -> bool:
+def convinces(question: Question, scout: Posterior) -> bool:
+    """Whether a run of the sampler fits well enough, by a likelihood that is not its own."""
     inquiry, event = question.inquiry, question.event
     panel, others = inquiry.panel, inquiry.others(event)
     changes = scout.attrs["variance"] != "equal"

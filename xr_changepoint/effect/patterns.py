@@ -6,7 +6,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.series.panel import orthonormal
-from xr_changepoint.series.sphere import Places, chords, matern, spread_out
+from xr_changepoint.series.sphere import Places, chords, matern, spread_out, tile_centres
 
 #: Knots in latitude, over the whole domain, and around each origin.
 _ZONAL_KNOTS, _FIELD_KNOTS, _LOCAL_KNOTS = 40, 130, 40
@@ -40,7 +40,7 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
         kinds += [("zonal", _features(*apart, share * np.ptp(rows))) for share in _ZONAL_LENGTHS]
         spanning += [field[:, -_ZONAL_KNOTS // 4 :] for _, field in kinds[2:]] + [kinds[1][1]]
     if not places.is_zonal:
-        apart = _apart(places.points, places.points, _FIELD_KNOTS)
+        apart = _apart(places.points, _field_knots(places))
         kinds += [("field", _features(*apart, share * places.extent)) for share in _FIELD_LENGTHS]
         spanning.append(kinds[-2][1])
     for origin in dict.fromkeys(origins) if len(places) > 1 else []:
@@ -48,7 +48,7 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
         distance = (distance - distance.min()) / places.extent
         for radius in _PLUME_RADII:
             near = places.points[distance < 1.3 * radius]
-            apart = _apart(places.points, near, _LOCAL_KNOTS)
+            apart = _apart(places.points, near[spread_out(near, _LOCAL_KNOTS)])
             envelope = np.exp(-((distance[:, None] / (1.15 * radius)) ** 4))
             smooth, rough = (
                 _features(*apart, share * radius * places.extent) for share in (0.7, 0.2)
@@ -62,8 +62,14 @@ def basis_for(places: Places, origins: list[tuple[float, float]]) -> Basis:
     return Basis(columns / root, [Kind(name, columns.T @ (f * root)) for name, f in kinds])
 
 
-def _apart(points: Array, among: Array, count: int) -> tuple[Array, Array]:
-    knots = among[spread_out(among, count)]
+def _field_knots(places: Places) -> Array:
+    """Among many places, knots that depend on the domain and not on how finely it is divided."""
+    if len(places) > 2 * _FIELD_KNOTS:
+        return tile_centres(places, _FIELD_KNOTS)
+    return places.points[spread_out(places.points, _FIELD_KNOTS)]
+
+
+def _apart(points: Array, knots: Array) -> tuple[Array, Array]:
     return chords(points, knots), chords(knots, knots)
 
 

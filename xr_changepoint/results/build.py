@@ -158,7 +158,8 @@ def _place_variables(
         variables = from_cells(field, joined(field, parts))
     else:
         several = record is not None and record.several
-        variables = from_blocks(field, joined(field, parts), coarse, scale, several)
+        gradual = gather(field, {i: estimates.is_gradual(own) for i, (own, _) in members.items()})
+        variables = from_blocks(field, joined(field, parts), coarse, scale, several, gradual)
     if effects:
         dims = (*field.extra_dims, "effect_draw", "effect_pattern", "effect_knot")
         variables["effect_weights"] = xr.Variable(dims, gather(field, weights))

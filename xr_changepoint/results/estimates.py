@@ -9,7 +9,7 @@ from xr_changepoint.results.intervals import (
     draw_mean,
     mean_and_interval,
     median_and_interval,
-    mode_and_interval,
+    onset_and_interval,
 )
 from xr_changepoint.sampler.output import Posterior
 
@@ -22,10 +22,15 @@ def with_bounds(name: str, rows: Array) -> dict[str, Array]:
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), rows, strict=True))
 
 
+def is_gradual(posterior: Posterior) -> bool:
+    """Whether the onsets are read off a free-form effect."""
+    return posterior.attrs.get("dates_model") == "free"
+
+
 def place_estimates(posterior: Posterior, scale: Array) -> dict[str, Array]:
     """One value for each fitted place, with sizes multiplied by `scale`."""
     probability = posterior.onset_probability
-    out = with_bounds("tau", mode_and_interval(probability).astype(float))
+    out = with_bounds("tau", onset_and_interval(probability, is_gradual(posterior)).astype(float))
     out["p_change"] = np.clip(1.0 - probability[:, -1].astype(float), 0, 1)
     out |= with_bounds("mean_shift", mean_and_interval(posterior.fields["shift"]) * scale)
     out |= with_bounds("slope", mean_and_interval(posterior.fields["slope"]) * scale)

@@ -8,6 +8,8 @@ from xr_changepoint._types import Array
 
 LOWER, UPPER = 0.025, 0.975
 
+#: The share at each end that a central onset leaves out.
+_TRIMMED = 0.1
 # Places handled at once, so that temporary copies stay small beside the draws themselves.
 _BLOCK = 8192
 
@@ -66,3 +68,17 @@ def mode_and_interval(probability: Array) -> Array:
     lower = (cumulative < LOWER).sum(axis=1)
     upper = (cumulative < UPPER).sum(axis=1)
     return np.stack([mode, np.minimum(lower, mode), np.maximum(upper, mode)])
+
+
+def onset_and_interval(probability: Array, central: Array | bool) -> Array:
+    """`mode_and_interval` of onsets, whose last column is no change.
+
+    Rows that are `central` get the trimmed mean of their dates in place of the likeliest date. A
+    gradual rise has a wide distribution of onsets, whose mode jumps about.
+    """
+    out = mode_and_interval(probability)
+    rows = np.flatnonzero(central & (out[0] < probability.shape[1] - 1))
+    cumulative = probability[rows, :-1].cumsum(axis=1, dtype=float)
+    kept = np.clip(cumulative / cumulative[:, -1:], _TRIMMED, 1 - _TRIMMED)
+    out[0, rows] = np.round((1 - _TRIMMED - kept).sum(axis=1) / (1 - 2 * _TRIMMED))
+    return np.stack([out[0], np.minimum(out[1], out[0]), np.maximum(out[2], out[0])])

@@ -15,7 +15,7 @@ from xr_changepoint.labels.values import clean
 from xr_changepoint.resolution import spread
 from xr_changepoint.resolution.average import in_chunks
 from xr_changepoint.resolution.blocks import Blocks
-from xr_changepoint.results.intervals import mode_and_interval
+from xr_changepoint.results.intervals import onset_and_interval
 from xr_changepoint.series.local_noise import background_fit, whitened
 
 Index = tuple[int, ...]
@@ -84,9 +84,12 @@ def from_cells(field: Field, values: Values) -> dict[str, xr.Variable]:
 
 
 def from_blocks(
-    field: Field, values: Values, coarse: Coarse, scale: xr.Variable, events: bool
+    field: Field, values: Values, coarse: Coarse, scale: xr.Variable, events: bool, gradual: Array
 ) -> dict[str, xr.Variable]:
-    """Values at each block, lazily on the input's cells. ``signal`` comes in physical units."""
+    """Values at each block, lazily on the input's cells. ``signal`` comes in physical units.
+
+    `gradual` says of each member whether its onsets are read off a free-form effect.
+    """
     usable = np.nan_to_num(gather(field, coarse.cells)) > 0
     onto = spread.Spreader(field, coarse.blocks, usable)
     dims, onsets = values["p_onset"]
@@ -95,7 +98,7 @@ def from_blocks(
         stem, _, end = name.rpartition("_")
         if name in ("tau", "tau_lower", "tau_upper"):
             row = ("tau", "tau_lower", "tau_upper").index(name)
-            arrays[name] = onto(partial(_onset, row), onsets, shape=own.shape[:-1])
+            arrays[name] = onto(partial(_onset, row), onsets, gradual, shape=own.shape[:-1])
         elif end in ("lower", "upper"):
             arrays[name] = onto(
                 partial(spread.bound, 1 - 2 * (end == "lower")), values[stem][1], own
@@ -115,11 +118,12 @@ def from_blocks(
     return out | _series(field, total, coarse.background)
 
 
-def _onset(row: int, weights: csr_array, onsets: Array) -> Array:
+def _onset(row: int, weights: csr_array, onsets: Array, gradual: Array) -> Array:
     changes = np.moveaxis(spread.mixed(weights, onsets), -2, -1)
     flat = np.nan_to_num(changes.reshape(-1, changes.shape[-1]))
     probability = np.hstack([flat, np.maximum(1 - flat.sum(axis=1, keepdims=True), 0)])
-    return mode_and_interval(probability)[row].reshape(changes.shape[:-1])
+    central = np.repeat(gradual.ravel() == 1, changes.shape[-2])
+    return onset_and_interval(probability, central)[row].reshape(changes.shape[:-1])
 
 
 def _flag(weights: csr_array, flags: Array) -> Array:

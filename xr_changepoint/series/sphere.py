@@ -72,3 +72,18 @@ class Places:
         """Chords in degrees from (lon, lat); along the meridian if the places are zonal."""
         lon = self.lon[0] if self.is_zonal else origin[0]
         return chords(self.points, unit_vectors(origin[1], lon)[None])[:, 0]
+
+
+def tile_centres(places: Places, count: int) -> Array:
+    """The centre of the places in each of up to `count` tiles, from fixed tilings of the sphere."""
+    tile = np.zeros(len(places), int)
+    for rows in np.unique(np.geomspace(2, 2**15, 14 * 8 + 1).round()):
+        row = np.minimum((places.lat + 90) / 180 * rows // 1, rows - 1)
+        columns = np.round(2 * rows * np.sin(np.pi * (row + 0.5) / rows))
+        keys = row * 2 * rows + places.lon % 360 / 360 * columns // 1
+        distinct, finer = np.unique(keys, return_inverse=True)
+        if len(distinct) > count:
+            break
+        tile = finer
+    centres = np.column_stack([np.bincount(tile, places.weight * x) for x in places.points.T])
+    return centres / np.linalg.norm(centres, axis=1, keepdims=True)
