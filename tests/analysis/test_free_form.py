@@ -153,6 +153,24 @@ def test_pooled_members_narrow_the_interval():
     assert abs(pooled.mean_effect - event(-1.5)[START : START + 24].mean()) < width[0]
 
 
+def test_the_members_differences_sharpen_the_evidence():
+    gains = []
+    for first in range(0, 24, 6):
+        runs = xr.concat([record(first + seed) + event(-0.4) for seed in range(6)], "member")
+        pooled = runs.cpd.preprocess(EVENT).cpd.fit(pool="member", **QUIET)
+        mean = runs.mean("member").cpd.preprocess(EVENT).cpd.fit(**QUIET)
+        gains.append(pooled.log_bayes_factor - mean.log_bayes_factor)
+    assert np.mean(gains) > 0.3
+
+
+@pytest.mark.parametrize("own", [0, 0.3])
+def test_noise_that_all_members_share_is_no_event(own):
+    for seed in range(3):
+        runs = [record(seed) + own * record(10 + member) for member in range(4)]
+        result = xr.concat(runs, "member").cpd.preprocess(EVENT).cpd.fit(pool="member", **QUIET)
+        assert result.p_any_change < 0.95
+
+
 def test_a_lagged_driver_is_removed_and_its_lags_reported():
     dates = pd.date_range("1985-01", periods=STEPS + 12, freq="MS")
     index = pd.Series(noise(places(1), np.random.default_rng(9), len(dates))[0], dates)

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.free_answer import free_answer, process_effect
-from xr_changepoint.analysis.inquiry import FOUND, Inquiry
+from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.routing import Question, convinces
-from xr_changepoint.effect import drivers, significance
+from xr_changepoint.effect import significance
 from xr_changepoint.effect.curves import Curves
 from xr_changepoint.effect.life import life_of
 from xr_changepoint.effect.misfit import band_means, wide_misfit
+from xr_changepoint.evidence.factors import thinned
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import own_support
@@ -33,7 +35,7 @@ def answer(question: Question, sampled: Posterior | None) -> tuple[Posterior, Ef
     else:
         posterior, effect = free_answer(question)
     effect.scalars |= _evidence_facts(question) | _origin(inquiry, event)
-    effect.lag_weights = _lag_weights(inquiry)
+    effect.lag_weights = inquiry.lag_weights
     return posterior, effect
 
 
@@ -90,8 +92,7 @@ def _curves(inquiry: Inquiry, posterior: Posterior) -> Curves:
     series, draws = inquiry.series, _with_change(posterior)
     assert posterior.curves is not None
     most = int(np.clip(_CURVE_BYTES // (4 * series.anomalies.size), 40, _CURVE_DRAWS))
-    draws = draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
-    values = posterior.curves(draws, np.arange(len(series.places)))
+    values = posterior.curves(thinned(draws, most), np.arange(len(series.places)))
     first = int(np.argmax(values.any(axis=(0, 1))))
     values = values[..., first:] * series.scale[:, None].astype(np.float32)
     if series.normal is not None:
@@ -122,20 +123,3 @@ def _origin(inquiry: Inquiry, event: int) -> dict[str, float]:
     if origin is None or kind == "single":
         return {}
     return {"origin_lat": origin[1]} | ({} if kind == "zonal" else {"origin_lon": origin[0]})
-
-
-def _lag_weights(inquiry: Inquiry) -> Array | None:
-    """(3, covariate, lag) medians and bounds, NaN beyond a covariate's longest lag."""
-    terms = inquiry.setup.terms
-    longest = max((len(own) for own in terms.lagged), default=1)
-    if longest == 1:
-        return None
-    left = inquiry.values - sum(life.mean for life in inquiry.fitted_lives)
-    out = np.full((3, len(terms.lagged), longest), np.nan)
-    for index, lagged in enumerate(terms.lagged):
-        draws = np.ones((1, 1))
-        if len(lagged) > 1:
-            own, rng = terms.positions(index), inquiry.generator(3)
-            draws = drivers.lag_weight_draws(inquiry.panel, left, lagged, own, rng)
-        out[:, index, : len(lagged)] = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
-    return out

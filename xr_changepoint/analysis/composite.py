@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.free_form import FreeForm, lasting_share
-from xr_changepoint.analysis.inquiry import FOUND
 from xr_changepoint.effect import significance
 from xr_changepoint.effect.curves import Curves, hats
 from xr_changepoint.errors import InputError

@@ -122,20 +122,20 @@ def _dic(posterior: Posterior) -> float:
 def _lowest_dic(candidates: list[Posterior]) -> Posterior:
     """The fit of lowest DIC, but that with equal variance wherever it ties with that one."""
     best = min(candidates, key=_dic)
-    for equal in (c for c in candidates if c.attrs["variance"] == "equal"):
-        error = math.hypot(*(float(c.attrs.get("dic_mcse", 0)) for c in (equal, best)))
-        if len(candidates) > 1:
-            margin = min(_TIED_DIC + 2 * error, _CLOSE_DIC)
-            best = equal if _dic(equal) - _dic(best) <= margin else best
-            best.attrs["variance_margin"] = margin
+    if len(candidates) == 1:
+        return best
+    equal = next(c for c in candidates if c.attrs["variance"] == "equal")
+    error = math.hypot(*(float(c.attrs.get("dic_mcse", 0)) for c in (equal, best)))
+    margin = min(_TIED_DIC + 2 * error, _CLOSE_DIC)
+    best = equal if _dic(equal) - _dic(best) <= margin else best
+    best.attrs["variance_margin"] = margin
     rivals = [c for c in candidates if _dic(c) < _dic(best) + _CLOSE_DIC]
     if doubtful := [c.attrs["variance"] for c in rivals if c.problems and c is not best]:
         best.problems.append(
             f"The fits with variance {' and '.join(map(repr, doubtful))} have not converged, so "
             "the choice of a variance model is in doubt."
         )
-    if len(candidates) > 1:
-        best.attrs |= {f"dic_{c.attrs['variance']}": c.attrs["dic"] for c in candidates}
+    best.attrs |= {f"dic_{c.attrs['variance']}": c.attrs["dic"] for c in candidates}
     return best
 
 
@@ -145,10 +145,9 @@ def warn_unless_converged(posteriors: list[Posterior]) -> None:
     if not failed:
         return
     which = f"{len(failed)} of {len(posteriors)} fits have" if posteriors[1:] else "The fit has"
-    other = "pulse" if failed[0].attrs["response"] == "step" else "step"
     warn_caller(
         f"{which} not converged and should not be reported yet. {' '.join(failed[0].problems)} "
         f"Raise draws (it was {failed[0].attrs['draws']}) and warmup. If the chains still "
-        f"disagree, narrow the window or try response={other!r}.",
+        "disagree, narrow the window or try another response.",
         ConvergenceWarning,
     )

@@ -6,14 +6,13 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.free_form import FreeForm, lasting_share
-from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.routing import Question
-from xr_changepoint.effect import drivers, significance
+from xr_changepoint.effect import significance
 from xr_changepoint.effect.life import Life
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.sampler.output import Posterior
-from xr_changepoint.series.local_noise import background_fit, log_likelihood, own_support, whitened
+from xr_changepoint.series.local_noise import background_fit, own_support, whitened
 
 #: Draws of each scalar in all, unless more are asked for.
 _SCALAR_DRAWS = 320
@@ -75,10 +74,8 @@ def free_answer(question: Question) -> tuple[Posterior, Effect]:
         "dates_model": "free",
         "effect_model": "free",
     }
-    if count := len(inquiry.setup.terms.names):
-        complete = inquiry.values - signal
-        drawn = drivers.coefficient_draws(panel, complete, count, _spread(inquiry, 40), rng)
-        posterior.covariate_effects = drawn / series.scale.astype(np.float32)
+    if inquiry.setup.terms.names:
+        posterior.covariate_effects = inquiry.covariate_draws / series.scale.astype(np.float32)
     effect.estimates = form.estimates()
     return posterior, effect
 
@@ -92,28 +89,9 @@ def _lasts(life: Life, reached: Array, asked: str, found: bool) -> tuple[bool, s
     return left > 1 / 2, f"{shape}; {left:.0%} of the peak is left at the end of the record."
 
 
-def _spread(inquiry: Inquiry, count: int) -> Array:
-    """(count, N, M) draws of all events' effect less its mean, on the scale that was fitted."""
-    spread = np.zeros((count, *inquiry.values.shape), np.float32)
-    for process in inquiry.processes:
-        few = replace(process.curves, weights=process.curves.weights[:count])
-        for rows, block in few.blocks():
-            centred = block - process.curves.mean[rows, None, few.span]
-            spread[:, rows, few.span] += centred.transpose(1, 0, 2)
-    if inquiry.series.normal is None:
-        return spread
-    total = sum(own.curves.mean for own in inquiry.processes)
-    normal = inquiry.series.normal
-    return np.nan_to_num(spread / np.maximum(normal + total, 0.1 * normal))
-
-
 def _facts(question: Question) -> dict[str, str | int | float]:
     inquiry, options = question.inquiry, question.inquiry.options
-    signal = sum(life.mean for life in inquiry.fitted_lives)
-    units = np.isfinite(inquiry.panel.values).sum(axis=1) @ np.log(inquiry.series.scale)
-    at_mean = -2 * (log_likelihood(inquiry.panel, signal) + units)
-    drawn = [log_likelihood(inquiry.panel, signal + own) for own in _spread(inquiry, 2)]
-    effective = max(-2 * (np.mean(drawn) + units) - at_mean, 0.0)
+    at_mean, effective = inquiry.deviance
     problem = inquiry.subject.problems[question.event]
     return {
         "variance": "equal" if options.variance == "auto" else options.variance,

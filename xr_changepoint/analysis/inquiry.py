@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from xr_changepoint._levels import FOUND, LOWER, UPPER
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.problems import Setup, Subject
+from xr_changepoint.effect import drivers
 from xr_changepoint.effect.course import Course
 from xr_changepoint.effect.life import Life, life_of
 from xr_changepoint.effect.process import Process, fit_process
@@ -16,11 +18,15 @@ from xr_changepoint.evidence.search import Evidence, Search
 from xr_changepoint.evidence.shapes import event_columns
 from xr_changepoint.model.front import start_weights
 from xr_changepoint.series.filling import filled
-from xr_changepoint.series.local_noise import alike, background_fit, residuals, whitened
+from xr_changepoint.series.local_noise import (
+    alike,
+    background_fit,
+    log_likelihood,
+    residuals,
+    whitened,
+)
 from xr_changepoint.series.panel import Panel
 
-#: An event is found when its probability passes this.
-FOUND = 0.95
 _DRAWS, _MOST_DRAWS = 320, 1920
 #: Steps from the search's best start that the effect tries as its own.
 _OFFSETS = np.array([-24, -16, -12, -8, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3])
@@ -62,6 +68,11 @@ class Inquiry:
         return filled(self.panel, self.generator(0))
 
     @cached_property
+    def _replicates(self) -> list[Array]:
+        rng = self.generator(5)
+        return [filled(replace(self.panel, values=own), rng) for own in self.subject.replicates]
+
+    @cached_property
     def suits_sampler(self) -> bool:
         """Whether the noise is as the sampler assumes, so that its finer evidence holds."""
         return alike(self.series.anomalies * self.series.scale[:, None], self.series.places.points)
@@ -82,7 +93,7 @@ class Inquiry:
             occasions[event].start_prior(weights, self.year),
             self.subject.origins[event],
         )
-        searches = [Search(panel, self.values, origin)]
+        searches = [Search(panel, self.values, origin, self._replicates)]
         if self.options.variance != "equal":
             # A change in variance is a change in the mean size of the innovations.
             sizes = np.abs(whitened(residuals(panel.values, panel.background)))
@@ -157,3 +168,50 @@ class Inquiry:
         """(N, M) the other events' mean effect, on the scale that was fitted."""
         rest = [index for index in range(len(self._weights)) if index != event]
         return sum((self.fitted_lives[index].mean for index in rest), 0.0)
+
+    @cached_property
+    def lag_weights(self) -> Array | None:
+        """(3, covariate, lag) medians and bounds, NaN beyond a covariate's longest lag."""
+        terms = self.setup.terms
+        longest = max((len(own) for own in terms.lagged), default=1)
+        if longest == 1:
+            return None
+        left = self.values - sum(life.mean for life in self.fitted_lives)
+        out = np.full((3, len(terms.lagged), longest), np.nan)
+        for index, lagged in enumerate(terms.lagged):
+            draws = np.ones((1, 1))
+            if len(lagged) > 1:
+                own, rng = terms.positions(index), self.generator(3)
+                draws = drivers.lag_weight_draws(self.panel, left, lagged, own, rng)
+            out[:, index, : len(lagged)] = np.quantile(draws, [0.5, LOWER, UPPER], axis=0)
+        return out
+
+    @cached_property
+    def covariate_draws(self) -> Array:
+        """(draw, covariate, N) the effect of one unit of each covariate."""
+        left = self.values - sum(life.mean for life in self.fitted_lives)
+        count, rng = len(self.setup.terms.names), self.generator(6)
+        return drivers.coefficient_draws(self.panel, left, count, self._spread(40), rng)
+
+    @cached_property
+    def deviance(self) -> tuple[float, float]:
+        """That of the mean effect, and the effective number of parameters."""
+        signal = sum(life.mean for life in self.fitted_lives)
+        units = np.isfinite(self.panel.values).sum(axis=1) @ np.log(self.series.scale)
+        at_mean = log_likelihood(self.panel, signal)
+        drawn = np.mean([log_likelihood(self.panel, signal + own) for own in self._spread(2)])
+        return -2 * (at_mean + units), max(2 * float(at_mean - drawn), 0.0)
+
+    def _spread(self, count: int) -> Array:
+        """(count, N, M) draws of all events' effect less its mean, on the scale that was fitted."""
+        spread = np.zeros((count, *self.values.shape), np.float32)
+        for process in self.processes:
+            few = replace(process.curves, weights=process.curves.weights[:count])
+            for rows, block in few.blocks():
+                centred = block - process.curves.mean[rows, None, few.span]
+                spread[:, rows, few.span] += centred.transpose(1, 0, 2)
+        if self.series.normal is None:
+            return spread
+        total = sum(own.curves.mean for own in self.processes)
+        normal = self.series.normal
+        return np.nan_to_num(spread / np.maximum(normal + total, 0.1 * normal))

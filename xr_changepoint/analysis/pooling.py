@@ -5,31 +5,45 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from scipy.linalg import null_space
 
+from xr_changepoint._types import Array
 from xr_changepoint.analysis.occasions import baseline_end
+from xr_changepoint.analysis.series import Reader, Series
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
 from xr_changepoint.preprocess import read_record
 from xr_changepoint.preprocess.record import attach_record
 
+#: More replicates of the noise than this would add little but time.
+_MOST_REPLICATES = 8
 
-def pooled(field: Field, dim: str) -> xr.DataArray:
-    """The mean over `dim`, each member weighted by the inverse variance of its own noise.
 
-    The noise of that mean is then learnt as any record's is. So what the members share besides
-    the event, such as another forcing, is not mistaken for something that averages away.
-    """
+def member_weights(field: Field, dim: str) -> xr.Variable:
+    """The inverse variance of each member's noise along `dim`."""
     choices = [str(d) for d in field.data.dims if d not in (field.time.dim, *field.space.dims)]
     if dim not in choices:
         remedy = f"Choose from {choices}." if choices else "Join the runs first, with xr.concat."
         raise InputError(f"pool={dim!r} is not a dimension of the data's members. {remedy}")
-    record, time = read_record(field.data), field.time.dim
-    members = field.regular().variable.astype(float)
-    if record is not None:
-        members = members * record.scale.variable
+    members, time = _unscaled(field), field.time.dim
     steps = members.isel({time: slice(1, None)}) - members.isel({time: slice(-1)})
     noise = (steps**2).mean([d for d in members.dims if d != dim]).compute()
-    weight = (1 / noise.where(noise > 0)).fillna(0)
+    return (1 / noise.where(noise > 0)).fillna(0)
+
+
+def _unscaled(field: Field) -> xr.Variable:
+    record, members = read_record(field.data), field.regular().variable.astype(float)
+    return members if record is None else members * record.scale.variable
+
+
+def pooled(field: Field, weight: xr.Variable) -> xr.DataArray:
+    """The weighted mean of the members.
+
+    Its noise is then learnt as any record's is. So what the members share besides the event, such
+    as another forcing, is not mistaken for something that averages away.
+    """
+    record, members = read_record(field.data), _unscaled(field)
+    dim, time = str(weight.dims[0]), field.time.dim
 
     def mean(array: xr.Variable) -> xr.Variable:
         total = (array.notnull() * weight).sum(dim)
@@ -50,3 +64,25 @@ def pooled(field: Field, dim: str) -> xr.DataArray:
     anomalies = xr.DataArray(values / scale, coords, name=field.data.name, attrs=attrs)
     record = replace(record, scale=xr.DataArray(scale), removed=removed, standardised=True)
     return attach_record(anomalies, record, tokenize(weight.values, dim)[:12], time)
+
+
+def replicates(
+    read: Reader, weight: xr.Variable, where: dict[str, int], mean: Series
+) -> list[Array]:
+    """Contrasts between the members: independent of their `mean` and as noisy, but with no event.
+
+    `read` reads the members, and `where` indexes their other dimensions. A member with gaps of
+    its own is left out.
+    """
+    members, roots = [], []
+    for index in np.flatnonzero(weight.values)[: _MOST_REPLICATES + 1]:
+        place = where | {str(weight.dims[0]): int(index)}
+        own = read(tuple(place[dim] for dim in read.field.extra_dims))
+        if own is None or not np.array_equal(own.valid, mean.valid):
+            continue
+        if np.array_equal(np.isnan(own.restored), np.isnan(mean.restored)):
+            members.append(own.restored)
+            roots.append(np.sqrt(weight.values[index] / weight.values.sum()))
+    if len(members) < 2:
+        return []
+    return list(np.tensordot(null_space([roots]).T * roots, members, 1))

@@ -10,7 +10,7 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.occasions import Occasion, baseline_end, occasions
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.pooling import pooled
+from xr_changepoint.analysis.pooling import member_weights, pooled, replicates
 from xr_changepoint.analysis.series import MIN_VALUES, Reader, Series
 from xr_changepoint.analysis.terms import Terms, terms_of
 from xr_changepoint.errors import InputError
@@ -34,6 +34,8 @@ class Subject:
     problems: list[Problem]
     #: (lon, lat) of the cell that each event spreads from.
     origins: list[tuple[float, float] | None]
+    #: For pooled members, (N, M) records of their mean's noise alone.
+    replicates: list[Array]
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ class Setup:
 def set_up(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = None) -> Setup:
     """Read `data` and check it against `options`."""
     names: dict[str, Any] = {"time": options.time, "lat": options.lat, "lon": options.lon}
-    field = read_field(data, **names, bounds=bounds)
-    if options.pool is not None:
-        field = read_field(pooled(field, options.pool), **names)
+    field = members = read_field(data, **names, bounds=bounds)
+    weight = None if options.pool is None else member_weights(members, options.pool)
+    if weight is not None:
+        field = read_field(pooled(members, weight), **names)
     check_names(field)
     field, blocks = _loaded(field, options.resolution)
     time, record = field.time, read_record(field.data)
@@ -97,6 +100,10 @@ def set_up(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = N
             recovery_fraction=float(options.recovery_fraction),
         )
         subjects[index] = _subject(field, blocks, series, shared, events)
+        if weight is not None:
+            apart = replace(read, field=members, record=read_record(members.data), warns=False)
+            where = dict(zip(field.extra_dims, index, strict=True))
+            subjects[index].replicates.extend(replicates(apart, weight, where, series))
     if not subjects:
         raise InputError(
             f"No place has {MIN_VALUES} or more values that vary in time. Check the selection "
@@ -139,7 +146,7 @@ def _operator(asked: str, blocks: Blocks | None, series: Series) -> str:
 def _subject(
     field: Field, blocks: Blocks | None, series: Series, shared: Problem, events: list[Occasion]
 ) -> Subject:
-    space, subject = field.space, Subject(series, [], [])
+    space, subject = field.space, Subject(series, [], [], [])
     for event in events:
         place, origin = None, None
         if event.origin is not None:

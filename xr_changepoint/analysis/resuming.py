@@ -1,37 +1,20 @@
 """What a checkpoint settles before any sampling: the seed, and the release that wrote it."""
 
 import hashlib
-import json
 import secrets
-import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.execution import checkpoint
+from xr_changepoint.execution.checkpoint import Saved
 from xr_changepoint.model.problem import Problem
 
 
-@dataclass(frozen=True)
-class Saved:
-    """The heading of a checkpoint."""
-
-    version: int
-    seed: int
-
-
 def checkpoint_of(options: Options) -> Saved | None:
-    """None if there is no checkpoint yet, or something else is there, which loading refuses."""
-    if options.checkpoint is None:
-        return None
-    try:
-        with Path(options.checkpoint).expanduser().open("rb") as file, np.load(file) as arrays:
-            contents = json.loads(arrays["contents"].tobytes())
-        return Saved(int(contents["format_version"]), int(contents["seed"]))
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        return None
+    """None if there is no checkpoint yet."""
+    path = options.checkpoint
+    return None if path is None else checkpoint.read(Path(path).expanduser())
 
 
 def seeded(options: Options, saved: Saved | None) -> Options:

@@ -50,6 +50,8 @@ class Reader:
     #: Whether the fit estimates the trend anew, so that preprocessing's must be put back.
     restores_trend: bool
     baseline_end: int | None
+    #: Whether to say that places are masked.
+    warns: bool = True
 
     def __call__(self, index: tuple[int, ...]) -> Series | None:
         """None if no place is usable."""
@@ -78,7 +80,8 @@ class Reader:
         layers, valid = self._layers()(values, scale[:, None], *more, cleaned=True)
         if not valid.any():
             return None
-        _warn_of_masked(int(np.sum(~valid & np.isfinite(values).any(axis=1))))
+        if self.warns:
+            _warn_of_masked(int(np.sum(~valid & np.isfinite(values).any(axis=1))))
         places = Places(space.lat[valid], space.lon[valid], space.area[valid])
         return Series(places, valid, valid, values[valid], scale[valid], *layers[1:, valid])
 

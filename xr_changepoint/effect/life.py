@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
 from xr_changepoint.effect.curves import Curves
 
 #: An effect has arrived when it passes this share of its peak.
 ARRIVED = 0.1
-LEVELS = (0.025, 0.975)
 _HIGH = 0.5
 
 
@@ -31,7 +31,9 @@ class Life:
     def estimate(self, name: str) -> Array:
         """(3, N) the mean curve's measure, and an interval from the draws that holds it."""
         value = self.of_mean[name]
-        lower, upper = np.quantile(self.draws[name], LEVELS, axis=0, method="closest_observation")
+        lower, upper = np.quantile(
+            self.draws[name], (LOWER, UPPER), axis=0, method="closest_observation"
+        )
         return np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
 
 
@@ -47,7 +49,7 @@ def life_of(
         mean[rows, span] = block.mean(axis=1, dtype=float)
         ordered = np.sort(block.transpose(0, 2, 1).copy(), axis=-1)
         # These ranks leave the stated share outside on average, however few the draws.
-        rank = max(round(LEVELS[0] * (block.shape[1] + 1)), 1)
+        rank = max(round(LOWER * (block.shape[1] + 1)), 1)
         bounds[:, rows, span] = ordered[..., rank - 1], ordered[..., -rank]
         # A draw's peak is sought where the mean curve is high. Elsewhere its largest value is as
         # likely to be noise of the other sign, long after the event.

@@ -1,5 +1,6 @@
 """The Bayes factor for a change, averaged over its date, shape, pattern and size."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -31,10 +32,17 @@ _FEWEST_SPELLS = 16
 class Search:
     """One record's large patterns, in which a change can be sought at any date."""
 
-    def __init__(self, panel: Panel, values: Array, origin: tuple[float, float] | None) -> None:
-        """`values` are the panel's with their gaps filled."""
+    def __init__(
+        self,
+        panel: Panel,
+        values: Array,
+        origin: tuple[float, float] | None,
+        replicates: Sequence[Array] = (),
+    ) -> None:
+        """`values` are the panel's with their gaps filled; `replicates` are its noise alone."""
         if panel.steps_per_year > _WEATHER_FROM:
-            values = _evened(panel, values)
+            values, *replicates = (_evened(panel, own) for own in (values, *replicates))
+        self._replicates = replicates
         self._panel, self._values, self._origin = panel, values, origin
         self._noise = TimeNoise(panel.free, panel.steps_per_year, panel.drifts)
         self._patterns = families(panel.places, origin)
@@ -57,11 +65,11 @@ class Search:
         starts = np.union1d(likely, thinned(allowed, _STARTS))
         # The noise between patterns must be measured without the event, whose date is not yet
         # known. Differences hardly feel it, so they give a first date.
-        quiet, window = np.diff(without(self._values, panel.background)[:, panel.seen], axis=1), 1
+        quiet, window = np.diff(self._quiet(panel.background), axis=1), 1
         found = self._average(self._scores(quiet, window, starts), starts, prior)
         known = orthonormal(np.hstack([panel.background, self._columns(found)]))
         if panel.n_steps - known.shape[1] >= _SPARE:
-            quiet, window = without(self._values, known)[:, panel.seen], self._noise.window
+            quiet, window = self._quiet(known), self._noise.window
         scores = self._scores(quiet, window, starts)
         while True:
             found = self._average(scores, starts, prior)
@@ -82,9 +90,14 @@ class Search:
         rest = replace(panel, regressors=np.hstack([panel.regressors, self._columns(found)]))
         if len(starts) < _FEWEST_PLACEBOS or panel.n_steps - rest.background.shape[1] < _SPARE:
             return np.empty(0)
-        other = Search(rest, self._values, self._origin)
-        quiet = without(self._values, rest.background)[:, panel.seen]
+        other = Search(rest, self._values, self._origin, self._replicates)
+        quiet = self._quiet(rest.background)
         return logsumexp(other._scores(quiet, other._noise.window, starts), axis=(0, 1))
+
+    def _quiet(self, known: Array) -> Array:
+        """The record and its replicates end to end, each less its fit on the `known` columns."""
+        records = self._values, *self._replicates
+        return np.hstack([without(own, known)[:, self._panel.seen] for own in records])
 
     def _columns(self, found: Evidence) -> Array:
         panel = self._panel
@@ -92,20 +105,22 @@ class Search:
 
     def _scores(self, quiet: Array, window: int, starts: Array) -> Array:
         """(family, shape, start) log Bayes factors, times the prior of the family and shape."""
+        panel, alone = self._panel, self._replicates
         variance = np.mean(quiet**2, axis=1)
         variance = np.maximum(variance, 1e-2 * np.median(variance) or 1.0)
-        weights = self._panel.places.weight / variance
+        weights = panel.places.weight / variance
         filters = [_filters(own, weights, quiet, window) for own in self._patterns]
         series = np.vstack([own @ self._values for own, _ in filters])
-        curves = np.hstack([shape.curves(starts, self._panel.n_steps) for shape in self._shapes])
+        curves = np.hstack([shape.curves(starts, panel.n_steps) for shape in self._shapes])
         grip, pull, total = self._noise.products(curves, series.T)
         ends = pairwise(np.cumsum([0, *(len(strength) for _, strength in filters)]))
-        logs = np.stack(
-            [
-                log_factors(self._noise, grip, pull[..., a:b], total[:, a:b], strength)
-                for (_, strength), (a, b) in zip(filters, ends, strict=True)
-            ]
-        ).reshape(len(filters), len(self._shapes), len(starts))
+        parts = []
+        for (own, strength), (a, b) in zip(filters, ends, strict=True):
+            spare = np.array([own @ noise for noise in alone]) if alone else None
+            parts.append(
+                log_factors(self._noise, grip, pull[..., a:b], total[:, a:b], strength, spare)
+            )
+        logs = np.reshape(parts, (len(filters), len(self._shapes), len(starts)))
         # The filters' covariance comes from few independent spells. Allowing for that turns a
         # Gaussian tail into Student's, as in Hotelling's test. Overlapping spells are worth half
         # as many again as separate ones.

@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,16 @@ from xr_changepoint.sampler.tally import Tally
 
 FORMAT_VERSION = 2
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, Body, State, Tuning, Tally)}
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a checkpoint holds."""
+
+    version: int
+    fingerprint: str
+    seed: int
+    progress: list[Progress]
 
 
 def save(path: Path, fingerprint: str, seed: int, progress: list[Progress]) -> None:
@@ -39,8 +49,8 @@ def save(path: Path, fingerprint: str, seed: int, progress: list[Progress]) -> N
         unfinished.unlink(missing_ok=True)
 
 
-def load(path: Path, fingerprint: str, seed: int | None) -> tuple[int, list[Progress]] | None:
-    """The seed and progress saved at `path`; None if there is no such file yet."""
+def read(path: Path) -> Saved | None:
+    """What is saved at `path`; None if there is no such file yet."""
     if not path.exists():
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"Cannot write the checkpoint {path}: create its folder first.")
@@ -48,21 +58,26 @@ def load(path: Path, fingerprint: str, seed: int | None) -> tuple[int, list[Prog
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             contents = json.loads(arrays["contents"].tobytes())
-            version = contents["format_version"]
-            known = version <= FORMAT_VERSION
-            progress = _decode(contents["progress"], arrays, version) if known else None
+            if (version := contents["format_version"]) <= FORMAT_VERSION:
+                progress = _decode(contents["progress"], arrays, version)
+                return Saved(version, contents["fingerprint"], contents["seed"], progress)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} exists but is not a checkpoint, so it is left alone. Choose another path."
         ) from error
-    if progress is None:
-        raise InputError(f"{path} has checkpoint format {version}. Upgrade xr-changepoint.")
-    if contents["fingerprint"] != fingerprint or seed not in (None, contents["seed"]):
+    raise InputError(f"{path} has checkpoint format {version}. Upgrade xr-changepoint.")
+
+
+def load(path: Path, fingerprint: str, seed: int | None) -> tuple[int, list[Progress]] | None:
+    """The seed and progress saved at `path`, which must be those of this fit."""
+    if (saved := read(path)) is None:
+        return None
+    if saved.fingerprint != fingerprint or seed not in (None, saved.seed):
         raise InputError(
             f"{path} is a checkpoint of other data or settings. Repeat the call that wrote it, "
             "or choose another path to start afresh."
         )
-    return contents["seed"], progress
+    return saved.seed, saved.progress
 
 
 def _encode(value: Any, arrays: dict[str, Array]) -> Any:

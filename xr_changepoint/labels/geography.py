@@ -5,6 +5,7 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.series.sphere import unit_vectors
 
 # About a metre: finer than any grid, and as fine as float32 can hold a longitude.
 _DECIMALS = 5
@@ -86,15 +87,9 @@ def _half_widths(gaps: Array) -> tuple[Array, Array]:
     return below / 2, above / 2
 
 
-def unit_vectors(lon: Array, lat: Array) -> Array:
-    """Points on the unit sphere, with x, y and z on the last axis."""
-    lon, lat = np.deg2rad(lon), np.deg2rad(lat)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
 def curvilinear_areas(lon: Array, lat: Array) -> Array:
     """The relative areas of the cells of a grid with two-dimensional coordinates."""
-    down, across = np.gradient(unit_vectors(lon, lat), axis=(0, 1))
+    down, across = np.gradient(unit_vectors(lat, lon), axis=(0, 1))
     areas = np.linalg.norm(np.cross(down, across), axis=-1)
     known = np.isfinite(areas)
     return np.where(known, areas, np.median(areas[known]) if known.any() else 1.0)

@@ -13,6 +13,7 @@ from xr_changepoint.labels import geography
 from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import describe, find_horizontal
 from xr_changepoint.labels.origins import read_origin
+from xr_changepoint.series.sphere import arc, unit_vectors
 
 _HORIZONTAL_DIMS = (
     *("x", "y", "i", "j", "nx", "ny", "nlat", "nlon", "rlat", "rlon"),
@@ -71,7 +72,7 @@ class Space:
                 if swapped
                 else "Give an origin inside it, or pass a wider region."
             )
-            west, width = self._arc()
+            west, width = arc(self.lon)
             extent = "" if self.kind == "zonal" else f" and longitudes {west:g} to {west + width:g}"
             raise InputError(
                 f"The origin (lon {lon:g}, lat {lat:g}) is outside the domain, which covers "
@@ -79,21 +80,14 @@ class Space:
             )
         if valid is not None and not np.any(valid):
             raise InputError("No cell has usable data, so none can be the origin.")
-        target = geography.unit_vectors(np.array(0 if self.kind == "zonal" else lon), np.array(lat))
+        target = unit_vectors(lat, 0 if self.kind == "zonal" else lon)
         # Rounding settles ties the same way in both longitude conventions.
-        closeness = np.round(geography.unit_vectors(self.lon, self.lat) @ target, 13)
+        closeness = np.round(unit_vectors(self.lat, self.lon) @ target, 13)
         return int(np.argmax(closeness if valid is None else np.where(valid, closeness, -2)))
-
-    def _arc(self) -> tuple[float, float]:
-        """The western end and the width of the shortest arc that holds every longitude."""
-        columns = np.unique(self.lon)
-        gaps = np.diff(columns, append=columns[0] + 360)
-        widest = len(gaps) - 1 - int(np.round(gaps[::-1], 4).argmax())
-        return float(columns[(widest + 1) % len(columns)]), float(360 - gaps[widest])
 
     def _contains(self, lon: float, lat: float) -> bool:
         """Whether a point is within one cell's width of the box around the cells."""
-        west, width = self._arc()
+        west, width = arc(self.lon)
         height = float(np.ptp(self.lat))
         if self.kind == "points":
             lat_margin = lon_margin = max(height, width) / np.sqrt(self.n_cells) + 0.01

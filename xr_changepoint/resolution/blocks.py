@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from xr_changepoint._types import Array
-from xr_changepoint.series.sphere import Places
+from xr_changepoint.series.sphere import Places, arc
 
 #: The most places that are fitted one by one, and the blocks that replace more. Rings round the
 #: globe allow more of both, because the sampler transforms them quickly.
@@ -43,7 +43,7 @@ def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks
     if resolution == "full" or used.sum() < 2:
         return None
     lat, lon = cells.lat[used], cells.lon[used]
-    west, width = _arc(lon)
+    west, width = _span(lon)
     on_rings = width == 360
     whole_rings = on_rings and len(np.unique(lat)) * len(np.unique(lon)) == len(lat)
     if resolution == "auto" and len(lat) <= (MOST_ON_RINGS if whole_rings else MOST_PLACES):
@@ -65,13 +65,13 @@ def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks
     return blocks if len(blocks.places) < len(lat) else None
 
 
-def _arc(lon: Array) -> tuple[float, float]:
+def _span(lon: Array) -> tuple[float, float]:
     """The western end and the width of the longitudes; 360 if they circle the globe."""
     columns = np.unique(lon % 360)
     gaps = np.diff(columns, append=columns[0] + 360)
     if gaps.max() <= min(_WIDEST_GAP, max(1.5 * np.median(gaps), 5)):
         return float(columns[0]), 360.0
-    return float(columns[(gaps.argmax() + 1) % len(columns)]), float(360 - gaps.max())
+    return arc(columns)
 
 
 class _Axis:

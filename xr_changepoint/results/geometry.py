@@ -3,6 +3,7 @@
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.series import sphere
 
 
 def wrap_longitude(degrees: Array) -> Array:
@@ -12,8 +13,7 @@ def wrap_longitude(degrees: Array) -> Array:
 
 def unit_vectors(lat: Array, lon: Array) -> Array:
     """Places as (N, 3) points of the unit sphere; an absent longitude counts as zero."""
-    phi, lam = np.deg2rad(lat), np.deg2rad(np.nan_to_num(lon))
-    return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+    return sphere.unit_vectors(lat, np.nan_to_num(lon))
 
 
 def degrees_apart(points: Array, target: Array) -> Array:

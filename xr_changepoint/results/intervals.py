@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
-
-LOWER, UPPER = 0.025, 0.975
 
 #: The share at each end that a central onset leaves out.
 _TRIMMED = 0.1

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+#: A change is found when its probability passes this.
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.results.areas import Area
 from xr_changepoint.results.layout import Member
 from xr_changepoint.results.wording import amount, ceiling, directions, is_composite, probability
-
-#: A change is found when its probability passes this.
-FOUND = 0.95
 
 
 def reports_change(member: Member) -> bool:

@@ -19,6 +19,14 @@ def chords(a: Array, b: Array) -> Array:
     return np.degrees(np.sqrt(np.maximum(2 - 2 * a @ b.T, 0)))
 
 
+def arc(lon: Array) -> tuple[float, float]:
+    """The western end and the width of the shortest arc that holds every longitude."""
+    columns = np.unique(lon)
+    gaps = np.diff(columns, append=columns[0] + 360)
+    widest = len(gaps) - 1 - int(np.round(gaps[::-1], 4).argmax())
+    return float(columns[(widest + 1) % len(columns)]), float(360 - gaps[widest])
+
+
 def matern(distance: Array) -> Array:
     """The Matérn 3/2 correlation at a distance counted in its length scale."""
     scaled = np.sqrt(3) * np.abs(distance)
