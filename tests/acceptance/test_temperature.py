@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import xr_changepoint as xcp
 from benchmarks.trial import records
 from tests.acceptance.support import QUIET, report
+from tests.series.panels import noise, places, pulse
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data_dir")]
 AFTER_PINATUBO = ("1992-01", "1993-06")
@@ -54,6 +56,32 @@ def test_made_up_dates_seldom_exclude_zero():
         excluded.append((lower * upper).item() > 0)
     report("made-up dates", excluded=sum(excluded), of=len(dates))
     assert np.mean(excluded) <= 0.1
+
+
+def test_simulated_lags_and_overlapping_events_are_covered():
+    """Two coolings 18 months apart, beside an index that acts for eight months."""
+    months, starts = xr.date_range("1980-01", periods=252, freq="MS"), (120, 138)
+    where, weights = places(), np.exp(-((np.arange(8) - 3) ** 2) / 4)
+    weights, rows = weights / weights.sum(), []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        index = noise(places(1), rng, 252)[0]
+        driven = np.outer([0, 1, 3, 3, 1, 0], np.convolve(index, weights)[12:252])
+        sizes = -np.outer([6, 9], 1 + np.linspace(-0.3, 0.3, 6))
+        truth = np.stack([np.outer(s, pulse(at, 240)) for s, at in zip(sizes, starts, strict=True)])
+        values = noise(where, rng, 240) + driven + truth.sum(axis=0)
+        data = xr.DataArray(values, {"lat": where.lat, "time": months[12:]})
+        result = data.cpd.preprocess(list(months[12:][list(starts)])).cpd.fit(
+            covariates=xr.DataArray(index, {"time": months}, name="index"), lags=7, seed=0, **QUIET
+        )
+        curve = ((result.effect_lower <= truth) & (truth <= result.effect_upper)).values
+        true = xr.DataArray(weights, dims="covariate_lag")
+        lags = (result.lag_weight_lower <= true) & (true <= result.lag_weight_upper)
+        covered = [curve[event, :, at : at + 36].mean() for event, at in enumerate(starts)]
+        rows.append([float(lags.mean()), *covered, float((result.p_any_change > 0.95).mean())])
+    lags, first, second, found = np.mean(rows, axis=0)
+    report("simulated", lags=lags, first=first, second=second, found=found)
+    assert min(lags, first, second, found) >= 0.9
 
 
 def test_pooled_runs_find_pinatubo_only_where_it_was_simulated():

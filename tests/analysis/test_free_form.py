@@ -204,3 +204,9 @@ def test_a_plain_step_at_two_places_is_found():
     result = sim.y.cpd.fit(**QUICK | {"response": "auto"})
     assert result.p_any_change > 0.95
     np.testing.assert_array_equal(result.tau, sim.tau)
+
+
+def test_a_member_without_data_has_no_regional_mean():
+    runs = xr.concat([record() + event(-3), record() * np.nan], "member")
+    means = runs.cpd.preprocess(EVENT).cpd.fit(**QUIET).cpd.regional_mean("globe", ("1991", "1991"))
+    assert means.mean_effect_upper[0] < 0 and means.mean_effect[1].isnull()

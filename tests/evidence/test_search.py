@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.signal import lfilter
+from scipy.special import gammaln, logsumexp
 
 from tests.series.panels import START, STEPS, at, noise, panel, places, pulse
 from xr_changepoint.evidence import factors
@@ -36,6 +37,51 @@ def test_the_closed_form_is_the_integral_over_noise_and_size():
     plain = logsumexp([evidence(size) for size in factors._SIZES], b=factors._SIZE_PRIOR)
     fast = factors.log_factors(family, *family.products(curve, series), np.ones(1))
     assert fast.item() == pytest.approx(plain - evidence(0), abs=1e-3)
+
+
+def test_the_closed_form_with_replicates_is_the_mixture_of_tied_and_own_noise():
+    n_steps, rng = 20, np.random.default_rng(0)
+    family = TimeNoise(np.full((n_steps, 1), n_steps**-0.5), 12, drifts=True)
+    curve, alone = pulse(8, n_steps)[:, None], rng.normal(size=(n_steps, 2))
+    series = rng.normal(size=(n_steps, 1)) + 3 * curve
+    rest = np.linalg.qr(np.ones((n_steps, 1)), mode="complete")[0][:, 1:]
+
+    def parts(columns, size, drift):
+        """For each member: the log determinant, the sum of squares and the number of values."""
+        rows, own = [], rest.T @ columns
+        for member in range(len(family)):
+            used = member if drift else member - member % family.n_drifts
+            matrix = np.linalg.inv(rest.T @ family.apply(used, rest))
+            matrix += size**2 * (rest.T @ curve) @ (curve.T @ rest)
+            squares = np.sum(own * np.linalg.solve(matrix, own))
+            rows.append([own.shape[1] * np.linalg.slogdet(matrix)[1], squares, own.size])
+        return np.transpose(rows)
+
+    def marginal(volume, squares, count):
+        logs = gammaln(count / 2) - (volume + count * np.log(squares)) / 2
+        return logsumexp(logs + family.log_prior)
+
+    def evidence(size):
+        own, spare = parts(series, size, True), parts(alone, 0, False)
+        apart = marginal(*own) + marginal(*spare) - np.log(factors._UNTIED_RANGE)
+        return np.logaddexp(marginal(*own + spare), apart)
+
+    plain = logsumexp([evidence(size) for size in factors._SIZES], b=factors._SIZE_PRIOR)
+    products = family.products(curve, series)
+    fast = factors.log_factors(family, *products, np.ones(1), alone.T[:, None])
+    assert fast.item() == pytest.approx(plain - evidence(0), abs=1e-3)
+
+
+def test_a_storm_among_storms_is_no_change_but_a_lone_one_is():
+    where, rng, days = places(1), np.random.default_rng(0), 1000
+    after = (np.arange(days) > 500).astype(float)
+    calm = lfilter([1], [1, -0.9], rng.normal(size=(1, days)))
+    storms = [40 * pulse(day, days, rise=0.1) for day in (600, 390, 450, 540)]
+    lone, many = (
+        weigh(calm + sum(own), where, at(600, days) + after / 500, steps_per_year=60)
+        for own in (storms[:1], storms)
+    )
+    assert lone.log_bayes_factor > FOUND > many.log_bayes_factor
 
 
 @pytest.mark.parametrize("prior", [at(), ANYWHEN], ids=["dated", "searched"])

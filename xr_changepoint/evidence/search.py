@@ -50,6 +50,19 @@ class Search:
 
     def weigh(self, prior: Array) -> Evidence:
         """A change that starts as `prior` (M,) says, against none."""
+        found = self._either(prior)
+        if self._panel.steps_per_year <= _WEATHER_FROM or found.log_bayes_factor < 1:
+            return found
+        # A storm is a jump that Gaussian noise cannot make. If the record's other dates show
+        # changes too, their evidence is the unit in which this one's is counted.
+        rest, others = self._without(found)
+        if rest is None:
+            return found
+        elsewhere = np.isin(np.arange(len(prior)), others) / len(others)
+        unit = max(rest._either(elsewhere).log_bayes_factor, 1)
+        return replace(found, log_bayes_factor=found.log_bayes_factor / unit)
+
+    def _either(self, prior: Array) -> Evidence:
         together = self._together(prior)
         if len(self._values) == 1 or self._noise.dof < 2 * _SPARE:
             return together
@@ -82,17 +95,23 @@ class Search:
 
     def placebo(self, found: Evidence) -> Array:
         """The log Bayes factors of other dates, once the event is allowed for; none if too few."""
+        rest, others = self._without(found)
+        if rest is None:
+            return np.empty(0)
+        quiet, starts = self._quiet(rest._panel.background), thinned(others, _MOST_PLACEBOS)
+        return logsumexp(rest._scores(quiet, rest._noise.window, starts), axis=(0, 1))
+
+    def _without(self, found: Evidence) -> tuple["Search | None", Array]:
+        """A search that allows for the event, if there is room, and the dates well away from it."""
         panel, year = self._panel, self._panel.steps_per_year
         steps = np.arange(panel.n_steps)
         inside = (steps >= max(year, 3)) & (steps < panel.n_steps - max(year / 2, 1))
         apart = (steps < found.best - max(year / 2, 1)) | (steps > found.best + max(1.5 * year, 2))
-        starts = thinned(steps[inside & apart], _MOST_PLACEBOS)
+        others = steps[inside & apart]
         rest = replace(panel, regressors=np.hstack([panel.regressors, self._columns(found)]))
-        if len(starts) < _FEWEST_PLACEBOS or panel.n_steps - rest.background.shape[1] < _SPARE:
-            return np.empty(0)
-        other = Search(rest, self._values, self._origin, self._replicates)
-        quiet = self._quiet(rest.background)
-        return logsumexp(other._scores(quiet, other._noise.window, starts), axis=(0, 1))
+        if len(others) < _FEWEST_PLACEBOS or panel.n_steps - rest.background.shape[1] < _SPARE:
+            return None, others
+        return Search(rest, self._values, self._origin, self._replicates), others
 
     def _quiet(self, known: Array) -> Array:
         """The record and its replicates end to end, each less its fit on the `known` columns."""

@@ -173,7 +173,8 @@ class Member:
 
     def draws(self, name: str) -> Array:
         """The joint draws of a field, (cell, draw), without the padding between members."""
-        return self.values(f"{name}_draws")[:, : int(self.number("n_joint_draws"))]
+        count = self.number("n_joint_draws")  # NaN for a member with no usable place.
+        return self.values(f"{name}_draws")[:, : None if np.isnan(count) else int(count)]
 
     @cached_property
     def labels(self) -> list[str]:

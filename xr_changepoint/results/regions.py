@@ -110,7 +110,7 @@ def region_weights(member: Member, regions: Regions) -> dict[str, Array]:
     else:
         shares = _band_shares(member, regions)
     weights = {name: np.where(member.valid, s * member.area, 0.0) for name, s in shares.items()}
-    if not any(weight.any() for weight in weights.values()):
+    if member.valid.any() and not any(weight.any() for weight in weights.values()):
         raise InputError("No fitted place lies in these regions; check their edges or masks.")
     return {name: weight / (weight.sum() or 1.0) for name, weight in weights.items()}
 
