@@ -42,7 +42,8 @@ lower-bounds: $(VENV)/.has-test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct \
 		--requirements pyproject.toml --extra maps --extra pangeo --extra tutorial \
-		--editable . "pytest>=8" "hypothesis>=6.100" pint-xarray "h5netcdf[h5py]" compliance-checker
+		--editable . "pytest>=8" "hypothesis>=6.100" "pint-xarray>=0.6" "h5netcdf[h5py]>=1.8" \
+		"compliance-checker>=6"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/python -m pytest \
 		tests/labels tests/preprocess tests/results tests/saved tests/plot tests/test_tutorial.py \
 		tests/analysis/test_fit_saving.py tests/execution/test_schedulers.py
