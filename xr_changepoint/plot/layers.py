@@ -86,7 +86,7 @@ def onset(fit: Fit) -> Layer:
 
 def recovery(fit: Fit) -> Layer:
     """The step in which a pulse is back to the stated fraction of its peak."""
-    if "recovery" not in fit or fit.text("response") != "pulse":
+    if not fit.recovers:
         raise InputError('Only a pulse recovers, and this is none; fit with response="pulse".')
     fraction = fit.number("recovery_fraction")
     # A log ratio fades sooner where the air is dirtier, so the map must say which is meant.

@@ -60,7 +60,7 @@ def _layers(fit: Fit) -> dict[str, layers.Layer]:
             return {title: size, "What the fit rules out": layers.ruled_out(fit, size)}
         return {"How sure": layers.probability(fit)} if "p_change" in fit else {}
     shown = {"How much": size, "When": layers.onset(fit)}
-    if fit.text("response") == "pulse" and "recovery" in fit:
+    if fit.recovers:
         shown["How long"] = layers.recovery(fit)
     if "p_change" in fit:
         # Where every place is sure to change, what is left to doubt is the date.

@@ -39,7 +39,7 @@ def label(text: str, units: str = "") -> str:
 
 def shift_label(member: Member) -> str:
     """The label of ``mean_shift``, which for a pulse is its peak."""
-    noun = "Peak" if member.text("response") == "pulse" else "Shift"
+    noun = "Peak" if member.recovers else "Shift"
     return label(noun, member.units("mean_shift"))
 
 

@@ -14,6 +14,7 @@ from xr_changepoint.results.verdict import (
 )
 from xr_changepoint.results.wording import (
     amount,
+    ceiling,
     count,
     interval,
     is_composite,
@@ -39,7 +40,7 @@ def findings(member: Member, areas: list[Area]) -> list[str]:
     if member.found.any():
         sentences += [timing_sentence(member), _front(member), "" if areas else _life(member)]
         sentences.append(_model(member))
-    sentences += [*_data(member), _baseline(member), _convergence(member)]
+    sentences += [*_data(member), _baseline(member), _convergence(member), _chance_error(member)]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -97,7 +98,7 @@ def _mean_life(member: Member, whole: Area) -> str:
     bounds = f"(95% interval: {span(*map(number, whole.peak[1:]))})"
     if not whole.has_sign:
         return f"{subject} has a peak of unknown sign {bounds}."
-    if member.text("response") == "step":  # The date of a plateau's top is an accident.
+    if not member.recovers:  # The date of a plateau's top is an accident.
         return f"{subject} reaches {size} {bounds}."
     sentence = f"{subject} peaks at {size} {bounds} {moment(member, whole.peak_time, 'in')}"
     share = f"{member.number('recovery_fraction'):.0%} of that"
@@ -117,7 +118,7 @@ def size_sentence(member: Member) -> str:
 
 def _step_sentence(member: Member) -> str:
     """With a trend after a step, the peak is not the jump."""
-    if "peak" not in member or member.text("response") != "step":
+    if "peak" not in member or member.recovers:
         return ""
     return _sizes(member, "mean_shift", member.found, "there is a change", largest=False)
 
@@ -145,7 +146,7 @@ def _sizes(member: Member, name: str, where: Array, which: str, largest: bool = 
 
 
 def _life(member: Member) -> str:
-    if "recovery" not in member or member.text("response") != "pulse":
+    if not member.recovers:
         return ""
     times = np.stack([member.values(name) for name in ("arrival", "peak_time", "recovery")])
     times = times[:, member.found & ~np.isnan(times).any(axis=0)]
@@ -215,6 +216,15 @@ def _baseline(member: Member) -> str:
         date = member.date(member.number("event_step"))
         return f"The event is {f'{name}, ' if name else ''}in {date}, one of several in the fit."
     return f"The baseline is every step before {end}" + (f" ({name})." if name else ".")
+
+
+def _chance_error(member: Member) -> str:
+    """Only where the probability is the share of the sampler's draws, and not the search's."""
+    error, drawn = member.number("p_any_change_mcse"), member.statistics("any_change")
+    if np.isnan(error) or not drawn or not np.isclose(drawn["mean"], member.number("p_any_change")):
+        return ""
+    size = ceiling(error) if error >= 0.01 else "under 0.01"
+    return f"The Monte Carlo error of the probability of a change is {size}."
 
 
 def _convergence(member: Member) -> str:

@@ -136,6 +136,16 @@ class Member:
         """The probability of a change; NaN after a scan by BIC, which has none."""
         return self.values("p_change") if "p_change" in self else np.full(self.tau.size, np.nan)
 
+    @cached_property
+    def recovers(self) -> bool:
+        """Whether the change dies away, so that its size is a peak and it has a recovery.
+
+        Among several fits, those that last have ``recovery`` too, but blank at dated places.
+        """
+        if "recovery" not in self:
+            return False
+        return not (self.found.any() and np.isnan(self.values("recovery")).all())
+
     def fact(self, name: str) -> object:
         """A fact about this fit: its own variable, else the attribute, else None."""
         if name not in self:

@@ -89,7 +89,7 @@ def _by_area(member: Member, areas: list[Area]) -> Table:
         )
     peak = size_heading(member, "peak")
     header = ["latitude", "sign known", "onset", peak, "95% interval", "peak at", "recovery"]
-    if member.text("response") == "step":  # It has neither a peak to date nor a recovery.
+    if not member.recovers:  # It has neither a peak to date nor a recovery.
         header, rows = header[:-2], [row[:-2] for row in rows]
     note = "The onset is the places' median; the rest describes their mean effect, by area."
     return Table("By band", header, rows, note + " Times are lags." * is_composite(member))

@@ -100,4 +100,4 @@ def size_name(member: Member) -> str:
 
 def size_noun(member: Member, name: str) -> str:
     """What to call the sizes in the variable `name`."""
-    return "peak" if name == "peak" or member.text("response") == "pulse" else "shift"
+    return "peak" if name == "peak" or member.recovers else "shift"
