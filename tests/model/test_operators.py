@@ -9,7 +9,6 @@ from scipy.stats import multivariate_normal
 
 from tests.sampler.joint import N_STEPS, PlainModel, distances, small_problem
 from xr_changepoint.errors import InputError
-from xr_changepoint.model.free_terms import free_coefficients
 from xr_changepoint.model.geometry import MASKED_RINGS_FROM, Geometry, lay_out
 from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
@@ -49,21 +48,13 @@ def test_ring_blocks_give_the_dense_correlation(n_lon):
     np.testing.assert_allclose(vectors * basis.values @ vectors.T, expected, atol=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("n_lon", "flaw"), [(8, None), (9, None), (9, "a place is missing"), (9, "a place is repeated")]
-)
-def test_a_box_split_at_its_central_meridian_gives_the_dense_correlation(n_lon, flaw):
-    lat, lon = np.meshgrid(np.linspace(-20, 50, 6), 150 + 7.0 * np.arange(n_lon))
-    kept = {None: np.arange(lat.size), "a place is missing": np.arange(1, lat.size)}.get(
-        flaw, np.r_[0, lat.size - 6, : lat.size]
-    )
-    geometry = Geometry(lay_out(lat.ravel()[kept], lon.ravel()[kept], "dense"))
-    basis = geometry.decompose(1.3)
-    vectors, plain = basis.vectors[0], geometry.correlation(1.3)[0]
-    assert (geometry._mirror is None) == bool(flaw)
-    np.testing.assert_allclose(basis.values, np.linalg.eigvalsh(plain), atol=1e-10)
-    np.testing.assert_allclose(vectors.T @ vectors, np.eye(geometry.size), atol=1e-12)
-    np.testing.assert_allclose(vectors * basis.values @ vectors.T, plain, atol=1e-10)
+@pytest.mark.parametrize("operator", ["fft", "dense"])
+def test_couplings_are_the_precision_within_each_ring(operator):
+    geometry = Geometry(lay_out(*grid([-70, 5, 61], 5), operator))
+    basis, shape = geometry.decompose(1.3), (geometry.n_lon, geometry.n_ring)
+    plain = np.linalg.inv(np.exp(-1.3 * distances(geometry.lat, geometry.lon)))
+    expected = np.einsum("lrr->lr", plain[:, : geometry.n_ring].reshape(*shape, -1))
+    np.testing.assert_allclose(basis.couplings(1 / basis.values)[..., 0], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("n_steps", [2, 9, 300])
@@ -156,7 +147,8 @@ def test_free_coefficients_are_integrated_out_and_recovered_by_least_squares():
 
     weighted = np.linalg.solve(total, design).T
     spread = np.linalg.inv(weighted @ design)
-    arguments = model.whole_noise.covariance(state.noise), model.record.regressors, residual
+    free_coefficients = model.whole_noise.covariance(state.noise).free_coefficients
+    arguments = model.record.regressors, residual
     best = spread @ weighted @ residual.ravel()
     np.testing.assert_allclose(free_coefficients(*arguments).ravel(), best, atol=1e-6)
     draws = np.array([free_coefficients(*arguments, plain.rng).ravel() for _ in range(2000)])

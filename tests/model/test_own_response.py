@@ -1,5 +1,6 @@
 """A response of the user's own needs one class, and nothing inside the package."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +8,7 @@ import xarray as xr
 import xr_changepoint as xcp
 from tests.analysis.quick import unconverged
 from xr_changepoint.model.response import Response, Term
+from xr_changepoint.model.response.pulse import Pulse
 from xr_changepoint.model.response.tables import curves, tabulate
 
 RAMP_TIME, SIZE, N_STEPS = 4.0, 6.0, 60
@@ -53,6 +55,23 @@ def test_it_is_fitted_summarised_and_saved(data, tmp_path):
     assert (abs(result.arrival - ARRIVAL) < result.arrival_upper - result.arrival_lower).all()
     assert "ramp" in str(result.cpd.summary())
     result.to_netcdf(tmp_path / "ramp.nc")
+
+
+class Bump(Pulse):
+    name = "bump"
+
+
+@unconverged
+@pytest.mark.parametrize(("response", "recovers"), [(Ramp(), False), (Bump(), True)], ids=str)
+def test_it_is_described_by_whether_it_recovers_and_not_by_its_name(response, recovers, data):
+    result = data.cpd.fit(0, response=response, noise="separable", draws=40, **QUIET)
+    text = str(result.cpd.summary().details())
+    assert ("effect peaks at" in text, "peak at  " in text) == (recovers, recovers)
+    assert ("effect reaches" in text) != recovers
+    figure = result.cpd.plot()
+    shown = [item.get_text() for item in figure.findobj(plt.Text)]
+    plt.close(figure)
+    assert any("How long" in item for item in shown) == recovers
 
 
 @unconverged

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import xr_changepoint as xcp
 from xr_changepoint.model.model import Model
@@ -35,14 +36,18 @@ def test_a_bad_prior_is_named(make, message):
 
 
 @pytest.mark.parametrize(
-    "prior", [xcp.LogNormal(3, 0.7), xcp.InverseGamma(2, 1.5), xcp.Uniform(0.2, 5)]
+    ("prior", "plain"),
+    [
+        (xcp.LogNormal(3, 0.7), stats.lognorm(0.7, scale=3)),
+        (xcp.InverseGamma(2, 1.5), stats.invgamma(2, scale=1.5)),
+        (xcp.Uniform(0.2, 5), stats.uniform(0.2, 4.8)),
+    ],
 )
-def test_a_priors_compiled_terms_are_its_density(prior):
-    x, terms = np.linspace(-3, 3, 13), prior.log_terms
-    found = terms.power * x - terms.scale * np.exp(-x)
-    found -= terms.precision * (x - terms.centre) ** 2 / 2
-    found[(x < terms.lowest) | (x > terms.highest)] = -np.inf
-    np.testing.assert_allclose(found, [prior.density_of_log(value) for value in x])
+def test_a_priors_density_of_the_log_is_scipys(prior, plain):
+    x = np.linspace(-3, 3, 13)
+    found = np.array([prior.density_of_log(value) - prior.density_of_log(0.0) for value in x])
+    np.testing.assert_allclose(found, plain.logpdf(np.exp(x)) + x - plain.logpdf(1), atol=1e-12)
+    assert np.isfinite(prior.density_of_log(prior.typical_log(9.0)))
 
 
 def test_no_change_has_half_the_mass_or_that_of_one_date():

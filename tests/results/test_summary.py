@@ -34,6 +34,22 @@ def test_finding_comes_first_and_answers_each_question():
         assert phrase in text
 
 
+def test_a_sampled_probability_has_its_monte_carlo_error_and_the_searchs_has_none():
+    def unsure(posterior, lat, lon):
+        posterior.scalars["any_change"][:, :30] = 0
+        posterior.attrs["p_any_change_mcse"] = 0.034
+
+    result = make_result(edit=unsure)
+    assert "Monte Carlo error of the probability of a change is 0.034." in findings(result)
+    result["p_any_change"] = result.p_any_change.copy(data=0.99)
+    assert "Monte Carlo" not in findings(result)
+
+
+def test_each_of_several_fits_recovers_or_not_on_its_own():
+    result = made_up.make_ensemble()
+    assert [Member(result.isel(level=i)).recovers for i in range(2)] == [True, False]
+
+
 def test_one_table_is_shown_and_the_rest_are_one_call_away():
     report = summary(make_result(response="pulse"))
     assert len(str(report).splitlines()) <= 30

@@ -7,7 +7,6 @@ from scipy.stats import invgamma, multivariate_normal, norm
 
 from tests.sampler.joint import DECAYS, N_STEPS, PlainModel, small_problem
 from xr_changepoint.model.state import LAG, with_entry
-from xr_changepoint.sampler import projection
 from xr_changepoint.sampler.moves import lag_prior, separable_noise
 from xr_changepoint.sampler.moves.hamiltonian import energy_at
 from xr_changepoint.sampler.moves.metric import Metric
@@ -23,26 +22,17 @@ def plain_and_walker(**settings):
     return plain, Walker(plain.model, state, rng)
 
 
-@pytest.fixture(params=[True, False], ids=["condensed", "whole"])
-def condensed(request, monkeypatch):
-    monkeypatch.setattr(projection, "_WORTH_CONDENSING", -np.inf if request.param else np.inf)
-    return request.param
-
-
 @pytest.mark.parametrize("response", ["step", "pulse"])
-def test_either_frame_gives_the_residual(response, condensed):
+def test_the_table_in_modes_gives_the_residual(response):
     _, walker = plain_and_walker(response=response, free=True)
     model, state = walker.model, walker.state
-    assert (
-        walker.modes.frame(state.shape, model.front.arrival(state)).series is not None
-    ) == condensed
     expected = walker.covariance.to_modes(
         model.record.data - state.effects[0] - model.signal(state)
     )
     np.testing.assert_allclose(walker.residual, expected, atol=1e-10)
 
 
-def test_the_gradient_is_that_of_the_energy(condensed):
+def test_the_gradient_is_that_of_the_energy():
     _, walker = plain_and_walker(response="pulse", free=True)
     state, metric, nudge = walker.state, Metric(walker), 1e-6
     _, energy, by_field, by_scalar = energy_at(walker, metric, state)
@@ -97,7 +87,7 @@ def test_the_effects_evidence_is_a_normal_density():
     _, walker = plain_and_walker(response="step")
     model, covariance = walker.model, walker.covariance
     regression = Regression(walker, walker.state)
-    design = np.array([column.ravel() for column in regression.columns]).T
+    design = regression.terms[:-1].T
     mean, sd = (
         prior[: design.shape[1]] for prior in (model.sizes.effect_mean, model.sizes.effect_sd)
     )
@@ -120,6 +110,7 @@ def test_the_lag_regression_is_a_normal_density_over_its_proposal(layout):
         target += invgamma(4, scale=2).logpdf(state.lag_variance)
         unexplained = anomaly @ np.linalg.solve(correlation + trend / 0.5, anomaly)
         proposal = invgamma(4 + (plain.size - 2) / 2, scale=2 + unexplained / 2)
-        weight = lag_prior.weigh(model, state, plain.rng, redraw=False)[1]
+        prior = model.front.regression(state)
+        weight = lag_prior.regress(state.fields[LAG], prior, state.lag_variance, plain.rng)[1]
         differences.append(weight - target + proposal.logpdf(state.lag_variance))
     assert np.ptp(differences) < 1e-7

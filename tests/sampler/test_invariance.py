@@ -10,7 +10,6 @@ from scipy.stats import norm
 from tests.sampler.joint import NO_CHANGE, PlainModel, aids_for, drift, small_problem
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import with_entry
-from xr_changepoint.sampler import projection
 from xr_changepoint.sampler.diagnostics import scalar_statistics
 from xr_changepoint.sampler.linalg import rings
 from xr_changepoint.sampler.moves import front, jump, lag_prior, sizes
@@ -57,7 +56,6 @@ CASES = {
     "carry_shift": ("spread0 decay_index1", [STEP]),
     "carry_slope": ("spread1 decay_index2", [STEP, PULSE]),
     "lag_prior": ("beta0 lag_variance decay_index0", [STEP, PULSE]),
-    "continuous_taper": ("start beta0", [PULSE]),
     "continuous_front": ("start beta0 lag_variance", [PULSE]),
     "flip": ("changed", [STEP, PULSE]),
     "fresh": ("start effects1", [STEP, PULSE]),
@@ -88,14 +86,6 @@ def check(name, settings, replicates):
 @pytest.mark.parametrize("settings", MODELS, ids=label)
 def test_a_whole_iteration_keeps_the_joint_distribution(settings, effort):
     found = drift(small_problem(**settings), 200 * effort, steps=3)
-    assert found.score < LIMIT, found.name
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("settings", [STEP, PULSE], ids=label)
-def test_an_iteration_in_condensed_frames_keeps_it_too(settings, monkeypatch):
-    monkeypatch.setattr(projection, "_WORTH_CONDENSING", -np.inf)
-    found = drift(small_problem("rings", **settings), 1000)
     assert found.score < LIMIT, found.name
 
 
@@ -130,7 +120,7 @@ def test_the_front_corrects_a_poor_approximation(name, settings, effort, poor_co
 
 def test_a_front_without_its_correction_is_caught(poor_conditionals, monkeypatch):
     monkeypatch.setattr(front, "accepts", lambda rng, log_ratio: True)
-    assert alone("front", STEP, 200).score > LIMIT
+    assert alone("front", STEP, 500).score > LIMIT
 
 
 def test_a_move_that_does_nothing_is_caught(monkeypatch):
@@ -171,7 +161,7 @@ def forget_the_occam_factor(monkeypatch):
 
     def without_determinant(self, *args):
         build(self, *args)
-        self.log_evidence += np.log(self.fit.factor.diagonal()).sum()
+        self.log_evidence += np.log(self.factor.diagonal()).sum()
 
     monkeypatch.setattr(jump.Regression, "__init__", without_determinant)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.compiled import vector_kernel
 from xr_changepoint.model.geometry import Basis
 from xr_changepoint.model.time_basis import TimeBasis
 
@@ -35,19 +34,33 @@ class Covariance:
 
     def misfit(self, modes: Array) -> float:
         """Minus the log likelihood of a residual in modes, without `log_normaliser`."""
-        return 0.5 * weighted_product(modes.ravel(), modes.ravel(), self.precision.ravel())
+        return 0.5 * float(np.vdot(self.precision * modes, modes))
 
     def place_precision(self) -> Array:
         """(N, K) precision of each place's temporal modes, given all other places."""
-        geometry = self.space.geometry
-        by_wave = geometry.by_wavenumber(self.space.vectors**2, self.precision)
-        by_ring = by_wave.reshape(geometry.n_lon, geometry.n_ring, -1).mean(axis=0)
-        return np.tile(by_ring, (geometry.n_lon, 1))
+        return np.tile(self.space.couplings(self.precision)[0], (self.space.geometry.n_lon, 1))
 
+    def free_coefficients(
+        self, regressors: Array, residual: Array, rng: np.random.Generator | None = None
+    ) -> Array:
+        """(N, R) generalised least-squares coefficients of `regressors` (M, R) in `residual`.
 
-@vector_kernel
-def weighted_product(a: Array, b: Array, weights: Array) -> float:
-    total = 0.0
-    for i in range(len(weights)):
-        total += weights[i] * a[i] * b[i]
-    return total
+        The covariance must span all of time. With `rng` they are drawn from their posterior under
+        a flat prior.
+        """
+        size = np.linalg.norm(regressors, axis=0)
+        design = self.time.vectors.T @ (regressors / size)
+        modes = self.to_modes(residual)
+        if rng is not None:
+            modes = modes + rng.standard_normal(modes.shape) / np.sqrt(self.precision)
+        pull = (self.precision * modes) @ design
+        count = design.shape[1]
+        batch = max(1, 2_000_000 // design.size)
+        solved = np.empty(pull.shape)
+        for first in range(0, len(pull), batch):
+            rows = slice(first, first + batch)
+            gram = (design.T * self.precision[rows, None, :]) @ design
+            # A season that is never observed repeats the terms of its empty steps.
+            gram += 1e-12 * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(count)
+            solved[rows] = np.linalg.solve(gram, pull[rows, :, None])[..., 0]
+        return self.space.from_modes(solved) / size

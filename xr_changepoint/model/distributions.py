@@ -1,6 +1,7 @@
 """The families that priors are written in."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,13 +43,34 @@ class Normal:
         if not math.isfinite(self.mean):
             raise InputError(f"Normal's mean must be finite; got {self.mean!r}.")
 
-    def log_density(self, x: float) -> float:
-        """Log density at `x`, up to a constant."""
-        return -0.5 * ((x - self.mean) / self.sd) ** 2
+
+class _OfPositive(ABC):
+    """A prior on a positive number, which is sampled through its logarithm."""
+
+    @property
+    @abstractmethod
+    def log_terms(self) -> LogTerms:
+        """The density of the logarithm as numbers, which compiled code can read too."""
+
+    def density_of_log(self, log_x: float) -> float:
+        """Log density of the logarithm, up to a constant."""
+        power, scale, centre, precision, lowest, highest = self.log_terms
+        if not lowest <= log_x <= highest:
+            return -math.inf
+        normal = precision * (log_x - centre) ** 2 / 2
+        return power * log_x - scale * math.exp(min(-log_x, 600)) - normal
+
+    def typical_log(self, guess: float) -> float:
+        """A logarithm to start sampling from, given a guess at it."""
+        terms = self.log_terms
+        if terms.precision:
+            return terms.centre
+        inside = terms.lowest <= guess <= terms.highest
+        return guess if inside else (terms.lowest + terms.highest) / 2
 
 
 @dataclass(frozen=True)
-class LogNormal:
+class LogNormal(_OfPositive):
     """A prior under which the logarithm is normal with standard deviation `log_sd`.
 
     Examples
@@ -63,22 +85,13 @@ class LogNormal:
     def __post_init__(self) -> None:
         _require_positive("LogNormal", median=self.median, log_sd=self.log_sd)
 
-    def density_of_log(self, log_x: float) -> float:
-        """Log density of the logarithm, up to a constant."""
-        return -0.5 * ((log_x - math.log(self.median)) / self.log_sd) ** 2
-
     @property
     def log_terms(self) -> LogTerms:
-        """`density_of_log` as numbers."""
         return LogTerms(centre=math.log(self.median), precision=self.log_sd**-2)
-
-    def typical_log(self, guess: float) -> float:
-        """A logarithm to start sampling from, given a guess at it."""
-        return math.log(self.median)
 
 
 @dataclass(frozen=True)
-class InverseGamma:
+class InverseGamma(_OfPositive):
     """An inverse-gamma prior on a variance, with mode ``scale / (shape + 1)``.
 
     Examples
@@ -93,22 +106,13 @@ class InverseGamma:
     def __post_init__(self) -> None:
         _require_positive("InverseGamma", shape=self.shape, scale=self.scale)
 
-    def density_of_log(self, log_x: float) -> float:
-        """Log density of the logarithm, up to a constant."""
-        return -self.shape * log_x - self.scale * math.exp(min(-log_x, 600))
-
     @property
     def log_terms(self) -> LogTerms:
-        """`density_of_log` as numbers."""
         return LogTerms(power=-self.shape, scale=self.scale)
-
-    def typical_log(self, guess: float) -> float:
-        """A logarithm to start sampling from, given a guess at it."""
-        return guess
 
 
 @dataclass(frozen=True)
-class Uniform:
+class Uniform(_OfPositive):
     """A uniform prior on a positive range.
 
     Examples
@@ -123,19 +127,9 @@ class Uniform:
     def __post_init__(self) -> None:
         _require_positive("Uniform", lower=self.lower, width=self.upper - self.lower)
 
-    def density_of_log(self, log_x: float) -> float:
-        """Log density of the logarithm, up to a constant."""
-        return log_x if math.log(self.lower) <= log_x <= math.log(self.upper) else -math.inf
-
     @property
     def log_terms(self) -> LogTerms:
-        """`density_of_log` as numbers."""
         return LogTerms(power=1.0, lowest=math.log(self.lower), highest=math.log(self.upper))
-
-    def typical_log(self, guess: float) -> float:
-        """A logarithm to start sampling from, given a guess at it."""
-        inside = math.isfinite(self.density_of_log(guess))
-        return guess if inside else 0.5 * math.log(self.lower * self.upper)
 
 
 #: Any prior on a positive number.

@@ -1,7 +1,7 @@
 """When the change arrives: the prior of its start and of each place's lag."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,30 @@ def _arrivals(start: float, log_lag: Array, pinned: int, n_steps: int) -> Array:
     return out
 
 
+class LagPrior(NamedTuple):
+    """The log lags as a regression on the distances, at one decay, for compiled code."""
+
+    hartley: Array
+    #: The eigenvectors of their correlation, and the roots of its eigenvalues.
+    vectors: Array
+    scales: Array
+    log_determinant: float
+    #: (beta, N) the distances in those modes and in units of beta's prior, rotated to be
+    #: uncorrelated; their sums of squares; and that rotation.
+    design: Array
+    strength: Array
+    rotation: Array
+    #: (N,) the log lags at beta's prior mean.
+    trend: Array
+    variance_shape: float
+    variance_scale: float
+
+
 class Front:
     """Its lags are absolute distances from the origin, each divided by its standard deviation."""
 
     def __init__(self, problem: Problem, geometry: Geometry, observed: Array, priors: Any) -> None:
-        self._geometry, self._observed, self._decays = geometry, observed, priors.lag_decay
+        self._geometry, self._observed, self._priors = geometry, observed, priors
         #: Whether the start may lie anywhere within a step.
         self.continuous = problem.course.continuous
         self.start_weights = start_weights(problem)
@@ -56,7 +75,7 @@ class Front:
         self.beta_names = np.array(["beta_lon", "beta_lat"])[used].tolist()
         self.beta_mean = np.array([getattr(priors, name).mean for name in self.beta_names], float)
         self.beta_sd = np.array([getattr(priors, name).sd for name in self.beta_names], float)
-        self._designs: dict[int, tuple[Array, Array]] = {}
+        self._regressions: dict[int, LagPrior] = {}
 
     def arrival(self, state: State) -> Array:
         """When the change reaches each place, in steps; M if it does not."""
@@ -72,22 +91,24 @@ class Front:
         """Whether the earliest onset is one that the prior allows."""
         return not state.changed or self.allowed[int(self.arrival(state)[self._observed].min())]
 
-    def lag_design(self, decay_index: int) -> tuple[Array, Array]:
-        """The lags as whitened, uncorrelated regressors in a basis's modes, and their rotation.
-
-        They are in units of beta's prior.
-        """
-        if decay_index not in self._designs:
-            basis, design = self._geometry.basis(self._decays[decay_index]), self.lags
-            if self.beta_names:
-                design = basis.to_modes(self.lags * self.beta_sd) / np.sqrt(basis.values)[:, None]
-            rotation = np.linalg.eigh(design.T @ design)[1]
-            self._designs[decay_index] = design @ rotation, rotation
-        return self._designs[decay_index]
+    def regression(self, state: State) -> LagPrior:
+        """At the state's decay."""
+        if (index := int(state.decay_index[LAG])) not in self._regressions:
+            basis = self._geometry.basis(self._priors.lag_decay[index])
+            scales, variance = np.sqrt(basis.values), self._priors.lag_variance
+            modes = [basis.to_modes(lags) / scales for lags in (self.lags * self.beta_sd).T]
+            design = np.reshape(modes, (-1, len(scales)))
+            strength, rotation = np.linalg.eigh(design @ design.T)
+            self._regressions[index] = LagPrior(
+                self._geometry.hartley, basis.vectors, scales, basis.log_determinant,
+                rotation.T @ design, np.maximum(strength, 0), np.ascontiguousarray(rotation),
+                self.lags @ self.beta_mean, float(variance.shape), float(variance.scale),
+            )  # fmt: skip
+        return self._regressions[index]
 
     def lag_log_prior(self, state: State) -> float:
         """Log density of the log lags given their parameters."""
-        basis = self._geometry.basis(self._decays[state.decay_index[LAG]])
+        basis = self._geometry.basis(self._priors.lag_decay[state.decay_index[LAG]])
         return basis.log_density(state.fields[LAG] - self.lags @ state.beta, state.lag_variance)
 
 

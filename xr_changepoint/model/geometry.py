@@ -21,7 +21,6 @@ MASKED_RINGS_FROM = 1000
 _MIN_RING_SHARE = 0.4
 _MIN_RING_LENGTH = 4
 _SAME_DEGREE = 1e-3
-_MIRROR_FROM = 40
 
 
 def great_circle(a: Array, b: Array) -> Array:
@@ -82,25 +81,6 @@ def _as_rings(lat: Array, lon: Array) -> Layout | None:
     return Layout(np.tile(ring_lat, n_lon), np.repeat(all_lon, len(ring_lat)), n_lon, position)
 
 
-def _mirrored_eigh(matrix: Array, image: Array) -> tuple[Array, Array]:
-    """`eigh` of a matrix that swapping places with their `image` leaves alone.
-
-    Its even and odd eigenvectors are two problems of half the size, and a quarter of the work.
-    """
-    places = np.arange(len(image))
-    values, vectors, filled = np.empty(len(image)), np.zeros(matrix.shape), 0
-    for sign, half in ((1, places[places <= image]), (-1, places[places < image])):
-        weight = np.where(half == image[half], np.sqrt(0.5), 1.0)[:, None]
-        rows, modes = matrix[half], slice(filled, filled + len(half))
-        folded = weight * (rows[:, half] + sign * rows[:, image[half]]) * weight.T
-        values[modes], part = np.linalg.eigh(folded)
-        part *= np.sqrt(0.5) / weight
-        vectors[half, modes], vectors[image[half], modes] = part, sign * part
-        filled += len(half)
-    order = np.argsort(values)
-    return values[order], vectors.take(order, axis=1)
-
-
 class Geometry:
     """Distances between the places of a layout, and their correlations' eigenbases."""
 
@@ -149,16 +129,6 @@ class Geometry:
         first = everyone[0][:, None]
         return np.stack([self.distance(first, other[None]) for other in everyone[: self.n_wave]])
 
-    @cached_property
-    def _mirror(self) -> Array | None:
-        """Each place's image in a central meridian, if the places are symmetric as a box's are."""
-        if self.n_lon > 1 or self.size < _MIRROR_FROM or self._own_distance.any():
-            return None
-        x, y, _ = self.points.sum(axis=0)
-        centre = np.degrees(np.arctan2(y, x))
-        gap, image = KDTree(self.points).query(unit_vectors(self.lat, 2 * centre - self.lon))
-        return image if gap.max() < 1e-12 else None
-
     def correlation(self, decay: float) -> Array:
         """Blocks of ``exp(-decay * distance)``, one for each wavenumber."""
         blocks = np.exp(-decay * self._ring_distance)
@@ -169,11 +139,7 @@ class Geometry:
 
     def decompose(self, decay: float) -> "Basis":
         """Eigenbasis of ``exp(-decay * distance)``."""
-        blocks = self.correlation(decay)
-        if self._mirror is None:
-            values, vectors = np.linalg.eigh(blocks)
-        else:
-            values, vectors = (part[None] for part in _mirrored_eigh(blocks[0], self._mirror))
+        values, vectors = np.linalg.eigh(self.correlation(decay))
         values = np.maximum(values[self.wave].ravel(), 1e-13 * values.max())
         return Basis(self, np.ascontiguousarray(vectors), values)
 
@@ -238,6 +204,12 @@ class Basis:
     @cached_property
     def log_determinant(self) -> float:
         return float(np.log(self.values).sum())
+
+    def couplings(self, spectrum: Array) -> Array:
+        """(lag in longitude, ring, K) entries of ``V diag(spectrum) V'`` within each ring."""
+        geometry = self.geometry
+        by_lag = geometry.along_longitude(geometry.by_wavenumber(self.vectors**2, spectrum))
+        return by_lag.reshape(geometry.n_lon, geometry.n_ring, -1) / np.sqrt(geometry.n_lon)
 
     def blocks(self, spectrum: Array) -> Array:
         """Blocks of ``V diag(spectrum) V'``."""

@@ -15,7 +15,7 @@ from xr_changepoint.model.noise.spectral import SpectralNoise
 from xr_changepoint.model.priors import with_defaults
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.record import Record
-from xr_changepoint.model.response.base import Tables
+from xr_changepoint.model.response.base import tables_in
 from xr_changepoint.model.response.tables import curves
 from xr_changepoint.model.sizes import Sizes
 from xr_changepoint.model.state import LAG, State
@@ -60,7 +60,7 @@ class Model:
         chance = 1 / (self.front.allowed.sum() + 1) if chance == "uniform" else chance
         self.log_odds = math.log((1 - chance) / chance) if chance > 0 else math.inf
         #: The response over the steps themselves.
-        self.table = Tables(self.response, np.eye(self.n_steps))
+        self.table = tables_in(self.response, np.eye(self.n_steps))
 
     def _noise_across(self, regressors: Array) -> Noise:
         make = NOISE_MODELS[self.problem.noise]
@@ -75,9 +75,18 @@ class Model:
         """`noise` over all of time, the directions of the free regressors included."""
         return self._noise_across(self.record.regressors[:, :0])
 
+    def decay(self, state: State, field: int) -> float:
+        return self.decays[field][state.decay_index[field]]
+
     def basis(self, state: State, field: int) -> Basis:
         """Eigenbasis of a field's prior correlation."""
-        return self.geometry.basis(self.decays[field][state.decay_index[field]])
+        return self.geometry.basis(self.decay(state, field))
+
+    def anomaly(self, state: State, field: int) -> tuple[Array, float]:
+        """A field less its prior mean, and its prior variance."""
+        if field == LAG:
+            return state.fields[LAG] - self.front.lags @ state.beta, state.lag_variance
+        return state.fields[field], 1.0
 
     def signal(self, state: State) -> Array:
         """(N, M) the change, step by step."""
@@ -96,6 +105,11 @@ class Model:
     def active_extra(self, state: State) -> Array:
         """`state.extra` where it is switched on, and zero elsewhere."""
         return state.extra * (self.record.gaps | self.noisier(self.front.arrival(state)))
+
+    def with_extra(self, state: State, active: Array, standard: Array) -> State:
+        """`state` with `active` where extras are on, and scaled `standard` normals elsewhere."""
+        is_on = self.record.gaps | self.noisier(self.front.arrival(state))
+        return state.replace(extra=np.where(is_on, active, state.extra_variance**0.5 * standard))
 
     def complete_data(self, state: State) -> Array:
         """(N, M) the data with gaps imputed and the extra noise taken out."""
@@ -127,9 +141,3 @@ class Model:
             spread=self.priors.max_spread * rng.random(2),
             shape=self.shape_mean + self.shape_sd * rng.standard_normal(len(self.shape_sd)),
         )
-
-    def draw_admitted_change(self, state: State, rng: np.random.Generator) -> State:
-        """An exact draw of the change from its prior."""
-        while not self.front.admits(drawn := self.draw_change(state, rng)):
-            pass
-        return drawn

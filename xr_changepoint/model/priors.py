@@ -146,13 +146,7 @@ def _checked_values(name: str, given: Sequence[float]) -> tuple[float, ...]:
 
 
 def with_defaults(
-    priors: Priors,
-    *,
-    centre: float,
-    scale: float,
-    n_steps: int,
-    diameter: float,
-    max_spread: float,
+    priors: Priors, *, centre: float, scale: float, n_steps: int, diameter: float, max_spread: float
 ) -> Any:
     """`priors` with defaults but for `tau0` and the shape, and fixed values as narrow priors."""
     weak_variance = InverseGamma(0.1, scale**2 / 1000)

@@ -17,10 +17,8 @@ class Record:
         n_steps = problem.values.shape[1]
         values = np.full((len(layout.lat), n_steps), np.nan)
         values[layout.position] = problem.values
-        self.centre, self.scale = (
-            float(np.nanmean(problem.values)),
-            float(np.nanstd(problem.values)),
-        )
+        self.centre = float(np.nanmean(problem.values))
+        self.scale = float(np.nanstd(problem.values))
         self.missing = np.isnan(values)
         self.data = np.nan_to_num(values, copy=False)
         self.observed = ~self.missing.all(axis=1)

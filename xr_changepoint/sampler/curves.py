@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.response.base import Response, Tables
+from xr_changepoint.model.response.base import Response, tables_in
 from xr_changepoint.model.response.tables import curves
 
 
@@ -27,7 +27,7 @@ class ChangeCurves:
     def __call__(self, draws: Array, places: Array) -> Array:
         """(draws, places, M) for two arrays of indices; zero where a place does not change."""
         out = np.empty((len(draws), len(places), self.n_steps), dtype=np.float32)
-        table = Tables(self.response, np.eye(self.n_steps))
+        table = tables_in(self.response, np.eye(self.n_steps))
         for row, draw in zip(out, draws, strict=True):
             change = self.changes[draw].take(places, axis=1).astype(float)
             row[:] = curves(*table(self.shapes[draw]), *change)
@@ -37,9 +37,8 @@ class ChangeCurves:
         """`Posterior.fields`."""
         found: dict[str, list[Array]] = {}
         for shape, change in zip(np.exp(self.shapes), self.changes, strict=True):
-            for name, row in self.response.fields(
-                shape, change.astype(float), recovery_fraction
-            ).items():
+            own = self.response.fields(shape, change.astype(float), recovery_fraction)
+            for name, row in own.items():
                 found.setdefault(name, []).append(row.astype(np.float32))
         reached = self.changes[:, 0] < self.n_steps
         return {name: np.where(reached, rows, np.nan) for name, rows in found.items()}

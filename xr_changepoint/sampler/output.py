@@ -1,20 +1,12 @@
 """What the sampler hands to the labelled layer."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from xr_changepoint._types import Array
 
-
-class Curves(Protocol):
-    """Joint draws of the change alone."""
-
-    @property
-    def n_draws(self) -> int: ...
-
-    def __call__(self, draws: Array, places: Array) -> Array:
-        """Float32 (draws, places, M) for two arrays of indices."""
-        ...
+if TYPE_CHECKING:  # Reading a result should not load numba.
+    from xr_changepoint.sampler.curves import ChangeCurves
 
 
 @dataclass
@@ -84,5 +76,5 @@ class Posterior:
     lag_scale: tuple[float, float]
     origin: int | None
     attrs: dict[str, str | int | float]
-    curves: Curves | None = None
+    curves: "ChangeCurves | None" = None
     arrivals: Array | None = None

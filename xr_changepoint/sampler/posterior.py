@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.free_terms import free_coefficients
 from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import State
@@ -38,9 +37,8 @@ def combine(workspace: Workspace, diagnosis: Diagnosis, *bodies: Body) -> Poster
     extra = _mean_extra_variance(model, onset_probability, scalars)
     at_mean, at_mean_error = _deviance_at(model, residual, noise, extra)
     if given := model.record.n_given_regressors:
-        coefficients = free_coefficients(
-            model.whole_noise.covariance(noise), model.record.regressors, residual
-        )
+        whole = model.whole_noise.covariance(noise)
+        coefficients = whole.free_coefficients(model.record.regressors, residual)
         mean = mean + coefficients[:, :given] @ model.record.regressors[:, :given].T
 
     changes = np.array([draw for tally in tallies for draw in tally.changes])
@@ -114,8 +112,6 @@ def _whitened(model: Model, state: State) -> Array:
     # Variance that is lacking only because of the nugget's floor is no fault of the model, so
     # those modes are scaled up to make it good.
     own = np.maximum(np.mean(modes**2, axis=1, keepdims=True), 1e-12)
-    lacking = np.clip(
-        1 - own, 0, np.mean(covariance.floor * covariance.precision, 1, keepdims=True)
-    )
+    lacking = np.clip(1 - own, 0, covariance.floor * covariance.precision.mean(1, keepdims=True))
     white = covariance.from_modes(modes * np.sqrt(1 + lacking / own))
     return np.where(model.record.missing, np.nan, white)

@@ -21,9 +21,8 @@ def observed_log_likelihood(walker: Walker, fresh_probe: bool = False) -> float:
     model, state = walker.model, walker.state
     if not model.has_extra:
         return walker.covariance.log_normaliser - walker.misfit
-    residual = (
-        model.record.data - state.extra * model.record.gaps - state.effects[0] - model.signal(state)
-    )
+    imputed = model.record.data - state.extra * model.record.gaps
+    residual = imputed - state.effects[0] - model.signal(state)
     extra = state.extra_variance * model.noisier(model.front.arrival(state))
     probes, seed = (1, int(walker.rng.integers(2**63))) if fresh_probe else (None, 0)
     return log_likelihood(walker.covariance, residual, model.record.gaps, extra, probes, seed)
@@ -44,11 +43,11 @@ def change_scalars(model: Model, state: State) -> dict[str, float]:
     scalars |= model.response.derived(state.effects[1], *shape)
     if len(arrival) > 1:
         scalars["lag_variance"] = state.lag_variance
-        scalars["lag_decay"] = model.decays[LAG][state.decay_index[LAG]]
+        scalars["lag_decay"] = model.decay(state, LAG)
         for field in model.sizes.fields:
             name = {SHIFT: "shift", SLOPE: "slope"}[field]
             scalars[f"{name}_spread"] = state.spread[field - SHIFT]
-            scalars[f"{name}_decay"] = model.decays[field][state.decay_index[field]]
+            scalars[f"{name}_decay"] = model.decay(state, field)
     if model.variance_sign:
         scalars["extra_variance"] = state.extra_variance
     return scalars

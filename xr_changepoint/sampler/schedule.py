@@ -106,7 +106,6 @@ MOVES = (
     Move("carry_shift", _carry(SHIFT), _by_sizes(0, 1)),
     Move("carry_slope", _carry(SLOPE), _by_sizes(0, 1, "slope_sizes"), _has_slope),
     Move("lag_prior", update_lag_prior, lambda f: 0.35 if f.white else 1, _front_is_free),
-    _continuous("continuous_taper", taper.taper_continuous, lambda f: 0.5),
     _sliding("continuous_front", front.move_continuous, lambda f: 1),
     _always("flip", jump.flip, lambda f: 2 * _jumps(f)),
     Move("fresh", jump.fresh, _jumps),

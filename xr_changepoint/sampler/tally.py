@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.free_terms import free_coefficients
 from xr_changepoint.model.model import Model
 from xr_changepoint.sampler.walker import Walker
 
@@ -81,5 +80,5 @@ def _covariate_effects(walker: Walker, signal: Array) -> Array:
         return np.zeros((0, len(model.layout.position)))
     residual = model.complete_data(state) - state.effects[0] - signal
     covariance = model.whole_noise.covariance(state.noise)
-    drawn = free_coefficients(covariance, model.record.regressors, residual, walker.rng)
+    drawn = covariance.free_coefficients(model.record.regressors, residual, walker.rng)
     return drawn[model.layout.position, : model.record.n_covariates].T

@@ -21,9 +21,9 @@ class HeldNoise:
         model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
         self.model, self.rng, self.state = model, rng, state
         self._walker, self.white = walker, 1 / covariance.precision.max()
-        part = covariance.from_modes(
-            _white_modes(walker.residual, covariance.precision, self.white, rng)
-        )
+        share = self.white * covariance.precision
+        scatter = np.sqrt(self.white * np.maximum(1 - share, 0)) * rng.standard_normal(share.shape)
+        part = covariance.from_modes(share * walker.residual + scatter)
         if (free := covariance.time.free).size:
             noise = rng.standard_normal((model.n_places, free.shape[1]))
             part += math.sqrt(self.white) * noise @ free.T
@@ -43,10 +43,8 @@ class HeldNoise:
         """(N, M + 1) log likelihood of each whole onset, the extra noise integrated out."""
         if self._scores is None:
             model, state = self.model, self.state
-            early, late = (
-                self.white + state.extra_variance * (model.variance_sign == sign)
-                for sign in (-1, 1)
-            )
+            early = self.white + state.extra_variance * (model.variance_sign < 0)
+            late = self.white + state.extra_variance * (model.variance_sign > 0)
             c0, c1 = model.sizes.coefficients(state)
             missing = model.record.missing
             self._scores = _onset_scores(self.series, missing, c0, c1, self.white, early, late)
@@ -54,56 +52,13 @@ class HeldNoise:
 
     def release(self) -> None:
         """Move the walker to the state, with the extra noise redrawn to suit it."""
-        walker, model, state = self._walker, self.model, self.state
-        if not model.variance_sign:
-            walker.move_to(state)
-            return
-        signal, noisier = model.signal(state), model.noisier(model.front.arrival(state))
-        extra, residual = _split_noise(
-            self.series - signal, model.record.data - (signal + state.effects[0]), state.extra,
-            noisier, model.record.gaps, state.extra_variance, self.white, self.rng,
-        )  # fmt: skip
-        walker.move_to(state.replace(extra=extra), walker.covariance.to_modes(residual))
-
-
-@kernel
-def _split_noise(
-    noise: Array,
-    residual: Array,
-    previous: Array,
-    noisier: Array,
-    gaps: Array,
-    variance: float,
-    white: float,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """The extra noise given its sum with the white part, and `residual` less it, in place."""
-    extra, kept = np.empty(noise.shape), variance / (variance + white)
-    idle_sd, active_sd = math.sqrt(variance), math.sqrt(kept * white)
-    for s in range(len(noise)):
-        for t in range(noise.shape[1]):
-            if gaps[s, t]:
-                extra[s, t] = previous[s, t]
-            elif noisier[s, t]:
-                extra[s, t] = kept * noise[s, t] + active_sd * rng.standard_normal()
-            else:
-                extra[s, t] = idle_sd * rng.standard_normal()
-                continue
-            residual[s, t] -= extra[s, t]
-    return extra, residual
-
-
-@kernel
-def _white_modes(
-    residual: Array, precision: Array, white: float, rng: np.random.Generator
-) -> Array:
-    out = np.empty(residual.shape)
-    for m in range(len(residual)):
-        for k in range(residual.shape[1]):
-            share = white * precision[m, k]
-            spread = math.sqrt(white * max(1 - share, 0.0))
-            out[m, k] = share * residual[m, k] + spread * rng.standard_normal()
-    return out
+        model, state = self.model, self.state
+        if model.variance_sign:
+            noise = self.rng.standard_normal(self.series.shape)
+            kept = state.extra_variance / (state.extra_variance + self.white)
+            on = kept * (self.series - model.signal(state)) + math.sqrt(kept * self.white) * noise
+            state = model.with_extra(state, np.where(model.record.gaps, state.extra, on), noise)
+        self._walker.move_to(state)
 
 
 @kernel

@@ -1,8 +1,9 @@
 """What the sampler needs of a noise model."""
 
-import math
 from collections.abc import Callable
 from typing import Protocol
+
+import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import vector_kernel
@@ -35,7 +36,4 @@ class Noise(Protocol):
 @vector_kernel
 def whittle(variance: Array, count: Array, squares: Array) -> float:
     """Log likelihood of grouped independent modes, without the term in 2π."""
-    total = 0.0
-    for i in range(len(variance)):
-        total += count[i] * math.log(variance[i]) + squares[i] / variance[i]
-    return -0.5 * total
+    return -0.5 * np.sum(count * np.log(variance) + squares / variance)

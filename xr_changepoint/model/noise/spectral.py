@@ -62,8 +62,10 @@ class SpectralNoise:
         self._time = autoregressive_basis(_REFERENCE_CORRELATION, *time)
         excess = max(record.scale**2 - _DWARFED, 0.0) if record.standardised else 0.0
         floor = (priors.nugget_floor + 1e-10) * record.quiet_variance + _MISFIT_SHARE * excess
-        self._group, scales, zonal = _group_modes(self._space)
-        self._band, cosine = _group_frequencies(self._time)
+        group, scales, zonal = _group_modes(self._space)
+        band, cosine = _group_frequencies(self._time)
+        #: (N, K) each mode's place among the flattened groups and bands.
+        self._cell = group[:, None] * len(cosine) + band
         # Each parameter's effect on each group's log variance, memory and log slow power.
         one, none = np.ones_like(scales), np.zeros_like(scales)
         effects = {
@@ -75,7 +77,7 @@ class SpectralNoise:
         if len(scales) > 1:
             effects |= {"smoothness": (scales, none, none), "memory_scale": (none, scales, none)}
         if len(scales) > 3:
-            effects["log_curvature"] = (np.mean(scales[self._group] ** 2) - scales**2, none, none)
+            effects["log_curvature"] = (np.mean(scales[group] ** 2) - scales**2, none, none)
             # The largest mode is close to the mean of the domain, which budgets often constrain.
             effects["mean_variance"] = (1.0 * (scales == scales.max()), none, none)
         if 0 < zonal.sum() < len(zonal):
@@ -89,15 +91,13 @@ class SpectralNoise:
             # Concave only: a convex spectrum could imitate the nugget, and make a second mode.
             np.array([name == "log_curvature" for name in self.names]),
             cosine,
-            np.outer(np.bincount(self._group), np.bincount(self._band)).astype(float),
+            np.outer(np.bincount(group), np.bincount(band)).astype(float),
             record.scale**2,
             floor,
             excess / (excess + _DWARFED),
         )
         self.start = np.array([float(priors.spectrum[name].mean) for name in self.names])
-        self.white = np.append(
-            [math.log(record.quiet_variance / record.scale**2), 10], self.start[2:]
-        )
+        self.white = np.r_[math.log(record.quiet_variance / record.scale**2), 10, self.start[2:]]
         self.prior_sd = np.array([priors.spectrum[name].sd for name in self.names])
 
     def log_prior(self, theta: Array) -> float:
@@ -106,17 +106,16 @@ class SpectralNoise:
 
     def covariance(self, theta: Array) -> Covariance:
         grouped = 1 / variances(theta, self.spectrum)
-        precision = grouped.take(self._band, axis=1).take(self._group, axis=0)
+        precision = grouped.take(self._cell)
         normaliser = 0.5 * float(np.vdot(self.spectrum.counts, np.log(grouped / (2 * np.pi))))
         return Covariance(self._space, self._time, precision, normaliser, self.spectrum.floor)
 
     def squares(self, modes: Array) -> Array:
-        """(group, band) sums of squares of a residual."""
-        out = np.zeros(self.spectrum.counts.shape)
-        return _grouped_squares(modes, self._group, self._band, out)
+        """A residual's sum of squares in each group and band, flattened."""
+        return np.bincount(self._cell.ravel(), modes.ravel() ** 2)
 
     def periodogram(self, current: Covariance, modes: Array) -> Periodogram:
-        count, squares = self.spectrum.counts.ravel(), self.squares(modes).ravel()
+        count, squares = self.spectrum.counts.ravel(), self.squares(modes)
         return lambda theta: (variances(theta, self.spectrum).ravel(), count, squares)
 
     def describe(self, theta: Array) -> dict[str, float]:
@@ -131,44 +130,18 @@ class SpectralNoise:
 def variances(theta: Array, spectrum: Spectrum) -> Array:
     """(group, band) variance of a mode."""
     effects, cosine, counts = spectrum.effects, spectrum.cosine, spectrum.counts
-    sizes = np.empty(len(theta))
-    for p in range(len(theta)):
-        sizes[p] = math.exp(theta[p]) if spectrum.is_log[p] else theta[p]
+    sizes = np.where(spectrum.is_log, np.exp(theta), theta)
+    log_size, memory, log_slow = np.dot(sizes, effects.reshape(len(sizes), -1)).reshape(3, -1)
     whole, odds = spectrum.unit * math.exp(theta[0]), math.exp(theta[1])
-    out, total, count = np.empty(counts.shape), 0.0, 0.0
-    for group in range(effects.shape[2]):
-        log_size, memory, log_slow = 0.0, 0.0, 0.0
-        for p in range(len(theta)):
-            log_size += sizes[p] * effects[p, 0, group]
-            memory += sizes[p] * effects[p, 1, group]
-            log_slow += sizes[p] * effects[p, 2, group]
-        innovation = whole / (1 + odds) * math.exp(min(log_size, 100.0))
-        rho, r = 0.999 * math.tanh(memory), _SLOW_CORRELATION
-        slow = math.exp(log_slow) * (1 - r) ** 2
+    out, r = np.empty(counts.shape), _SLOW_CORRELATION
+    for group in range(len(out)):
+        innovation = whole / (1 + odds) * math.exp(min(log_size[group], 100.0))
+        rho, slow = 0.999 * math.tanh(memory[group]), math.exp(log_slow[group]) * (1 - r) ** 2
         for band in range(len(cosine)):
             boost = 1 + slow / (1 + r * r - 2 * r * cosine[band])
             out[group, band] = innovation * boost / (1 + rho * rho - 2 * rho * cosine[band])
-            total += out[group, band] * counts[group, band]
-            count += counts[group, band]
-    kept = 1 / (1 + spectrum.inverse_cap * total / count)
-    nugget = whole * odds / (1 + odds) + spectrum.floor
-    for group in range(len(out)):
-        for band in range(len(cosine)):
-            out[group, band] = kept * out[group, band] + nugget
-    return out
-
-
-@vector_kernel
-def _grouped_squares(modes: Array, group: Array, band: Array, out: Array) -> Array:
-    by_group = np.zeros((out.shape[0], modes.shape[1]))
-    for m in range(modes.shape[0]):
-        row = by_group[group[m]]
-        for k in range(modes.shape[1]):
-            row[k] += modes[m, k] ** 2
-    for g in range(out.shape[0]):
-        for k in range(modes.shape[1]):
-            out[g, band[k]] += by_group[g, k]
-    return out
+    kept = 1 / (1 + spectrum.inverse_cap * np.vdot(out.ravel(), counts.ravel()) / counts.sum())
+    return kept * out + (whole * odds / (1 + odds) + spectrum.floor)
 
 
 def _group_modes(space: Basis) -> tuple[Array, Array, Array]:

@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +73,7 @@ class Response(ABC):
                 row = rows.setdefault(rate, [0.0] * 4)
                 row[2 * i] += constant
                 row[2 * i + 1] += linear
-        terms = np.array([[rate, *row] for rate, row in rows.items()], dtype=float)
-        return tables.form_of(terms, self.continuous)
+        return tables.form_of(rows, self.continuous)
 
     def __str__(self) -> str:
         return self.name
@@ -84,18 +85,12 @@ class Response(ABC):
         return f"{self.name}{curves, priors, self.continuous, self.has_trend, self.max_spread}"
 
 
-class Tables:
-    """A response in a temporal `basis` (M, K): call it with a log shape for the table and form."""
+def tables_in(response: Response, basis: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """Gives a response's table in a temporal `basis` (M, K), and its form, at a log shape."""
 
-    def __init__(self, response: Response, basis: Array) -> None:
-        self._response, self._basis = response, basis
-        self._recent: dict[bytes, tuple[Array, Array]] = {}
+    @lru_cache(3)
+    def build(*log_shape: float) -> tuple[Array, Array]:
+        form = response.form(np.array(log_shape))
+        return tables.tabulate(form, basis), form
 
-    def __call__(self, log_shape: Array) -> tuple[Array, Array]:
-        key, recent = log_shape.tobytes(), self._recent
-        if (found := recent.get(key)) is None:
-            form = self._response.form(log_shape)
-            found = tables.tabulate(form, self._basis), form
-            # Replaced and never changed, since chains in threads share it.
-            self._recent = {**dict(list(recent.items())[-1:]), key: found}
-        return found
+    return lambda log_shape: build(*log_shape.tolist())

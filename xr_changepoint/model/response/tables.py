@@ -26,15 +26,10 @@ def _integrals(rate: float, end: float) -> tuple[float, float]:
     return whole, (whole - end * (1 - rate * whole)) / rate
 
 
-@kernel
-def form_of(terms: Array, continuous: bool) -> Array:
-    """The form whose first five columns are `terms`."""
-    form = np.full((len(terms), _CONTINUOUS + 1), 1.0 if continuous else 0.0)
-    for r in range(len(terms)):
-        for column in range(_WHOLE):
-            form[r, column] = terms[r, column]
-        form[r, _WHOLE], form[r, _WHOLE_LINEAR] = _integrals(terms[r, _RATE], 1.0)
-    return form
+def form_of(terms: dict[float, list[float]], continuous: bool) -> Array:
+    """The form of each rate's a and b in both curves."""
+    rows = [[rate, *row, *_integrals(float(rate), 1.0), continuous] for rate, row in terms.items()]
+    return np.array(rows, dtype=float)
 
 
 @vector_kernel
@@ -46,36 +41,16 @@ def tabulate(form: Array, basis: Array) -> Array:
     """
     n_steps, size = basis.shape
     table = np.zeros((n_steps + 1, 1 + 2 * len(form), size))
-    for step in range(n_steps):
+    ratios = np.exp(-form[:, _RATE])
+    for step in range(n_steps - 1, -1, -1):
+        here, later = table[step], table[step + 1]
         for k in range(size):
-            table[step, 0, k] = basis[step, k]
-    _fill_back(table, form, 0, n_steps - 1)
-    return table
-
-
-@vector_leaf
-def _fill_back(table: Array, form: Array, first: int, last: int) -> None:
-    """Each step's rows over the later steps, from the next step's."""
-    for r in range(table.shape[1] // 2):
-        ratio = math.exp(-form[r, _RATE])
-        for step in range(last - 1, first - 1, -1):
-            here, later = table[step], table[step + 1]
-            for k in range(table.shape[2]):
+            here[0, k] = basis[step, k]
+        for r, ratio in enumerate(ratios):
+            for k in range(size):
                 here[1 + 2 * r, k] = later[0, k] + ratio * later[1 + 2 * r, k]
                 here[2 + 2 * r, k] = ratio * (later[2 + 2 * r, k] + later[1 + 2 * r, k])
-
-
-def condense(table: Array, form: Array, first: int, last: int) -> tuple[Array, Array]:
-    """A table for onsets from `first` to `last` in a few series that span it, and those series.
-
-    They are each of these steps alone, and the rows over the steps after the last.
-    """
-    count, tails = last - first + 1, table.shape[1] - 1
-    small = np.zeros((len(table), 1 + tails, count + tails))
-    unit = np.eye(count + tails)
-    small[first : last + 1, 0], small[last, 1:] = unit[:count], unit[count:]
-    _fill_back(small, form, first, last)
-    return small, np.concatenate([table[first : last + 1, 0], table[last, 1:]])
+    return table
 
 
 @leaf
@@ -132,10 +107,7 @@ def pull_back(
         step = int(arrival[s])
         row_weights(form, arrival[s] - step, weights)
         row_weights(form, arrival[s] - step + nudge, nudged)
-        for q in range(table.shape[1]):
-            along = 0.0
-            for k in range(table.shape[2]):
-                along += table[step, q, k] * force[s, k]
+        for q, along in enumerate(np.dot(table[step], force[s])):
             moved = c0[s] * (nudged[0, q] - weights[0, q]) + c1[s] * (nudged[1, q] - weights[1, q])
             out[0, s] += along * moved / nudge
             out[1, s] += along * weights[0, q]

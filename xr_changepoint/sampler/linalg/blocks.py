@@ -1,34 +1,38 @@
 """Matrices with one block for each wavenumber, and the noise's precision in that form."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg.lapack
+import scipy.linalg
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.compiled import vector_kernel
 from xr_changepoint.model.covariance import Covariance
 
 _SAMPLED_LONGITUDES = 8
 
 
-def frequency_bands(covariance: Covariance, count: int) -> Iterator[tuple[slice, Array, Array]]:
-    """Bands in which the precision is nearly a product of a spatial and a temporal factor.
+def gauss_newton(covariance: Covariance, n_bands: int) -> Callable[[Array, Array], Array]:
+    """Gives the blocks of the likelihood's curvature between two (N, K) derivatives of the mean.
 
-    Yields each band, the root of its temporal factor, and the blocks of its spatial one.
+    They are averaged round each ring, and the precision is taken as a product of a spatial and a
+    temporal factor within each band of frequencies.
     """
-    n_modes = covariance.precision.shape[1]
-    edges = np.unique(np.geomspace(1, n_modes + 1, count + 1).round().astype(int)) - 1
+    precision, n_lon, bands = covariance.precision, covariance.space.geometry.n_lon, []
+    edges = np.unique(np.geomspace(1, precision.shape[1] + 1, n_bands + 1).round().astype(int)) - 1
     for band in map(slice, edges[:-1], edges[1:]):
-        in_space = covariance.precision[:, band].mean(axis=1)
-        in_time = (covariance.precision[:, band] / in_space[:, None]).mean(axis=0)
-        yield band, np.sqrt(in_time), covariance.space.blocks(in_space)
+        in_space = precision[:, band].mean(axis=1)
+        in_time = (precision[:, band] / in_space[:, None]).mean(axis=0)
+        bands.append((band, in_time, covariance.space.blocks(in_space)))
 
+    def between(*pair: Array) -> Array:
+        stride = max(1, n_lon // _SAMPLED_LONGITUDES)
+        a, b = (each.reshape(n_lon, -1, each.shape[1])[::stride] for each in pair)
+        total = np.zeros(bands[0][2].shape)
+        for band, in_time, blocks in bands:
+            total += blocks * np.tensordot(a[..., band] * in_time, b[..., band], ([0, 2], [0, 2]))
+        return total / len(a)
 
-def round_each_ring(values: Array, n_lon: int) -> Array:
-    """(n_ring, some longitudes, K) from (N, K), scaled so that sums of products are ring means."""
-    sample = values.reshape(n_lon, -1, values.shape[1])[:: max(1, n_lon // _SAMPLED_LONGITUDES)]
-    return sample.swapaxes(0, 1) / np.sqrt(len(sample))
+    return between
 
 
 def factorise(blocks: Array) -> Array:
@@ -40,26 +44,8 @@ def factorise(blocks: Array) -> Array:
     return blocks
 
 
-@vector_kernel
-def solve_lower(factor: Array, x: Array) -> Array:
-    """Solve in place, for each row of `x` (n_lon, size) with its wavenumber's factor."""
-    for column in range(len(x)):
-        lower, v = factor[min(column, len(x) - column)], x[column]
-        for i in range(len(v)):
-            total = 0.0
-            for j in range(i):
-                total += lower[i, j] * v[j]
-            v[i] = (v[i] - total) / lower[i, i]
-    return x
-
-
-@vector_kernel
-def solve_upper(factor: Array, x: Array) -> Array:
-    """`solve_lower` with each factor transposed."""
-    for column in range(len(x)):
-        lower, v = factor[min(column, len(x) - column)], x[column]
-        for i in range(len(v) - 1, -1, -1):
-            solved = v[i] = v[i] / lower[i, i]
-            for j in range(i):
-                v[j] -= lower[i, j] * solved
-    return x
+def solve(factor: Array, x: Array, transposed: bool) -> Array:
+    """Solve for each row of `x` (n_lon, size) with its wavenumber's lower `factor`."""
+    uppers = (factor[min(column, len(x) - column)].T for column in range(len(x)))
+    dtrsv, trans = scipy.linalg.blas.dtrsv, not transposed
+    return np.array([dtrsv(upper, row, trans=trans) for upper, row in zip(uppers, x, strict=True)])

@@ -15,11 +15,6 @@ def any_scale(rng: np.random.Generator, smallest: float, largest: float) -> floa
 
 
 @kernel
-def _cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x / math.sqrt(2.0))
-
-
-@kernel
 def quantile(p: float) -> float:
     """Inverse distribution function to nine digits, with Acklam's rational coefficients."""
     tail = min(p, 1 - p)
@@ -39,15 +34,9 @@ def quantile(p: float) -> float:
 
 
 @kernel
-def mass(low: float, high: float) -> float:
-    """Probability of an interval, accurate in both tails."""
-    return _cdf(-low) - _cdf(-high) if low > 0 else _cdf(high) - _cdf(low)
-
-
-@kernel
 def tail(x: float) -> float:
     """Probability of the tail beyond `x`, on whichever side of zero it lies."""
-    return _cdf(-abs(x))
+    return 0.5 * math.erfc(abs(x) / math.sqrt(2.0))
 
 
 @kernel
@@ -59,14 +48,15 @@ def between(low: float, high: float, low_tail: float, high_tail: float) -> float
 
 
 @kernel
+def mass(low: float, high: float) -> float:
+    """Probability of an interval, accurate in both tails."""
+    return between(low, high, tail(low), tail(high))
+
+
+@kernel
 def within(low: float, high: float, share: float) -> tuple[float, float]:
     """The point with `share` of an interval's probability below it, and that probability."""
+    inside = mass(low, high)
     if low > 0:
-        outside = _cdf(-high)
-        inside = _cdf(-low) - outside
-        x = -quantile(outside + (1 - share) * inside)
-    else:
-        outside = _cdf(low)
-        inside = _cdf(high) - outside
-        x = quantile(outside + share * inside)
-    return min(max(x, low), high), inside
+        return min(max(-quantile(tail(high) + (1 - share) * inside), low), high), inside
+    return min(max(quantile(tail(low) + share * inside), low), high), inside

@@ -19,26 +19,20 @@ from xr_changepoint.sampler.walker import Walker, accepts
 MANY_PLACES = 300
 
 
-def step_decay(
-    walker: Walker, state: State, field: int, reach: int = 3
-) -> tuple[State, float] | None:
-    """A symmetric proposal of a field's decay, and its log ratio to the present one."""
-    decays, index = walker.model.decays[field], state.decay_index[field]
-    moved = index + (1 + int(reach * walker.rng.random() ** 2)) * (
-        1 if walker.rng.random() < 0.5 else -1
-    )
-    if not 0 <= moved < len(decays):
-        return None
-    proposal = state.replace(decay_index=with_entry(state.decay_index, field, moved))
-    return proposal, math.log(decays[moved] / decays[index])
+def step_decay(walker: Walker, state: State, field: int, reach: int = 3) -> State:
+    """A symmetric proposal of a field's decay; `state` itself if it falls off the grid."""
+    sign = 1 if walker.rng.random() < 0.5 else -1
+    moved = state.decay_index[field] + sign * (1 + int(reach * walker.rng.random() ** 2))
+    if not 0 <= moved < len(walker.model.decays[field]):
+        return state
+    return state.replace(decay_index=with_entry(state.decay_index, field, moved))
 
 
 def update_size_priors(walker: Walker, aids: Aids) -> float:
     """Each coefficient's mean, spread and decay, with the coefficients themselves held."""
     for field in walker.model.sizes.fields:
         _update_size_prior(walker, field, walker.state)
-        if (stepped := step_decay(walker, walker.state, field)) is not None:
-            _update_size_prior(walker, field, stepped[0])
+        _update_size_prior(walker, field, step_decay(walker, walker.state, field))
     return 1
 
 
@@ -90,11 +84,8 @@ def _update_size_prior(walker: Walker, field: int, proposal: State) -> None:
         if min(room, new_room) < 1e-250:
             return
         ratio = new.mean + error * within(limit, math.inf, rng.random())[0]
-        gamma, mean, sd = (
-            state.effects[field],
-            model.sizes.effect_mean[field],
-            model.sizes.effect_sd[field],
-        )
+        mean, sd = model.sizes.effect_mean[field], model.sizes.effect_sd[field]
+        gamma = state.effects[field]
         log_ratio += ((gamma - mean) ** 2 - (gamma * ratio - mean) ** 2) / (2 * sd**2)
         log_ratio += math.log(new_room / room) - len(relative) * math.log(ratio)
         spread[relative] /= ratio
@@ -125,15 +116,12 @@ def carry_field(walker: Walker, aids: Aids, field: int) -> float:
     model, state, rng = walker.model, walker.state, walker.rng
     # From what the data allow when they pin the field down, to the prior's whole range.
     bold = rng.random() < (0.5 if field != LAG and model.n_places < MANY_PLACES else 0.1)
-    proposal, step = (
-        state,
-        any_scale(walker.rng, 0.5 if bold else 2 / math.sqrt(model.n_places), 1.5),
-    )
+    proposal, step = state, any_scale(rng, 0.5 if bold else 2 / math.sqrt(model.n_places), 1.5)
     if rng.random() < 0.65:
-        if (stepped := step_decay(walker, state, field, 20 if bold else 6)) is None:
+        if (proposal := step_decay(walker, state, field, 20 if bold else 6)) is state:
             return False
         # Variance times decay, which sets the roughness, is what the data know best.
-        proposal, step = stepped[0], -stepped[1] / 2
+        step = math.log(model.decay(state, field) / model.decay(proposal, field)) / 2
         if bold:
             step = step * rng.random() + 0.3 * rng.standard_normal()
     if field == LAG:

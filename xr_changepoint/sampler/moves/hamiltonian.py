@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.response.tables import pull_back
-from xr_changepoint.model.state import LAG, SHIFT, State
+from xr_changepoint.model.response.tables import curves, pull_back
+from xr_changepoint.model.state import LAG, SHIFT, SLOPE, State
 from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.moves.metric import Metric
 from xr_changepoint.sampler.walker import Walker, accepts
@@ -38,10 +38,8 @@ def move_fields(walker: Walker, aids: Aids, slides: bool = False) -> float:
         by_field, by_scalar = metric.colour(factor, momentum)
         fields = state.fields.copy()
         fields[metric.fields] += step * by_field
-        shape, start = (
-            state.shape + step * by_scalar[:n_shape],
-            state.start + step * by_scalar[n_shape:].sum(),
-        )
+        shape = state.shape + step * by_scalar[:n_shape]
+        start = state.start + step * by_scalar[n_shape:].sum()
         state = state.replace(fields=fields, shape=shape, start=start)
         if not (np.abs(shape).max(initial=0) < 12 and np.abs(fields).max() < 1e6 and start >= 0):
             return 0.0
@@ -59,38 +57,23 @@ def move_fields(walker: Walker, aids: Aids, slides: bool = False) -> float:
 
 def energy_at(walker: Walker, metric: Metric, state: State) -> tuple[Array, float, Array, Array]:
     """The residual, minus the log posterior, and its descent by the fields and the scalars."""
-    model, covariance = walker.model, walker.covariance
-    arrival, coefficients = model.front.arrival(state), model.sizes.coefficients(state)
-    frame = walker.modes.frame(state.shape, arrival)
-    modes = covariance.space.to_modes(frame.curves(arrival, coefficients))
-    residual = walker.modes.residual(state, frame.expand(modes))
-    weighted = covariance.precision * residual
-    energy = 0.5 * float(np.vdot(weighted, residual))
-    force = covariance.space.from_modes(frame.contract(weighted))
-    gradient = pull_back(frame.table, frame.form, arrival, coefficients[0], coefficients[1], force)
-    along = float(np.vdot(gradient[SHIFT:], coefficients))
+    model, modes, residual = walker.model, walker.modes, walker.modes.residual(state)
+    arrival, (first, second) = model.front.arrival(state), model.sizes.coefficients(state)
+    weighted, offset = walker.covariance.precision * residual, state.shape - model.shape_mean
+    by_shape = -offset / model.shape_sd**2
+    energy = 0.5 * float(np.vdot(weighted, residual) - offset @ by_shape)
+    force = modes.space.from_modes(weighted)
+    gradient = pull_back(*modes.table(state.shape), arrival, first, second, force)
+    along = gradient[SHIFT] @ first + gradient[SLOPE] @ second
+    for i, nudge in enumerate(_NUDGE * np.eye(len(by_shape))):
+        nudged = curves(*modes.table(state.shape + nudge), arrival, first, second)
+        by_shape[i] += (np.vdot(force, nudged) - along) / _NUDGE
     by_start = [gradient[LAG].sum()] if model.front.continuous else []
     gradient[LAG] *= arrival - state.start
     gradient[SHIFT:] *= model.sizes.coefficient_map(state)[1][:, None]
     for field in metric.fields:
-        anomaly, variance = state.fields[field], 1.0
-        if field == LAG:
-            anomaly, variance = anomaly - model.front.lags @ state.beta, state.lag_variance
+        anomaly, variance = model.anomaly(state, field)
         pull = model.basis(state, field).solve(anomaly) / variance
         energy += 0.5 * float(anomaly @ pull)
         gradient[field] -= pull
-    standard = (state.shape - model.shape_mean) / model.shape_sd
-    by_shape = -standard / model.shape_sd
-    by_series = None if frame.series is None or not model.front.continuous else modes.T @ weighted
-    for i, nudge in enumerate(_NUDGE * np.eye(len(standard))):
-        nudged = walker.modes.frame(state.shape + nudge, arrival)
-        gain = float(np.vdot(force, nudged.curves(arrival, coefficients))) - along
-        if by_series is not None and nudged.series is not None:
-            gain += float(np.vdot(by_series, nudged.series - frame.series))
-        by_shape[i] += gain / _NUDGE
-    return (
-        residual,
-        energy + 0.5 * float(standard @ standard),
-        gradient[metric.fields],
-        np.append(by_shape, by_start),
-    )
+    return residual, energy, gradient[metric.fields], np.append(by_shape, by_start)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from xr_changepoint.model.state import State
 from xr_changepoint.sampler.move import Aids
-from xr_changepoint.sampler.regression import HeldRegression, Regression
+from xr_changepoint.sampler.regression import Regression
 from xr_changepoint.sampler.walker import Walker, accepts
 from xr_changepoint.sampler.white import HeldNoise
 
@@ -33,21 +33,15 @@ def _jump(
 ) -> float:
     """Propose no change wherever the state `leaves`, and else a change from the prior."""
     model, rng, accepted = point.model, point.rng, 0
-
-    def regress(state: State) -> Regression | HeldRegression:
-        return (
-            Regression(point, state) if isinstance(point, Walker) else HeldRegression(point, state)
-        )
-
-    current = regress(point.state)
+    current = Regression(point, point.state)
     for _ in range(tries):
         state = current.state
         if leaves(state):
             proposal = state.replace(changed=False)
         elif not model.front.admits(proposal := model.draw_change(state, rng, aids.tuning.hint)):
             continue
-        moved, log_ratio = regress(proposal), _favour(aids, proposal) - _favour(aids, state)
-        if not accepts(rng, log_ratio + moved.log_evidence - current.log_evidence):
+        moved, odds = Regression(point, proposal), _favour(aids, proposal) - _favour(aids, state)
+        if not accepts(rng, odds + moved.log_evidence - current.log_evidence):
             continue
         # The chance that the window admits a draw normalises the prior of a change. Leaving only
         # that often cancels it from the ratio, so it need not be known.
@@ -75,8 +69,9 @@ def draw_effects(walker: Walker, aids: Aids) -> float:
 
 def redraw_unused(walker: Walker, aids: Aids) -> float:
     """Without a change, its unknowns are drawn from their prior."""
-    if not walker.state.changed:
-        walker.relabel(
-            walker.model.draw_admitted_change(walker.state, walker.rng).replace(changed=False)
-        )
+    model, state = walker.model, walker.state
+    if not state.changed:
+        while not model.front.admits(drawn := model.draw_change(state, walker.rng)):
+            pass
+        walker.relabel(drawn.replace(changed=False))
     return 1

@@ -47,7 +47,7 @@ def _sweep(
     pinned: int,
     rng: np.random.Generator,
 ) -> None:
-    n_lon, n_ring, _ = prior.weighted.shape
+    n_lon, n_ring, _ = prior.couplings.shape
     n_steps, change = len(allowed) - 1, np.empty(1)
     census = np.zeros(n_steps + 1, np.int64)
     for s in range(len(arrival)):

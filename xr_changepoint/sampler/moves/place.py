@@ -27,12 +27,22 @@ class Curves(NamedTuple):
     form: Array
     #: (M + 1, 2, K) both curves for an arrival in the middle of each step.
     middle: Array
-    #: (2, K) scratch space.
+    #: Scratch space: (2, K) and (2, Q).
     pair: Array
+    weights: Array
 
 
-class Shared(NamedTuple):
-    """What all places share."""
+class Likelihood(NamedTuple):
+    """Of one place's mean, in the basis of `curves`."""
+
+    curves: Curves
+    pull: Array
+    weight: Array
+    offset: Array
+
+
+class Place(NamedTuple):
+    """What all places share, and the fields of the one whose turn it is."""
 
     start: float
     continuous: bool
@@ -41,29 +51,36 @@ class Shared(NamedTuple):
     allowed: Array
     #: How many places have each onset.
     census: Array
-    #: Scratch space: (3, M + 5) and (2, Q).
+    #: (3, M + 5) scratch space.
     scratch: Array
-    weights: Array
+    #: (3,) the place's field values, and their conditional priors.
+    values: Array
+    mean: Array
+    sd: Array
+
+
+@leaf
+def _both(curves: Curves, arrival: float, out: Array) -> None:
+    place_curve(curves.table, curves.form, arrival, 1.0, 0.0, curves.weights, out[0])
+    place_curve(curves.table, curves.form, arrival, 0.0, 1.0, curves.weights, out[1])
 
 
 @kernel
 def curves_in(table: Array, form: Array) -> Curves:
-    middle = np.empty((table.shape[0], 2, table.shape[2]))
-    weights = np.empty((2, table.shape[1]))
-    for step in range(table.shape[0]):
-        place_curve(table, form, step + 0.5, 1.0, 0.0, weights, middle[step, 0])
-        place_curve(table, form, step + 0.5, 0.0, 1.0, weights, middle[step, 1])
-    return Curves(table, form, middle, np.empty((2, table.shape[2])))
+    count, rows, size = table.shape
+    made = Curves(table, form, np.empty((count, 2, size)), np.empty((2, size)), np.empty((2, rows)))
+    for step in range(count):
+        _both(made, step + 0.5, made.middle[step])
+    return made
 
 
 @vector_leaf
-def _evidence(
-    pair: Array, pull: Array, weight: Array, shared: Shared, mean: Array, sd: Array, out: Array
-) -> float:
+def _evidence(pair: Array, pull: Array, weight: Array, place: Place) -> float:
     """Log likelihood of a `pair` of curves with their coefficients integrated out.
 
-    `out` gets the Cholesky factor of their standardised posterior precision, and its solve.
+    The scratch space gets the Cholesky factor of their standardised precision, and its solve.
     """
+    mean, sd, out = place.mean, place.sd, place.scratch[0]
     g00 = g01 = g11 = p0 = p1 = 0.0
     for k in range(len(pull)):
         b0, b1 = pair[0, k], pair[1, k]
@@ -72,9 +89,9 @@ def _evidence(
         g11 += weight[k] * b1 * b1
         p0 += pull[k] * b0
         p1 += pull[k] * b1
-    m0 = shared.offset[0] + shared.scale[0] * mean[1]
-    m1 = shared.offset[1] + shared.scale[1] * mean[2]
-    s0, s1 = shared.scale[0] * sd[1], shared.scale[1] * sd[2]
+    m0 = place.offset[0] + place.scale[0] * mean[1]
+    m1 = place.offset[1] + place.scale[1] * mean[2]
+    s0, s1 = place.scale[0] * sd[1], place.scale[1] * sd[2]
     r0, r1 = p0 - g00 * m0 - g01 * m1, p1 - g01 * m0 - g11 * m1
     l00 = math.sqrt(1 + s0 * s0 * g00)
     l10 = s0 * s1 * g01 / l00
@@ -85,54 +102,38 @@ def _evidence(
     return 0.5 * (m0 * (p0 + r0) + m1 * (p1 + r1) + w0 * w0 + w1 * w1) - math.log(l00 * l11)
 
 
-@kernel
-def _edge(step: int, start: float, mean: float, sd: float) -> float:
-    """The standardised log lag at which `step` begins."""
-    if step <= start:
-        return -_REACH
-    return min(max((math.log(step - start) - mean) / sd, -_REACH), _REACH)
-
-
 @leaf
 def draw_place(
-    values: Array,
-    arrival: float,
-    pinned: bool,
-    mean: Array,
-    sd: Array,
-    pull: Array,
-    weight: Array,
-    offset: Array,
-    curves: Curves,
-    shared: Shared,
-    rng: np.random.Generator,
+    place: Place, arrival: float, pinned: bool, likelihood: Likelihood, rng: np.random.Generator
 ) -> float:
-    """Redraw a place's three field `values` in place and return its new arrival.
+    """Redraw the place's field values and return its new arrival.
 
-    `mean` and `sd` are the fields' conditional priors. For whole steps the draw is exact;
-    otherwise it is a proposal from mid-step arrivals, corrected by Metropolis-Hastings.
+    For whole steps the draw is exact; otherwise it is a proposal from mid-step arrivals, corrected
+    by Metropolis-Hastings.
     """
-    n_steps, start = len(shared.census) - 1, shared.start
-    factor = shared.scratch[0]
+    curves, pull, weight, offset = likelihood
+    n_steps, start, factor = len(place.census) - 1, place.start, place.scratch[0]
+    values, mean, sd = place.values, place.mean, place.sd
     proposed, log_lag = arrival, values[0]
-    shared.census[int(arrival)] -= 1
+    place.census[int(arrival)] -= 1
     if pinned:
         values[0] = log_lag = mean[0] + sd[0] * rng.standard_normal()
     elif abs(values[0] - mean[0]) < _REACH * sd[0]:
         first = int(arrive(start, mean[0] - _REACH * sd[0], False, n_steps))
         last = int(arrive(start, mean[0] + _REACH * sd[0], False, n_steps))
         earliest = int(start)
-        while earliest < n_steps and shared.census[earliest] == 0:
+        while earliest < n_steps and place.census[earliest] == 0:
             earliest += 1
-        edges, score = shared.scratch[1, : last - first + 2], shared.scratch[2, : last - first + 1]
+        edges, score = place.scratch[1, : last - first + 2], place.scratch[2, : last - first + 1]
         edges[0], edges[-1] = -_REACH, _REACH
         for step in range(first + 1, last + 1):
-            edges[step - first] = _edge(step, start, mean[0], sd[0])
+            standard = (math.log(step - start) - mean[0]) / sd[0]
+            edges[step - first] = min(max(standard, -_REACH), _REACH)
         best = -np.inf
         for i in range(len(score)):
             score[i] = -np.inf
-            if shared.allowed[min(first + i, earliest)] and edges[i + 1] > edges[i]:
-                fit = _evidence(curves.middle[first + i], pull, weight, shared, mean, sd, factor)
+            if place.allowed[min(first + i, earliest)] and edges[i + 1] > edges[i]:
+                fit = _evidence(curves.middle[first + i], pull, weight, place)
                 score[i] = fit + offset[first + i]
                 best = max(best, score[i])
         total = 0.0
@@ -148,36 +149,17 @@ def draw_place(
             proposed = arrive(start, log_lag, False, n_steps)
 
     log_ratio = 0.0
-    if shared.continuous:
+    if place.continuous:
         for sign, time in ((-1.0, arrival), (1.0, proposed)):
-            log_ratio += sign * (
-                _exact_evidence(time, curves, pull, weight, shared, mean, sd, factor)
-                - _evidence(curves.middle[int(time)], pull, weight, shared, mean, sd, factor)
-            )
-    if not shared.continuous or log_ratio > math.log1p(-rng.random()):
+            _both(curves, time, curves.pair)
+            log_ratio += sign * _evidence(curves.pair, pull, weight, place)
+            log_ratio -= sign * _evidence(curves.middle[int(time)], pull, weight, place)
+    if not place.continuous or log_ratio > math.log1p(-rng.random()):
         arrival, values[0] = proposed, log_lag
-    _exact_evidence(arrival, curves, pull, weight, shared, mean, sd, factor)
+    _both(curves, arrival, curves.pair)
+    _evidence(curves.pair, pull, weight, place)
     second = (factor[4] + rng.standard_normal()) / factor[2]
-    values[1] = (
-        mean[1] + sd[1] * (factor[3] + rng.standard_normal() - factor[1] * second) / factor[0]
-    )
-    values[2] = mean[2] + sd[2] * second
-    shared.census[int(arrival)] += 1
+    shift = (factor[3] + rng.standard_normal() - factor[1] * second) / factor[0]
+    values[1], values[2] = mean[1] + sd[1] * shift, mean[2] + sd[2] * second
+    place.census[int(arrival)] += 1
     return arrival
-
-
-@leaf
-def _exact_evidence(
-    arrival: float,
-    curves: Curves,
-    pull: Array,
-    weight: Array,
-    shared: Shared,
-    mean: Array,
-    sd: Array,
-    factor: Array,
-) -> float:
-    pair, weights = curves.pair, shared.weights
-    place_curve(curves.table, curves.form, arrival, 1.0, 0.0, weights, pair[0])
-    place_curve(curves.table, curves.form, arrival, 0.0, 1.0, weights, pair[1])
-    return _evidence(pair, pull, weight, shared, mean, sd, factor)

@@ -17,13 +17,13 @@ from xr_changepoint.model.compiled import kernel, vector_leaf
 from xr_changepoint.model.geometry import Basis, Geometry
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import SHIFT, with_entry
-from xr_changepoint.sampler.linalg.blocks import frequency_bands, round_each_ring
+from xr_changepoint.sampler.linalg.blocks import gauss_newton
 from xr_changepoint.sampler.linalg.normal import any_scale
 from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.walker import Walker, accepts
 
 #: The fewest decays that one proposal ranges over, and the memory that more may take.
-_NARROWEST, _BYTES = 3, 2**23
+_NARROWEST, _BYTES = 3, 12 * 2**20
 _INNER_STEPS = 60
 
 
@@ -31,26 +31,26 @@ class Curvature:
     """Of the log likelihood of one coefficient field, at a walker's state."""
 
     def __init__(self, reference: Walker, field: int) -> None:
-        model, state = reference.model, reference.state
+        geometry, state = reference.model.geometry, reference.state
         self.point = state.spread[field - SHIFT] * state.fields[field]
-        curves = round_each_ring(reference.modes.derivative(state, field), model.geometry.n_lon)
-        #: By wavenumber, averaged round each ring.
-        self.blocks = np.zeros((model.geometry.n_wave, len(curves), len(curves)))
-        for band, root, blocks in frequency_bands(reference.covariance, 4):
-            part = (curves[..., band] * root).reshape(len(curves), -1)
-            self.blocks += blocks * (part @ part.T.copy())
-        self.capacity = max(_NARROWEST, _BYTES // self.blocks.nbytes)
-        self.basis = lru_cache(self.capacity + 1)(
-            partial(_common_basis, model.geometry, self.blocks)
-        )
+        curves = reference.modes.derivative(state, field)
+        blocks = gauss_newton(reference.covariance, 4)(curves, curves)
+        #: The curvature times `point`, by wavenumber.
+        self.at_point = geometry.by_wavenumber(blocks, geometry.along_longitude(self.point))
+        self.capacity = max(_NARROWEST, _BYTES // (12 * blocks.size))
+        self.basis = lru_cache(self.capacity + 1)(partial(_common_basis, geometry, blocks))
 
 
-def _common_basis(geometry: Geometry, curvature: Array, decay: float) -> Basis:
-    """Vectors in which a field of this decay is white, and the curvature is their values."""
+def _common_basis(geometry: Geometry, curvature: Array, decay: float) -> tuple[Basis, Array]:
+    """Vectors in which a field of this decay is white, and the curvature is their values.
+
+    Every proposal reads them for all decays, so they come as rows in single precision too.
+    """
     prior = geometry.basis(decay)
     root = prior.vectors * np.sqrt(prior.values).reshape(geometry.n_lon, 1, -1)[: geometry.n_wave]
     values, vectors = np.linalg.eigh(root.transpose(0, 2, 1) @ curvature @ root)
-    return Basis(geometry, root @ vectors, np.maximum(values[geometry.wave].ravel(), 0.0))
+    basis = Basis(geometry, root @ vectors, np.maximum(values[geometry.wave].ravel(), 0.0))
+    return basis, basis.vectors.transpose(0, 2, 1).astype(np.float32, order="C")
 
 
 def _decorrelate(basis: Basis, field: Array) -> Array:
@@ -76,27 +76,23 @@ def redraw_sizes(walker: Walker, aids: Aids, field: int) -> float:
     model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
     curvature, geometry, space = aids.prepared(Curvature, field), model.geometry, covariance.space
     row, size = field - SHIFT, model.sizes.unit(state, field)
-    arrival = model.front.arrival(state)
-    frame = walker.modes.frame(state.shape, arrival)
-    curves = frame.curves(arrival, with_entry(np.zeros((2, model.n_places)), row, size))
+    curves = size * walker.modes.derivative(state, field)
     anomaly = state.spread[row] * state.fields[field]
 
     def residual_at(other: Array) -> Array:
-        return walker.residual + frame.expand(space.to_modes((anomaly - other)[:, None] * curves))
+        return walker.residual + space.to_modes((anomaly - other)[:, None] * curves)
 
-    force = space.from_modes(frame.contract(covariance.precision * residual_at(curvature.point)))
+    force = space.from_modes(covariance.precision * residual_at(curvature.point))
     pull = geometry.along_longitude(np.einsum("sj,sj->s", curves, force))
-    pull += size**2 * geometry.by_wavenumber(
-        curvature.blocks, geometry.along_longitude(curvature.point)
-    )
+    pull = (pull + size**2 * curvature.at_point).astype(np.float32)
 
     # Many decays pay for their bases only once the curvature is there to stay.
     index = int(state.decay_index[field])
     width = curvature.capacity if aids.tuning.settled else _NARROWEST
     nearby = _nearby_decays(len(model.decays[field]), index, width, rng)
     decays = np.array(model.decays[field][nearby.start : nearby.stop], dtype=float)
-    bases = [curvature.basis(decay) for decay in decays.tolist()]
-    pulls = np.array([geometry.by_wavenumber(b.vectors.transpose(0, 2, 1), pull) for b in bases])
+    bases, rows = zip(*map(curvature.basis, decays.tolist()), strict=True)
+    pulls = np.array([geometry.by_wavenumber(own, pull) for own in rows], dtype=float)
     strengths = size**2 * np.array([basis.values for basis in bases])
     first = index - nearby.start
     last, spread = _walk(

@@ -55,25 +55,14 @@ def _walk(
     rng: np.random.Generator,
 ) -> Array:
     """The spectral parameters after `_STEPS`, from `theta`, which is `standard` in those units."""
-    size, current = len(theta), -np.inf
-    moved, correction, proposal = standard, 0.0, theta
+    moved, correction, proposal, current = standard, 0.0, theta, -np.inf
     for _ in range(_STEPS + 1):
-        value = 0.0
-        for i in range(size):
-            value -= 0.5 * ((proposal[i] - prior_mean[i]) / prior_sd[i]) ** 2
-            value -= np.inf if abs(proposal[i]) > LARGEST else 0.0
-        if value > -np.inf:
-            variance = variances(proposal, spectrum).ravel()
-            value += whittle(variance, spectrum.counts.ravel(), squares.ravel())
-        if value - current + correction > math.log1p(-rng.random()):
-            theta, standard, current = proposal, moved, value
+        if np.abs(proposal).max() <= LARGEST:
+            value = whittle(variances(proposal, spectrum).ravel(), spectrum.counts.ravel(), squares)
+            value -= 0.5 * np.sum(((proposal - prior_mean) / prior_sd) ** 2)
+            if value - current + correction > math.log1p(-rng.random()):
+                theta, standard, current = proposal, moved, value
         moved, correction = propose_standard(standard, 0.4, rng)
-        proposal = centre.copy()
-        for i in range(size):
-            offset = 0.0
-            for j in range(size):
-                offset += factor[i, j] * moved[j]
-            proposal[i] += offset
-            for j in range(size if spectrum.is_log[i] else 0):
-                proposal[j] += shear[j, i] * (math.expm1(offset) - offset)
+        offset = np.dot(factor, moved)
+        proposal = centre + offset + np.dot(shear, np.expm1(offset) - offset)
     return theta

@@ -9,16 +9,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.front import arrive
 from xr_changepoint.model.response.tables import place_curve
-from xr_changepoint.sampler.linalg.rings import (
-    RingView,
-    field_prior,
-    gather,
-    ring_view,
-    scatter,
-    shift,
-)
+from xr_changepoint.sampler.linalg import rings
 from xr_changepoint.sampler.move import Aids
-from xr_changepoint.sampler.moves.place import Curves, Shared, curves_in, draw_place
+from xr_changepoint.sampler.moves.place import Curves, Likelihood, Place, curves_in, draw_place
 from xr_changepoint.sampler.walker import Walker
 
 
@@ -39,72 +32,45 @@ def sweep(walker: Walker, aids: Aids | None = None) -> float:
     model, state, covariance = walker.model, walker.state, walker.covariance
     if not (state.changed or model.has_extra):
         return 0
-    arrival, fields = model.front.arrival(state), state.fields.copy()
-    noise = ring_view(covariance.space, covariance.precision, walker.residual)
+    front, record, time = model.front, model.record, covariance.time
+    arrival, fields = front.arrival(state), state.fields.copy()
+    noise = rings.ring_view(covariance.space, covariance.precision, walker.residual)
+    priors = tuple(rings.field_prior(model, state, field) for field in range(3))
+    census = np.bincount(arrival[record.observed].astype(int), minlength=model.n_steps + 1)
     offset, scale = model.sizes.coefficient_map(state)
-    census = np.bincount(arrival[model.record.observed].astype(int), minlength=model.n_steps + 1)
-    curves = curves_in(*walker.modes.table(state.shape))
-    scratch = np.empty((3, model.n_steps + 5)), np.empty((2, curves.table.shape[1]))
-    shared = Shared(
-        float(state.start),
-        model.front.continuous,
-        offset,
-        scale,
-        model.front.allowed,
-        census,
-        *scratch,
-    )
-    extra = _Extra(np.zeros((0, 0)), model.record.missing, 0, 0.0, np.zeros((0, 0)), curves)
+    room = np.empty((3, model.n_steps + 5)), *np.empty((3, 3))
+    place = Place(float(state.start), front.continuous, offset, scale, front.allowed, census, *room)
+    curves = in_steps = curves_in(*walker.modes.table(state.shape))
+    active, modes = state.extra, np.ascontiguousarray(np.vstack([time.vectors.T, time.free.T]))
     if model.has_extra:
-        time = covariance.time
-        extra = _Extra(
-            model.active_extra(state),
-            model.record.missing,
-            model.variance_sign,
-            float(state.extra_variance),
-            np.ascontiguousarray(np.vstack([time.vectors.T, time.free.T])),
-            curves_in(*model.table(state.shape)),
-        )
+        active, in_steps = model.active_extra(state), curves_in(*model.table(state.shape))
+    variance, has_gaps = float(state.extra_variance), record.gaps.any(axis=1)
+    extra = _Extra(active, record.missing, model.variance_sign, variance, modes, in_steps)
     _sweep(
-        noise,
-        tuple(field_prior(model, state, field) for field in range(3)),
-        model.geometry.hartley,
-        fields,
-        arrival,
-        model.record.observed,
-        model.record.gaps.any(axis=1),
-        model.front.pinned,
-        bool(state.changed),
-        curves,
-        shared,
-        extra,
-        walker.rng,
-    )
-    state = state.replace(fields=fields)
-    if model.has_extra:
-        state = state.replace(extra=extra.values)
+        noise, priors, model.geometry.hartley, fields, arrival, record.observed, has_gaps,
+        front.pinned, bool(state.changed), curves, place, extra, walker.rng,
+    )  # fmt: skip
+    state = state.replace(fields=fields, extra=active)
     if model.variance_sign:
-        idle = math.sqrt(state.extra_variance) * walker.rng.standard_normal(model.record.data.shape)
-        state = state.replace(
-            extra=np.where(model.record.gaps | model.noisier(arrival), state.extra, idle)
-        )
-    walker.move_to(state, noise.weighted.reshape(walker.residual.shape) / covariance.precision)
+        state = model.with_extra(state, active, walker.rng.standard_normal(active.shape))
+    residual = (noise.pull / noise.precision).swapaxes(1, 2).reshape(walker.residual.shape)
+    walker.move_to(state, np.ascontiguousarray(residual))
     return 1
 
 
 @kernel
-def _place_mean(curves: Curves, shared: Shared, arrival: float, values: Array) -> Array:
+def _place_mean(curves: Curves, place: Place, arrival: float) -> Array:
     out = np.empty(curves.table.shape[2])
-    c0 = shared.offset[0] + shared.scale[0] * values[1]
-    c1 = shared.offset[1] + shared.scale[1] * values[2]
-    place_curve(curves.table, curves.form, arrival, c0, c1, shared.weights, out)
+    c0 = place.offset[0] + place.scale[0] * place.values[1]
+    c1 = place.offset[1] + place.scale[1] * place.values[2]
+    place_curve(curves.table, curves.form, arrival, c0, c1, curves.weights, out)
     return out
 
 
 @kernel
 def _sweep(
-    noise: RingView,
-    priors: tuple[RingView, ...],
+    noise: rings.RingView,
+    priors: tuple[rings.RingView, ...],
     hartley: Array,
     fields: Array,
     arrival: Array,
@@ -113,17 +79,16 @@ def _sweep(
     pinned: int,
     changed: bool,
     curves: Curves,
-    shared: Shared,
+    place: Place,
     extra: _Extra,
     rng: np.random.Generator,
 ) -> None:
-    n_lon, n_ring, size = noise.weighted.shape
-    values, mean, sd, step = np.empty(3), np.empty(3), np.empty(3), np.empty(1)
-    pull, no_offset = np.empty(size), np.zeros(len(shared.census))
+    n_lon, n_ring, _ = noise.couplings.shape
+    values, mean, sd = place.values, place.mean, place.sd
+    step, no_offset = np.empty(1), np.zeros(len(place.census))
     for ring in range(n_ring):
-        gather(noise, ring, hartley)
-        for prior in priors:
-            gather(prior, ring, hartley)
+        for gaussian in (noise, *priors):
+            rings.gather(gaussian, ring, hartley)
         weight = noise.coupling[0]
         for column in range(n_lon):
             s, gradient = column * n_ring + ring, noise.gradient[column]
@@ -132,68 +97,44 @@ def _sweep(
                 mean[f] = values[f] - priors[f].gradient[column, 0] / priors[f].coupling[0, 0]
                 sd[f] = 1 / math.sqrt(priors[f].coupling[0, 0])
             if not observed[s]:
-                moved = _place_mean(extra.curves, shared, arrival[s], values)
+                # A masked cell follows the priors, and its whole series is redrawn.
+                before = _place_mean(extra.curves, place, arrival[s])
                 if changed:
                     for f in range(3):
                         values[f] = mean[f] + sd[f] * rng.standard_normal()
-                    arrival[s] = arrive(shared.start, values[0], False, len(moved))
-                after = _place_mean(extra.curves, shared, arrival[s], values)
-                for t in range(len(moved)):
-                    extra.values[s, t] -= after[t] - moved[t]
-                shift(noise, column, _impute_place(extra, s, gradient, weight, rng))
+                    arrival[s] = arrive(place.start, values[0], False, len(before))
+                change = (rng.standard_normal(len(weight)) * np.sqrt(weight) - gradient) / weight
+                after = _place_mean(extra.curves, place, arrival[s])
+                series = extra.values[s]
+                series -= after - before + np.dot(change, extra.modes[: len(weight)])
+                rings.shift(noise, column, change)
             elif changed and extra.sign == 0:
-                before = _place_mean(curves, shared, arrival[s], values)
-                for k in range(size):
-                    pull[k] = gradient[k] + weight[k] * before[k]
-                arrival[s] = draw_place(
-                    values, arrival[s], s == pinned, mean, sd,
-                    pull, weight, no_offset, curves, shared, rng,
-                )  # fmt: skip
-                after = _place_mean(curves, shared, arrival[s], values)
-                for k in range(size):
-                    before[k] -= after[k]
-                shift(noise, column, before)
+                before = _place_mean(curves, place, arrival[s])
+                likelihood = Likelihood(curves, gradient + weight * before, weight, no_offset)
+                arrival[s] = draw_place(place, arrival[s], s == pinned, likelihood, rng)
+                rings.shift(noise, column, before - _place_mean(curves, place, arrival[s]))
             if observed[s] and (has_gaps[s] or extra.sign != 0):
                 change = _draw_with_extra(
-                    extra, s, values, arrival, s == pinned, changed, mean, sd,
-                    gradient, weight, shared, rng,
-                )  # fmt: skip
-                shift(noise, column, change)
+                    extra, s, place, arrival, s == pinned, changed, gradient, weight, rng
+                )
+                rings.shift(noise, column, change)
             for f in range(3):
                 step[0], fields[f, s] = values[f] - fields[f, s], values[f]
-                shift(priors[f], column, step)
-        scatter(noise, ring, hartley)
-        for prior in priors:
-            scatter(prior, ring, hartley)
-
-
-@kernel
-def _impute_place(
-    extra: _Extra, s: int, gradient: Array, weight: Array, rng: np.random.Generator
-) -> Array:
-    """Redraw the whole series of a masked cell; returns the change in its residual."""
-    change = np.empty(len(weight))
-    for k in range(len(weight)):
-        change[k] = rng.standard_normal() / math.sqrt(weight[k]) - gradient[k] / weight[k]
-    in_time = np.dot(change, extra.modes[: len(weight)])
-    for t in range(len(in_time)):
-        extra.values[s, t] -= in_time[t]
-    return change
+                rings.shift(priors[f], column, step)
+        for gaussian in (noise, *priors):
+            rings.scatter(gaussian, ring, hartley)
 
 
 @kernel
 def _draw_with_extra(
     extra: _Extra,
     s: int,
-    values: Array,
+    place: Place,
     arrival: Array,
     pinned: bool,
     changed: bool,
-    mean: Array,
-    sd: Array,
     gradient: Array,
     weight: Array,
-    shared: Shared,
     rng: np.random.Generator,
 ) -> Array:
     """Redraw a place with its extra noise and gaps integrated out, then redraw those.
@@ -202,9 +143,7 @@ def _draw_with_extra(
     remainder. Given the remainder the steps are independent, whatever their variances.
     Returns the change in the place's residual.
     """
-    n_steps, white = len(extra.modes), np.inf
-    for k in range(len(weight)):
-        white = min(white, 1 / weight[k])
+    n_steps, white = len(extra.modes), 1 / weight.max()
     modes = np.empty(n_steps)
     for k in range(n_steps):
         centre, left = 0.0, 1.0
@@ -212,7 +151,7 @@ def _draw_with_extra(
             centre, left = white * gradient[k], max(1 - white * weight[k], 0.0)
         modes[k] = centre + math.sqrt(white * left) * rng.standard_normal()
     noise = np.dot(modes, extra.modes)
-    before = _place_mean(extra.curves, shared, arrival[s], values)
+    before = _place_mean(extra.curves, place, arrival[s])
 
     early = white + (extra.variance if extra.sign < 0 else 0.0)
     late = white + (extra.variance if extra.sign > 0 else 0.0)
@@ -225,11 +164,9 @@ def _draw_with_extra(
             late_weight[t], pull[t] = 1 / late, seen[t] / late
             offset[t + 1] -= 0.5 * (seen[t] ** 2 * (1 / early - 1 / late) + log_ratio)
     if changed:
-        arrival[s] = draw_place(
-            values, arrival[s], pinned, mean, sd,
-            pull, late_weight, offset, extra.curves, shared, rng,
-        )  # fmt: skip
-    after = _place_mean(extra.curves, shared, arrival[s], values)
+        likelihood = Likelihood(extra.curves, pull, late_weight, offset)
+        arrival[s] = draw_place(place, arrival[s], pinned, likelihood, rng)
+    after = _place_mean(extra.curves, place, arrival[s])
 
     for t in range(n_steps):
         fresh = math.sqrt(white) * rng.standard_normal()

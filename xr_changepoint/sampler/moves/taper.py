@@ -1,4 +1,4 @@
-"""The start moves, taking the shortest lags along and holding the arrivals of the rest.
+"""A whole-step start moves, taking the shortest lags along and holding the arrivals of the rest.
 
 A lag follows the flow ``d(lag)/d(start) = -(1 - exp(-lag / reach))``, so it stays positive. Beta
 is integrated out, and the lag variance follows the lags.
@@ -10,29 +10,13 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
-from xr_changepoint.model.front import arrive
+from xr_changepoint.model.front import LagPrior, arrive
 from xr_changepoint.model.state import LAG, with_entry
-from xr_changepoint.sampler.linalg.normal import any_scale
 from xr_changepoint.sampler.move import Aids
-from xr_changepoint.sampler.moves.lag_prior import LagPrior, draw_beta, lag_prior, regress, weigh
-from xr_changepoint.sampler.walker import Walker
+from xr_changepoint.sampler.moves.lag_prior import draw_beta, regress
 from xr_changepoint.sampler.white import HeldNoise
 
 _TRIES = 16
-
-
-def taper_continuous(walker: Walker, aids: Aids) -> float:
-    """One proposal."""
-    model, rng, state = walker.model, walker.rng, walker.state
-    step, prior = any_scale(rng, 0.1, 3.0), model.front.start_log_prior
-    log_lag, log_ratio = _flow(state.fields[LAG], step, rng.random())
-    log_ratio += prior(state.start + step) - prior(state.start)
-    if not log_ratio > -math.inf:
-        return 0
-    moved = state.replace(start=state.start + step, fields=with_entry(state.fields, LAG, log_lag))
-    moved, weight = weigh(model, moved, rng, redraw=True)
-    log_ratio += weight - weigh(model, state, rng, redraw=False)[1]
-    return walker.propose(draw_beta(model, moved, rng), log_ratio)
 
 
 def taper_whole(held: HeldNoise, aids: Aids) -> float:
@@ -40,7 +24,7 @@ def taper_whole(held: HeldNoise, aids: Aids) -> float:
     model, state, front = held.model, held.state, held.model.front
     start, log_lag, variance = _walk(
         int(state.start), state.fields[LAG].copy(), float(state.lag_variance),
-        lag_prior(model, state), held.onset_scores, front.start_weights, model.record.observed,
+        front.regression(state), held.onset_scores, front.start_weights, model.record.observed,
         front.pinned, held.rng,
     )  # fmt: skip
     if start != state.start or variance != state.lag_variance:
