@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint.labels import read_field
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results import build_result
-from xr_changepoint.sampler.output import Posterior
 
 N_STEPS, FIRST = 60, 24
 LAT, LON = np.arange(-50.0, 51, 20), np.arange(0.0, 360, 30)

@@ -12,8 +12,8 @@ from xr_changepoint.effect import drivers, significance
 from xr_changepoint.effect.curves import Curves
 from xr_changepoint.effect.life import life_of
 from xr_changepoint.effect.misfit import band_means, wide_misfit
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.effects import Effect
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import own_support
 
 #: Joint draws with a change that it takes to describe one.

@@ -12,7 +12,7 @@ from xr_changepoint.analysis.fit import warn_unless_converged
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.problems import set_up
 from xr_changepoint.errors import InputError
-from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.posterior import Posterior
 
 _LONG_NAMES = {
     "dic": "deviance information criterion (lower is better)",

@@ -13,11 +13,11 @@ from xr_changepoint.effect import significance
 from xr_changepoint.effect.curves import Curves, hats
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results import build_result, check_result
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.results.layout import Member, each_member, further_dims
 from xr_changepoint.results.stored import Stored
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import support, whitened
 from xr_changepoint.series.sphere import Places
 

@@ -17,10 +17,10 @@ from xr_changepoint.errors import ConvergenceWarning
 from xr_changepoint.execution.driver import tqdm
 from xr_changepoint.execution.limits import check_size, fits_in_memory
 from xr_changepoint.model.geometry import lay_out
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results import build_result
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.results.maps import Coarse, Index
-from xr_changepoint.sampler.output import Posterior
 
 #: Chains that have not converged can be this far off in DIC.
 _CLOSE_DIC = 30

@@ -11,8 +11,8 @@ from xr_changepoint.analysis.routing import Question
 from xr_changepoint.effect import drivers, significance
 from xr_changepoint.effect.life import Life
 from xr_changepoint.model.geometry import lay_out
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.effects import Effect
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.local_noise import background_fit, log_likelihood, own_support, whitened
 
 #: Draws of each scalar in all, unless more are asked for.

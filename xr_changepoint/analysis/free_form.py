@@ -7,9 +7,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.effect.life import Life
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.estimates import PULSE_TIMES, with_bounds
 from xr_changepoint.sampler.diagnostics import scalar_statistics
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.series.sphere import Places
 
 #: Added to a lag before its log is taken, since a curve resolves no less.

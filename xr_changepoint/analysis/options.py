@@ -12,7 +12,7 @@ from xr_changepoint.execution.schedulers import SCHEDULERS
 from xr_changepoint.model.priors import Priors
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import Response, check_response
-from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.run import Sampling
 
 RESPONSES = ("step", "pulse")

@@ -13,7 +13,7 @@ from xr_changepoint.analysis.free_form import lasting_share
 from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.series.local_noise import log_likelihood
 
 #: The log likelihood that a scout must add to no change: more than fitting noise gives it.

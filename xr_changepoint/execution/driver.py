@@ -15,7 +15,7 @@ from xr_changepoint.execution.schedulers import Scheduler
 from xr_changepoint.model.front import start_weights
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.run import Progress, Run, Sampling
 
 with warnings.catch_warnings():

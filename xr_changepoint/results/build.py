@@ -8,6 +8,7 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.labels import Field
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.preprocess.record import Record, is_preprocessed, read_record
 from xr_changepoint.results import estimates
 from xr_changepoint.results.attributes import flat_attributes, per, size_units
@@ -24,7 +25,6 @@ from xr_changepoint.results.maps import (
     joined,
 )
 from xr_changepoint.results.stored import to_store
-from xr_changepoint.sampler.output import Posterior
 
 Members = Mapping[Index, tuple[Posterior, Array]]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.intervals import (
     LOWER,
     UPPER,
@@ -11,7 +12,6 @@ from xr_changepoint.results.intervals import (
     median_and_interval,
     mode_and_interval,
 )
-from xr_changepoint.sampler.output import Posterior
 
 STATISTICS = ("mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 PULSE_TIMES = ("arrival", "peak_time", "recovery")

@@ -9,9 +9,9 @@ that cannot be told from an instantaneous one gets an infinite upper bound.
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.geometry import wrap_longitude
 from xr_changepoint.results.intervals import LOWER, UPPER
-from xr_changepoint.sampler.output import Posterior
 
 # A plane's slope is known well enough from this many places and draws.
 _MOST_PLACES, _MOST_DRAWS = 4000, 1000

@@ -9,10 +9,10 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.likelihood import log_likelihood
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import State
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.chain import Body
 from xr_changepoint.sampler.curves import ChangeCurves
 from xr_changepoint.sampler.diagnostics import Diagnosis
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.workspace import Workspace
 

@@ -11,9 +11,9 @@ import numpy as np
 from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import NAMED
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.chain import Chain
 from xr_changepoint.sampler.diagnostics import diagnose
-from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.posterior import combine
 from xr_changepoint.sampler.tasks import advance, review_points, start_chains
 from xr_changepoint.sampler.warmup.choice import choose_response

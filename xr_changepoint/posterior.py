@@ -1,12 +1,20 @@
-"""What the sampler hands to the labelled layer."""
+"""What a fit hands to the labelled layer, from the sampler or from the free-form effect."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from xr_changepoint._types import Array
 
-if TYPE_CHECKING:  # Reading a result should not load numba.
-    from xr_changepoint.sampler.curves import ChangeCurves
+
+class Curves(Protocol):
+    """Joint draws of the change alone."""
+
+    @property
+    def n_draws(self) -> int: ...
+
+    def __call__(self, draws: Array, places: Array) -> Array:
+        """Float32 (draws, places, M) for two arrays of indices."""
+        ...
 
 
 @dataclass
@@ -76,5 +84,5 @@ class Posterior:
     lag_scale: tuple[float, float]
     origin: int | None
     attrs: dict[str, str | int | float]
-    curves: "ChangeCurves | None" = None
+    curves: Curves | None = None
     arrivals: Array | None = None
