@@ -14,7 +14,7 @@ from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.output import Posterior
+from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.warmup.pilot import find_starts
 from xr_changepoint.series.local_noise import log_likelihood
 

@@ -1,4 +1,4 @@
-"""What the sampler hands to the labelled layer."""
+"""What a fit hands to the labelled layer, from the sampler or from the free-form effect."""
 
 from dataclasses import dataclass
 from typing import Protocol
