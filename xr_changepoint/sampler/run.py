@@ -12,10 +12,11 @@ from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import NAMED
 from xr_changepoint.sampler.chain import Chain
-from xr_changepoint.sampler.diagnostics import diagnose
+from xr_changepoint.sampler.diagnostics import _disputed_share, diagnose
 from xr_changepoint.sampler.output import Posterior
 from xr_changepoint.sampler.posterior import combine
 from xr_changepoint.sampler.tasks import advance, review_points, start_chains
+from xr_changepoint.sampler.warmup.adaptation import OVERFIT
 from xr_changepoint.sampler.warmup.choice import choose_response
 from xr_changepoint.sampler.warmup.stragglers import replace_stragglers
 from xr_changepoint.sampler.workspace import Workspace
@@ -48,6 +49,8 @@ class Progress:
     response: str = ""
     reason: str = ""
     margin: float = math.nan
+    #: Whether the chains have been sent back into warm-up, to search for a better front.
+    searched: bool = False
 
 
 class Run:
@@ -91,6 +94,10 @@ class Run:
         done, reviews = progress.chains[0].done, review_points(sampling.warmup)
         if done in reviews:
             self._review(first=done == reviews[0], last=done == reviews[-1])
+        if done == sampling.warmup + FIRST_DRAWS and reviews[-1] < sampling.warmup and self._lost():
+            done, progress.searched = reviews[-1], True
+            for chain in progress.chains:
+                chain.done, chain.scalars, chain.log_likelihoods = done, {}, np.zeros(0)
         if done == sampling.warmup + progress.draws:
             diagnosis = diagnose(progress.chains, list(self.problem.priors.fixed))
             stuck = progress.draws >= _HOPELESS_DRAWS and (
@@ -103,7 +110,7 @@ class Run:
             growth = min(max(diagnosis.shortfall, 1.2), 1.5)
             progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
         stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
-        until = min(stop for stop in stops if stop > done)
+        until = min(stop for stop in (*stops, sampling.warmup + FIRST_DRAWS) if stop > done)
         return [
             partial(
                 advance,
@@ -116,6 +123,14 @@ class Run:
             )
             for chain in progress.chains
         ]
+
+    def _lost(self) -> bool:
+        """Whether the chains are sure of a step in the mean, but hold different fronts."""
+        progress, problem = self.progress, self._workspaces[self.progress.response].problem
+        if progress.searched or problem.course.continuous or problem.variance != "equal":
+            return False
+        sure = all(chain.changed and chain.gain > OVERFIT for chain in progress.chains)
+        return sure and _disputed_share(np.array([c.onset_moments for c in progress.chains])) > 0.1
 
     def _review(self, first: bool, last: bool) -> None:
         """Choose the response if that is still to do, and replace the stragglers."""

@@ -13,7 +13,7 @@ from xr_changepoint.sampler.moves import extra_variance, front, jump, taper
 from xr_changepoint.sampler.moves.field_priors import carry_field, update_size_priors
 from xr_changepoint.sampler.moves.hamiltonian import move_fields
 from xr_changepoint.sampler.moves.lag_prior import update_lag_prior
-from xr_changepoint.sampler.moves.onsets import sweep_onsets
+from xr_changepoint.sampler.moves.onsets import stretch_lags, sweep_onsets
 from xr_changepoint.sampler.moves.separable_noise import update_separable
 from xr_changepoint.sampler.moves.sizes import is_affordable, redraw_sizes
 from xr_changepoint.sampler.moves.spectral_noise import update_spectral
@@ -91,6 +91,7 @@ MOVES = (
     _variance("extra_variance", extra_variance.draw, lambda f: 1, holds_noise=True),
     _whole("onsets", sweep_onsets, lambda f: 1, applies=lambda m: not m.front.continuous),
     _whole("front", front.move_whole, lambda f: 0.5 if f.white else 1),
+    _whole("stretch", stretch_lags, lambda f: 4 if f.rate["stretch"] > 0.5 else 0.1),
     _whole("taper", taper.taper_whole, _taper),
     _variance("held_flip", jump.flip, _jumps, holds_noise=True),
     _variance(

@@ -10,9 +10,11 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel
 from xr_changepoint.model.front import arrive
-from xr_changepoint.model.state import LAG
+from xr_changepoint.model.state import LAG, State, with_entry
+from xr_changepoint.sampler.linalg.normal import any_scale
 from xr_changepoint.sampler.linalg.rings import RingView, field_prior, gather, scatter, shift
 from xr_changepoint.sampler.move import Aids
+from xr_changepoint.sampler.walker import accepts
 from xr_changepoint.sampler.white import HeldNoise
 
 _SWEEPS = 2
@@ -32,6 +34,26 @@ def sweep_onsets(held: HeldNoise, aids: Aids) -> float:
     )  # fmt: skip
     held.state = state.replace(fields=fields)
     return 1
+
+
+def stretch_lags(held: HeldNoise, aids: Aids) -> float:
+    """Scale the log lags with beta and their spread, which a front of two dates hardly feels."""
+    front, state, step = held.model.front, held.state, any_scale(held.rng, 0.02, 0.5)
+    factor = math.exp(step)
+    moved = state.replace(
+        fields=with_entry(state.fields, LAG, factor * state.fields[LAG]),
+        beta=factor * state.beta,
+        lag_variance=factor**2 * state.lag_variance,
+    )
+
+    def height(at: State) -> float:
+        fit = held.onset_scores[np.arange(len(front.lags)), front.arrival(at).astype(int)].sum()
+        fit -= 0.5 * np.sum(((at.beta - front.beta_mean) / front.beta_sd) ** 2)
+        return fit + held.model.priors.lag_variance.density_of_log(math.log(at.lag_variance))
+
+    log_ratio = height(moved) - height(state) + len(state.beta) * step
+    held.state = moved if accepts(held.rng, log_ratio) and front.admits(moved) else state
+    return held.state is moved
 
 
 @kernel
