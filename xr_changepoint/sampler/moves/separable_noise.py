@@ -24,12 +24,6 @@ _REACH = 0.3
 _INNER_STEPS = 40
 #: The chance of one plain step instead, which gets along where the fixed bases are poor.
 _PLAIN = 0.04
-#: The chance of overshooting each parameter's mode instead (Adler, 1981), since rare updates would
-#: leave the draws much alike.
-_REFLECTED = 0.85
-#: How far, without and with extra noise, which holds the parameters back. Too far, and their
-#: distance from the mode is slow to change.
-_REFLECTION = (0.35, 0.75)
 
 
 class _Groups(NamedTuple):
@@ -124,10 +118,7 @@ def update_separable(walker: Walker, aids: Aids) -> float:
     else:
         standard = np.linalg.solve(factor, theta - fixed.groups.centre)
         target = np.ascontiguousarray(factor), fixed.groups, *fixed.summarise(residual)
-        if rng.random() < _REFLECTED:
-            moved, expected = _reflect(standard, *target, _REFLECTION[walker.model.has_extra], rng)
-        else:
-            moved, expected = _walk(standard, *target, rng)
+        moved, expected = _walk(standard, *target, rng)
     log_ratio = noise.log_prior(moved) - noise.log_prior(theta) - expected
     if not (log_ratio > -math.inf and np.abs(moved).max() < LARGEST):
         return 0
@@ -196,42 +187,3 @@ def _walk(
         if value - current + correction > math.log1p(-rng.random()):
             theta, standard, current = proposal, moved, value
     return theta, current - first
-
-
-@kernel
-def _reflect(
-    standard: Array,
-    factor: Array,
-    groups: _Groups,
-    squares: Array,
-    score: Array,
-    reflection: float,
-    rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """`_walk` by one overshooting step along each axis, in one order or its reverse."""
-
-    def height(point: Array) -> float:
-        return _log_posterior(_parameters(point, factor, groups.centre), groups, squares, score)
-
-    current = first = height(standard)
-    moved, backward = standard.copy(), rng.random() < 0.5
-    for turn in range(4):
-        i = 3 - turn if backward else turn
-        old, heights = moved[i], np.empty(3)
-        for j in range(3):
-            moved[i] = 1.5 * (j - 1)
-            heights[j] = height(moved)
-        # A parabola that does not depend on where this axis stands.
-        precision = (2 * heights[1] - heights[0] - heights[2]) / 1.5**2
-        mode = (heights[2] - heights[0]) / (3 * precision)
-        if not 0.05 < precision < np.inf:
-            precision, mode = 1.0, 0.0
-        spread = math.sqrt((1 - reflection**2) / precision)
-        moved[i] = new = mode + reflection * (mode - old) + spread * rng.standard_normal()
-        value = height(moved)
-        correction = 0.5 * precision * ((new - mode) ** 2 - (old - mode) ** 2)
-        if value - current + correction > math.log1p(-rng.random()):
-            current = value
-        else:
-            moved[i] = old
-    return _parameters(moved, factor, groups.centre), current - first
