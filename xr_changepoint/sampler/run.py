@@ -27,7 +27,9 @@ FIRST_DRAWS, MOST_DRAWS = 250, 6000
 #: After this many draws, chains this far apart, or on course to need twice the most, are in
 #: different modes, and waiting will not help.
 _HOPELESS_R_HAT, _HOPELESS_DRAWS = 1.5, 600
-_LONGEST_TASK = 250
+#: Chains that dispute this share of the onsets after the first draws hold different fronts.
+_LOST = 0.1
+_LONGEST_TASK = 300
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class Run:
         done, reviews = progress.chains[0].done, review_points(sampling.warmup)
         if done in reviews:
             self._review(first=done == reviews[0], last=done == reviews[-1])
-        if done == sampling.warmup + FIRST_DRAWS and reviews[-1] < sampling.warmup and self._lost():
+        first_look = sampling.warmup + FIRST_DRAWS
+        more = sampling.draws != FIRST_DRAWS and reviews[-1] < sampling.warmup
+        if done == first_look and more and self._lost():
             done, progress.searched = reviews[-1], True
             for chain in progress.chains:
                 chain.done, chain.scalars, chain.log_likelihoods = done, {}, np.zeros(0)
@@ -109,8 +113,8 @@ class Run:
                 return [partial(combine, self._workspaces[progress.response], diagnosis, *bodies)]
             growth = min(max(diagnosis.shortfall, 1.2), 1.5)
             progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
-        stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
-        until = min(stop for stop in (*stops, sampling.warmup + FIRST_DRAWS) if stop > done)
+        stops = (*reviews, first_look, sampling.warmup + progress.draws, done + self._segment)
+        until = min(stop for stop in stops if stop > done)
         return [
             partial(
                 advance,
@@ -130,7 +134,8 @@ class Run:
         if progress.searched or problem.course.continuous or problem.variance != "equal":
             return False
         sure = all(chain.changed and chain.gain > OVERFIT for chain in progress.chains)
-        return sure and _disputed_share(np.array([c.onset_moments for c in progress.chains])) > 0.1
+        moments = np.array([chain.onset_moments for chain in progress.chains])
+        return sure and _disputed_share(moments) > _LOST
 
     def _review(self, first: bool, last: bool) -> None:
         """Choose the response if that is still to do, and replace the stragglers."""

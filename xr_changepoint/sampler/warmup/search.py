@@ -20,6 +20,7 @@ from xr_changepoint.sampler.walker import Walker
 #: Charged in log probability for two neighbours with different dates. The lag prior takes about
 #: 0.7, but a new edge has yet to find its best course.
 _EDGE = 0.5
+#: The most hops, and how many of each hop's rivals have their sizes refitted, and are then run.
 _HOPS, _REFITTED, _RUN = 8, 60, 3
 
 
