@@ -105,7 +105,7 @@ def diagnose(chains: list[Chain], known: list[str]) -> Diagnosis:
     deviances = -2 * np.array([chain.log_likelihoods for chain in chains])
     effective = float(np.fmax(scalar_statistics(deviances)[1], 1))
     deviance = float(deviances.mean()), float(deviances.std()) / math.sqrt(effective)
-    disputed = _disputed_share(np.array([chain.onset_moments for chain in chains]))
+    disputed = disputed_share(np.array([chain.onset_moments for chain in chains]))
     return Diagnosis(scalars, of_change, statistics, disputed, max(error, unseen), deviance)
 
 
@@ -157,7 +157,7 @@ def scalar_statistics(draws: Array) -> tuple[float, float, float]:
     return r_hat, bulk, tail
 
 
-def _disputed_share(moments: Array) -> float:
+def disputed_share(moments: Array) -> float:
     """`moments` is (chain, 2, N)."""
     if len(moments) == 1:
         return 0.0

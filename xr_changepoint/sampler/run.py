@@ -13,9 +13,10 @@ from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.chain import Chain
-from xr_changepoint.sampler.diagnostics import diagnose
+from xr_changepoint.sampler.diagnostics import diagnose, disputed_share
 from xr_changepoint.sampler.posterior import combine
 from xr_changepoint.sampler.tasks import advance, review_points, start_chains
+from xr_changepoint.sampler.warmup.adaptation import OVERFIT
 from xr_changepoint.sampler.warmup.choice import choose_response
 from xr_changepoint.sampler.warmup.stragglers import replace_stragglers
 from xr_changepoint.sampler.workspace import Workspace
@@ -26,7 +27,9 @@ FIRST_DRAWS, MOST_DRAWS = 250, 6000
 #: After this many draws, chains this far apart, or on course to need twice the most, are in
 #: different modes, and waiting will not help.
 _HOPELESS_R_HAT, _HOPELESS_DRAWS = 1.5, 600
-_LONGEST_TASK = 250
+#: Chains that dispute this share of the onsets after the first draws hold different fronts.
+_LOST = 0.1
+_LONGEST_TASK = 300
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Progress:
     response: str = ""
     reason: str = ""
     margin: float = math.nan
+    #: Whether the chains have been sent back into warm-up, to search for a better front.
+    searched: bool = False
 
 
 class Run:
@@ -91,6 +96,12 @@ class Run:
         done, reviews = progress.chains[0].done, review_points(sampling.warmup)
         if done in reviews:
             self._review(first=done == reviews[0], last=done == reviews[-1])
+        first_look = sampling.warmup + FIRST_DRAWS
+        more = sampling.draws != FIRST_DRAWS and reviews[-1] < sampling.warmup
+        if done == first_look and more and self._lost():
+            done, progress.searched = reviews[-1], True
+            for chain in progress.chains:
+                chain.done, chain.scalars, chain.log_likelihoods = done, {}, np.zeros(0)
         if done == sampling.warmup + progress.draws:
             diagnosis = diagnose(progress.chains, list(self.problem.priors.fixed))
             stuck = progress.draws >= _HOPELESS_DRAWS and (
@@ -102,7 +113,7 @@ class Run:
                 return [partial(combine, self._workspaces[progress.response], diagnosis, *bodies)]
             growth = min(max(diagnosis.shortfall, 1.2), 1.5)
             progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
-        stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
+        stops = (*reviews, first_look, sampling.warmup + progress.draws, done + self._segment)
         until = min(stop for stop in stops if stop > done)
         return [
             partial(
@@ -116,6 +127,15 @@ class Run:
             )
             for chain in progress.chains
         ]
+
+    def _lost(self) -> bool:
+        """Whether the chains are sure of a step in the mean, but hold different fronts."""
+        progress, problem = self.progress, self._workspaces[self.progress.response].problem
+        if progress.searched or problem.course.continuous or problem.variance != "equal":
+            return False
+        sure = all(chain.changed and chain.gain > OVERFIT for chain in progress.chains)
+        moments = np.array([chain.onset_moments for chain in progress.chains])
+        return sure and disputed_share(moments) > _LOST
 
     def _review(self, first: bool, last: bool) -> None:
         """Choose the response if that is still to do, and replace the stragglers."""
