@@ -131,10 +131,7 @@ def _answer(
     reached = significance.reached(size, places.weight)
     marked = significance.significant(size, chance * reached, support(left, left + life.mean))
     reached /= reached.max()
-    lasts = (
-        all(own.text("response") == "step" for own in members)
-        and lasting_share(life, reached) > 0.5
-    )
+    lasts = not any(own.recovers for own in members) and lasting_share(life, reached) > 0.5
     form = FreeForm(life, places, ones, lasts, chance, reached, fraction)
     scalars, shape = {"start": np.zeros(len(size))}, (_CHAINS, len(size) // _CHAINS)
     problems = [line for own in members for line in own.text("convergence_problems").splitlines()]
@@ -144,12 +141,7 @@ def _answer(
         whitened=whitened(left),
         problems=problems,
     )
-    posterior.attrs |= {
-        "response": "step" if lasts else "pulse",
-        "response_reason": f"It is the mean of {len(members)} events.",
-        "dates_model": "free",
-        "effect_model": "free",
-    }
+    posterior.attrs["response_reason"] = f"It is the mean of {len(members)} events."
     facts = {"p_any_change": chance, "log_bayes_factor": log_factor}
     effect = Effect(
         places, ones, stored.curves, life, marked, chance > FOUND, facts, form.estimates()

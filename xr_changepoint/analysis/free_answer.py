@@ -10,6 +10,7 @@ from xr_changepoint.analysis.routing import Question
 from xr_changepoint.effect import significance
 from xr_changepoint.effect.life import Life
 from xr_changepoint.model.geometry import lay_out
+from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.effects import Effect
 from xr_changepoint.series.local_noise import background_fit, own_support, whitened
@@ -68,12 +69,7 @@ def free_answer(question: Question) -> tuple[Posterior, Effect]:
     start = None if verdict.found else verdict.evidence.start
     posterior = form.posterior(scalars, inquiry.subject.problems[event].origin, shape, start, rng)
     posterior.fitted, posterior.whitened = fitted, whitened(left)
-    posterior.attrs |= _facts(question) | {
-        "response": "step" if lasts else "pulse",
-        "response_reason": reason,
-        "dates_model": "free",
-        "effect_model": "free",
-    }
+    posterior.attrs |= _facts(question) | {"response_reason": reason}
     if inquiry.setup.terms.names:
         posterior.covariate_effects = inquiry.covariate_draws / series.scale.astype(np.float32)
     effect.estimates = form.estimates()
@@ -81,9 +77,9 @@ def free_answer(question: Question) -> tuple[Posterior, Effect]:
 
 
 def _lasts(life: Life, reached: Array, asked: str, found: bool) -> tuple[bool, str]:
-    """Whether to describe the effect as a step, and a sentence that says why."""
-    if asked in ("step", "pulse"):
-        return asked == "step", f"A {asked} was asked for."
+    """Whether to describe the effect as lasting, and a sentence that says why."""
+    if asked in NAMED:
+        return not NAMED[asked].recovers, f"A {asked} was asked for."
     left = lasting_share(life, reached)
     shape = "Its shape follows the data" if found else "The shape of a change was left free"
     return left > 1 / 2, f"{shape}; {left:.0%} of the peak is left at the end of the record."

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.effect.life import Life
+from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.estimates import PULSE_TIMES, with_bounds
 from xr_changepoint.sampler.diagnostics import scalar_statistics
@@ -120,7 +121,14 @@ class FreeForm:
             whitened=np.empty(0),
             lag_scale=lag_scale,
             origin=origin,
-            attrs={"chains": shape[0], "draws": shape[1], "recovery_fraction": self.fraction},
+            attrs={
+                "chains": shape[0],
+                "draws": shape[1],
+                "recovery_fraction": self.fraction,
+                "response": next(name for name, own in NAMED.items() if own.recovers != self.lasts),
+                "dates_model": "free",
+                "effect_model": "free",
+            },
             arrivals=np.where(changes, arrival, np.nan),
         )
 

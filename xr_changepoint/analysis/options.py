@@ -11,11 +11,10 @@ from xr_changepoint.execution.driver import sample
 from xr_changepoint.execution.schedulers import SCHEDULERS
 from xr_changepoint.model.priors import Priors
 from xr_changepoint.model.problem import Problem
-from xr_changepoint.model.response import Response, check_response
+from xr_changepoint.model.response import NAMED, Response, check_response
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.run import Sampling
 
-RESPONSES = ("step", "pulse")
 VARIANCES = ("equal", "increase", "decrease")
 _SCOUT_DRAWS, _SCOUT_WARMUP = 16, 40
 
@@ -59,7 +58,7 @@ class Options:
         if isinstance(self.response, Response):
             check_response(self.response)
         else:
-            check_option("response", self.response, ("auto", *RESPONSES))
+            check_option("response", self.response, ("auto", *NAMED))
         check_option("variance", self.variance, (*VARIANCES, "auto"))
         check_option("noise", self.noise, ("spectral", "separable"))
         check_option("baseline", self.baseline, ("auto", "free", "fixed"))

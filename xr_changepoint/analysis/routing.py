@@ -14,6 +14,7 @@ from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
+from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.warmup.pilot import find_starts
 from xr_changepoint.series.local_noise import log_likelihood
@@ -92,11 +93,11 @@ def _scout_chains(question: Question) -> int:
 
 
 def _scouted(question: Question) -> list[Problem]:
-    """To find a change at all a step will do, since with its slope it follows a pulse roughly."""
+    """To find a change at all the simplest response will do: it follows the others roughly."""
     problems = question.problems()
     if question.inquiry.verdicts[question.event].found or problems[0].response != "auto":
         return problems
-    return [replace(problem, response="step") for problem in problems]
+    return [replace(problem, response=next(iter(NAMED))) for problem in problems]
 
 
 def convinces(question: Question, scout: Posterior) -> bool:

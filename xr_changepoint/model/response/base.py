@@ -44,6 +44,8 @@ class Response(ABC):
     continuous = True
     #: Whether the second curve is a trend with a mean of its own, ``gamma1``.
     has_trend = False
+    #: Whether the change dies away.
+    recovers = False
     #: The default of `Priors.max_spread`.
     max_spread = 1.0
 

@@ -25,6 +25,7 @@ class Pulse(Response):
     """
 
     name = "pulse"
+    recovers = True
 
     def shape_priors(self, year: float, n_steps: int) -> dict[str, LogNormal]:
         decay = min(n_steps / 6, max(year, 2.0))
