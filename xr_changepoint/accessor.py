@@ -250,9 +250,9 @@ class DataArrayAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0], origin=(0, 0), seed=1)
-        >>> table = sim.y.cpd.compare((0, 0), variance="equal", seed=1, progress=False)
+        >>> table = sim.y.cpd.compare((0, 0), response="step", seed=1, progress=False)
         >>> table.model.values.tolist()
-        ['step, equal', 'pulse, equal']
+        ['step, equal', 'step, increase', 'step, decrease']
         """
         from xr_changepoint.analysis.compare import compare
 

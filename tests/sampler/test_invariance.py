@@ -43,7 +43,7 @@ CASES = {
     "extra_variance": ("extra_variance", [STEP | NOISIER]),
     "onsets": ("arrival", [STEP | NOISIER, {"layout": "rings", "gaps": True}]),
     "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
-    "stretch": ("field0 lag_variance", [STEP | NOISIER, STEP, {}]),
+    "stretch": ("arrival lag_variance", [STEP | NOISIER, STEP, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
     "held_flip": ("changed effects0", [STEP | NOISIER, PULSE | NOISIER]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),
