@@ -59,7 +59,7 @@ def test_couplings_are_the_precision_within_each_ring(operator):
 
 @pytest.mark.parametrize("n_steps", [2, 9, 300])
 @pytest.mark.parametrize("correlation", [0.0, 1e-9, 0.22, 0.95, 1 - 1e-7, 1.0])
-def test_sinusoids_are_the_eigenvectors_of_an_autoregression(correlation, n_steps):
+def test_the_time_basis_rebuilds_an_autoregression(correlation, n_steps):
     basis = autoregressive_basis(correlation, *split_time(np.zeros((n_steps, 0))))
     plain = correlation ** abs(np.subtract.outer(np.arange(n_steps), np.arange(n_steps)))
     np.testing.assert_allclose(basis.vectors.T @ basis.vectors, np.eye(n_steps), atol=1e-8)

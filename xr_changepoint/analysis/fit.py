@@ -16,7 +16,6 @@ from xr_changepoint.analysis.resuming import checkpoint_of, note_unsampled, seed
 from xr_changepoint.analysis.routing import Question, for_the_sampler
 from xr_changepoint.errors import ConvergenceWarning
 from xr_changepoint.execution.limits import check_size, fits_in_memory
-from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.results import build_result
 from xr_changepoint.results.effects import Effect
@@ -55,8 +54,7 @@ def inquiries(setup: Setup, options: Options) -> dict[Index, Inquiry]:
     assert options.seed is not None
     for subject in setup.subjects.values():
         problem = subject.problems[0]
-        layout = lay_out(problem.lat, problem.lon, problem.operator)
-        check_size(layout, problem.values.shape[1], options.chains, workers=1, local=False)
+        check_size(problem.layout, problem.values.shape[1], options.chains, workers=1, local=False)
     seed = int(options.seed)
     return {index: Inquiry(setup, own, options, seed) for index, own in setup.subjects.items()}
 

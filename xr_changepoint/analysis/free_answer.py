@@ -9,7 +9,6 @@ from xr_changepoint.analysis.free_form import FreeForm, lasting_share
 from xr_changepoint.analysis.routing import Question
 from xr_changepoint.effect import significance
 from xr_changepoint.effect.life import Life
-from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.results.effects import Effect
@@ -92,7 +91,7 @@ def _facts(question: Question) -> dict[str, str | int | float]:
     return {
         "variance": "equal" if options.variance == "auto" else options.variance,
         "noise": options.noise,
-        "operator": lay_out(problem.lat, problem.lon, problem.operator).operator,
+        "operator": problem.layout.operator,
         "dic": float(at_mean + 2 * effective),
         "effective_parameters": float(effective),
         "warmup": options.warmup,

@@ -12,6 +12,7 @@ import numpy as np
 from xr_changepoint.analysis.free_form import lasting_share
 from xr_changepoint.analysis.inquiry import Inquiry
 from xr_changepoint.analysis.options import VARIANCES, Options
+from xr_changepoint.execution.workers import perform
 from xr_changepoint.model.model import Model
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import NAMED
@@ -83,7 +84,7 @@ def _plainly(question: Question) -> bool | None:
 def _has_a_smooth_front(question: Question) -> bool:
     """The search for the chains' starts is quicker than a scout, and cannot stick as one can."""
     model = Model(_scouted(question)[0])
-    return find_starts(model, 1, question.inquiry.generator(4)).decisive
+    return bool(perform(find_starts, model, 1, question.inquiry.generator(4)).decisive)
 
 
 def _scout_chains(question: Question) -> int:

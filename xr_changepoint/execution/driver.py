@@ -13,7 +13,6 @@ from xr_changepoint.execution import checkpoint as checkpoints
 from xr_changepoint.execution.limits import check_size
 from xr_changepoint.execution.schedulers import Scheduler
 from xr_changepoint.model.front import start_weights
-from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.sampler.run import Progress, Run, Sampling
@@ -35,7 +34,7 @@ def sample(
     largest = max(problem.values.size for problem in problems)
     runner = Scheduler(scheduler, largest, sampling.chains * len(problems))
     for problem in problems:
-        layout = lay_out(problem.lat, problem.lon, problem.operator)
+        layout = problem.layout
         check_size(
             layout, problem.values.shape[1], sampling.chains, runner.workers, runner.is_local
         )

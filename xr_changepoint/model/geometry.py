@@ -14,19 +14,13 @@ from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.series.sphere import unit_vectors
+from xr_changepoint.series.sphere import great_circle, unit_vectors
 
 #: Below this many places, filling a masked grid up to whole rings costs more than it saves.
 MASKED_RINGS_FROM = 1000
 _MIN_RING_SHARE = 0.4
 _MIN_RING_LENGTH = 4
 _SAME_DEGREE = 1e-3
-
-
-def great_circle(a: Array, b: Array) -> Array:
-    """Angle in radians between unit vectors, accurate at small distances too."""
-    chord = np.sqrt(sum((a[..., axis] - b[..., axis]) ** 2 for axis in range(3)))
-    return 2 * np.arcsin(np.minimum(chord / 2, 1))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.front import Front
-from xr_changepoint.model.geometry import Basis, Geometry, lay_out
+from xr_changepoint.model.geometry import Basis, Geometry
 from xr_changepoint.model.noise.base import Noise
 from xr_changepoint.model.noise.separable import SeparableNoise
 from xr_changepoint.model.noise.spectral import SpectralNoise
@@ -33,7 +33,7 @@ class Model:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.response = problem, problem.course
-        self.layout = lay_out(problem.lat, problem.lon, problem.operator)
+        self.layout = problem.layout
         self.geometry, self.record = Geometry(self.layout), Record(problem, self.layout)
         self.n_places, self.n_steps = self.record.data.shape
         self.variance_sign = _VARIANCE_SIGNS[problem.variance]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.model.geometry import Layout, lay_out
 from xr_changepoint.model.priors import Priors
 from xr_changepoint.model.response import NAMED, Response
 
@@ -43,6 +44,10 @@ class Problem:
     def course(self) -> Response:
         """The response itself, once it is no longer "auto"."""
         return NAMED[self.response] if isinstance(self.response, str) else self.response
+
+    @property
+    def layout(self) -> Layout:
+        return lay_out(self.lat, self.lon, self.operator)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,14 +1,11 @@
 """Temporal eigenbases, with the terms that every place may have for free projected out."""
 
-import cmath
-import math
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -44,31 +41,6 @@ def autocorrelation(correlation: float, n_steps: int) -> Array:
 
 def autoregressive_basis(correlation: float, free: Array, rest: Array) -> TimeBasis:
     """Eigenbasis of an AR(1) correlation within the span of `rest`, slowest first."""
-    if free.shape[1]:
-        values, vectors = np.linalg.eigh(rest.T @ autocorrelation(correlation, len(rest)) @ rest)
-        values, vectors = values[::-1], np.ascontiguousarray((rest @ vectors)[:, ::-1])
-    else:
-        values, vectors = _sinusoids(min(correlation, 1 - 1e-12), len(rest))
-    return TimeBasis(vectors, np.maximum(values, 1e-13), free)
-
-
-@kernel
-def _sinusoids(rho: float, n_steps: int) -> tuple[Array, Array]:
-    """The eigenvectors over all of time are sinusoids (Kac, Murdock and Szegő, 1953)."""
-    values, vectors = np.empty(n_steps), np.empty((n_steps, n_steps))
-    for k in range(n_steps):
-        # The condition on the frequency is concave, so Newton's method rises to its root.
-        frequency, step = k * math.pi / (n_steps + 1), math.inf
-        while step > 1e-14 * frequency:
-            dip = 2 * rho * math.sin(frequency / 2) ** 2
-            phase = math.atan2(rho * math.sin(frequency), 1 - rho + dip)
-            values[k] = (1 - rho * rho) / ((1 - rho) ** 2 + 2 * dip)
-            step = ((k + 1) * math.pi - (n_steps + 1) * frequency - 2 * phase) / (
-                n_steps + values[k]
-            )
-            frequency += step
-        wave, turn = cmath.exp(1j * phase), cmath.exp(1j * frequency)
-        for t in range(n_steps):
-            wave *= turn
-            vectors[t, k] = wave.imag * math.sqrt(2 / (n_steps + values[k]))
-    return values, vectors
+    values, vectors = np.linalg.eigh(rest.T @ autocorrelation(correlation, len(rest)) @ rest)
+    slowest_first = np.ascontiguousarray((rest @ vectors)[:, ::-1])
+    return TimeBasis(slowest_first, np.maximum(values[::-1], 1e-13), free)

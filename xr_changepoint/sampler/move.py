@@ -52,6 +52,7 @@ class Aids(NamedTuple):
 class Findings(NamedTuple):
     """What warm-up knows so far, from which each move sets its effort."""
 
+    model: Model
     #: Share of each move's tries that were accepted; zero if it has had none.
     rate: dict[str, float]
     #: Whether the first review is yet to come, so that the tuning will soon change again.
@@ -62,14 +63,10 @@ class Findings(NamedTuple):
     small: bool
     #: Whether the noise is so nearly white that the moves which hold it do nearly all the work.
     white: bool
-    #: Whether arrivals are continuous, and whether trajectories also move them all with ease.
-    continuous: bool
+    #: Whether arrivals are continuous, and trajectories move them all with ease.
     gliding: bool
     #: Whether the coefficient fields' own redraw is all that they need.
     sizes_suffice: bool
-    #: `Noise.effort`, and whether extra noise or imputed gaps hold the noise's parameters back.
-    noise_effort: float
-    has_extra: bool
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from xr_changepoint.model.geometry import lay_out
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.response import NAMED
 from xr_changepoint.posterior import Posterior
@@ -71,10 +70,7 @@ class Run:
         self._seeds = dict(zip(names, seed.spawn(len(names)), strict=True))
         self.progress = Progress(sampling.draws or FIRST_DRAWS)
         self.posterior: Posterior | None = None
-        layout, n_steps = (
-            lay_out(problem.lat, problem.lon, problem.operator),
-            problem.values.shape[1],
-        )
+        layout, n_steps = problem.layout, problem.values.shape[1]
         work = (len(layout.lat) + 3 * n_steps) * n_steps * (200 + layout.n_ring + layout.n_lon)
         #: Iterations in a task: a second or two of work, so that Ctrl-C is answered soon.
         self._segment = min(_LONGEST_TASK, max(1, int(4e9 / work)))

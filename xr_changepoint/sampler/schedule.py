@@ -33,7 +33,7 @@ def _jumps(found: Findings) -> float:
 
 
 def _fields(found: Findings) -> float:
-    if found.continuous:
+    if found.model.front.continuous:
         return 1 - _with_start(found)
     if found.white:
         return 0.0 if found.sizes_suffice or found.early else 0.1
@@ -68,8 +68,9 @@ def _taper(found: Findings) -> float:
 
 
 def _noise(found: Findings) -> float:
-    ample = found.white and not found.has_extra
-    return min(found.noise_effort, 0.4) if ample else found.noise_effort
+    # Extra noise and imputed gaps hold the noise's parameters back.
+    ample = found.white and not found.model.has_extra
+    return min(found.model.noise.effort, 0.4 if ample else math.inf)
 
 
 def _carry(field: int) -> Callable[[Walker, Aids], float]:

@@ -14,6 +14,12 @@ def unit_vectors(lat: Array | float, lon: Array | float) -> Array:
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
 
 
+def great_circle(a: Array, b: Array) -> Array:
+    """Angle in radians between unit vectors, accurate at small distances too."""
+    chord = np.sqrt(sum((a[..., axis] - b[..., axis]) ** 2 for axis in range(3)))
+    return 2 * np.arcsin(np.minimum(chord / 2, 1))
+
+
 def chords(a: Array, b: Array) -> Array:
     """Straight-line distances between two sets of unit vectors; in degrees, for short ones."""
     return np.degrees(np.sqrt(np.maximum(2 - 2 * a @ b.T, 0)))

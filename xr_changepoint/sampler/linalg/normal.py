@@ -1,11 +1,18 @@
 """The standard normal, for compiled code."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.extending import get_cython_function_address, register_jitable
 
 from xr_changepoint.model.compiled import kernel
+
+# Linked by name: code that holds a function's address cannot be cached.
+add_symbol("scipy_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri"))
+_ndtri: Any = types.ExternalFunction("scipy_ndtri", types.double(types.double, types.intc))
 
 
 @register_jitable
@@ -16,21 +23,8 @@ def any_scale(rng: np.random.Generator, smallest: float, largest: float) -> floa
 
 @kernel
 def quantile(p: float) -> float:
-    """Inverse distribution function to nine digits, with Acklam's rational coefficients."""
-    tail = min(p, 1 - p)
-    if tail >= 0.02425:
-        q = p - 0.5
-        r = q * q
-        top = (-3.969683028665376e01 * r + 2.209460984245205e02) * r - 2.759285104469687e02
-        top = ((top * r + 1.383577518672690e02) * r - 3.066479806614716e01) * r + 2.506628277459239
-        bottom = (-5.447609879822406e01 * r + 1.615858368580409e02) * r - 1.556989798598866e02
-        return q * top / (((bottom * r + 6.680131188771972e01) * r - 1.328068155288572e01) * r + 1)
-    q = math.sqrt(-2 * math.log(max(tail, 1e-305)))
-    top = (-7.784894002430293e-03 * q - 3.223964580411365e-01) * q - 2.400758277161838
-    top = ((top * q - 2.549732539343734) * q + 4.374664141464968) * q + 2.938163982698783
-    bottom = (7.784695709041462e-03 * q + 3.224671290700398e-01) * q + 2.445134137142996
-    x = top / ((bottom * q + 3.754408661907416) * q + 1)
-    return x if p < 0.5 else -x
+    """Inverse distribution function, kept finite."""
+    return _ndtri(min(max(p, 1e-305), 1 - 1e-16), 0)
 
 
 @kernel

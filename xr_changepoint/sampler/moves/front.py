@@ -131,25 +131,12 @@ def _move(
     return proposal if accepts(rng, log_ratio) and front.admits(proposal) else None
 
 
-@kernel
 def _informed(edges: Array, weights: Array, lags: Array) -> tuple[Array, Array]:
     """`_Held.middle`, and (beta, N) the centred lags of the places whose arrival is bounded."""
-    middle, centred = np.zeros(len(edges)), np.zeros((lags.shape[1], len(edges)))
-    count = 0
-    for s in range(len(edges)):
-        if edges[s, -1] < np.inf:
-            count, total = count + 1, 0.0
-            for b in range(weights.shape[1]):
-                middle[s] += weights[s, b] * (edges[s, b] + edges[s, b + 1]) / 2
-                total += weights[s, b]
-            middle[s] /= total
-    for j in range(len(centred)):
-        mean = 0.0
-        for s in range(len(edges)):
-            mean += lags[s, j] / count if middle[s] > 0 else 0.0
-        for s in range(len(edges)):
-            centred[j, s] = lags[s, j] - mean if middle[s] > 0 else 0.0
-    return middle, centred
+    bounded = edges[:, -1] < np.inf
+    finite = np.where(bounded[:, None], edges, 0.0)
+    middle = np.average(finite[:, :-1] + finite[:, 1:], axis=1, weights=weights) / 2
+    return middle, (lags - bounded @ lags / max(bounded.sum(), 1)).T * bounded
 
 
 @leaf

@@ -55,16 +55,5 @@ def set_effort(tuning: Tuning, model: Model, gain: float, early: bool = False) -
     arrived = model.front.arrival(tuning.reference).max() < model.n_steps
     gliding = continuous and arrived and tuning.step_size > 0.1 and not (weak or model.has_extra)
     suffice = rate["shift_sizes"] > 0.7 and not weak
-    found = Findings(
-        rate,
-        early,
-        weak,
-        small,
-        white,
-        continuous,
-        gliding,
-        suffice,
-        model.noise.effort,
-        model.has_extra,
-    )
+    found = Findings(model, rate, early, weak, small, white, gliding, suffice)
     tuning.effort = {move.name: move.effort(found) for move in MOVES if move.applies(model)}
