@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import xr_changepoint as xcp
-from tests.analysis.quick import QUICK, unconverged
+from tests.analysis.quick import QUICK, assert_same_draws, field, unconverged
 from tests.series.panels import noise, places, pulse
 
 QUIET = {"seed": 0, "progress": False}
@@ -111,6 +112,14 @@ def test_a_fit_without_chains_keeps_its_seed_in_the_checkpoint(tmp_path):
     xr.testing.assert_equal(first.effect_upper, again.effect_upper)
     with pytest.raises(xcp.InputError, match="other data"):
         record(1).cpd.preprocess(EVENT).cpd.fit(checkpoint=path, progress=False)
+
+
+def test_the_number_of_cores_does_not_change_the_draws():
+    data, results = field(n_lat=12, n_lon=24, shift=0), []  # Enough cells for BLAS to share out.
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(data.cpd.preprocess(EVENT).cpd.fit(**QUIET))
+    assert_same_draws(*results)
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from xr_changepoint.analysis.resuming import checkpoint_of, note_unsampled, seed
 from xr_changepoint.analysis.routing import Question, for_the_sampler
 from xr_changepoint.errors import ConvergenceWarning
 from xr_changepoint.execution.limits import check_size, fits_in_memory
+from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.posterior import Posterior
 from xr_changepoint.results import build_result
 from xr_changepoint.results.effects import Effect
@@ -27,6 +28,7 @@ _CLOSE_DIC = 30
 _TIED_DIC = 2
 
 
+@one_blas_thread()
 def fit(data: xr.DataArray, options: Options, bounds: xr.DataArray | None = None) -> xr.Dataset:
     """See `DataArray.cpd.fit`."""
     saved = checkpoint_of(options)

@@ -18,6 +18,7 @@ from xr_changepoint.analysis.resuming import checkpoint_of, seeded
 from xr_changepoint.analysis.routing import Question
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.limits import check_input_size
+from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.preprocess import Record, preprocess, read_record
 from xr_changepoint.preprocess.parts import regular_with_parts
@@ -27,6 +28,7 @@ _MIN_AFTER = 6
 _MIN_BEFORE = 12
 
 
+@one_blas_thread()
 def placebo(
     data: xr.DataArray,
     event: Any,

@@ -32,7 +32,8 @@ class _BlasLimit:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
+    """More threads gain little here, and their number would change the rounding, so the draws."""
     with _BlasLimit.lock:
         if _BlasLimit.users == 0:
             _BlasLimit.limit = threadpool_limits(1)
@@ -48,7 +49,7 @@ def _one_blas_thread() -> Iterator[None]:
 
 def perform(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call `function` with one BLAS thread."""
-    with _one_blas_thread():
+    with one_blas_thread():
         return function(*arguments)
 
 
