@@ -42,10 +42,11 @@ CASES = {
 def fit_case(name: str, seed: int) -> dict:
     make, phrases = CASES[name]
     sim, origin = make(seed)
-    result = sim.y.cpd.fit(origin, draws=250, seed=seed, progress=False, scheduler="synchronous")
+    result = sim.y.cpd.fit(origin, seed=seed, progress=False, scheduler="synchronous")
     text = " ".join(result.cpd.summary().warnings)
     phrases = phrases or [phrase for _, others in CASES.values() for phrase in others]
-    return {"case": name, **xcp.score(result, sim), "warned": any(p in text for p in phrases)}
+    warned = any(phrase in text for phrase in phrases)
+    return {"case": name, **xcp.score(result, sim), "converged": result.converged, "warned": warned}
 
 
 if __name__ == "__main__":

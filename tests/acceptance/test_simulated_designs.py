@@ -10,8 +10,6 @@ from benchmarks.study.methods import METHODS, tuned_options
 from tests.acceptance.support import FIRST_SEED, fit_simulated, report, study
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*not converged")]
-#: Draws a chain where a check does not concern convergence.
-SHORT = 200
 PER_PLACE = [name for name, method in METHODS.items() if method.is_tuned]
 
 
@@ -50,7 +48,7 @@ def test_a_change_in_variance_alone_is_found():
 
 
 def test_gaps_keep_the_coverage():
-    assert study({"shift": 2, "missing": 0.1}, draws=SHORT).coverage.mean() >= 0.92
+    assert study({"shift": 2, "missing": 0.1}).coverage.mean() >= 0.92
 
 
 def life_covered(result, sim):
@@ -63,9 +61,7 @@ def life_covered(result, sim):
 
 
 def test_a_pulse_is_recognised_and_its_life_covered():
-    table = study(
-        {"shift": 3, "response": "pulse", "spread": 0.15}, extra=life_covered, draws=SHORT
-    )
+    table = study({"shift": 3, "response": "pulse", "spread": 0.15}, extra=life_covered)
     assert table.pulse.sum() >= 18
     assert (table[["arrival", "peak_time", "mean_shift", "recovery"]].mean() >= 0.9).all()
 
@@ -81,7 +77,7 @@ def test_a_covariate_explains_a_mimic_and_leaves_a_true_event():
         mimic = index * 1.5 * np.exp(-reach / 40)
         row = []
         for sim, covariates in ((quiet, None), (quiet, index), (event, index)):
-            short = {"draws": 50 if covariates is None else SHORT}
+            short = {"draws": 50 if covariates is None else None}
             result = fit_simulated(
                 sim.assign(y=sim.y + mimic), seed, covariates=covariates, **short
             )
