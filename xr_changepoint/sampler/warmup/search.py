@@ -43,10 +43,10 @@ def search_front(walker: Walker, aids: Aids) -> None:
 
     for _ in range(_HOPS):
         rivals = sorted(sorted(_rivals(walker), key=cost)[:_REFITTED], key=lambda s: cost(s, True))
-        runs = [run(state) for state in (walker.state, *rivals[:_RUN])]
-        if (best := min(runs, key=lambda found: found[0])) is runs[0]:
+        costs, ends = zip(*map(run, [walker.state, *rivals[:_RUN]]), strict=True)
+        walker.move_to(ends[np.argmin(costs)].replace(noise=walker.state.noise))
+        if np.argmin(costs) == 0:
             return
-        walker.move_to(best[1].replace(noise=walker.state.noise))
 
 
 def _rivals(walker: Walker) -> Iterator[State]:
