@@ -106,6 +106,14 @@ def test_a_slow_rough_front_goes_to_the_papers_model():
     assert abs(result.effect - sim.signal).mean() < 0.15
 
 
+@unconverged
+def test_a_front_that_only_some_starts_lead_to_is_found():
+    sim = xcp.simulate(shift=2, origin=(25, 25), seed=3_000_001)
+    opposite = sim.y - 2 * sim.signal * (sim.lon > 25)
+    result = opposite.cpd.fit((25, 25), seed=1, progress=False, draws=20, scheduler="synchronous")
+    assert result.dates_model == "paper" and result.p_any_change > 0.95
+
+
 def test_a_fit_without_chains_keeps_its_seed_in_the_checkpoint(tmp_path):
     anomalies, path = record().cpd.preprocess(EVENT), tmp_path / "fit.npz"
     first, again = (anomalies.cpd.fit(checkpoint=path, progress=False) for _ in range(2))

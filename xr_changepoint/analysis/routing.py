@@ -30,6 +30,8 @@ _WANDER = 0.6
 _FREEDOM, _MOST_FREEDOM = 0.3, 30.0
 #: Fewer places than this make no front worth seeking in noise that does not suit the sampler.
 _FEWEST_PLACES = 20
+#: One chain for each way in which the sampler finds its starts.
+_SEEKING_CHAINS = 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def for_the_sampler(questions: list[Question], options: Options) -> list[Questio
         return questions
     decided = {question: _plainly(question) for question in questions}
     undecided = [own for own, answer in decided.items() if answer is None]
-    for chains in (1, 2):
+    for chains in (1, _SEEKING_CHAINS):
         open_ones = {own: _scouted(own) for own in undecided if _scout_chains(own) == chains}
         scouts = iter(options.scout([p for own in open_ones.values() for p in own], chains))
         for question, problems in open_ones.items():
@@ -90,7 +92,8 @@ def _has_a_smooth_front(question: Question) -> bool:
 def _scout_chains(question: Question) -> int:
     """A lone chain can stick. That matters where the scout is the best hope of finding a change."""
     inquiry = question.inquiry
-    return 2 if inquiry.suits_sampler and not inquiry.verdicts[question.event].found else 1
+    seeks = inquiry.suits_sampler and not inquiry.verdicts[question.event].found
+    return _SEEKING_CHAINS if seeks else 1
 
 
 def _scouted(question: Question) -> list[Problem]:
