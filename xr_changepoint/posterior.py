@@ -9,9 +9,6 @@ from xr_changepoint._types import Array
 class Curves(Protocol):
     """Joint draws of the change alone."""
 
-    @property
-    def n_draws(self) -> int: ...
-
     def __call__(self, draws: Array, places: Array) -> Array:
         """Float32 (draws, places, M) for two arrays of indices."""
         ...

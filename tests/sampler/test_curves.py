@@ -20,7 +20,7 @@ def short_fit(response, chains):
 def test_the_curves_are_the_draws_behind_the_signal_and_the_fields(response):
     posterior = short_fit(response, 2)
     curves = pickle.loads(pickle.dumps(posterior.curves))
-    whole = curves(np.arange(curves.n_draws), np.arange(7))
+    whole = curves(np.arange(80), np.arange(7))
     assert (whole.shape, whole.dtype) == ((80, 7, 9), np.float32)
     np.testing.assert_allclose(whole.mean(axis=0), posterior.signal, atol=1e-5)
     unchanged = np.isnan(posterior.fields["shift"])

@@ -45,6 +45,7 @@ CASES = {
     "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
     "stretch": ("arrival lag_variance", [STEP | NOISIER, STEP, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
+    "free_taper": ("start field0 lag_variance", [STEP | NOISIER, STEP | {"gaps": True}, {}]),
     "held_flip": ("changed effects0", [STEP | NOISIER, PULSE | NOISIER]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),
     "scale_extra": ("extra_variance", [STEP | NOISIER]),

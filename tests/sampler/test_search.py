@@ -11,6 +11,7 @@ from xr_changepoint.execution import checkpoint
 from xr_changepoint.model.problem import Problem
 from xr_changepoint.model.state import LAG, with_entry
 from xr_changepoint.sampler import run
+from xr_changepoint.sampler.schedule import MOVES, iterate
 from xr_changepoint.sampler.tasks import advance, start_chains
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.warmup import search
@@ -53,6 +54,20 @@ def test_the_search_finds_the_true_front(truth, trap):
     walker = Walker(model, chain.body.state, np.random.default_rng(0))
     search.search_front(walker, workspace.aids(chain.body.tuning))
     np.testing.assert_array_equal(onsets(model, walker.state), np.where(SOUTH, *truth))
+
+
+@pytest.mark.parametrize("trap", [14, 16])
+@pytest.mark.parametrize(("name", "leaves"), [("free_taper", True), ("taper", False)])
+def test_an_instant_front_moves_as_one_only_with_the_noise_free(name, leaves, trap):
+    workspace = Workspace(banded(*ONE))
+    model, (chain,) = workspace.model, start_chains(workspace, 1, np.random.SeedSequence(0))
+    state, rng = chain.body.state, np.random.default_rng(0)
+    fields = with_entry(state.fields, LAG, rng.normal(-4, 1, len(LAT)))
+    walker = Walker(model, state.replace(start=float(trap), fields=fields), rng)
+    moves = [move for move in MOVES if move.name == name]
+    for turn in range(100):
+        iterate(walker, workspace.aids(chain.body.tuning), turn, moves)
+    assert (onsets(model, walker.state) == 15).all() == leaves
 
 
 @pytest.mark.parametrize("settings", [{}, {"slope": False}, {"layout": "rings", "gaps": True}])

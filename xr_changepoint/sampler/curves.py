@@ -20,10 +20,6 @@ class ChangeCurves:
     shapes: Array
     n_steps: int
 
-    @property
-    def n_draws(self) -> int:
-        return len(self.changes)
-
     def __call__(self, draws: Array, places: Array) -> Array:
         """(draws, places, M) for two arrays of indices; zero where a place does not change."""
         out = np.empty((len(draws), len(places), self.n_steps), dtype=np.float32)

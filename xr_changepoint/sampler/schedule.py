@@ -15,11 +15,14 @@ from xr_changepoint.sampler.moves.hamiltonian import move_fields
 from xr_changepoint.sampler.moves.lag_prior import update_lag_prior
 from xr_changepoint.sampler.moves.onsets import stretch_lags, sweep_onsets
 from xr_changepoint.sampler.moves.separable_noise import update_separable
-from xr_changepoint.sampler.moves.sizes import is_affordable, redraw_sizes
+from xr_changepoint.sampler.moves.sizes import redraw_sizes
 from xr_changepoint.sampler.moves.spectral_noise import update_spectral
 from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
+
+#: With more rings, or places of a dense operator, the sizes' bases cost more than they gain.
+_MOST_RINGS = 200
 
 
 def _front_is_free(model: Model) -> bool:
@@ -50,31 +53,20 @@ def _by_sizes(works: float, fails: float, move: str = "shift_sizes") -> Callable
     return lambda f: works if f.rate[move] > 0.25 or (f.early and f.white) else fails
 
 
-def _sizes(effort: float) -> Callable[[Findings], float]:
+def _sizes(name: str, field: int, effort: float) -> Move:
     # An early tuning does not last long enough to pay for many of its bases.
-    return lambda found: effort / 4 if found.early else effort
+    move = partial(Move, name, partial(redraw_sizes, field=field), lambda f: effort / 4**f.early)
+    return move(lambda m: m.geometry.n_ring <= _MOST_RINGS and field in m.sizes.fields)
 
 
-def _has_slope(model: Model) -> bool:
-    return SLOPE in model.sizes.fields
-
-
-def _has_slope_sizes(model: Model) -> bool:
-    return is_affordable(model) and _has_slope(model)
-
-
-def _taper(found: Findings) -> float:
-    return 0.7 if found.white else 1.0 if found.early or found.rate["taper"] else 0.2
+def _if_it_works(move: str, found: Findings) -> float:
+    return 1.0 if found.early or found.rate[move] else 0.2
 
 
 def _noise(found: Findings) -> float:
     # Extra noise and imputed gaps hold the noise's parameters back.
     ample = found.white and not found.model.has_extra
     return min(found.model.noise.effort, 0.4 if ample else math.inf)
-
-
-def _carry(field: int) -> Callable[[Walker, Aids], float]:
-    return partial(carry_field, field=field)
 
 
 # Kinds of move, by the models and the states that they apply to.
@@ -85,6 +77,7 @@ _whole = partial(
 )
 _continuous = partial(Move, applies=lambda m: m.front.continuous)
 _sliding = partial(Move, applies=lambda m: m.front.slides)
+_sloped = partial(Move, applies=lambda m: SLOPE in m.sizes.fields)
 
 #: The efforts affect only how quickly the chains mix, which `benchmarks.moves` measures.
 MOVES = (
@@ -93,20 +86,21 @@ MOVES = (
     _whole("onsets", sweep_onsets, lambda f: 1, applies=lambda m: not m.front.continuous),
     _whole("front", front.move_whole, lambda f: 0.5 if f.white else 1),
     _whole("stretch", stretch_lags, lambda f: 4 if f.rate["stretch"] > 0.5 else 0.1),
-    _whole("taper", taper.taper_whole, _taper),
+    _whole("taper", taper.taper_whole, lambda f: 0.7 if f.white else _if_it_works("taper", f)),
     _variance("held_flip", jump.flip, _jumps, holds_noise=True),
     _variance(
         "held_fresh", jump.fresh, lambda f: _jumps(f) / 2, needs_change=True, holds_noise=True
     ),
     _variance("scale_extra", extra_variance.scale, lambda f: 0.03 if f.white else 1),
+    _whole("free_taper", taper.taper_free, partial(_if_it_works, "free_taper"), holds_noise=False),
     Move("fields", move_fields, _fields),
     _sliding("fields_and_start", partial(move_fields, slides=True), _with_start),
-    Move("shift_sizes", partial(redraw_sizes, field=SHIFT), _sizes(0.5), is_affordable),
-    Move("slope_sizes", partial(redraw_sizes, field=SLOPE), _sizes(0.25), _has_slope_sizes),
+    _sizes("shift_sizes", SHIFT, 0.5),
+    _sizes("slope_sizes", SLOPE, 0.25),
     Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
-    _continuous("carry_lag", _carry(LAG), lambda f: 2),
-    Move("carry_shift", _carry(SHIFT), _by_sizes(0.1, 1)),
-    Move("carry_slope", _carry(SLOPE), _by_sizes(0.1, 1, "slope_sizes"), _has_slope),
+    _continuous("carry_lag", partial(carry_field, field=LAG), lambda f: 2),
+    Move("carry_shift", partial(carry_field, field=SHIFT), _by_sizes(0.1, 1)),
+    _sloped("carry_slope", partial(carry_field, field=SLOPE), _by_sizes(0.1, 1, "slope_sizes")),
     Move("lag_prior", update_lag_prior, lambda f: 0.35 if f.white else 1, _front_is_free),
     _sliding("continuous_front", front.move_continuous, lambda f: 1),
     _always("flip", jump.flip, lambda f: 2 * _jumps(f)),

@@ -15,7 +15,6 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.compiled import kernel, vector_leaf
 from xr_changepoint.model.geometry import Basis, Geometry
-from xr_changepoint.model.model import Model
 from xr_changepoint.model.state import SHIFT, with_entry
 from xr_changepoint.sampler.linalg.blocks import gauss_newton
 from xr_changepoint.sampler.linalg.normal import any_scale
@@ -64,11 +63,6 @@ def _nearby_decays(count: int, index: int, width: int, rng: np.random.Generator)
         return range(count)
     first = index - int(rng.integers(width))
     return range(max(first, 0), min(first + width, count))
-
-
-def is_affordable(model: Model) -> bool:
-    """With more rings, or places of a dense operator, the bases cost more than they gain."""
-    return model.geometry.n_ring <= 200
 
 
 def redraw_sizes(walker: Walker, aids: Aids, field: int) -> float:

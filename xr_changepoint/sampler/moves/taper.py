@@ -14,6 +14,7 @@ from xr_changepoint.model.front import LagPrior, arrive
 from xr_changepoint.model.state import LAG, with_entry
 from xr_changepoint.sampler.move import Aids
 from xr_changepoint.sampler.moves.lag_prior import draw_beta, regress
+from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
 
 _TRIES = 16
@@ -32,6 +33,21 @@ def taper_whole(held: HeldNoise, aids: Aids) -> float:
         moved = state.replace(start=float(start), fields=fields, lag_variance=variance)
         held.state = draw_beta(model, moved, held.rng)
     return start != state.start
+
+
+def taper_free(walker: Walker, aids: Aids) -> float:
+    """One proposal on the full likelihood: held noise would not let many places move together."""
+    front, state, rng = walker.model.front, walker.state, walker.rng
+    step, prior = 1.0 if rng.random() < 0.5 else -1.0, front.regression(state)
+    lags, log_ratio = _flow(state.fields[LAG], step, rng.random())
+    log_ratio += front.start_log_prior(state.start + step) - front.start_log_prior(state.start)
+    if log_ratio == -math.inf:
+        return 0
+    variance, weight, _ = regress(lags, prior, 0.0, rng)
+    weight -= regress(state.fields[LAG], prior, float(state.lag_variance), rng)[1]
+    fields = with_entry(state.fields, LAG, lags)
+    moved = state.replace(start=state.start + step, fields=fields, lag_variance=variance)
+    return walker.propose(draw_beta(walker.model, moved, rng), log_ratio + weight)
 
 
 @kernel
