@@ -97,7 +97,9 @@ def dated(stamps):
 def test_no_reader_takes_no_change_for_a_date_in_the_record(stamps, opens_with_cftime, tmp_path):
     result, path = dated(stamps), tmp_path / "result.nc"
     result.to_netcdf(path)
-    xr.testing.assert_equal(xr.load_dataset(path), result)
+    reopened = xr.load_dataset(path)
+    # To pandas 2.2, the same dates in another unit make another index.
+    xr.testing.assert_equal(reopened.drop_indexes("time"), result.drop_indexes("time"))
     expected = [str(stamp) for stamp in stamps[[0, -1]]]
     for name in ("onset", "other_date"):
         with netCDF4.Dataset(path) as file:
