@@ -77,9 +77,9 @@ def test_a_covariate_explains_a_mimic_and_leaves_a_true_event():
         mimic = index * 1.5 * np.exp(-reach / 40)
         row = []
         for sim, covariates in ((quiet, None), (quiet, index), (event, index)):
-            short = {"draws": 50 if covariates is None else None}
+            draws = 50 if covariates is None else None
             result = fit_simulated(
-                sim.assign(y=sim.y + mimic), seed, covariates=covariates, **short
+                sim.assign(y=sim.y + mimic), seed, covariates=covariates, draws=draws
             )
             row.append(xcp.score(result, sim)["fpr"])
         rows.append([*row, xcp.score(result, event)["fnr"], float(result.p_any_change)])

@@ -21,9 +21,6 @@ from xr_changepoint.sampler.moves.sweep import sweep
 from xr_changepoint.sampler.walker import Walker
 from xr_changepoint.sampler.white import HeldNoise
 
-#: With more rings, or places of a dense operator, the sizes' bases cost more than they gain.
-_MOST_RINGS = 200
-
 
 def _front_is_free(model: Model) -> bool:
     """False if the caller has fixed every parameter of a front with a pinned origin."""
@@ -53,10 +50,13 @@ def _by_sizes(works: float, fails: float, move: str = "shift_sizes") -> Callable
     return lambda f: works if f.rate[move] > 0.25 or (f.early and f.white) else fails
 
 
-def _sizes(name: str, field: int, effort: float) -> Move:
-    # An early tuning does not last long enough to pay for many of its bases.
-    move = partial(Move, name, partial(redraw_sizes, field=field), lambda f: effort / 4**f.early)
-    return move(lambda m: m.geometry.n_ring <= _MOST_RINGS and field in m.sizes.fields)
+def _sizes(effort: float) -> Callable[[Findings], float]:
+    return lambda f: effort / 4 if f.early else effort  # An early tuning cannot repay many bases.
+
+
+def _can_redraw(field: int) -> Callable[[Model], bool]:
+    # With more rings, or places of a dense operator, the bases cost more than they gain.
+    return lambda m: m.geometry.n_ring <= 200 and field in m.sizes.fields
 
 
 def _if_it_works(move: str, found: Findings) -> float:
@@ -95,8 +95,8 @@ MOVES = (
     _whole("free_taper", taper.taper_free, partial(_if_it_works, "free_taper"), holds_noise=False),
     Move("fields", move_fields, _fields),
     _sliding("fields_and_start", partial(move_fields, slides=True), _with_start),
-    _sizes("shift_sizes", SHIFT, 0.5),
-    _sizes("slope_sizes", SLOPE, 0.25),
+    Move("shift_sizes", partial(redraw_sizes, field=SHIFT), _sizes(0.5), _can_redraw(SHIFT)),
+    Move("slope_sizes", partial(redraw_sizes, field=SLOPE), _sizes(0.25), _can_redraw(SLOPE)),
     Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
     _continuous("carry_lag", partial(carry_field, field=LAG), lambda f: 2),
     Move("carry_shift", partial(carry_field, field=SHIFT), _by_sizes(0.1, 1)),
