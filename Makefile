@@ -45,7 +45,7 @@ lower-bounds: $(VENV)/.has-test
 		--editable . "pytest>=8" "hypothesis>=6.100" "pint-xarray>=0.6" "h5netcdf[h5py]>=1.8" \
 		"compliance-checker>=6"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/python -m pytest \
-		tests/labels tests/preprocess tests/results tests/saved tests/plot tests/test_tutorial.py \
+		tests/labels tests/prepare tests/result tests/saved tests/plot tests/io \
 		tests/analysis/test_fit_saving.py tests/execution/test_schedulers.py
 
 # OPTIONS="members daily" runs only those parts, and OPTIONS=help lists them.

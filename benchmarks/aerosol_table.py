@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 import xr_changepoint as xcp
-from xr_changepoint.sampler.diagnostics import MAX_R_HAT, MIN_ESS
+from xr_changepoint.paper.sampler.diagnostics import MAX_R_HAT, MIN_ESS
 
 PINATUBO = (123.4, 19)
 #: Posterior mean and 95% interval under equal variances, from Shi-Jun, Shand and Li.

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 import xr_changepoint as xcp
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.chain import Chain
-from xr_changepoint.sampler.diagnostics import diagnose
-from xr_changepoint.sampler.tasks import advance, start_chains
-from xr_changepoint.sampler.workspace import Workspace
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.sampler.chain import Chain
+from xr_changepoint.paper.sampler.diagnostics import diagnose
+from xr_changepoint.paper.sampler.tasks import advance, start_chains
+from xr_changepoint.paper.sampler.workspace import Workspace
 
 WARMUP, SECONDS = 150, 6
 SHOWN = ("tau0", "start", "beta_lat", "lag_decay", "gamma0", "shift_spread", "noise_variance")

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from xr_changepoint.errors import ChangepointWarning, InputError
-from xr_changepoint.preprocess import preprocess
-from xr_changepoint.results import summary
+from xr_changepoint.prepare import preprocess
+from xr_changepoint.result import summary
 from xr_changepoint.scan import scan
 from xr_changepoint.score import score
 from xr_changepoint.simulate import simulate

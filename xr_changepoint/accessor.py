@@ -11,11 +11,11 @@ import xarray as xr
 from xr_changepoint.errors import InputError
 
 if TYPE_CHECKING:
-    from xr_changepoint.model.priors import Priors
-    from xr_changepoint.model.response import Response
+    from xr_changepoint.paper.model.priors import Priors
+    from xr_changepoint.paper.model.response import Response
     from xr_changepoint.plot import Plots
-    from xr_changepoint.results.regions import Regions
-    from xr_changepoint.summary import Summary
+    from xr_changepoint.report import Summary
+    from xr_changepoint.result.regions import Regions
 
 
 @xr.register_dataarray_accessor("cpd")
@@ -27,7 +27,7 @@ class DataArrayAccessor:
 
     @property
     def _data(self) -> xr.DataArray:
-        from xr_changepoint.preprocess import as_given
+        from xr_changepoint.prepare import as_given
 
         return as_given(self._given)
 
@@ -66,7 +66,7 @@ class DataArrayAccessor:
         >>> aod.cpd.preprocess("1991-06").attrs["cpd_transform"]
         'log'
         """
-        from xr_changepoint.preprocess import preprocess
+        from xr_changepoint.prepare import preprocess
 
         return preprocess(
             self._data,
@@ -104,7 +104,7 @@ class DataArrayAccessor:
         >>> xcp.tutorial.open_dataset("simulated").TOTEXTTAU.cpd.zonal_mean().dims
         ('time', 'lat')
         """
-        from xr_changepoint.preprocess import zonal_mean
+        from xr_changepoint.prepare import zonal_mean
 
         return zonal_mean(self._data, bands, time=time, lat=lat, lon=lon, bounds=self._bounds)
 
@@ -150,7 +150,7 @@ class DataArrayAccessor:
         response : {"auto", "step", "pulse"}
             ``"auto"`` lets the effect take any shape, and uses the paper's model, with a lasting
             step or a pulse that rises and decays, where that fits better. Naming one asks for it,
-            as does a `xr_changepoint.model.response.Response` of your own.
+            as does a `xr_changepoint.paper.model.response.Response` of your own.
         variance : {"equal", "increase", "decrease", "auto"}
             How the white noise changes at the onset. ``"auto"`` keeps the lowest DIC.
         slope : bool
@@ -535,7 +535,7 @@ class DatasetAccessor:
         >>> summary.sections[0].title
         'Changepoints in simulated anomaly'
         """
-        from xr_changepoint.summary import summary
+        from xr_changepoint.report import summary
 
         return summary(self._dataset)
 
@@ -552,7 +552,7 @@ class DatasetAccessor:
         >>> xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.methods().split(" at ")[0]
         'We analysed simulated anomaly'
         """
-        from xr_changepoint.summary.methods import methods
+        from xr_changepoint.report.methods import methods
 
         return methods(self._dataset)
 
@@ -569,7 +569,7 @@ class DatasetAccessor:
         >>> y.cpd.fit(seed=0, progress=False).cpd.posterior().tau0.dims
         ('chain', 'draw')
         """
-        from xr_changepoint.results import posterior
+        from xr_changepoint.result import posterior
 
         return posterior(self._dataset)
 
@@ -664,7 +664,7 @@ class DatasetAccessor:
         >>> round(result.cpd.background().mean().item(), -1)
         280.0
         """
-        from xr_changepoint.results import background
+        from xr_changepoint.result import background
 
         return background(self._dataset)
 
@@ -683,7 +683,7 @@ class DatasetAccessor:
         >>> xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.residuals().dims
         ('time', 'lat', 'lon')
         """
-        from xr_changepoint.results import residuals
+        from xr_changepoint.result import residuals
 
         return residuals(self._dataset, kind)
 

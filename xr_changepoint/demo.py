@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xr_changepoint import tutorial
+from xr_changepoint.io import tutorial
 
 _CREDITS = {
     "simulated": "SIMULATED data: a made-up eruption, not an observation.",

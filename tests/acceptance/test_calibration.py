@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from tests.acceptance.support import FIRST_SEED, report
-from tests.sampler.joint import N_STEPS, SEPARABLE, PlainModel, small_problem
+from tests.paper.sampler.joint import N_STEPS, SEPARABLE, PlainModel, small_problem
 from xr_changepoint.execution.driver import sample
-from xr_changepoint.sampler.run import Sampling
+from xr_changepoint.paper.sampler.run import Sampling
 
 pytestmark = pytest.mark.slow
 FITS, BINS, THINNING = 200, 10, 8

@@ -10,7 +10,7 @@ import xarray as xr
 from tests.factory import EVENT, EVENT_STEP, make_field
 from tests.fits import fit
 from xr_changepoint import ChangepointWarning, InputError
-from xr_changepoint.preprocess import read_record
+from xr_changepoint.prepare import read_record
 
 SHIFT = 5.0
 CAUSES = re.compile(

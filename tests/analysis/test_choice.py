@@ -12,7 +12,7 @@ from tests import fits
 from tests.analysis import quick
 from tests.factory import EVENT
 from xr_changepoint.analysis import free_form, sampling
-from xr_changepoint.sampler.run import iteration_work
+from xr_changepoint.paper.sampler.run import iteration_work
 
 
 def white(**changes):

@@ -9,7 +9,7 @@ import xarray as xr
 from tests.analysis import quick
 from tests.analysis.quick import onset_days, unconverged
 from tests.fits import fit
-from xr_changepoint.preprocess import read_record
+from xr_changepoint.prepare import read_record
 
 pytestmark = [
     unconverged,

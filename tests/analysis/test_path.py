@@ -14,7 +14,7 @@ from xr_changepoint.analysis.free_form import weigh_and_estimate
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
 from xr_changepoint.core.intervals import interval_error
-from xr_changepoint.results.variables import PLACE, TIME, VARIABLES
+from xr_changepoint.result.variables import PLACE, TIME, VARIABLES
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +100,6 @@ def test_the_fit_of_several_events_holds_them_all(options):
 
 
 def test_documented_import_paths_stay():
-    from xr_changepoint.results import Summary, summary
+    from xr_changepoint.result import Summary, summary
 
     assert isinstance(summary(xcp.simulate(shift=3, seed=0).y.cpd.scan()), Summary)

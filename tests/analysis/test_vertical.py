@@ -9,7 +9,7 @@ import xr_changepoint as xcp
 from tests.factory import EVENT, EVENT_STEP, make_field
 from xr_changepoint.labels import read_field
 from xr_changepoint.labels.vertical import heights
-from xr_changepoint.resolution.blocks import choose_blocks
+from xr_changepoint.prepare.resolution.blocks import choose_blocks
 
 QUIET = {"seed": 0, "progress": False}
 PRESSURES = xr.DataArray([100.0, 10, 1000, 300], dims="plev", attrs={"units": "hPa"})

@@ -9,7 +9,7 @@ from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
 from xr_changepoint.execution import driver
 from xr_changepoint.execution.checkpoint import FORMAT_VERSION
 from xr_changepoint.execution.schedulers import Scheduler
-from xr_changepoint.sampler.run import Run
+from xr_changepoint.paper.sampler.run import Run
 
 pytestmark = unconverged
 
@@ -61,7 +61,7 @@ def test_a_fit_stopped_after_every_round_has_the_unbroken_draws(options, path, m
 
 
 def test_a_finished_checkpoint_gives_the_result_without_sampling(finished, expected, monkeypatch):
-    monkeypatch.setattr("xr_changepoint.sampler.run.advance", None)
+    monkeypatch.setattr("xr_changepoint.paper.sampler.run.advance", None)
     assert_same_draws(fit(anomalies(), (90, 0), checkpoint=finished), expected)
 
 

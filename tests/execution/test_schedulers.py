@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
 from xr_changepoint.execution.schedulers import Scheduler
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.chain import Body, Chain
-from xr_changepoint.sampler.run import Run
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.sampler.chain import Body, Chain
+from xr_changepoint.paper.sampler.run import Run
 
 pytestmark = unconverged
 

@@ -10,7 +10,7 @@ from tests.factory import make_field
 from tests.labels.support import remedied
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.labels import align_covariates, read_field
-from xr_changepoint.preprocess import preprocess, read_record, zonal_mean
+from xr_changepoint.prepare import preprocess, read_record, zonal_mean
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")
 

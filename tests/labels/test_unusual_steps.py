@@ -10,7 +10,7 @@ from tests.factory import CALENDARS, make_field
 from tests.labels.support import series
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.labels import align_covariates, read_field, read_time
-from xr_changepoint.preprocess import preprocess, read_record
+from xr_changepoint.prepare import preprocess, read_record
 
 pytestmark = pytest.mark.filterwarnings(
     "error::xr_changepoint.errors.ChangepointWarning", "ignore::cftime.CFWarning"

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.text import Text
 
 from tests import fits
-from tests.results import fitted
-from tests.results.made_up import N_STEPS
+from tests.result import fitted
+from tests.result.made_up import N_STEPS
 
 #: A seasonal cycle that no curve of the effect should show.
 SAW = 3.0 * (np.arange(N_STEPS) % 2)

@@ -9,13 +9,13 @@ import xarray as xr
 from tests import fits
 from tests.analysis import quick
 from tests.plot.helpers import SAW, record, texts, with_effect, with_gid
-from tests.results import made_up
+from tests.result import made_up
 from xr_changepoint.errors import ConvergenceWarning, InputError
 from xr_changepoint.plot import Plots
 from xr_changepoint.plot.fit import Fit
-from xr_changepoint.results import regional_mean
-from xr_changepoint.results.level import implied_level
-from xr_changepoint.results.stored import Stored
+from xr_changepoint.result import regional_mean
+from xr_changepoint.result.level import implied_level
+from xr_changepoint.result.stored import Stored
 
 JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
 YEAR = ("1991-06", "1992-05")

@@ -8,13 +8,13 @@ import xarray as xr
 from matplotlib.cbook import is_math_text
 
 from tests.plot.helpers import texts
-from tests.results import made_up
-from tests.results.fitted import fit_on
-from tests.results.made_up import FIRST, N_STEPS, make_result
+from tests.result import made_up
+from tests.result.fitted import fit_on
+from tests.result.made_up import FIRST, N_STEPS, make_result
 from tests.saved.make import FOLDER
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import Plots
-from xr_changepoint.results import regional_mean
+from xr_changepoint.result import regional_mean
 from xr_changepoint.scan import scan
 from xr_changepoint.simulate import simulate
 

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 import xr_changepoint as xcp
-from xr_changepoint import results
+from xr_changepoint import result as results
 from xr_changepoint.execution import checkpoint, driver
-from xr_changepoint.preprocess.provenance import record
-from xr_changepoint.sampler import run
+from xr_changepoint.paper.sampler import run
+from xr_changepoint.prepare.provenance import record
 
 FOLDER = Path(__file__).parent
 

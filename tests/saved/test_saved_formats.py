@@ -10,8 +10,8 @@ import xarray as xr
 
 from tests.analysis.quick import fit, unconverged
 from tests.saved.make import FOLDER, fit_with
-from xr_changepoint import results
-from xr_changepoint.preprocess.provenance import record
+from xr_changepoint import result as results
+from xr_changepoint.prepare.provenance import record
 
 #: The truth of the simulation that the files were made from.
 TAU, SHIFT = [[30, 30], [30, 30], [30, 30]], 12

@@ -7,12 +7,12 @@ import xarray as xr
 
 from xr_changepoint.analysis.fit import fit
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.control import departures
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.preprocess import as_given
-from xr_changepoint.preprocess.provenance.record import is_preprocessed
+from xr_changepoint.prepare import as_given
+from xr_changepoint.prepare.control import departures
+from xr_changepoint.prepare.provenance.record import is_preprocessed
 
 #: Each option that is not one of `fit`, with its default first.
 _OWN_OPTIONS: dict[str, tuple[Any, ...]] = {

@@ -17,11 +17,11 @@ from xr_changepoint.analysis.free_form import weigh_and_estimate
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.analysis.read import Slice
 from xr_changepoint.core import Estimate, Event, Evidence, Panel
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.noise.local_noise import log_likelihood
+from xr_changepoint.model.noise.local_noise import log_likelihood
 from xr_changepoint.paper.estimate import as_estimate, describes_a_change
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.posterior import Posterior
 from xr_changepoint.paper.variance import lowest_dic
-from xr_changepoint.posterior import Posterior
 
 #: With fewer places than six by six there is little of a front to learn.
 _FEWEST_PLACES = 36

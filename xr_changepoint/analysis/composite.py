@@ -9,14 +9,14 @@ from scipy.special import expit
 from xr_changepoint._types import Array
 from xr_changepoint.core import Chains
 from xr_changepoint.core.curves import Curves, hats
-from xr_changepoint.effect.composite import superposed
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.results import build_result, check_result
-from xr_changepoint.results.input_units import in_input_units
-from xr_changepoint.results.layout import Member, each_member, further_dims
-from xr_changepoint.results.stored import Stored
-from xr_changepoint.results.values import Answer
+from xr_changepoint.model.effect.composite import superposed
+from xr_changepoint.result import build_result, check_result
+from xr_changepoint.result.input_units import in_input_units
+from xr_changepoint.result.layout import Member, each_member, further_dims
+from xr_changepoint.result.stored import Stored
+from xr_changepoint.result.values import Answer
 
 _MOST_LAGS = 120
 _KEPT_ATTRS = (

@@ -12,15 +12,15 @@ from xr_changepoint.analysis.choose import Candidate, choose
 from xr_changepoint.analysis.free_form import Found, fit_each
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import Reading, read
-from xr_changepoint.control import Control
 from xr_changepoint.core import Estimate
 from xr_changepoint.execution.limits import fits_in_memory
 from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels.origins import read_origin
-from xr_changepoint.noise.local_noise import fit_about
-from xr_changepoint.results import build_result
-from xr_changepoint.results.maps import Coarse, Index
-from xr_changepoint.results.values import Answer
+from xr_changepoint.model.noise.local_noise import fit_about
+from xr_changepoint.prepare.control import Control
+from xr_changepoint.result import build_result
+from xr_changepoint.result.maps import Coarse, Index
+from xr_changepoint.result.values import Answer
 
 _OF_EVIDENCE = ("log_bayes_factor", "placebo_rank", "placebo_dates")
 

@@ -9,9 +9,9 @@ from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import Slice
 from xr_changepoint.analysis.sampling import stream
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
-from xr_changepoint.effect import estimate
-from xr_changepoint.evidence import weigh
 from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.model.effect import estimate
+from xr_changepoint.model.evidence import weigh
 
 Found = tuple[list[Evidence], list[Estimate]]
 #: In values of data: what each event costs however small its panel, and the work that repays

@@ -12,7 +12,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.events import events
 from xr_changepoint.labels import Field, TimeAxis
 from xr_changepoint.labels.time.date_text import is_number
-from xr_changepoint.preprocess import Record
+from xr_changepoint.prepare import Record
 
 MIN_STEPS = 8
 #: Prior shares of a start at the event's own step, in the months after it, and anywhere else.

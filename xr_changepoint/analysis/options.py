@@ -10,8 +10,8 @@ import numpy as np
 from xr_changepoint.core import Settings
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.execution.schedulers import SCHEDULERS
-from xr_changepoint.model.priors import Priors
-from xr_changepoint.model.response import NAMED, Response, check_response
+from xr_changepoint.paper.model.priors import Priors
+from xr_changepoint.paper.model.response import NAMED, Response, check_response
 
 VARIANCES = ("equal", "increase", "decrease")
 

@@ -22,8 +22,8 @@ from xr_changepoint.execution.lazy import fetched
 from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels import Field, TimeAxis, read_field
-from xr_changepoint.preprocess import Record, preprocess, read_record
-from xr_changepoint.preprocess.provenance.parts import regular_with_parts
+from xr_changepoint.prepare import Record, preprocess, read_record
+from xr_changepoint.prepare.provenance.parts import regular_with_parts
 
 _PREPROCESS_OPTIONS = ("transform", "seasonal", "detrend")
 _MIN_AFTER = 6

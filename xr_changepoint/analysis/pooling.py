@@ -9,8 +9,8 @@ from dask.base import tokenize
 from xr_changepoint.analysis.occasions import baseline_end
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
-from xr_changepoint.preprocess import read_record
-from xr_changepoint.preprocess.provenance.record import attach_record
+from xr_changepoint.prepare import read_record
+from xr_changepoint.prepare.provenance.record import attach_record
 
 
 def member_weights(field: Field, dim: str) -> xr.Variable:

@@ -13,19 +13,19 @@ from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.pooling import member_weights, pooled
 from xr_changepoint.analysis.series import MIN_VALUES, Reader, Series
 from xr_changepoint.analysis.terms import Terms, terms_of
-from xr_changepoint.control import Control
 from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.least_squares import background_fit
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.lazy import fetched, stays_on_cluster
 from xr_changepoint.execution.limits import check_input_size, fits_in_memory
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.model.front import start_weights
-from xr_changepoint.model.geometry import form_rings
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.preprocess import Record, read_record
-from xr_changepoint.resolution.blocks import Blocks, choose_blocks
-from xr_changepoint.results import check_names
+from xr_changepoint.paper.model.front import start_weights
+from xr_changepoint.paper.model.geometry import form_rings
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.prepare import Record, read_record
+from xr_changepoint.prepare.control import Control
+from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
+from xr_changepoint.result import check_names
 
 #: Share of the variance that may lie between the places' early means in data taken as anomalies.
 _MAX_BETWEEN_PLACES = 0.7

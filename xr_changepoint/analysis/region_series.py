@@ -11,13 +11,13 @@ from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import background_fit, orthonormal, principal, running_means
 from xr_changepoint.core.panel import unlogged_noise
 from xr_changepoint.core.sphere import Places
-from xr_changepoint.effect.regional import Discrepancy
-from xr_changepoint.noise.context import FEWEST_DOF, NoiseContext, steps_for
-from xr_changepoint.noise.forecast import Forecast, forecast
-from xr_changepoint.noise.season import seasonal_scale
-from xr_changepoint.results.input_units import in_input_units, listed_steps, regressors_of
-from xr_changepoint.results.layout import Member
-from xr_changepoint.results.stored import Stored
+from xr_changepoint.model.effect.regional import Discrepancy
+from xr_changepoint.model.noise.context import FEWEST_DOF, NoiseContext, steps_for
+from xr_changepoint.model.noise.forecast import Forecast, forecast
+from xr_changepoint.model.noise.season import seasonal_scale
+from xr_changepoint.result.input_units import in_input_units, listed_steps, regressors_of
+from xr_changepoint.result.layout import Member
+from xr_changepoint.result.stored import Stored
 
 #: A step counts if the region has data on this share of the area that it has at best.
 _COVERED = 0.5

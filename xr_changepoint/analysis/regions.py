@@ -13,12 +13,12 @@ from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.core.measures import measures_of
 from xr_changepoint.errors import InputError
-from xr_changepoint.results.layout import Member, check_result, each_member, further_dims
-from xr_changepoint.results.periods import in_months, period_steps
-from xr_changepoint.results.regions import Regions, average, region_weights, regional_draws
-from xr_changepoint.results.reshaped import time_dim
-from xr_changepoint.results.values import MEASURES
-from xr_changepoint.results.variables import with_ends
+from xr_changepoint.result.layout import Member, check_result, each_member, further_dims
+from xr_changepoint.result.periods import in_months, period_steps
+from xr_changepoint.result.regions import Regions, average, region_weights, regional_draws
+from xr_changepoint.result.reshaped import time_dim
+from xr_changepoint.result.values import MEASURES
+from xr_changepoint.result.variables import with_ends
 
 Months = str | int | Sequence[int] | None
 _NOTE = "Area-weighted over the fitted places. A place without a change in a draw counts as zero."

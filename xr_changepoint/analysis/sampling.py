@@ -13,9 +13,9 @@ from xr_changepoint.analysis.read import Slice
 from xr_changepoint.errors import ConvergenceWarning
 from xr_changepoint.execution import checkpoint, driver
 from xr_changepoint.execution.limits import check_size
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.posterior import Posterior
-from xr_changepoint.sampler.run import Sampling, iteration_work
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.posterior import Posterior
+from xr_changepoint.paper.sampler.run import Sampling, iteration_work
 
 #: One chain for each way in which the sampler finds its starts, since any one can stick.
 _SCOUT = Sampling(chains=4, draws=16, warmup=40)

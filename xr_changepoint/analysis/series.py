@@ -12,10 +12,10 @@ from xr_changepoint.core.least_squares import masked_fit
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
-from xr_changepoint.preprocess import Record
-from xr_changepoint.resolution.average import Layers, block_means
-from xr_changepoint.resolution.blocks import Blocks
-from xr_changepoint.results import physical_scale
+from xr_changepoint.prepare import Record
+from xr_changepoint.prepare.resolution.average import Layers, block_means
+from xr_changepoint.prepare.resolution.blocks import Blocks
+from xr_changepoint.result import physical_scale
 
 MIN_VALUES = 4
 

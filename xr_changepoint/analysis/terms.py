@@ -7,12 +7,12 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.occasions import MIN_STEPS, baseline_end
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.control import Control
 from xr_changepoint.core import Covariate
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import TimeAxis, align_lagged
-from xr_changepoint.preprocess import Record
-from xr_changepoint.preprocess.season import cycles_on
+from xr_changepoint.prepare import Record
+from xr_changepoint.prepare.control import Control
+from xr_changepoint.prepare.season import cycles_on
 
 
 @dataclass(frozen=True, eq=False)

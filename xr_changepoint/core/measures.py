@@ -11,8 +11,8 @@ import numpy as np
 
 from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
+from xr_changepoint.core.compiled import kernel
 from xr_changepoint.core.curves import Curves
-from xr_changepoint.model.compiled import kernel
 
 #: An effect has arrived when it passes this share of its peak.
 ARRIVED = 0.1

@@ -12,11 +12,11 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.format1 import upgrade_chain
-from xr_changepoint.model.state import State
-from xr_changepoint.sampler.chain import Body, Chain
-from xr_changepoint.sampler.move import Tuning
-from xr_changepoint.sampler.run import Progress
-from xr_changepoint.sampler.tally import Tally
+from xr_changepoint.paper.model.state import State
+from xr_changepoint.paper.sampler.chain import Body, Chain
+from xr_changepoint.paper.sampler.move import Tuning
+from xr_changepoint.paper.sampler.run import Progress
+from xr_changepoint.paper.sampler.tally import Tally
 
 FORMAT_VERSION = 3
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, Body, State, Tuning, Tally)}

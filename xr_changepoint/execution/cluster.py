@@ -11,9 +11,9 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.execution.workers import perform, take_apart
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.sampler.chain import Body, Chain
-from xr_changepoint.sampler.workspace import Workspace
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.sampler.chain import Body, Chain
+from xr_changepoint.paper.sampler.workspace import Workspace
 
 #: The data go in pieces well below the size at which dask warns of a large graph.
 _PIECE_BYTES = 2**22

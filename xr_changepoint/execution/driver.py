@@ -12,10 +12,10 @@ from xr_changepoint._progress import progress_bar
 from xr_changepoint.execution import checkpoint as checkpoints
 from xr_changepoint.execution.limits import check_size
 from xr_changepoint.execution.schedulers import Scheduler
-from xr_changepoint.model.front import start_weights
-from xr_changepoint.model.problem import Problem
-from xr_changepoint.posterior import Posterior
-from xr_changepoint.sampler.run import Progress, Run, Sampling
+from xr_changepoint.paper.model.front import start_weights
+from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.posterior import Posterior
+from xr_changepoint.paper.sampler.run import Progress, Run, Sampling
 
 #: Checkpoints are skipped as needed to keep writing them below this share of the time.
 _SAVING_SHARE = 0.05

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.sampler.chain import Body, Chain
-from xr_changepoint.sampler.tally import Tally
+from xr_changepoint.paper.sampler.chain import Body, Chain
+from xr_changepoint.paper.sampler.tally import Tally
 
 _FIRST_REVIEW = 40
 

@@ -4,7 +4,7 @@ from dask.utils import format_bytes
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.memory import available_memory
-from xr_changepoint.model.geometry import Layout
+from xr_changepoint.paper.model.geometry import Layout
 
 MAX_DENSE_PLACES = 5000
 MAX_RINGS = 400

@@ -11,7 +11,7 @@ from typing import Any
 import psutil
 from threadpoolctl import threadpool_limits
 
-from xr_changepoint.sampler.workspace import Workspace
+from xr_changepoint.paper.sampler.workspace import Workspace
 
 #: For a new process. threadpoolctl cannot reach macOS's Accelerate, which reads only the last.
 ONE_THREAD = dict.fromkeys(

@@ -1,1 +1,1 @@
-"""The statistical model on plain arrays: geometry, priors, responses and noise."""
+"""The default model: noise, background, evidence, front and effect. No xarray."""

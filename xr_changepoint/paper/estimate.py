@@ -6,13 +6,14 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Chains, Estimate, Event, Panel
+from xr_changepoint.core import speeds as front
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import draw_mean, mean_and_interval, median_and_interval
 from xr_changepoint.core.measures import PULSE_TIMES, measures_of
-from xr_changepoint.effect import front, significance
-from xr_changepoint.effect.misfit import band_means, wide_misfit
-from xr_changepoint.noise.local_noise import own_support
-from xr_changepoint.posterior import Posterior
+from xr_changepoint.model.effect import significance
+from xr_changepoint.model.effect.misfit import band_means, wide_misfit
+from xr_changepoint.model.noise.local_noise import own_support
+from xr_changepoint.paper.posterior import Posterior
 
 #: Joint draws with a change that it takes to describe one.
 _FEWEST_DRAWS = 8

@@ -2,7 +2,7 @@
 
 import math
 
-from xr_changepoint.posterior import Posterior
+from xr_changepoint.paper.posterior import Posterior
 
 #: Chains that have not converged can be this far off in DIC.
 _CLOSE_DIC = 30

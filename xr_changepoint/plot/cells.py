@@ -9,8 +9,8 @@ from matplotlib.collections import Collection, PolyCollection
 from xr_changepoint._types import Array
 from xr_changepoint.core.sphere import wrap_longitude
 from xr_changepoint.plot.style import cell_edges
-from xr_changepoint.results.geometry import unit_vectors
-from xr_changepoint.results.layout import Member
+from xr_changepoint.result.geometry import unit_vectors
+from xr_changepoint.result.layout import Member
 
 _DOTS_ACROSS = 60
 

@@ -17,10 +17,10 @@ from xr_changepoint.plot import colours, groups, layers, page, series, style
 from xr_changepoint.plot.dates import Period, TimeLine
 from xr_changepoint.plot.fit import Fit
 from xr_changepoint.plot.notices import mark_axes, verdict
-from xr_changepoint.results.layout import each_member, further_dims
-from xr_changepoint.results.regions import Regions, regional_draws
-from xr_changepoint.summary.periods import reports_change
-from xr_changepoint.summary.wording import probability
+from xr_changepoint.report.periods import reports_change
+from xr_changepoint.report.wording import probability
+from xr_changepoint.result.layout import each_member, further_dims
+from xr_changepoint.result.regions import Regions, regional_draws
 
 _STATUSES = ("change found", "not found", "not converged")
 _DASHES = ("-", "--", ":", "-.")

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot.style import cell_edges, plain
-from xr_changepoint.results.layout import Member
+from xr_changepoint.result.layout import Member
 
 Period = tuple[object, object] | None
 

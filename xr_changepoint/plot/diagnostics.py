@@ -13,7 +13,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Fit, weighted_mean
-from xr_changepoint.results.views import posterior
+from xr_changepoint.result.views import posterior
 
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 

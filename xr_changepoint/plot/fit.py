@@ -15,14 +15,14 @@ from xr_changepoint.core.curves import Curves, hats
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.core.measures import measures_of
 from xr_changepoint.errors import InputError
-from xr_changepoint.evidence.search import thinned
+from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.plot import style
-from xr_changepoint.results.layout import Member
-from xr_changepoint.results.onsets import lookup_table
-from xr_changepoint.results.periods import period_steps
-from xr_changepoint.results.stored import Stored
-from xr_changepoint.summary import periods
-from xr_changepoint.summary.areas import AreaMeans
+from xr_changepoint.report import periods
+from xr_changepoint.report.areas import AreaMeans
+from xr_changepoint.result.layout import Member
+from xr_changepoint.result.onsets import lookup_table
+from xr_changepoint.result.periods import period_steps
+from xr_changepoint.result.stored import Stored
 
 _YEARS_AROUND, _STEPS_AROUND = 4, 8
 #: The forecast's range is worked out at this many steps at most.

@@ -8,8 +8,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.plot.fit import Fit
-from xr_changepoint.results.layout import position_label
-from xr_changepoint.results.regions import Regions, region_weights
+from xr_changepoint.result.layout import position_label
+from xr_changepoint.result.regions import Regions, region_weights
 
 _MOST_PANELS, MOST_ROWS = 24, 180
 

@@ -16,8 +16,8 @@ from xr_changepoint.plot.dates import Period
 from xr_changepoint.plot.fit import Fit
 from xr_changepoint.plot.notices import mark_axes, mark_figure
 from xr_changepoint.plot.overview import draw_overview
-from xr_changepoint.results.layout import check_result, further_dims
-from xr_changepoint.results.regions import Regions
+from xr_changepoint.result.layout import check_result, further_dims
+from xr_changepoint.result.regions import Regions
 
 
 class Plots:

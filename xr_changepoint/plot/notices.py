@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from xr_changepoint.plot import style
 from xr_changepoint.plot.fit import Fit
-from xr_changepoint.summary.wording import probability
+from xr_changepoint.report.wording import probability
 
 UNCONVERGED = "NOT CONVERGED: do not report"
 

@@ -15,7 +15,7 @@ from xr_changepoint.plot.fit import Fit
 from xr_changepoint.plot.heights import draw_height_time
 from xr_changepoint.plot.notices import verdict
 from xr_changepoint.plot.sections import draw_latitude_time
-from xr_changepoint.summary.periods import reports_change
+from xr_changepoint.report.periods import reports_change
 
 #: In a longer record the event would be a sliver, so only the years around it are shown.
 _LONG_YEARS = 20

@@ -16,8 +16,8 @@ from xr_changepoint.plot.cells import Cells
 from xr_changepoint.plot.fit import Fit
 from xr_changepoint.plot.layers import Layer
 from xr_changepoint.plot.notices import UNCONVERGED
-from xr_changepoint.summary.summarise import warnings_of
-from xr_changepoint.summary.wording import ends
+from xr_changepoint.report.summarise import warnings_of
+from xr_changepoint.report.wording import ends
 
 WIDTH, ROW = 12.0, 2.9
 #: Inches for the heading and the legend.

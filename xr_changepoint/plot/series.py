@@ -15,8 +15,8 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.plot import groups, style
 from xr_changepoint.plot.dates import Period, TimeLine
 from xr_changepoint.plot.fit import Course, Fit, weighted_mean
-from xr_changepoint.results.regions import Regions
-from xr_changepoint.summary.wording import probability
+from xr_changepoint.report.wording import probability
+from xr_changepoint.result.regions import Regions
 
 _BAND_ALPHA = 0.25
 _FORECAST: dict[str, Any] = {"color": "0.9", "linewidth": 0}

@@ -11,8 +11,8 @@ from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.plot import style
 from xr_changepoint.plot.fit import Fit, weighted_mean
 from xr_changepoint.plot.groups import latitude_rows
-from xr_changepoint.results.regions import Regions, region_weights, regional_draws
-from xr_changepoint.summary.wording import ends
+from xr_changepoint.report.wording import ends
+from xr_changepoint.result.regions import Regions, region_weights, regional_draws
 
 _MOST_ROWS = 90
 

@@ -15,8 +15,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.results.layout import Member, position_label
-from xr_changepoint.summary.wording import with_units
+from xr_changepoint.report.wording import with_units
+from xr_changepoint.result.layout import Member, position_label
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -9,7 +9,7 @@ linear time, whatever the gaps and whichever side has the extra variance.
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.compiled import kernel
+from xr_changepoint.core.compiled import kernel
 
 # Posterior moments given each changepoint, along the last axis of `changepoint_evidence`'s output.
 LEVEL, SHIFT, SHIFT_SQUARED, SLOPE, SLOPE_SQUARED = range(5)

@@ -8,9 +8,9 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.preprocess import Record, read_record
-from xr_changepoint.preprocess.chunks import whole_along
-from xr_changepoint.results import check_names, finish_result, physical_scale
+from xr_changepoint.prepare import Record, read_record
+from xr_changepoint.prepare.chunks import whole_along
+from xr_changepoint.result import check_names, finish_result, physical_scale
 from xr_changepoint.scan.blocks import ALONG_TIME, MIN_VALUES, SIZES, output_names, scan_block
 from xr_changepoint.scan.series import SeriesSettings, allowed_changes
 

@@ -1,1 +1,1 @@
-"""The noise models. Each maps unconstrained parameters to a `Covariance`."""
+"""The noise in time and at each place, which `evidence` and `effect` share. No xarray."""

@@ -1,0 +1,66 @@
+"""What is read off curves: their life, their significance and their misfit."""
+
+import numpy as np
+import pytest
+
+from tests.panels import START, STEPS, noise, places, pulse
+from xr_changepoint.core.curves import Curves, hats
+from xr_changepoint.core.measures import measure, measures_of
+from xr_changepoint.model.effect import significance
+from xr_changepoint.model.effect.misfit import local_misfit, wide_misfit
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_life_of_an_exponential(sign):
+    since = np.arange(80) - 20
+    curve = sign * 3 * np.exp(-np.maximum(since, 0) / 8) * (since >= 0)
+    life = {name: value.item() for name, value in measure(curve[None], 100, 0.25).items()}
+    assert (life["peak"], life["peak_time"], int(life["arrival"])) == (3 * sign, 120.5, 120)
+    assert life["e_folding"] == pytest.approx(8, abs=0.02)
+    assert life["recovery"] == pytest.approx(120.5 + 8 * np.log(4), abs=0.02)
+    assert life["integrated_effect"] == pytest.approx(curve.sum())
+    cut = measure(curve[None, :26], 100, 0.25)
+    assert cut["recovery"].item() == pytest.approx(life["recovery"], abs=0.02)
+
+
+def test_recovery_is_the_first_return_and_a_step_has_none():
+    twice = np.array([[0, 0.2, 0, 4, 8, 1, 0, 6, 0]])
+    life = measure(twice, 0, 0.25)
+    assert (int(life["arrival"].item()), int(life["recovery"].item())) == (3, 5)
+    step = measure(np.array([[0, 0, 2.5, 3, 3.5, 4]]), 0, 0.25)
+    assert (step["shift"].item(), step["slope"].item()) == pytest.approx((2, 0.5))
+    assert np.isinf(step["recovery"].item())
+
+
+def test_compact_curves_agree_with_the_draws_written_out():
+    rng = np.random.default_rng(0)
+    curves = Curves(rng.normal(size=(9, 4)), rng.normal(size=(199, 4, 3)), np.array([5, 6, 11]), 14)
+    full = curves.patterns @ curves.weights @ hats(curves.knots, 14).T
+    life = measures_of(curves, 0.25)
+    np.testing.assert_allclose(life.mean, full.mean(axis=0), atol=1e-5)
+    np.testing.assert_allclose(life.bounds, np.sort(full, axis=0)[[4, -5]], atol=1e-5)
+    np.testing.assert_allclose(life.draws["integrated_effect"], full.sum(axis=-1), atol=1e-4)
+    patterns, weights = curves.leading(rng.random(9) + 0.1, 4)
+    np.testing.assert_allclose(patterns @ weights, curves.patterns @ curves.weights, atol=1e-4)
+
+
+def test_only_places_with_an_effect_and_data_of_their_own_are_marked():
+    rng = np.random.default_rng(1)
+    truth = np.where(np.arange(400) < 200, 10.0, 0)
+    size = truth + rng.normal(size=400) + rng.normal(size=(300, 400))
+    support = np.where(np.arange(400) < 10, -1.0, 5)
+    marked = significance.significant(size, significance.reached(size, np.ones(400)), support)
+    assert marked[10:200].all() and not marked[:10].any()
+    assert marked[200:].sum() <= 2
+
+
+def test_a_misfit_must_outdo_quiet_time_and_locally_must_persist():
+    quiet = noise(places(6, 10), np.random.default_rng(2))
+    assert wide_misfit(quiet[:6], START, 12) is None and local_misfit(quiet, START, 12) is None
+    missed = wide_misfit(quiet[:6] - 12 * pulse() * (np.arange(6) == 2)[:, None], START, 12)
+    assert missed.row == 2 and missed.size < 0 and START <= missed.step < START + 10
+    storm, cloud = quiet.copy(), quiet.copy()
+    storm[7, 60] += 200
+    cloud[7, 60 : STEPS - 20] += 20
+    assert local_misfit(storm, START, 12) is None
+    assert local_misfit(cloud, START, 12).row == 7

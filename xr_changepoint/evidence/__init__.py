@@ -1,5 +1,0 @@
-"""Is there a change? Bayes factors on a few large patterns. No xarray."""
-
-from xr_changepoint.evidence.weighing import weigh
-
-__all__ = ["weigh"]

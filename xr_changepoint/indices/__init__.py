@@ -1,5 +1,0 @@
-"""Climate indices from the text files that their producers publish."""
-
-from xr_changepoint.indices.read import read_index
-
-__all__ = ["read_index"]

@@ -1,0 +1,1 @@
+"""Reading files: index series as text, and the example data."""

@@ -1,0 +1,192 @@
+"""The free-form effect of every event, one after another."""
+
+from dataclasses import replace
+from functools import reduce
+from itertools import zip_longest
+
+import numpy as np
+
+from xr_changepoint._levels import LOWER, UPPER
+from xr_changepoint._types import Array
+from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
+from xr_changepoint.core.curves import Curves
+from xr_changepoint.core.intervals import interval_error, mean_and_interval
+from xr_changepoint.core.least_squares import background_fit
+from xr_changepoint.core.measures import Measures, measures_of, measures_on_scales
+from xr_changepoint.model.effect import drivers
+from xr_changepoint.model.effect.description import describe
+from xr_changepoint.model.effect.layers import with_layers
+from xr_changepoint.model.effect.process import Process, fit_process
+from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
+from xr_changepoint.model.noise.filling import filled, imputations
+from xr_changepoint.model.noise.local_noise import log_likelihood, own_support, whitened
+from xr_changepoint.model.noise.markov import red_noises
+from xr_changepoint.model.noise.protocol import NoiseModels
+from xr_changepoint.model.noise.season import shared_scale
+
+_DRAWS, _MOST_DRAWS = 320, 1920
+_IMPUTATIONS = 8
+
+
+def estimate(
+    panel: Panel,
+    events: list[Event],
+    evidence: list[Evidence],
+    settings: Settings,
+    rng: np.random.Generator,
+    models: NoiseModels = red_noises,
+) -> list[Estimate]:
+    """Gaussian process regression in space and time, with variance components for a prior."""
+    physical, fraction = panel.in_input_units(), settings.recovery_fraction
+    n_draws = int(np.clip(settings.draws, _DRAWS, _MOST_DRAWS))
+    processes = _processes(physical, events, evidence, n_draws, models, rng)
+    terms = panel.terms([int(process.curves.knots[0]) for process in processes])
+    curves = [process.curves for process in processes]
+    total, level = sum(effect.mean for effect in curves), None
+    if panel.normal is not None:
+        departure = background_fit(physical.values - total, terms)
+        level = np.maximum(panel.normal + departure, 0.1 * panel.normal).astype(np.float32)
+    measures, fitted = zip(*(_measured(effect, level, fraction) for effect in curves), strict=True)
+    signal = sum(effect.mean for effect in fitted)
+    background = background_fit(panel.values - signal, terms)
+    left = (panel.values - signal - background) / panel.scale[:, None]
+    squares, white = panel.n_steps * np.nanmean(left**2), whitened(left)
+    dof, deviance = panel.seen.sum() - terms.shape[1], _deviance(panel, curves, signal)
+    effects = weights = None
+    if panel.covariates:
+        rest = filled(panel, rng) - signal
+        effects = _covariate_effects(panel, rest, curves, rng)
+        weights = _lag_weights(panel, rest, rng)
+
+    estimates = []
+    for index, (event, weighed, process) in enumerate(
+        zip(events, evidence, processes, strict=True)
+    ):
+        mean = process.curves.mean
+        described = describe(
+            panel,
+            process.curves,
+            measures[index],
+            fitted[index],
+            probability=weighed.probability,
+            support=own_support(physical.less(total - mean), mean),
+            starts=process.draws.start,
+            onsets=None if weighed.found else weighed.start,
+            origin=event.origin_place,
+            travelling=process.front,
+            background=background,
+            whitened=white,
+            settings=settings,
+            rng=rng,
+        )
+        shape = {
+            "rise": np.minimum(process.draws.rise, 10 * panel.n_steps),
+            "decay": np.minimum(process.draws.decay, 10 * panel.n_steps),
+        }
+        shape = shape if "recovery" in described.sizes else {}
+        variance = squares / rng.chisquare(max(dof, 1), len(process.draws.start))
+        error = interval_error(measures[index].draws["peak"], process.draws.batch, rng)
+        estimates.append(
+            replace(
+                described,
+                parameters=described.parameters | shape | {"noise_variance": variance},
+                of_change=(*described.of_change, *shape),
+                attrs=described.attrs | deviance | {"interval_mcse": error},
+                covariate_effects=effects,
+                lag_weights=weights,
+                level=level,
+            )
+        )
+    return estimates
+
+
+def _processes(
+    panel: Panel,
+    events: list[Event],
+    evidence: list[Evidence],
+    n_draws: int,
+    models: NoiseModels,
+    rng: np.random.Generator,
+) -> list[Process]:
+    """Each event in order of time, from the data before the next and less the earlier ones.
+
+    What is not known of the gaps, and of the last event's tail, is carried into the draws.
+    """
+    filled_in, records = imputations(panel, _IMPUTATIONS, rng), records_of(panel, rng)
+    values, listed = filled_in[0], [event.window[0] for event in events]
+    gaps = [own - values for own in filled_in] if filled_in[1:] else []
+    season = shared_scale(panel, values)
+    found: dict[int, Process] = {}
+    tails: list[Array] = []
+    for index in np.argsort(listed, kind="stable"):
+        first = listed[index] if events[index].step is not None else evidence[index].likeliest_start
+        seen = steps_for(panel, listed, listed[index])
+        noise = NoiseContext(panel, seen, first, records, models, season)
+        shifts = [np.add(gap, tail) for gap, tail in zip_longest(gaps, tails, fillvalue=0.0)]
+        given = values, shifts, noise, events[index], evidence[index]
+        whole = fit_process(*given, n_draws, rng)
+        found[index] = replace(whole, curves=with_layers(whole.curves, *given, rng))
+        if len(found) < len(events):
+            values = values - found[index].curves.mean
+            errors = _errors(found[index].curves, _IMPUTATIONS // 2)
+            tails = [*errors, *-errors]
+    return [found[index] for index in range(len(events))]
+
+
+def _errors(curves: Curves, count: int) -> Array:
+    """(count, N, M) draws less their mean."""
+    errors = (curves.weights[:count] - curves.weights.mean(axis=0)) @ curves.in_time.T
+    return errors if curves.patterns is None else curves.patterns @ errors
+
+
+def _measured(curves: Curves, level: Array | None, fraction: float) -> tuple[Measures, Measures]:
+    """In the input's units, and in the panel's: as log ratios to the `level`, after a log."""
+    if level is None:
+        return (measures_of(curves, fraction),) * 2
+    known = np.where(np.isnan(level), np.inf, level)[:, None, curves.span]
+
+    def as_log_ratios(rows: slice, block: Array) -> Array:
+        return np.log(np.maximum(1 + block / known[rows], 0.01))
+
+    given, logged = measures_on_scales(curves, fraction, [None, as_log_ratios])
+    return given, logged
+
+
+def _spread(panel: Panel, curves: list[Curves], count: int) -> Array:
+    """(count, N, M) draws of all events' effect less its mean, in the panel's units."""
+    spread = reduce(np.add, (_errors(effect, count).astype(np.float32) for effect in curves))
+    if panel.normal is None:
+        return spread
+    total = sum(effect.mean for effect in curves)
+    return np.nan_to_num(spread / np.maximum(panel.normal + total, 0.1 * panel.normal))
+
+
+def _deviance(panel: Panel, curves: list[Curves], signal: Array | float) -> dict[str, float]:
+    """The deviance information criterion, of the standardised anomalies."""
+    units = np.sum(np.isfinite(panel.values).sum(axis=1) * np.log(panel.scale))
+    at_mean = log_likelihood(panel, signal)
+    drawn = np.mean([log_likelihood(panel, signal + draw) for draw in _spread(panel, curves, 2)])
+    effective = max(2 * float(at_mean - drawn), 0.0)
+    return {"dic": float(2 * (effective - at_mean - units)), "effective_parameters": effective}
+
+
+def _covariate_effects(
+    panel: Panel, left: Array, curves: list[Curves], rng: np.random.Generator
+) -> Array:
+    count = len(panel.covariates)
+    draws = drivers.coefficient_draws(panel, left, count, _spread(panel, curves, 16), rng)
+    return mean_and_interval(draws.reshape(len(draws), -1)).reshape(3, count, -1)
+
+
+def _lag_weights(panel: Panel, left: Array, rng: np.random.Generator) -> Array | None:
+    """Medians and bounds, NaN beyond a covariate's longest lag."""
+    longest = max(len(covariate.lagged) for covariate in panel.covariates)
+    if longest == 1:
+        return None
+    out = np.full((3, len(panel.covariates), longest), np.nan)
+    for index, covariate in enumerate(panel.covariates):
+        draws = np.ones((1, 1))
+        if len(covariate.lagged) > 1:
+            draws = drivers.lag_weight_draws(panel, left, covariate.lagged, covariate.columns, rng)
+        out[:, index, : draws.shape[1]] = np.quantile(draws, [0.5, LOWER, UPPER], axis=0)
+    return out

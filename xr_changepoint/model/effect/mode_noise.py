@@ -1,0 +1,114 @@
+"""The noise in time of each of many series, with the effect integrated out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.model.noise.context import NoiseContext
+from xr_changepoint.model.noise.family import Knowledge
+
+#: Directions in which the effect adds less than this share to the noise are passed over.
+_NEGLIGIBLE, _MOST_DIRECTIONS = 0.03, 40
+#: Noise that errs this many times as much as quiet time's does is taken to be that.
+_MOST_EXCESS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class ModeNoise:
+    """For each member of the noise's family and each series: (members, K) and (members, J, K)."""
+
+    probability: Array
+    variance: Array
+    #: The series' products with the basis in time, X'Qy.
+    pull: Array
+    dof: float
+
+    def typical(self, grip: Array) -> tuple[Array, Array]:
+        """Each series' likely member whose error is that of all on average, and its variance.
+
+        `grip` (members,) is the precision with which each measures the effect's main course.
+        """
+        error = self.variance / np.maximum(grip, 1e-300)[:, None]
+        miss = np.log(error / np.sum(self.probability * error, axis=0))
+        member = np.argmax(np.log(self.probability + 1e-300) - (miss / 0.1) ** 2 / 2, axis=0)
+        return member, self.variance[member, np.arange(len(member))]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        count = self.probability.shape[1]
+        member = (self.probability.cumsum(axis=0)[:-1] < rng.random(count)).sum(axis=0)
+        scatter = self.dof / rng.chisquare(self.dof, count)
+        return member, self.variance[member, np.arange(count)] * scatter
+
+
+def spectra(gram: Array, root: Array) -> tuple[Array, Array]:
+    """For each member, the prior's independent directions (J, r), and the data's grip on each."""
+    grip, turn = np.linalg.eigh(root.T @ gram @ root)
+    return root @ turn, np.maximum(grip, 0)
+
+
+def learn_noise(
+    noise: NoiseContext,
+    known: Knowledge,
+    basis: Array,
+    gram: Array,
+    series: Array,
+    strength: Array,
+    root: Array,
+    chance: float = 1.0,
+) -> ModeNoise:
+    """Each (K, M) series holds, with this `chance`, an effect of prior `strength` × `root`."""
+    family, dof = noise.family, max(noise.family.dof + known.dof, 1)
+    directions, grip = spectra(gram, root[:, -_MOST_DIRECTIONS:])
+    _, pull, total = family.products(basis, series.T)
+    total = total + known.squares
+    variance, likelihood = np.empty((2, *total.shape))
+    matter = np.outer(np.median(grip, axis=0), strength) > _NEGLIGIBLE * total.min(axis=0) / dof
+    ranks = 2 ** np.ceil(np.log2(matter.sum(axis=0) + 1)).astype(int)
+    for rank in np.unique(ranks):
+        own = ranks == rank
+        squares = (directions[..., -rank:].transpose(0, 2, 1) @ pull[..., own]) ** 2
+        variance[:, own], likelihood[:, own] = _profile(
+            squares * strength[own], grip[:, -rank:, None] * strength[own], total[:, own], dof
+        )
+    if chance < 1:
+        lacking = np.log1p(-chance) - dof * (1 + np.log(total / dof)) / 2
+        likelihood = np.logaddexp(lacking, likelihood + np.log(chance))
+        variance += np.exp(lacking - likelihood) * (total / dof - variance)
+    likelihood += known.log_weight - family.log_determinant[:, None] / 2
+    quiet = noise.from_quiet_time(series, known)
+    prior, bend = np.exp(family.log_prior)[:, None], noise.chance_of_bend(quiet)
+    probability = noise.cut(likelihood + np.log(prior), bend)
+    # Series of like scale have like noise, which steadies the estimate in a short record.
+    rank = np.arange(len(series))
+    closeness = np.exp(-np.abs(np.subtract.outer(*2 * [np.log(rank + 2)])) / 0.2) - np.eye(
+        len(rank)
+    )
+    pooled = 0.9 * rank / (rank + 6)
+    closeness *= pooled / np.maximum(closeness.sum(axis=0), 1e-300)
+    for _ in range(2):
+        learnt = (1 - pooled) * prior + probability @ closeness
+        probability = noise.cut(likelihood + np.log(learnt), bend)
+    if quiet is not None:
+        # What the prior cannot yet follow must not become noise.
+        ramp = np.maximum(np.arange(len(basis)) - noise.start + 1, 0) @ basis
+        by_error = 1 / np.maximum([gram @ one @ one for one in (root[:, -1], ramp)], 1e-300)
+        errors = by_error @ (probability * variance), by_error @ (quiet[0] * quiet[1])
+        hidden = (errors[0] > _MOST_EXCESS * errors[1]).any(axis=0)
+        calm = noise.cut(np.log(quiet[0] + 1e-300), probability[family.bends].sum(axis=0))
+        probability[:, hidden], variance[:, hidden] = calm[:, hidden], quiet[1][:, hidden]
+    return ModeNoise(probability, variance, pull, dof)
+
+
+def _profile(squares: Array, signal: Array, total: Array, dof: float) -> tuple[Array, Array]:
+    """The likeliest variance and its log likelihood, by MacKay's fixed-point iteration."""
+    variance = total / dof
+    for _ in range(4):
+        inverse = 1 / (signal + variance[:, None])
+        share = signal * inverse
+        left = total - (squares * inverse * (2 - share)).sum(axis=1)
+        variance = np.maximum(left, 1e-10 * total) / np.maximum(dof - share.sum(axis=1), 1)
+    inflated = signal + variance[:, None]
+    misfit = np.maximum(total - (squares / inflated).sum(axis=1), 0) / variance
+    volume = np.log(inflated / variance[:, None]).sum(axis=1) + dof * np.log(variance)
+    return variance, -(misfit + volume) / 2

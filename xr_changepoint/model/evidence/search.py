@@ -1,0 +1,135 @@
+"""The evidence for a change at any date, as a mean over courses and over averages of the field."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from xr_changepoint._types import Array
+from xr_changepoint.core.courses import courses
+from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.model.evidence.averages import averages
+from xr_changepoint.model.evidence.factors import gains, log_factors
+from xr_changepoint.model.noise.context import NoiseContext
+from xr_changepoint.model.noise.family import Knowledge
+from xr_changepoint.model.noise.season import evened
+
+#: The search's time scales lie this factor apart.
+_COARSENESS = 2.5
+#: Starts that are scored on every average, and averages on which every likely start is then scored.
+_FIRST_STARTS, _LEADING = 16, 16
+#: The most starts, half a year apart, that are tried after a date and without one.
+_AFTER_A_DATE, _MOST_STARTS = 7, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Averages of one field, each with its own noise.
+
+    Each gives a Bayes factor, whose mean is at most 1 if nothing changed. So is their weighted
+    mean, however the averages depend on each other: they are e-values, in the sense of Vovk and
+    Wang (2021), Annals of Statistics 49(3), 1736-1754.
+    """
+
+    noise: NoiseContext
+    #: (K, N) the averages, their log prior odds, and their (K, M) series.
+    weights: Array
+    log_odds: Array
+    series: Array
+    known: Knowledge
+
+    @classmethod
+    def of(cls, values: Array, noise: NoiseContext, origin: int | None) -> "Search":
+        """`values` are the panel's with their gaps filled."""
+        residual = noise.residual(values, values.T[:, :0])
+        weights, log_odds = averages(noise.panel.places, residual, noise.window, origin)
+
+        def averaged(record: Array, seen: Array) -> Array:
+            return _series(weights @ record, seen, noise)
+
+        series = averaged(values, noise.seen)
+        noise = noise.narrowed(series, noise.knowledge(averaged))
+        return cls(noise, weights, log_odds, series, noise.knowledge(averaged))
+
+    def among(self, rows: Array) -> "Search":
+        """On some of the averages, with the odds that they have among all."""
+        squares = np.asarray(self.known.squares)
+        known = replace(self.known, squares=squares[:, rows] if squares.ndim else squares)
+        return Search(self.noise, self.weights[rows], self.log_odds[rows], self.series[rows], known)
+
+    def leading(self, order: Array) -> "Search":
+        """On the few averages that give an effect its first course."""
+        return self.among(order[:4])
+
+    def in_record(self, record: Array, seen: Array) -> "Search":
+        """The same search in a record of noise alone, judged by the other records."""
+        series, family = _series(self.weights @ record, seen, self.noise), self.noise.on(seen)
+        known = Knowledge(
+            self.known.log_weight + family.log_determinant[:, None] / 2,
+            np.maximum(self.known.squares - family.squares(series.T), 0),
+            self.known.dof - family.dof,
+        )
+        return replace(self, series=series, known=known)
+
+    def scores(self, starts: Array, seen: Array | None = None) -> Array:
+        """(start, K) each average's log Bayes factor at each start, plus its log prior odds."""
+        panel, seen = self.noise.panel, self.noise.seen if seen is None else seen
+        year, steps = panel.steps_per_year, np.arange(panel.n_steps)
+        prior, family = courses(year, panel.n_steps, _COARSENESS), self.noise.on(seen)
+        odds, parts = np.log(list(prior.values()))[:, None, None], []
+        # A few starts at a time, so that memory stays linear in the record's length.
+        for some in np.array_split(starts, -(-len(starts) * len(self.series) // 1500)):
+            if len(some):
+                curves = np.hstack([course.at(steps, some, year) for course in prior])
+                logs = log_factors(gains(family, curves, self.series, self.known))
+                parts.append(logsumexp(logs.reshape(len(prior), len(some), -1) + odds, axis=0))
+        return np.vstack(parts) - logsumexp(odds) + self.log_odds
+
+    def weigh(self, prior: Array) -> tuple[float, Array, Array]:
+        """The log Bayes factor, the start's posterior (M,), and the averages from best to worst."""
+        allowed, year = np.flatnonzero(prior), self.noise.panel.steps_per_year
+        shares = np.linspace(0.005, 0.995, _FIRST_STARTS)
+        starts = np.union1d(np.searchsorted(np.cumsum(prior) / prior.sum(), shares), allowed[0])
+        # Nor is any part of the window skipped, in the first years after a date or without one.
+        dated = prior.max() >= 0.5 * prior.sum()
+        lattice = allowed[:: max(round(year / 2), 1)]
+        lattice = lattice[:_AFTER_A_DATE] if dated else thinned(lattice, _MOST_STARTS)
+        starts = lattice if len(lattice) >= _FIRST_STARTS else np.union1d(starts, lattice)
+        starts = np.union1d(starts, prior.argmax())
+        scores = self.scores(starts)
+        order = np.argsort(-logsumexp(_over_prior(scores, starts, prior), axis=0))
+        leading, rest = self.among(order[:_LEADING]), scores[:, order[_LEADING:]]
+        other = logsumexp(_over_prior(rest, starts, prior)) if rest.size else -np.inf
+        logs = logsumexp(scores[:, order[:_LEADING]], axis=1, keepdims=True)
+        while True:
+            best = starts[np.argmax(logs[:, 0])]
+            reach = max(np.sort(np.abs(starts - best))[:3].max(), 4)
+            nearby = thinned(allowed[np.abs(allowed - best) <= reach], 9)
+            if not len(added := np.setdiff1d(nearby, starts)):
+                break
+            starts = np.append(starts, added)
+            logs = np.vstack([logs, logsumexp(leading.scores(added), axis=1, keepdims=True)])
+        with np.errstate(divide="ignore"):
+            joint = logs[_nearest(starts, len(prior)), 0] + np.log(prior / prior.sum())
+        return float(np.logaddexp(logsumexp(joint), other)), np.exp(joint - logsumexp(joint)), order
+
+
+def thinned(steps: Array, count: int) -> Array:
+    """Up to `count` of the steps, evenly spread."""
+    return steps[np.linspace(0, len(steps) - 1, min(count, len(steps))).round().astype(int)]
+
+
+def _series(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
+    free = orthonormal(noise.panel.regressors * seen[:, None])
+    return evened((averaged - averaged @ free @ free.T) * seen, seen, noise.panel.steps_per_year)
+
+
+def _nearest(starts: Array, n_steps: int) -> Array:
+    order = np.argsort(starts)
+    return order[np.searchsorted((starts[order][1:] + starts[order][:-1]) / 2, np.arange(n_steps))]
+
+
+def _over_prior(scores: Array, starts: Array, prior: Array) -> Array:
+    """Plus the log prior of all the steps that each start stands for."""
+    shares = np.bincount(_nearest(starts, len(prior)), prior, len(starts)) / prior.sum()
+    return scores + np.log(np.maximum(shares, 1e-300))[:, None]

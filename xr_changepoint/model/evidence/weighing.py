@@ -1,0 +1,93 @@
+"""The evidence for each event, with the earlier ones allowed for."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from xr_changepoint._types import Array
+from xr_changepoint.core import Event, Evidence, Panel, Settings
+from xr_changepoint.core.courses import spanning_courses
+from xr_changepoint.core.least_squares import residuals
+from xr_changepoint.model.evidence import other_dates
+from xr_changepoint.model.evidence.search import Search
+from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
+from xr_changepoint.model.noise.filling import filled
+from xr_changepoint.model.noise.local_noise import alike, whitened
+from xr_changepoint.model.noise.markov import red_noises
+from xr_changepoint.model.noise.protocol import NoiseModels
+
+#: Averages that other dates are searched in.
+_ELSEWHERE = 16
+
+
+def weigh(
+    panel: Panel,
+    events: list[Event],
+    settings: Settings,
+    rng: np.random.Generator,
+    models: NoiseModels = red_noises,
+) -> list[Evidence]:
+    """For each event, the Bayes factor of a change against none, and what other dates show."""
+    values, records = filled(panel, rng), records_of(panel, rng)
+    homogeneous = alike(panel.values - panel.trend, panel.places.points)
+    listed, weighed = [event.window[0] for event in events], []
+    for event, first in zip(events, listed, strict=True):
+        seen = steps_for(panel, listed, first)
+        earlier = [
+            spanning_courses(other, panel.n_steps, panel.steps_per_year)
+            for other in listed
+            if other != first and seen[other:].any() and other >= seen.argmax()
+        ]
+        rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
+        noise = NoiseContext(rest, seen, first, records, models)
+        searches = [Search.of(values, noise, event.origin_place)]
+        if settings.variance_may_change:
+            # A change in variance is a change in the mean size of the innovations.
+            sizes = np.abs(whitened(residuals(rest.values, rest.terms())))
+            spread = replace(rest, values=sizes, regressors=_with_level(rest), noise_records=())
+            noise = NoiseContext(spread, seen, first, (), models)
+            searches.append(Search.of(filled(spread, rng), noise, event.origin_place))
+        weighed.append(replace(_evidence(searches, event, listed), homogeneous_noise=homogeneous))
+    return weighed
+
+
+def _with_level(panel: Panel) -> Array:
+    return np.column_stack([panel.regressors, np.ones(panel.n_steps)])
+
+
+def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Evidence:
+    """The searches have equal prior odds, and the one that finds most describes the change."""
+    findings = [search.weigh(event.start_prior) for search in searches]
+    logs = [log_factor for log_factor, _, _ in findings]
+    log_factor, best = float(np.logaddexp.reduce(logs) - np.log(len(logs))), int(np.argmax(logs))
+    search, (_, start, order), first = searches[best], findings[best], event.window[0]
+    dated = event.step is not None and event.start_prior[event.step] > 0
+    others = [step for step in listed if step != first]
+    rows = np.union1d(order[:_ELSEWHERE], np.argsort(-search.log_odds)[:_ELSEWHERE])
+    wide, at = search.among(rows), event.step if dated and event.step else int(start.argmax())
+    unit, strong = other_dates.elsewhere(wide, min(at, int(start.argmax())), others)
+    earlier = None
+    if event.step == first:
+        previous = max((step for step in others if step < first), default=-1)
+        earlier = other_dates.earlier_start(wide, first, log_factor, previous)
+    # A date that the data chose would come first among any others.
+    rank, logs_elsewhere = np.nan, np.empty(0)
+    if dated:
+        rank, logs_elsewhere = other_dates.placebos(search, event.step or 0, others)
+    if search.noise.records:
+        unit = other_dates.unit_in_controls(logs_elsewhere)
+    log_factor, none = min(log_factor, log_factor / unit), event.no_change
+    probability = float(expit(log_factor + np.log((1 - none) / none))) if none else 1.0
+    leading = searches[0].leading(findings[0][2])
+    return Evidence(
+        log_bayes_factor=log_factor,
+        probability=round(probability, 6),  # No more is calibrated.
+        start=start,
+        placebo_rank=float(rank),
+        placebo_dates=len(logs_elsewhere),
+        leading=leading.weights,
+        leading_odds=leading.log_odds,
+        earlier_start=earlier,
+        other_dates=strong,
+    )

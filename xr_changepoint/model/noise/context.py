@@ -1,0 +1,174 @@
+"""All that bears on the noise in time around one event: its steps, quiet time and control runs."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from xr_changepoint._types import Array
+from xr_changepoint.core import Panel
+from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
+from xr_changepoint.model.noise.filling import filled
+from xr_changepoint.model.noise.markov import red_noises
+from xr_changepoint.model.noise.protocol import NoiseModels
+
+#: Degrees of freedom that it takes to say anything of a series' noise.
+FEWEST_DOF = 4
+#: Among many events, each is fitted on the steps since the one this far back.
+_EVENTS_BACK = 6
+#: A model of the noise that is this far behind the best, in log probability, adds nothing.
+_HOPELESS = 30.0
+
+
+def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
+    """(M,) the steps that tell of the event at `start`: those before the next of `starts`.
+
+    What follows a later event is that one's. Reaching back over only a few events keeps the cost
+    of a list of them linear.
+    """
+    steps, seen = np.arange(panel.n_steps), panel.seen
+    first = [0, *sorted(other for other in starts if other < start)][-_EVENTS_BACK - 1 :][0]
+    last = min((other for other in starts if other > start), default=panel.n_steps)
+    own = seen & (steps >= first) & (steps < last)
+    return own if own.sum() >= panel.regressors.shape[1] + 3 * FEWEST_DOF else seen
+
+
+def records_of(panel: Panel, rng: np.random.Generator) -> list[tuple[Array, Array]]:
+    """Each of the panel's records of noise alone with its gaps filled, and its steps with data."""
+    records = [replace(panel, values=record) for record in panel.noise_records]
+    return [(filled(record, rng), record.seen) for record in records]
+
+
+class NoiseContext:
+    """The family of noises on some steps, with what quiet time and other records add to it."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        seen: Array,
+        start: int,
+        records: Sequence[tuple[Array, Array]] = (),
+        models: NoiseModels = red_noises,
+        seasonal_scale: Array | None = None,
+    ) -> None:
+        """Quiet time ends at `start`."""
+        self.panel, self.seen, self.start, self.records = panel, seen, start, records
+        self.window = event_window(panel.steps_per_year, int(seen.sum()))
+        self._models, self._scale = models(panel.steps_per_year, panel.n_steps), seasonal_scale
+        self._families: dict[bytes, NoiseFamily] = {}
+
+    def on(self, seen: Array) -> NoiseFamily:
+        """The family on other steps."""
+        if (key := seen.tobytes()) not in self._families:
+            panel = self.panel
+            self._families[key] = NoiseFamily(
+                self._models,
+                seen,
+                panel.regressors,
+                panel.steps_per_year,
+                panel.drifts,
+                self._scale,
+            )
+        return self._families[key]
+
+    @property
+    def family(self) -> NoiseFamily:
+        return self.on(self.seen)
+
+    @cached_property
+    def quiet(self) -> Array:
+        """(M,) the steps used that come before the event."""
+        return self.seen & (np.arange(len(self.seen)) < self.start)
+
+    def knowledge(self, averaged: Callable[[Array, Array], Array]) -> Knowledge:
+        """What the records of noise alone say of the (K, M) series ``averaged(record, seen)``."""
+        known = Knowledge()
+        for record, seen in self.records:
+            family = self.on(seen)
+            if family.dof > 0:
+                known = Knowledge(
+                    known.log_weight - family.log_determinant[:, None] / 2,
+                    known.squares + family.squares(averaged(record, seen).T),
+                    known.dof + family.dof,
+                )
+        return known
+
+    def among(self, rows: Array) -> "NoiseContext":
+        """For some of the places. The families do not depend on them, and are shared."""
+        part = copy(self)
+        part.panel = self.panel.among(rows)
+        part.records = [(record[rows], seen) for record, seen in self.records]
+        return part
+
+    def narrowed(self, series: Array, known: Knowledge) -> "NoiseContext":
+        """Without the models that suit none of the (K, M) `series`, in all or in quiet time.
+
+        This is Occam's window: Madigan and Raftery (1994), Journal of the American Statistical
+        Association 89, 1535-1546. A long record leaves few, which keeps its search quick.
+        """
+        chance = softmax(self.family.log_evidence(self.family.squares(series.T), known), axis=0)
+        if (quiet := self.from_quiet_time(series, known)) is None:
+            return self
+        best = np.maximum(chance, quiet[0]).reshape(len(self._models), -1).max(axis=1)
+        kept = list(compress(self._models, best > np.exp(-_HOPELESS)))
+        if len(kept) == len(self._models):
+            return self
+        return NoiseContext(
+            self.panel, self.seen, self.start, self.records, lambda *_: kept, self._scale
+        )
+
+    def residual(self, values: Array, columns: Array) -> Array:
+        """(N, steps) the values less their fit on the terms and `columns`, then each record's."""
+        terms = self.panel.terms([self.start])
+        both = np.hstack([terms, columns])
+        spare = self.seen.sum() - both.shape[1] >= FEWEST_DOF
+        parts = [(values, self.seen, both if spare else terms)]
+        parts += [(record, seen, terms) for record, seen in self.records]
+        bases = [(own[:, seen], orthonormal(known[seen])) for own, seen, known in parts]
+        return np.hstack([own - own @ basis @ basis.T for own, basis in bases])
+
+    def from_quiet_time(self, series: Array, known: Knowledge) -> tuple[Array, Array] | None:
+        """(members, K) each one's probability and variance; None if there is too little to tell."""
+        if self.quiet.sum() >= self.panel.regressors.shape[1] + FEWEST_DOF:
+            family = self.on(self.quiet)
+            squares, dof = family.squares(series.T), family.dof + known.dof
+            logs = family.log_evidence(squares, known)
+            return softmax(logs, axis=0), (squares + known.squares) / dof
+        if known.dof < FEWEST_DOF:
+            return None
+        logs = (
+            self.family.log_prior[:, None]
+            + known.log_weight
+            - known.dof * np.log(known.squares) / 2
+        )
+        return softmax(logs, axis=0), np.asarray(known.squares) / known.dof
+
+    def chance_of_bend(self, quiet: tuple[Array, Array] | None) -> Array:
+        """The probability that each series' background curves, given `from_quiet_time`."""
+        family = self.family
+        return (softmax(family.log_prior)[:, None] if quiet is None else quiet[0])[
+            family.bends
+        ].sum(axis=0)
+
+    def cut(self, logs: Array, chance_of_bend: Array) -> Array:
+        """Probabilities from (members, ..., K) logs, in which a bend has the chance given.
+
+        The data after the event cannot raise it, so the background never begins to bend there.
+        This is a cut in the sense of modular Bayesian inference: Jacob et al. (2017),
+        arXiv:1708.08719.
+        """
+        out, axes = np.zeros(logs.shape), tuple(range(logs.ndim - 1))
+        bends = self.family.bends
+        chance_of_bend = np.minimum(chance_of_bend, softmax(logs, axis=axes)[bends].sum(axis=axes))
+        for members, chance in (
+            (bends, chance_of_bend),
+            (~bends, np.maximum(1 - chance_of_bend, 0)),
+        ):
+            if members.any():
+                out[members] = chance * np.exp(logs[members] - logsumexp(logs[members], axes))
+        return out / out.sum(axis=axes)

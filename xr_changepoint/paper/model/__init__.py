@@ -1,0 +1,1 @@
+"""The statistical model on plain arrays: geometry, priors, responses and noise."""

@@ -1,0 +1,1 @@
+"""The noise models. Each maps unconstrained parameters to a `Covariance`."""

@@ -1,0 +1,90 @@
+"""Putting estimates for blocks back on the input's cells, lazily.
+
+A cell is taken to behave like one of the blocks around it, with the chance that bilinear
+interpolation gives each. Its interval therefore widens where those blocks differ, which allows for
+the detail between them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from scipy.sparse import csr_array
+
+from xr_changepoint._types import Array
+from xr_changepoint.labels import Field
+from xr_changepoint.prepare.resolution.blocks import Blocks
+
+_VALUES_AT_A_TIME = 1_600_000
+_Z = 1.96
+
+
+def mixed(weights: csr_array, values: Array) -> Array:
+    """The weighted mean, (..., cell), of (..., block) values; blocks that are NaN are skipped."""
+    flat = values.reshape(-1, values.shape[-1]).T
+    present = ~np.isnan(flat)
+    same = (present == present[:, :1]).all()
+    total = weights @ (present[:, :1] if same else present).astype(float)
+    mean = weights @ np.where(present, flat, 0) / np.where(total > 0, total, np.nan)
+    return mean.T.reshape(*values.shape[:-1], -1)
+
+
+def bound(side: int, weights: csr_array, values: Array, ends: Array) -> Array:
+    """The lower (-1) or upper (+1) end of the mixture's interval."""
+    values = values.astype(float)
+    with np.errstate(invalid="ignore"):
+        mean = mixed(weights, values)
+        between = np.maximum(mixed(weights, values**2) - mean**2, 0)
+        end = mean + side * np.sqrt(mixed(weights, (ends - values) ** 2) + _Z**2 * between)
+    return np.where(np.isnan(end), mixed(weights, ends), end) if np.isinf(ends).any() else end
+
+
+def nearest(weights: csr_array, values: Array) -> Array:
+    """Each cell's own block's value: for draws, which must not be averaged."""
+    own = np.where(weights.sum(axis=1) > 0, weights.argmax(axis=1), -1)
+    return np.where(own >= 0, values[..., own], np.nan)
+
+
+class Spreader:
+    """Makes lazy arrays on (..., *space dimensions) from arrays on (..., block)."""
+
+    def __init__(self, field: Field, blocks: Blocks, usable: Array) -> None:
+        """`usable` is (*further dimensions, cell)."""
+        cell_of, self._shape = field.space.cell_of, field.space.shape
+        row = len(cell_of) // self._shape[0]
+        values = row * field.time.n_steps * usable[..., 0].size
+        size = max(_VALUES_AT_A_TIME // values, 1) * row
+        self._slabs = []
+        for first in range(0, len(cell_of), size):
+            cells = cell_of[first : first + size]
+            slab = blocks.weights[cells], usable[..., cells] & (cells >= 0)
+            self._slabs.append((len(cells) // row, dask.delayed(slab, traverse=False)))
+
+    def __call__(
+        self, how: Callable[..., Array], *values: Array, shape: tuple[int, ...] | None = None
+    ) -> Any:
+        """`how(weights, *values)` at every cell; `shape` is that of its leading dimensions."""
+        leading = values[0].shape[:-1] if shape is None else shape
+        dtype = np.float32 if len(leading) and np.prod(leading) > 8 else float
+        given, parts = dask.delayed(values, traverse=False), []
+        for rows, slab in self._slabs:
+            own = (*leading, rows, *self._shape[1:])
+            task = dask.delayed(partial(_slab, how, own, dtype))(slab, given)
+            parts.append(da.from_delayed(task, own, dtype))
+        return da.concatenate(parts, axis=len(leading))
+
+
+def _slab(
+    how: Callable[..., Array],
+    shape: tuple[int, ...],
+    dtype: Any,
+    slab: tuple[csr_array, Array],
+    values: tuple[Array, ...],
+) -> Array:
+    weights, usable = slab
+    out = how(weights, *values)
+    usable = usable.reshape(*usable.shape[:-1], *[1] * (out.ndim - usable.ndim), -1)
+    return np.where(usable, out, np.nan).astype(dtype).reshape(shape)
