@@ -17,7 +17,7 @@ class Chains:
     problems: list[str]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """One event's effect on one panel. An estimate with its 95% interval has a first axis of 3."""
 
@@ -39,17 +39,17 @@ class Estimate:
     signal: Array
     background: Array
     #: (N, M) residuals that are standard normal if the noise is as assumed; NaN in gaps.
-    whitened: Array
+    whitened: Array | None = None
     #: (D, N) ``shift`` and ``slope``, and for a pulse ``arrival``, ``peak_time`` and ``recovery``.
     #: NaN where a place does not change in that draw.
-    size_draws: dict[str, Array]
+    size_draws: dict[str, Array] = field(default_factory=dict)
     #: (3, N) the same given a change; and for a pulse, (N,) ``p_recovered``.
-    sizes: dict[str, Array]
+    sizes: dict[str, Array] = field(default_factory=dict)
 
     #: Draws of each scalar: (chain, draw) from chains, and otherwise (D,). ``any_change`` is 1 or
     #: 0, and those named in `of_change` mean something only where it is 1.
-    parameters: dict[str, Array]
-    of_change: tuple[str, ...]
+    parameters: dict[str, Array] = field(default_factory=dict)
+    of_change: tuple[str, ...] = ()
     #: Facts that become attributes of the result, such as ``response`` and ``dates_model``.
     attrs: dict[str, str | int | float]
 
