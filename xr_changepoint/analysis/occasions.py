@@ -1,6 +1,7 @@
 """When and where each event may have begun."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.options import Options
+from xr_changepoint.core.courses import Response
 from xr_changepoint.errors import InputError
 from xr_changepoint.events import events
 from xr_changepoint.labels import Field, TimeAxis
@@ -30,6 +32,7 @@ class Occasion:
     origin: Any
     label: str = ""
     name: str = ""
+    response: Response = None
 
     @property
     def start(self) -> int:
@@ -62,8 +65,26 @@ def occasions(
     step = baseline_end(time, record) if record is not None and record.event is not None else None
     if options.window is None and record is not None and record.event is not None:
         first = _step_of(time, record.baseline_end)
-    origin = named_origin(field, record.event_name if record else None, options.origin)
-    return [Occasion((max(first, earliest), last), step, origin)]
+    name = record.event_name if record else None
+    origin, response = named_origin(field, name, options.origin), _response(time, name, options)
+    return [Occasion((max(first, earliest), last), step, origin, response=response)]
+
+
+def _response(time: TimeAxis, name: str | None, options: Options) -> Response:
+    """The response that was asked for. Without one, a named eruption's or fire's effect fades."""
+    asked: Any = options.response
+    if not callable(asked):
+        return asked if asked in ("pulse", "step") else "pulse" if name else None
+    ages = np.arange(float(time.n_steps))
+    remedy = "Give a function such as lambda age: np.exp(-age / 12), for an array of ages from 0."
+    try:
+        with np.errstate(all="ignore"):
+            curve = np.broadcast_to(np.asarray(asked(ages), float), ages.shape)
+    except (TypeError, ValueError, IndexError) as error:
+        raise InputError(f"response does not give one number for each age. {remedy}") from error
+    if not (np.isfinite(curve).all() and curve.any()):
+        raise InputError(f"response must be finite at every age, and not always zero. {remedy}")
+    return partial(np.interp, xp=ages, fp=curve)
 
 
 def _several(field: Field, record: Record, options: Options, earliest: int) -> list[Occasion]:
@@ -86,7 +107,8 @@ def _several(field: Field, record: Record, options: Options, earliest: int) -> l
         last = min(step + year, time.n_steps - 1, *(other - 1 for other in steps if other > step))
         place = named_origin(field, own.name, origin)
         window = max(step, earliest), last
-        found.append(Occasion(window, step, place, str(own.event), own.name or ""))
+        response = _response(time, own.name, options)
+        found.append(Occasion(window, step, place, str(own.event), own.name or "", response))
     return found
 
 

@@ -1,5 +1,6 @@
 """The courses in time that an event may take, and their prior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -7,6 +8,10 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import orthonormal
+
+#: None for any course, "pulse" for those that fade, "step" for those that last, or the course
+#: itself, as a function of an array of ages in steps that is 0 at the first affected one.
+Response = str | Callable[[Array], Array] | None
 
 #: Prior odds of each kind of course. Most events fade; a few last, grow, stop or keep to a season.
 ODDS = {"pulse": 0.62, "lasting": 0.2, "episode": 0.06, "seasonal": 0.12}
@@ -27,6 +32,8 @@ class Course:
     length: float = np.inf
     #: For a course that keeps to one season: its middle, in years from the record's start.
     season: float | None = None
+    #: A function of age that stands in for the formula.
+    given: Callable[[Array], Array] | None = None
 
     @property
     def lasts(self) -> bool:
@@ -35,6 +42,10 @@ class Course:
     def at(self, steps: Array, starts: Array, steps_per_year: float, held: float = np.inf) -> Array:
         """(steps, starts) the mean over each step. A lasting one grows no more after `held`."""
         since = steps[:, None] - starts
+        if self.given is not None:
+            ages = np.arange(max(since.max(initial=0), 0) + 1.0)
+            curve = np.append(0, np.broadcast_to(self.given(ages), ages.shape))
+            return curve.take(since + 1, mode="clip")
         if self.lasts:
             since = since - np.maximum(steps - held, 0).astype(int)[:, None]
         # The curve is the same from every start, so it is worked out once.
@@ -47,8 +58,12 @@ class Course:
         return curve
 
 
-def courses(steps_per_year: float, n_after: int, ratio: float) -> dict[Course, float]:
+def courses(
+    steps_per_year: float, n_after: int, ratio: float, response: Response = None
+) -> dict[Course, float]:
     """The prior over courses, on a grid of time scales that lie a factor of `ratio` apart."""
+    if callable(response):
+        return {Course(ABRUPT, given=response): 1.0}
     year = max(steps_per_year, 1.5)
 
     def scales(shortest: float, longest: float, factor: float = ratio) -> list[float]:
@@ -82,6 +97,7 @@ def courses(steps_per_year: float, n_after: int, ratio: float) -> dict[Course, f
         course: ODDS[name] * odds / sum(kind.values())
         for name, kind in kinds.items()
         for course, odds in kind.items()
+        if response is None or course.lasts == (response == "step")
     }
 
 

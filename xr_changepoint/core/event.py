@@ -6,6 +6,7 @@ import numpy as np
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
+from xr_changepoint.core.courses import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Event:
     #: (lon, lat) of the cell that it spreads from, and the index of the place that holds it.
     origin: tuple[float, float] | None = None
     origin_place: int | None = None
+    #: What is known of its course in time.
+    response: Response = None
 
 
 @dataclass(frozen=True, eq=False)

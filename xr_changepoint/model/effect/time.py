@@ -41,11 +41,12 @@ class TimePrior:
         """`starts` are the `event`'s that are tried. No data come from step `horizon` on."""
         self.basis, self._starts, self._horizon = basis, starts, horizon
         self._year, self._seasons = max(steps_per_year, 1.5), steps_per_year >= 4
-        table = courses(steps_per_year, horizon - int(starts[0]), _FINENESS)
+        table = courses(steps_per_year, horizon - int(starts[0]), _FINENESS, event.response)
+        self._may_last = event.response in (None, "step")
         self._courses, odds = list(table), event.start_prior[starts]
         self._date = event.step if event.step in starts else None
         curves = np.hstack([one.at(basis.sample, starts, steps_per_year, horizon) for one in table])
-        peak = curves[basis.sample < horizon].max(axis=0)
+        peak = np.abs(curves[basis.sample < horizon]).max(axis=0)
         self._index = np.flatnonzero(peak > 1e-12)
         self._curves = curves[:, self._index] / peak[self._index]
         self._log_prior = np.log(np.outer(list(table.values()), odds)).ravel()[self._index]
@@ -136,6 +137,8 @@ class TimePrior:
                 matern(lag / quarter),
             ),
         }
+        if not self._may_last:
+            del kernels["lasting"]
         if self._seasons:
             seasons = np.exp(-2 * np.sin(np.pi * lag / year) ** 2)
             kernels["seasonal"] = envelope, seasons * matern(apart / 3)

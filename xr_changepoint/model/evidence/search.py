@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import courses
+from xr_changepoint.core.courses import Response, courses
 from xr_changepoint.core.least_squares import orthonormal
 from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import gains, log_factors
@@ -37,9 +37,12 @@ class Search:
     log_odds: Array
     series: Array
     known: Knowledge
+    response: Response = None
 
     @classmethod
-    def of(cls, values: Array, noise: NoiseContext, origin: int | None) -> "Search":
+    def of(
+        cls, values: Array, noise: NoiseContext, origin: int | None, response: Response = None
+    ) -> "Search":
         """`values` are the panel's with their gaps filled."""
         residual = noise.residual(values, values.T[:, :0])
         weights, log_odds = averages(noise.panel.places, residual, noise.window, origin)
@@ -49,13 +52,14 @@ class Search:
 
         series = averaged(values, noise.seen)
         noise = noise.narrowed(series, noise.knowledge(averaged))
-        return cls(noise, weights, log_odds, series, noise.knowledge(averaged))
+        return cls(noise, weights, log_odds, series, noise.knowledge(averaged), response)
 
     def among(self, rows: Array) -> "Search":
         """On some of the averages, with the odds that they have among all."""
         squares = np.asarray(self.known.squares)
         known = replace(self.known, squares=squares[:, rows] if squares.ndim else squares)
-        return Search(self.noise, self.weights[rows], self.log_odds[rows], self.series[rows], known)
+        parts = self.weights[rows], self.log_odds[rows], self.series[rows]
+        return Search(self.noise, *parts, known, self.response)
 
     def leading(self, order: Array) -> "Search":
         """On the few averages that give an effect its first course."""
@@ -75,7 +79,10 @@ class Search:
         """(start, K) each average's log Bayes factor at each start, plus its log prior odds."""
         panel, seen = self.noise.panel, self.noise.seen if seen is None else seen
         year, steps = panel.steps_per_year, np.arange(panel.n_steps)
-        prior, family = courses(year, panel.n_steps, _COARSENESS), self.noise.on(seen)
+        prior, family = (
+            courses(year, panel.n_steps, _COARSENESS, self.response),
+            self.noise.on(seen),
+        )
         odds, parts = np.log(list(prior.values()))[:, None, None], []
         # A few starts at a time, so that memory stays linear in the record's length.
         for some in np.array_split(starts, -(-len(starts) * len(self.series) // 1500)):

@@ -41,7 +41,7 @@ def weigh(
         ]
         rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
         noise = NoiseContext(rest, seen, first, records, models)
-        searches = [Search.of(values, noise, event.origin_place)]
+        searches = [Search.of(values, noise, event.origin_place, event.response)]
         if settings.variance_may_change:
             # A change in variance is a change in the mean size of the innovations.
             sizes = np.abs(whitened(residuals(rest.values, rest.terms())))
@@ -50,6 +50,14 @@ def weigh(
             searches.append(Search.of(filled(spread, rng), noise, event.origin_place))
         weighed.append(replace(_evidence(searches, event, listed), homogeneous_noise=homogeneous))
     return weighed
+
+
+def clearest_start(panel: Panel, earliest: int) -> int | None:
+    """The likeliest start of a change from step `earliest` on; None unless one is found."""
+    allowed = np.arange(panel.n_steps) >= earliest
+    event = Event((earliest, panel.n_steps - 1), None, allowed / allowed.sum())
+    (evidence,) = weigh(panel, [event], Settings(), np.random.default_rng(0))
+    return evidence.likeliest_start if evidence.found else None
 
 
 def _with_level(panel: Panel) -> Array:
