@@ -7,6 +7,7 @@ from functools import cache
 import xarray as xr
 
 import xr_changepoint as xcp
+from benchmarks.trial import records
 
 Origin = tuple[float, float]
 Scores = dict[str, float]
@@ -15,9 +16,8 @@ Scores = dict[str, float]
 @cache
 def _warm_up() -> None:
     """So that a process's first case is not charged for imports."""
-    xcp.simulate(shift=0, lat=[0, 10], lon=[0, 10], seed=1).y.cpd.fit(
-        seed=0, progress=False, scheduler="synchronous"
-    )
+    few = records.control(0)[:, 4:6, :2]
+    few.cpd.preprocess(few.time.values[77]).cpd.fit(seed=0, progress=False)
 
 
 def fit(data: xr.DataArray, step: int, origin: Origin | None = None) -> tuple[xr.Dataset, Scores]:
@@ -32,7 +32,6 @@ def fit(data: xr.DataArray, step: int, origin: Origin | None = None) -> tuple[xr
         "seconds": time.process_time() - began,
         "found": result.p_any_change > 0.95,
         "converged": result.converged,
-        "sampled": result.dates_model != "free",
         "warned": bool(result.cpd.summary().warnings),
     }
 

@@ -61,6 +61,5 @@ def _times(table: pd.DataFrame) -> pd.DataFrame:
     times = families.seconds.agg(median="median", largest="max")
     return times.assign(
         largest_over_median=times["largest"] / times["median"],
-        sampled=families.sampled.mean(),
         cases=families.size(),
     )
