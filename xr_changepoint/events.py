@@ -1,5 +1,8 @@
 """Dates and places of well-known eruptions and fires.
 
+Each put a finite load into the atmosphere, so the effect of every one fades, and a fit relies on
+that. An event that lasts, such as a new law, does not belong here.
+
 References
 ----------
 Global Volcanism Program, Smithsonian Institution: Volcanoes of the World, for the places of

@@ -7,17 +7,17 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels.units import measures_pressure
 
-_PRESSURE_UNITS = re.compile(r"[hk]?pa(scals?)?|hectopascals?|(m|milli)b(ars?)?", re.IGNORECASE)
 _PRESSURE_NAME = re.compile(r"^p$|plev|pfull|pres|isobaric", re.IGNORECASE)
 _LEVEL_NAMES = ("lev", "level", "levels", "levelist")
 
 
 def is_pressure(levels: xr.DataArray) -> bool:
-    """By its units, or if it has none of length by its names."""
+    """By its units, or if it has none by its names."""
     units = str(levels.attrs.get("units") or "").strip()
     if units.lower() not in ("", "1", "level"):
-        return bool(_PRESSURE_UNITS.fullmatch(units))
+        return measures_pressure(units)
     names = f"{levels.attrs.get('standard_name', '')} {levels.attrs.get('long_name', '')}"
     if _PRESSURE_NAME.search(str(levels.name)) or "pressure" in names.lower():
         return True
