@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,6 @@ from xr_changepoint.errors import InputError
 
 if TYPE_CHECKING:
     from xr_changepoint.paper.model.priors import Priors
-    from xr_changepoint.paper.model.response import Response
     from xr_changepoint.plot import Plots
     from xr_changepoint.report import Summary
     from xr_changepoint.result.regions import Regions
@@ -112,11 +111,12 @@ class DataArrayAccessor:
         self,
         origin: Any = None,
         *,
-        response: str | Response = "auto",
+        model: str | None = None,
+        response: str | Callable[[Any], Any] = "auto",
         variance: str = "equal",
         slope: bool = True,
         window: tuple[Any, Any] | None = None,
-        noise: str = "spectral",
+        noise: str | None = None,
         covariates: Any = None,
         priors: Priors | None = None,
         baseline: str = "auto",
@@ -129,7 +129,7 @@ class DataArrayAccessor:
         checkpoint: str | PathLike[str] | None = None,
         scheduler: str = "auto",
         operator: str = "auto",
-        resolution: str | float = "auto",
+        resolution: str | float | None = None,
         lags: int | Mapping[str, int] | None = None,
         pool: str | None = None,
         time: str | None = None,
@@ -275,7 +275,7 @@ class DataArrayAccessor:
         self,
         origin: Any = None,
         *,
-        response: str | Sequence[str] = ("step", "pulse"),
+        response: str | Sequence[str] = "step",
         variance: str | Sequence[str] = ("equal", "increase", "decrease"),
         **options: Any,
     ) -> xr.Dataset:

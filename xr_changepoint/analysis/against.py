@@ -36,9 +36,7 @@ def fit_against(
     for name, choices in _OWN_OPTIONS.items():
         check_option(name, own[name], choices)
     options = Options.of(**{name: value for name, value in given.items() if name not in own})
-    # A free-form effect can be described as a step or as a pulse.
-    shaped = options.response in ("step", "pulse")
-    (replace(options, response="auto") if shaped else options).refuse_papers_model("a control")
+    options.refuse_papers_model("a control")
     field = _read(data, options, bounds)
     check_input_size(0, field.time.n_steps)
     try:

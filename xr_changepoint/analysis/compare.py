@@ -10,7 +10,7 @@ import xarray as xr
 
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
-from xr_changepoint.analysis.sampling import sample, warn_unless_converged
+from xr_changepoint.analysis.sampling import problems_of, sample, seeded, warn_unless_converged
 from xr_changepoint.errors import InputError
 
 _LONG_NAMES = {
@@ -38,6 +38,14 @@ def compare(
     if not models or any(kind == "auto" for _, kind in models):
         raise InputError("compare needs at least one response, and variances other than 'auto'.")
     options, *_ = (Options.of(**given, response=r, variance=v) for r, v in models)
+    if options.model == "default" or any(r != "step" for r, _ in models):
+        raise InputError(
+            "compare fits the paper's model, whose only response is 'step'. To compare other "
+            "responses, call fit with each and compare their log_bayes_factor."
+        )
+    if options.vertical is not None:
+        raise InputError("The paper's model cannot use a vertical axis. Leave out vertical.")
+    options = seeded(options)
     reading = read(data, options, bounds)
     if len(reading.occasions) > 1:
         raise InputError("This takes one event. Preprocess for one, or use fit for several.")
@@ -49,11 +57,11 @@ def compare(
         )
     cases = list(itertools.product(reading.slices, range(len(models))))
     problems = [
-        replace(reading.slices[index].problems[0], response=models[i][0], variance=models[i][1])
+        replace(problems_of(reading.slices[index], options)[0], variance=models[i][1])
         for index, i in cases
     ]
     posteriors = sample(problems, options)
-    warn_unless_converged(posteriors)
+    warn_unless_converged([one.problems for one in posteriors], options)
     extra = reading.field.extra_dims
     columns = {
         name: np.full((*reading.field.extra_shape, len(models)), np.nan) for name in _LONG_NAMES
@@ -77,5 +85,5 @@ def compare(
             "variance": ("model", [v for _, v in models]),
             **{dim: data[dim].variable for dim in extra if dim in data.coords},
         },
-        {"noise": options.noise, "seed": posteriors[0].attrs["seed"]},
+        {"noise": "separable", "seed": options.seed},
     )

@@ -1,4 +1,4 @@
-"""A whole fit: read, weigh, estimate, choose, build."""
+"""A whole fit: read, run the model that the caller chose, build."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,23 +6,24 @@ from typing import Any
 
 import xarray as xr
 
-from xr_changepoint._progress import stages
 from xr_changepoint.analysis import sampling
-from xr_changepoint.analysis.choose import Candidate, choose
-from xr_changepoint.analysis.free_form import Found, fit_each
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.read import Reading, read
-from xr_changepoint.core import Estimate
+from xr_changepoint.analysis.read import Reading, Slice, read
+from xr_changepoint.core import Estimate, Evidence
 from xr_changepoint.execution.limits import fits_in_memory
 from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels.origins import read_origin
+from xr_changepoint.model import default
 from xr_changepoint.model.noise.local_noise import fit_about
+from xr_changepoint.paper.estimate import as_estimates
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.result import build_result
-from xr_changepoint.result.maps import Coarse, Index
+from xr_changepoint.result.maps import Coarse
 from xr_changepoint.result.values import Answer
 
 _OF_EVIDENCE = ("log_bayes_factor", "placebo_rank", "placebo_dates")
+#: For each event of a slice, its evidence, unless the paper's model gives its own, and its effect.
+Found = list[tuple[Evidence | None, Estimate]]
 
 
 @one_blas_thread()
@@ -33,62 +34,75 @@ def fit(
     control: Control | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.fit`."""
-    options, sample_all = sampling.resumed(options)
-    with stages(bool(options.progress)) as progress:
-        progress.begin("Reading", 0.1)
-        reading = read(data, options, bounds, control)
-        slices = list(reading.slices.values())
-        for one in slices:
-            sampling.check_asked(one, options)
-        found: list[Found] = [([], [])] * len(slices)
-        if not options.papers_model_alone or len(reading.occasions) > 1:
-            found = fit_each(slices, options, progress)
-        candidates = {
-            (k, index): Candidate(one, i, *own)
-            for (index, one), own in zip(reading.slices.items(), found, strict=True)
-            for i, k in enumerate(one.numbers)
-        }
-        progress.begin("Choosing the model", 0.05)
-        chosen = choose(list(candidates.values()), options, sample_all)
-        progress.begin("Building the result", 0.05)
-        return _build(reading, options, candidates, dict(zip(candidates, chosen, strict=True)))
+    options = sampling.seeded(options)
+    reading = read(data, options, bounds, control)
+    slices = list(reading.slices.values())
+    if options.paper:
+        found = _fit_paper(slices, options)
+    else:
+        sampling.keep_seed(slices, options)
+        found = sampling.for_each(default.fit, slices, options)
+    chains = [estimate.chains for events in found for _, estimate in events]
+    sampling.warn_unless_converged([one.problems if one else [] for one in chains], options)
+    return _build(reading, options, found)
 
 
-def _build(
-    reading: Reading,
-    options: Options,
-    candidates: dict[tuple[int, Index], Candidate],
-    chosen: dict[tuple[int, Index], Estimate],
-) -> xr.Dataset:
+def _fit_paper(slices: list[Slice], options: Options) -> list[Found]:
+    problems = [sampling.problems_of(one, options) for one in slices]
+    weighed: list[list[Evidence | None]] = [[None] * len(one.events) for one in slices]
+    if not options.papers_verdict:
+        weighed = sampling.for_each(default.evidence, slices, options)
+    flat = [
+        problem if evidence is None else problem.given(evidence.probability > 1 / 2)
+        for pairs in zip(problems, weighed, strict=True)
+        for problem, evidence in zip(*pairs, strict=True)
+    ]
+    posteriors, found = iter(sampling.sample(flat, options)), []
+    for one, evidence in zip(slices, weighed, strict=True):
+        estimates = as_estimates([next(posteriors) for _ in evidence], one.panel, evidence)
+        found.append(list(zip(evidence, estimates, strict=True)))
+    return found
+
+
+def _facts(reading: Reading, number: int, evidence: Evidence | None) -> dict[str, Any]:
+    """What a result records of one of the reading's occasions."""
+    occasion, label = reading.occasions[number], reading.field.time.label
+    earlier = None if evidence is None else evidence.earlier_start
+    facts: dict[str, Any] = {
+        "window_first": label(occasion.window[0]),
+        "window_last": label(occasion.window[1]),
+        "earlier_start": "" if earlier is None else label(earlier),
+        "other_dates": "" if evidence is None else ", ".join(map(label, evidence.other_dates)),
+    }
+    if occasion.origin is not None:
+        given = read_origin(occasion.origin, zonal=reading.field.space.kind == "zonal")
+        facts |= {"source_lon": given.lon, "source_lat": given.lat}
+    if reading.several:
+        facts |= {"event_step": occasion.step, "event_name": occasion.name}
+    return facts
+
+
+def _build(reading: Reading, options: Options, found: list[Found]) -> xr.Dataset:
     field, occasions, answers, cells = reading.field, reading.occasions, {}, {}
-    reported = () if options.papers_model_alone else _OF_EVIDENCE
-    for (k, index), candidate in candidates.items():
-        first, last = map(field.time.label, occasions[k].window)
-        attrs: dict[str, Any] = {"window_first": first, "window_last": last}
-        earlier: int | None = None
-        others: tuple[int, ...] = ()
-        if not options.papers_model_alone:
-            earlier, others = candidate.evidence.earlier_start, candidate.evidence.other_dates
-        attrs["earlier_start"] = "" if earlier is None else field.time.label(earlier)
-        attrs["other_dates"] = ", ".join(map(field.time.label, others))
-        if occasions[k].origin is not None:
-            given = read_origin(occasions[k].origin, zonal=field.space.kind == "zonal")
-            attrs |= {"source_lon": given.lon, "source_lat": given.lat}
-        if reading.several:
-            attrs |= {"event_step": occasions[k].step, "event_name": occasions[k].name}
-        key = (k, *index) if reading.several else index
-        cells[key] = candidate.slice.cells
-        answers[key] = Answer(
-            candidate.panel,
-            replace(chosen[k, index], attrs=chosen[k, index].attrs | attrs),
-            candidate.slice.valid,
-            evidence={name: float(getattr(candidate.evidence, name)) for name in reported},
-            origin=candidate.event.origin,
-        )
+    reported = () if options.papers_verdict else _OF_EVIDENCE
+    for (index, one), events in zip(reading.slices.items(), found, strict=True):
+        for number, event, (evidence, estimate) in zip(
+            one.numbers, one.events, events, strict=True
+        ):
+            key = (number, *index) if reading.several else index
+            facts = estimate.attrs | options.facts | _facts(reading, number, evidence)
+            cells[key] = one.cells
+            answers[key] = Answer(
+                one.panel,
+                replace(estimate, attrs=facts),
+                one.valid,
+                evidence={name: float(getattr(evidence, name)) for name in reported},
+                origin=event.origin,
+            )
     coarse = None
     if reading.blocks is not None:
-        starts = [one.likeliest_start for one in candidate.weighed] or [occasions[0].start]
-        terms = candidate.panel.terms(starts)
+        starts = [evidence.likeliest_start for evidence, _ in events if evidence]
+        terms = one.panel.terms(starts or [occasions[0].start])
         coarse = Coarse(reading.blocks, cells, partial(fit_about, terms=terms))
     covariates = dict(zip(reading.terms.names, reading.terms.units, strict=True))
     labels = [one.label for one in occasions] if reading.several else None

@@ -1,17 +1,18 @@
 """The arguments of a fit, checked before any work is done."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from xr_changepoint._types import Array
 from xr_changepoint.core import Settings
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.execution.schedulers import SCHEDULERS
 from xr_changepoint.paper.model.priors import Priors
-from xr_changepoint.paper.model.response import NAMED, Response, check_response
 
 VARIANCES = ("equal", "increase", "decrease")
 
@@ -24,14 +25,15 @@ def check_period(name: str, period: Any) -> None:
 
 @dataclass(frozen=True)
 class Options:
-    """See `DataArray.cpd.fit`."""
+    """See `DataArray.cpd.fit`. Those that the model settles are filled in."""
 
     origin: Any = None
-    response: str | Response = "auto"
+    model: str | None = None
+    response: str | Callable[[Array], Array] = "auto"
     variance: str = "equal"
     slope: bool = True
     window: Any = None
-    noise: str = "spectral"
+    noise: str | None = None
     covariates: Any = None
     priors: Priors = field(default_factory=Priors)
     baseline: str = "auto"
@@ -44,7 +46,7 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     scheduler: str = "auto"
     operator: str = "auto"
-    resolution: str | float = "auto"
+    resolution: Any = None
     lags: Any = None
     pool: str | None = None
     time: str | None = None
@@ -53,12 +55,15 @@ class Options:
     vertical: str | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.response, Response):
-            check_response(self.response)
-        else:
-            check_option("response", self.response, ("auto", *NAMED))
+        check_option("model", self.model, (None, "default", "paper"))
+        if not callable(self.response):
+            check_option("response, unless a function,", self.response, ("auto", "step", "pulse"))
         check_option("variance", self.variance, (*VARIANCES, "auto"))
-        check_option("noise", self.noise, ("spectral", "separable"))
+        if not isinstance(self.noise, str | None) or self.noise not in (None, "separable"):
+            raise InputError(
+                f"noise can only be 'separable', which is the paper's; got {self.noise!r}. Leave "
+                "it out, and the default model learns the noise from the data."
+            )
         check_option("baseline", self.baseline, ("auto", "free", "fixed"))
         check_option("scheduler", self.scheduler, SCHEDULERS)
         check_option("operator", self.operator, ("auto", "dense", "fft"))
@@ -79,7 +84,8 @@ class Options:
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be the path of a file; got {self.checkpoint!r}.")
         check_period("window", self.window)
-        spacing: Any = self.resolution
+        self._fill_in()
+        spacing = self.resolution
         in_degrees = isinstance(spacing, Real) and spacing is not True and 0 < float(spacing) <= 180
         if not in_degrees and not (isinstance(spacing, str) and spacing in ("auto", "full")):
             raise InputError(
@@ -93,18 +99,50 @@ class Options:
                 raise InputError(f"pool and vertical are both {self.pool!r}. Leave one out.")
             self.refuse_papers_model("a vertical axis")
 
+        if self.model == "default" and self.paper:
+            raise InputError(
+                f"The options {self._asking} belong to the paper's model. Leave out them or model."
+            )
+        if self.response not in ("auto", "step"):
+            self.refuse_papers_model("any response but a step")
+
+    def _fill_in(self) -> None:
+        exact = self.model == "paper"
+        if exact:
+            object.__setattr__(self, "noise", "separable")
+        if self.resolution is None:
+            object.__setattr__(self, "resolution", "full" if exact else "auto")
+        if self.priors.no_change is None:
+            priors = replace(self.priors, no_change="uniform" if exact else 0.5)
+            object.__setattr__(self, "priors", priors)
+
+    @property
+    def _asking(self) -> list[str]:
+        """The options that select the paper's model."""
+        fixed = {name: value for name, value in self.priors.fixed.items() if name != "tau0"}
+        asks = {
+            "model" if self.model == "paper" else "noise": self.papers_verdict,
+            "variance": self.variance != "equal",
+            "priors": replace(self.priors, no_change=None, tau0=None, fixed=fixed) != Priors(),
+        }
+        return [name for name in asks if asks[name]]
+
+    @property
+    def paper(self) -> bool:
+        """Whether the paper's model is fitted."""
+        return bool(self._asking)
+
+    @property
+    def papers_verdict(self) -> bool:
+        """Whether that model, and not the default's evidence, says if there is a change."""
+        return self.noise == "separable"
+
     def refuse_papers_model(self, given: str) -> None:
         """Raise `InputError` if these options ask for that model, which cannot use `given`."""
-        asking = {
-            "response": self.response != "auto",
-            "variance": self.variance != "equal",
-            "noise": self.papers_model_alone,
-            "priors": self._has_papers_priors,
-        }
-        if names := [name for name, asks in asking.items() if asks]:
+        if self.paper:
             raise InputError(
-                f"The options {names} ask for the paper's model, which cannot use {given}. Leave "
-                "them out, and the effect may take any shape."
+                f"The options {self._asking} ask for the paper's model, which cannot use {given}. "
+                "Leave them out to fit the default model, which can."
             )
 
     @property
@@ -118,45 +156,21 @@ class Options:
             recovery_fraction=float(self.recovery_fraction),
             draws=int(self.chains * (self.draws or 0)),
             variance_may_change=self.variance != "equal",
-            response=str(self.response) if str(self.response) in NAMED else None,
+            response=str(self.response) if self.response in ("step", "pulse") else None,
         )
 
     @property
-    def papers_model_alone(self) -> bool:
-        """Whether the paper's model decides everything, even whether there is a change."""
-        return self.noise == "separable"
-
-    @property
-    def _has_papers_priors(self) -> bool:
-        fixed = {name: value for name, value in self.priors.fixed.items() if name != "tau0"}
-        return (
-            replace(self.priors, no_change=Priors().no_change, tau0=None, fixed=fixed) != Priors()
-        )
-
-    @property
-    def names_a_model(self) -> bool:
-        """Whether something was asked for that only the paper's model has."""
-        return (self.response, self.variance) != ("auto", "equal") or self._has_papers_priors
-
-    def attrs_without_chains(self, operator: str) -> dict[str, Any]:
-        """What a free-form answer records of these options, and which of them it had no use for."""
-        unused = {
-            "response": isinstance(self.response, Response),
-            "slope": not self.slope,
-            "priors": self._has_papers_priors,
-            "chains": self.chains != Options.chains and self.draws is None,
-            "warmup": self.warmup != Options.warmup,
-            "operator": self.operator != Options.operator,
-        }
+    def facts(self) -> dict[str, Any]:
+        """What a result records of these options, and which of them its model had no use for."""
+        idle = () if self.paper else ("slope", "warmup", "operator")
+        unused = [name for name in idle if getattr(self, name) != getattr(Options, name)]
+        usual = Options(model=self.model).priors
+        replaced = [name for name, prior in vars(self.priors).items() if prior != vars(usual)[name]]
         return {
-            "variance": "equal" if self.variance == "auto" else self.variance,
-            "noise": self.noise,
-            "operator": operator,
-            "chains": self.chains,
-            **({} if self.draws is None else {"draws": self.draws}),
-            "warmup": self.warmup,
+            "model": "paper" if self.paper else "default",
             "seed": self.known_seed,
-            "unused_options": ", ".join(name for name, idle in unused.items() if idle),
+            "replaced_priors": ", ".join(replaced),
+            "unused_options": ", ".join(unused),
         }
 
     @classmethod

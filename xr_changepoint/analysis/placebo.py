@@ -10,18 +10,16 @@ import xarray as xr
 
 from xr_changepoint._progress import stages
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.choose import Candidate, sample_where_it_suits, trusted_probability
-from xr_changepoint.analysis.free_form import for_each, weighed
+from xr_changepoint.analysis import sampling
 from xr_changepoint.analysis.occasions import named_origin
 from xr_changepoint.analysis.options import Options, check_period
 from xr_changepoint.analysis.read import Slice, read
-from xr_changepoint.analysis.sampling import check_asked, resumed, warn_unless_converged
-from xr_changepoint.core import Evidence
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.lazy import fetched
 from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels import Field, TimeAxis, read_field
+from xr_changepoint.model import default
 from xr_changepoint.prepare import Record, preprocess, read_record
 from xr_changepoint.prepare.provenance.parts import regular_with_parts
 
@@ -70,7 +68,7 @@ def placebo(
     used = read_record(real)
     assert used is not None
     origin = named_origin(field, used.event_name, options.origin)
-    options = resumed(replace(options, origin=origin))[0]
+    options = sampling.seeded(replace(options, origin=origin))
 
     quiet = time.window(*period) if period is not None else (0, at - 1)
     if quiet[0] <= at <= quiet[1]:
@@ -80,24 +78,13 @@ def placebo(
     if not made_up:
         raise InputError("No data follow any made-up date. Move them with period=(first, last).")
     with stages(bool(options.progress)) as progress:
-        done = progress.begin("Preprocessing", 0.3, len(made_up))
+        done = progress.begin("Preprocessing", 1.0, len(made_up))
         slices = [_read(real, options)]
         for step in made_up:
             part = slice(max(step - before, quiet[0]), min(step + after, quiet[1] + 1))
             slices.append(_read_at(whole, time, part, step, step - at, used, options))
             done()
-        evidence: list[list[Evidence]] = [[]] * len(slices)
-        if not options.papers_model_alone:
-            done = progress.begin("Weighing the evidence", 0.65, len(slices))
-            evidence = for_each(weighed, slices, options, done)
-        candidates = [Candidate(one, 0, own, []) for one, own in zip(slices, evidence, strict=True)]
-        # The sampler can only add to the evidence, so a date that has been found needs none.
-        unsure = [own for own in candidates if not (own.weighed and own.evidence.found)]
-        progress.begin("Choosing the model", 0.05)
-        sampled = sample_where_it_suits(unsure, options)[1]
-    warn_unless_converged(list(sampled.values()))
-    chance = np.array([trusted_probability(own, sampled.get(own), options) for own in candidates])
-    converged = np.array([not (own in sampled and sampled[own].problems) for own in candidates])
+    chance, converged = _verdicts(slices, options)
     table = _table(chance, converged.astype(float), [time.label(s) for s in made_up], threshold)
     return table.assign_attrs(
         event=time.label(at),
@@ -105,9 +92,20 @@ def placebo(
         quiet_first=time.label(quiet[0]),
         quiet_last=time.label(quiet[1]),
         threshold=threshold,
-        noise=options.noise,
+        model=options.facts["model"],
         seed=options.seed,
     )
+
+
+def _verdicts(slices: list[Slice], options: Options) -> tuple[Array, Array]:
+    """The probability of a change in each, as `fit` gives it, and whether that has converged."""
+    if not options.papers_verdict:
+        weighed = sampling.for_each(default.evidence, slices, options)
+        return np.array([evidence.probability for (evidence,) in weighed]), np.ones(len(slices))
+    posteriors = sampling.sample([sampling.problems_of(one, options)[0] for one in slices], options)
+    sampling.warn_unless_converged([one.problems for one in posteriors], options)
+    chance = np.array([one.scalars["any_change"].mean() for one in posteriors])
+    return chance, np.array([not one.problems for one in posteriors])
 
 
 def _whole_record(field: Field, span: tuple[int, int] | None) -> xr.DataArray:
@@ -180,7 +178,6 @@ def _read_at(
 
 def _read(anomalies: xr.DataArray, options: Options) -> Slice:
     (one,) = read(anomalies, options).slices.values()
-    check_asked(one, options)
     return one
 
 

@@ -11,14 +11,13 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.execution.format1 import upgrade_chain
 from xr_changepoint.paper.model.state import State
 from xr_changepoint.paper.sampler.chain import Body, Chain
 from xr_changepoint.paper.sampler.move import Tuning
 from xr_changepoint.paper.sampler.run import Progress
 from xr_changepoint.paper.sampler.tally import Tally
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, Body, State, Tuning, Tally)}
 
 
@@ -26,7 +25,6 @@ _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, Body, State, Tuning, 
 class Saved:
     """What a checkpoint holds."""
 
-    version: int
     fingerprint: str
     seed: int
     progress: list[Progress]
@@ -58,14 +56,18 @@ def read(path: Path) -> Saved | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             contents = json.loads(arrays["contents"].tobytes())
-            if (version := contents["format_version"]) <= FORMAT_VERSION:
-                progress = _decode(contents["progress"], arrays, version)
-                return Saved(version, contents["fingerprint"], contents["seed"], progress)
+            if (version := contents["format_version"]) == FORMAT_VERSION:
+                progress = _decode(contents["progress"], arrays)
+                return Saved(contents["fingerprint"], contents["seed"], progress)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} exists but is not a checkpoint, so it is left alone. Choose another path."
         ) from error
-    raise InputError(f"{path} has checkpoint format {version}. Upgrade xr-changepoint.")
+    raise InputError(
+        f"{path} is a checkpoint of format {version}, and this release resumes only format "
+        f"{FORMAT_VERSION}, so it is left alone. Finish it with the release that wrote it, or "
+        "choose another path to start afresh."
+    )
 
 
 def load(path: Path, fingerprint: str, seed: int | None) -> tuple[int, list[Progress]] | None:
@@ -94,16 +96,14 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, arrays: Any, version: int) -> Any:
+def _decode(value: Any, arrays: Any) -> Any:
     if isinstance(value, list):
-        return [_decode(item, arrays, version) for item in value]
+        return [_decode(item, arrays) for item in value]
     if not isinstance(value, dict):
         return value
     if "class" in value:
-        parts = {name: _decode(part, arrays, version) for name, part in value["fields"].items()}
-        if version == 1 and value["class"] in ("Tally", "Chain"):
-            return upgrade_chain(parts) if value["class"] == "Chain" else parts
+        parts = {name: _decode(part, arrays) for name, part in value["fields"].items()}
         return _CLASSES[value["class"]](**parts)
     if "mapping" in value:
-        return {name: _decode(item, arrays, version) for name, item in value["mapping"].items()}
+        return {name: _decode(item, arrays) for name, item in value["mapping"].items()}
     return arrays[value["array"]] if "array" in value else value["plain"]

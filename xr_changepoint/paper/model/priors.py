@@ -52,8 +52,8 @@ class Priors:
     Parameters
     ----------
     no_change : float or "uniform"
-        Probability of no change anywhere. ``"uniform"`` is the paper's: it weighs as much as
-        one allowed date.
+        Probability of no change anywhere. ``"uniform"`` weighs it as much as one allowed date.
+        Default: ``"uniform"`` with ``model="paper"``, and otherwise one half.
     tau0 : sequence of float, optional
         Weight of each of the M steps as the start of the change; `window` narrows it further.
         Default: equal.
@@ -96,7 +96,7 @@ class Priors:
     0.9
     """
 
-    no_change: float | Literal["uniform"] = 0.5
+    no_change: float | Literal["uniform"] | None = None
     tau0: Sequence[float] | None = None
     level: Normal | None = None
     gamma0: Normal | None = None
@@ -121,7 +121,7 @@ class Priors:
 
     def __post_init__(self) -> None:
         chance = self.no_change
-        if chance != "uniform" and (isinstance(chance, str) or not 0 <= chance < 1):
+        if chance not in (None, "uniform") and (isinstance(chance, str) or not 0 <= chance < 1):
             raise InputError(f"no_change must be 'uniform' or in [0, 1); got {chance!r}.")
         if self.max_spread is not None and not 0 < self.max_spread < math.inf:
             raise InputError(f"max_spread must be positive; got {self.max_spread!r}.")
@@ -158,6 +158,7 @@ def with_defaults(
     weak_variance = InverseGamma(0.1, scale**2 / 1000)
     defaults: dict[str, Any] = {
         **dict.fromkeys(("beta_lon", "beta_lat"), Normal(0.0, 2.0)),
+        "no_change": 0.5,
         "lag_variance": InverseGamma(0.5, 0.1),
         "max_spread": max_spread,
         "level": Normal(centre, 3 * scale),

@@ -1,7 +1,7 @@
 """What is to be fitted, as plain data that can be hashed and sent to a worker."""
 
 import hashlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,10 @@ class Problem:
     def course(self) -> Response:
         """The response itself, once it is no longer "auto"."""
         return NAMED[self.response] if isinstance(self.response, str) else self.response
+
+    def given(self, changed: bool) -> "Problem":
+        """This problem once other evidence has said whether there is a change."""
+        return replace(self, priors=replace(self.priors, no_change=0.0)) if changed else self
 
     @property
     def layout(self) -> Layout:
