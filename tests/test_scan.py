@@ -7,12 +7,12 @@ import xarray as xr
 
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.prepare import preprocess
-from xr_changepoint.result import summary
+from xr_changepoint.report import summary
 from xr_changepoint.scan import scan
 from xr_changepoint.score import score
 from xr_changepoint.simulate import simulate
 
-both_methods = pytest.mark.parametrize("method", ["bic", "bayes"])
+every_method = pytest.mark.parametrize("method", ["ar1", "bic", "bayes"])
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def sim():
     )
 
 
-@both_methods
+@every_method
 def test_a_clear_change_is_dated_and_sized_in_the_input_units(sim, method):
     kelvin = (280 + sim.y / 100).astype("float32").assign_attrs(units="K")
     result = scan(kelvin, method, date_penalty=6, no_change=0.99)
@@ -36,7 +36,7 @@ def test_a_clear_change_is_dated_and_sized_in_the_input_units(sim, method):
     assert abs(result.fitted - 280 - sim.signal / 100).max() < 0.02
 
 
-@both_methods
+@every_method
 def test_standardisation_is_undone(sim, method):
     options = {"seasonal": None, "detrend": False, "transform": "log"}
     anomalies = preprocess(np.exp(sim.y / 10), "2001-06", **options)
@@ -46,7 +46,7 @@ def test_standardisation_is_undone(sim, method):
         np.testing.assert_allclose(result[name], plain[name], atol=1e-5)
 
 
-@both_methods
+@every_method
 def test_dask_input_stays_lazy_and_gives_the_same_answer(sim, method):
     def refuse(*args, **kwargs):
         raise AssertionError("computed too early")
@@ -58,7 +58,7 @@ def test_dask_input_stays_lazy_and_gives_the_same_answer(sim, method):
     xr.testing.assert_allclose(lazy.compute(), scan(data, method))
 
 
-@both_methods
+@every_method
 def test_layout_does_not_change_the_answer(sim, method):
     plain = scan(sim.y, method)[["tau", "mean_shift"]]
     shuffled = sim.y.isel(time=slice(None, None, -1), lat=[2, 0, 1]).transpose("lon", "time", "lat")
@@ -67,7 +67,7 @@ def test_layout_does_not_change_the_answer(sim, method):
     assert scan(sim.y[:, 0, 0], method).tau == 18
 
 
-@both_methods
+@every_method
 def test_places_that_cannot_be_scanned_are_masked_and_gaps_are_skipped(sim, method):
     y = sim.y.copy()
     y[:, 0, 1], y[:, 1, 1], y[5:, 2, 1] = np.nan, 0.1, np.nan
@@ -80,19 +80,37 @@ def test_places_that_cannot_be_scanned_are_masked_and_gaps_are_skipped(sim, meth
     xr.testing.assert_identical(y, given)
 
 
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_red_noise_is_seldom_dated_and_a_clear_step_in_it_is(missing):
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(144, 20, 10))
+    for step in range(1, 144):
+        noise[step] += 0.7 * noise[step - 1]
+    noise[rng.random(noise.shape) < missing] = np.nan
+    time = xr.date_range("1983-01", periods=144, freq="MS")
+    data = xr.DataArray(noise, {"time": time, "lat": np.arange(20.0), "lon": np.arange(10.0)})
+    quiet = preprocess(data + 0.02 * np.arange(144)[:, None, None], "1989-01")
+    assert scan(quiet).onset.notnull().mean() < 0.1
+    assert scan(quiet, "bic").onset.notnull().mean() > 0.4
+    data[90:] += 7
+    result = scan(preprocess(data, "1989-01"))
+    assert (abs(result.tau - 90) <= 2).mean() > 0.9
+    xr.testing.assert_equal(scan(data * 1e-12).tau, scan(data + 1e6).tau)
+
+
 def test_an_absent_month_is_a_gap_that_widens_the_interval(sim):
     result = scan(sim.y[:, 0, 0].drop_isel(time=[16, 17]), "bayes")
     assert (result.tau_lower, result.tau_upper) == (16, 18)
 
 
-@both_methods
+@every_method
 def test_a_step_without_noise_is_found(sim, method):
     result = scan(sim.signal[:, 0, 0], method, variance="auto")
     assert result.tau == 18
     assert float(result.mean_shift) == pytest.approx(12, rel=0.02)
 
 
-@both_methods
+@every_method
 def test_no_onset_falls_outside_the_window(sim, method):
     assert sim.tau[:, 0].values.tolist() == [18, 21, 29]
     result = scan(sim.y, method, window=("2001-09", "2002-01"))
@@ -100,7 +118,7 @@ def test_no_onset_falls_outside_the_window(sim, method):
     assert result.tau.isin([*range(20, 25), 61]).all()
 
 
-@both_methods
+@every_method
 def test_a_scan_on_a_model_calendar_survives_saving(sim, method, tmp_path):
     time = xr.date_range("1900-01-16", periods=61, freq="30D", calendar="360_day")
     result = scan(sim.y.assign_coords(time=time), method, date_penalty=6, no_change=0.99)

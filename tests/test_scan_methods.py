@@ -7,8 +7,8 @@ from scipy.special import logsumexp, softmax
 
 from xr_changepoint.scan.bayes import noise_nodes, scan_bayes
 from xr_changepoint.scan.bic import scan_bic
+from xr_changepoint.scan.blocks import allowed_changes
 from xr_changepoint.scan.evidence import changepoint_evidence
-from xr_changepoint.scan.series import SeriesSettings
 
 VARIANCES = ["equal", "increase", "decrease", "auto"]
 
@@ -52,7 +52,8 @@ def dense_posterior(y, tau, nodes, prior_variances):
 def test_bayes_matches_dense_linear_algebra(variance, slope, gaps):
     n_steps, first, last = 20, 3, 16
     y = series(n_steps, gaps)
-    found = scan_bayes(y[None], SeriesSettings((first, last), variance, slope, no_change=0.3))
+    allowed = allowed_changes(np.isfinite(y[None]), "bayes", (first, last), {})
+    found = scan_bayes(y[None], allowed, variance, slope, no_change=0.3, shift_scale=3)
 
     taus = [*range(first, last + 1), n_steps]
     nodes, priors = noise_nodes(n_steps, variance), (9, slope * 9 * (2 / n_steps) ** 2)
@@ -123,7 +124,9 @@ def test_bic_matches_least_squares_at_every_changepoint(variance, slope):
     rows = np.array([series(40, gaps=seed % 2, seed=seed) for seed in range(4)])
     rows[2] = rows[2, ::-1]
     rows[3, 20:] -= 2
-    found = scan_bic(rows, SeriesSettings((9, 31), variance, slope))
+    options = {"variance": variance, "slope": slope}
+    allowed = allowed_changes(np.isfinite(rows), "bic", (9, 31), options)
+    found = scan_bic(rows, allowed, **options, date_penalty=2, memory=False)
     for row, y in enumerate(rows):
         fits = {tau: plain_bic(y, tau, variance, slope) for tau in range(9, 32)}
         gain = max(gain for gain, _ in fits.values())
@@ -137,3 +140,29 @@ def test_bic_matches_least_squares_at_every_changepoint(variance, slope):
         assert found["mean_shift"][row] == pytest.approx(fits[tau][1][1])
         fitted = design(40, tau)[:, : 2 + slope] @ fits[tau][1]
         np.testing.assert_allclose(found["fitted"][row], fitted)
+
+
+def dense_red_cost(y, columns):
+    """Minus twice the log likelihood of least-squares residuals, at their lag-one regression."""
+    steps = np.flatnonzero(np.isfinite(y))
+    x, y = columns[steps], y[steps]
+    left, adjacent = y - x @ np.linalg.lstsq(x, y)[0], np.diff(steps) == 1
+    before, after = left[:-1][adjacent], left[1:][adjacent]
+    correlation = max(before @ after / (before @ before), 0) ** np.abs(steps[:, None] - steps)
+    scale = left @ np.linalg.solve(correlation, left) / len(y)
+    density = stats.multivariate_normal(cov=scale * correlation).logpdf(left)
+    return -2 * density + x.shape[1] * np.log(len(y))
+
+
+@pytest.mark.parametrize("slope", [False, True])
+def test_the_gain_under_red_noise_matches_dense_likelihoods(slope):
+    rows = np.array([series(40, gaps=seed % 2, seed=seed) for seed in range(4)])
+    rows += np.sin(np.arange(40) / 2) + np.arange(4)[:, None] * np.arange(40) / 30
+    allowed = np.tile(np.arange(40) == 22, (4, 1))
+    found = scan_bic(rows, allowed, "equal", slope, date_penalty=0, memory=True)
+    for y, gain in zip(rows, found["delta_bic"], strict=True):
+        none, change = (
+            min(dense_red_cost(y, x), dense_red_cost(y, np.c_[x, np.arange(40)]))
+            for x in (np.ones((40, 1)), design(40, 22)[:, : 2 + slope])
+        )
+        assert gain == pytest.approx(none - change)

@@ -7,50 +7,36 @@ from scipy.special import ndtr, softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import LOWER, UPPER, mode_and_interval
-from xr_changepoint.scan import evidence
-from xr_changepoint.scan.series import SeriesSettings, allowed_changes
+from xr_changepoint.scan.evidence import changepoint_evidence
 
 _MAX_DECAY = 5.0
 
 
-def scan_bayes(y: Array, settings: SeriesSettings) -> dict[str, Array]:
+def scan_bayes(
+    y: Array, allowed: Array, variance: str, slope: bool, no_change: float | str, shift_scale: float
+) -> dict[str, Array]:
     """Posterior summaries for each row of `y`, on the scale of `y`."""
-    n_steps = y.shape[1]
-    nodes = noise_nodes(n_steps, settings.variance)
-    shift_variance = settings.shift_scale**2
+    nodes = noise_nodes(y.shape[1], variance)
     # A priori the trend moves the mean over half the record by as much as the shift does.
-    slope_variance = shift_variance * (2 / n_steps) ** 2 * settings.slope
-    rows = [evidence.changepoint_evidence(row, nodes, shift_variance, slope_variance) for row in y]
-    log_evidence, moments = (np.array(part) for part in zip(*rows, strict=True))
-
-    allowed = allowed_changes(y, "bayes", settings)
-    log_mass = log_evidence.copy()
+    priors = float(shift_scale) ** 2, (shift_scale * 2 / y.shape[1]) ** 2 * slope
+    rows = [changepoint_evidence(row, nodes, *priors) for row in y]
+    log_mass, moments = (np.array(part) for part in zip(*rows, strict=True))
     log_mass[:, :-1][~allowed] = -np.inf
-    given_change = softmax(log_mass[:, :-1], axis=1)
-    if settings.no_change != "uniform":
-        odds = settings.no_change / (1 - settings.no_change)
-        log_mass[:, -1] += np.log(odds * allowed.sum(axis=1))
-    posterior = softmax(log_mass, axis=1)
+    if not isinstance(no_change, str):
+        log_mass[:, -1] += np.log(no_change / (1 - no_change) * allowed.sum(axis=1))
+    posterior, given_change = softmax(log_mass, axis=1), softmax(log_mass[:, :-1], axis=1)
 
-    tau, lower, upper = mode_and_interval(posterior)
-    summary = {
-        "tau": tau,
-        "tau_lower": lower,
-        "tau_upper": upper,
-        "p_change": 1 - posterior[:, -1],
-        "p_onset": posterior[:, :-1],
-        "fitted": _mean_function(posterior, moments),
-    }
-    sizes = [("mean_shift", evidence.SHIFT, evidence.SHIFT_SQUARED)]
-    if settings.slope:
-        sizes.append(("slope", evidence.SLOPE, evidence.SLOPE_SQUARED))
-    for name, first, second in sizes:
-        mean = moments[:, :-1, first]
-        sd = np.sqrt(np.maximum(moments[:, :-1, second] - mean**2, 1e-24))
-        summary[name] = (given_change * mean).sum(axis=1)
-        summary[f"{name}_lower"] = _mixture_quantile(given_change, mean, sd, LOWER)
-        summary[f"{name}_upper"] = _mixture_quantile(given_change, mean, sd, UPPER)
-    return summary
+    level, shift, rate = np.moveaxis(posterior[..., None] * moments[..., :3], -1, 0)
+    change = (shift + rate.cumsum(axis=1)).cumsum(axis=1)[:, :-1]
+    found = dict(zip(("tau", "tau_lower", "tau_upper"), mode_and_interval(posterior), strict=True))
+    found |= {"p_change": 1 - posterior[:, -1], "p_onset": posterior[:, :-1]}
+    for column, name in enumerate(["mean_shift", "slope"][: 1 + slope], start=1):
+        mean = moments[:, :-1, column]
+        sd = np.sqrt(np.maximum(moments[:, :-1, column + 2] - mean**2, 1e-24))
+        found[name] = (given_change * mean).sum(axis=1)
+        found[f"{name}_lower"] = _mixture_quantile(given_change, mean, sd, LOWER)
+        found[f"{name}_upper"] = _mixture_quantile(given_change, mean, sd, UPPER)
+    return found | {"fitted": level.sum(axis=1, keepdims=True) + change}
 
 
 def noise_nodes(n_steps: int, variance: str) -> Array:
@@ -79,14 +65,6 @@ def noise_nodes(n_steps: int, variance: str) -> Array:
         whites = (noisy, quiet) if variance == "decrease" else (quiet, noisy)
         nodes.append((np.log(a * b * c), memory, share, *whites))
     return np.array(nodes)
-
-
-def _mean_function(posterior: Array, moments: Array) -> Array:
-    weighted = posterior[..., None] * moments
-    level = weighted[..., evidence.LEVEL].sum(axis=1, keepdims=True)
-    shift = weighted[:, :-1, evidence.SHIFT].cumsum(axis=1)
-    trend = weighted[:, :-1, evidence.SLOPE].cumsum(axis=1).cumsum(axis=1)
-    return level + shift + trend
 
 
 def _mixture_quantile(weights: Array, mean: Array, sd: Array, probability: float) -> Array:

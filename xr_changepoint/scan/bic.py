@@ -3,57 +3,88 @@
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.scan.series import SeriesSettings, allowed_changes
 
 # Stands in for the variance of a side that is fitted exactly; each series has unit variance.
 _LEAST_VARIANCE = 1e-12
+_MOST_MEMORY = 0.999
 
 
-def scan_bic(y: Array, settings: SeriesSettings) -> dict[str, Array]:
-    """The change with the lowest BIC in each row of `y`, under independent Gaussian noise."""
-    n_steps = y.shape[1]
-    steps = np.arange(n_steps)
-    seen = np.isfinite(y).astype(float)
-    values = np.nan_to_num(y)
+def scan_bic(
+    y: Array, allowed: Array, variance: str, slope: bool, date_penalty: float, memory: bool
+) -> dict[str, Array]:
+    """The least-squares change in each row of `y`, if it lowers the BIC.
+
+    With `memory` the BIC is that of AR(1) noise, with or without a steady drift. Otherwise the
+    noise is independent.
+    """
+    steps, seen, values = np.arange(y.shape[1]), np.isfinite(y), np.nan_to_num(y)
 
     def after(terms: Array) -> Array:
         return terms[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     n_after, sum_after, squares_after = after(seen), after(values), after(values**2)
     count, total, squares = n_after[:, :1], sum_after[:, :1], squares_after[:, :1]
-    n_before = count - n_after
-    # Changes with too few values on a side divide by zero here and are ruled out below.
+    # Changes with too few values on a side divide by zero here, and are not `allowed`.
     with np.errstate(divide="ignore", invalid="ignore"):
-        level = (total - sum_after) / n_before
-        shift = sum_after / n_after - level
-        rss_before = squares - squares_after - n_before * level**2
+        level = (total - sum_after) / (count - n_after)
+        shift, rate = sum_after / n_after - level, np.zeros(y.shape)
+        rss_before = squares - squares_after - (count - n_after) * level**2
         rss_after = squares_after - sum_after**2 / n_after
-        slope = np.zeros_like(shift)
-        if settings.slope:
+        if slope:
             # Time counted from the end keeps the sums over short tails free of cancellation.
-            time = steps - n_steps
+            time = steps - len(steps)
             centre = after(seen * time) / n_after
             covariation = after(values * time) - centre * sum_after
-            slope = covariation / (after(seen * time**2) - n_after * centre**2)
-            rss_after -= slope * covariation
-            shift -= slope * (centre - time + 1)
-        cost = _noise_cost(rss_before, n_before, rss_after, n_after, settings.variance)
-    cost += (1 + settings.slope + settings.date_penalty) * np.log(count)
-    allowed = allowed_changes(y, "bic", settings)
-    gain = np.where(allowed, _deviance(squares - total**2 / count, count) - cost, -np.inf)
+            rate = covariation / (after(seen * time**2) - n_after * centre**2)
+            rss_after -= rate * covariation
+            shift -= rate * (centre - time + 1)
+        cost = _noise_cost(rss_before, count - n_after, rss_after, n_after, variance)
+    best = np.where(allowed, cost, np.inf).argmin(axis=1, keepdims=True)
+    gain = _deviance(squares - total**2 / count, count) - np.take_along_axis(cost, best, 1)
+    if memory:
+        # In red noise a jump can mark the date better than the levels on either side do.
+        jumps = (values - np.take_along_axis(values, _previous(seen), 1)) * np.sign(shift)
+        jump = np.where(allowed, jumps, -np.inf).argmax(axis=1, keepdims=True)
+        costs = [_red_cost(y, steps - tau, 1 + slope, variance) for tau in (best, jump)]
+        gain = _red_cost(y, steps - best, 0, "equal") - np.minimum(*costs)
+        best = np.where(costs[1] < costs[0], jump, best)
+    level, shift, rate = (np.take_along_axis(part, best, 1) for part in (level, shift, rate))
+    changed = level + (steps >= best) * (shift + rate * (steps - best + 1))
+    gain -= (1 + slope + date_penalty) * np.log(count)
+    found = {"tau": np.where(gain > 0, best, len(steps)), "delta_bic": gain, "mean_shift": shift}
+    found = {name: column[:, 0] for name, column in (found | {"slope": rate}).items()}
+    return found | {"fitted": np.where(gain > 0, changed, total / count)}
 
-    best = gain.argmax(axis=1, keepdims=True)
-    gain, level, shift, slope = (
-        np.take_along_axis(values, best, axis=1) for values in (gain, level, shift, slope)
-    )
-    changed = level + (steps >= best) * (shift + slope * (steps - best + 1))
-    summary = {
-        "tau": np.where(gain > 0, best, n_steps)[:, 0],
-        "delta_bic": gain[:, 0],
-        "mean_shift": shift[:, 0],
-        "fitted": np.where(gain > 0, changed, total / count),
-    }
-    return summary | ({"slope": slope[:, 0]} if settings.slope else {})
+
+def _previous(seen: Array) -> Array:
+    """For each step, the last earlier one that has a value; -1 if none has."""
+    latest = np.maximum.accumulate(np.where(seen, np.arange(seen.shape[1]), -1), axis=1)
+    return np.pad(latest[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
+
+
+def _red_cost(y: Array, age: Array, terms: int, variance: str) -> Array:
+    """`_noise_cost` of AR(1) residuals from a level and the first `terms` of a step and a ramp.
+
+    A steady drift may join them: a trend that was fitted before an event and carried on leaves one.
+    """
+    seen, steps = np.isfinite(y), np.arange(y.shape[1])
+    previous, change = _previous(seen), [age >= 0, np.maximum(age + 1, 0)][:terms]
+    gap = np.where(seen & (previous >= 0), steps - previous, np.nan)
+    gap = np.nan_to_num(gap / np.nanmedian(gap, axis=1, keepdims=True), nan=np.inf)
+    design = np.stack(np.broadcast_arrays(seen, *change, steps), axis=1) * seen[:, None]
+    sides, costs = (seen & (age < 0), seen & (age >= 0)), []
+    for drift, x in enumerate((design[:, :-1].astype(float), design.astype(float))):
+        inverse = np.linalg.pinv(x @ x.transpose(0, 2, 1), hermitian=True)
+        left = np.nan_to_num(y)
+        left -= np.einsum("nkm,nkj,nj->nm", x, inverse, np.einsum("nkm,nm->nk", x, left))
+        lagged = np.take_along_axis(left, previous, axis=1)
+        product, square = (np.sum(lagged * other, 1, where=gap <= 1) for other in (left, lagged))
+        carried = np.clip(product / (square + _LEAST_VARIANCE), 0, _MOST_MEMORY)[:, None] ** gap
+        squares = (left - carried * lagged) ** 2 / (1 - carried**2)
+        sums = [part.sum(1, keepdims=True) for side in sides for part in (squares * side, side)]
+        log_det = np.log1p(-(carried**2)).sum(axis=1, keepdims=True)
+        costs.append(_noise_cost(*sums, variance) + log_det + drift * np.log(sums[1] + sums[3]))
+    return np.minimum(*costs)
 
 
 def _deviance(rss: Array, count: Array) -> Array:

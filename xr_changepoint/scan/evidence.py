@@ -11,9 +11,6 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel
 
-# Posterior moments given each changepoint, along the last axis of `changepoint_evidence`'s output.
-LEVEL, SHIFT, SHIFT_SQUARED, SLOPE, SLOPE_SQUARED = range(5)
-
 # A filter follows three columns: ones, the position along the pass, and the data. Each row of
 # its trace holds their whitened cross products, their filtered states, and two scalars.
 _OO, _OP, _PP, _OY, _PY, _YY, _STATE_O, _STATE_P, _STATE_Y, _VARIANCE, _LOG_DET = range(11)
@@ -21,9 +18,9 @@ _OO, _OP, _PP, _OY, _PY, _YY, _STATE_O, _STATE_P, _STATE_Y, _VARIANCE, _LOG_DET 
 
 @kernel
 def _filter(y: Array, memory: float, share: float, white: float, trace: Array) -> None:
-    """Fill row ``t`` of `trace` with the filter's state once it has seen ``y[: t + 1]``."""
+    """Fill row ``t`` of `trace` with the filter's state once it has seen ``y[:t]``."""
     oo = op = pp = oy = py = yy = state_o = state_p = state_y = log_det = 0.0
-    variance = share
+    variance = trace[0, _VARIANCE] = share
     for t in range(y.size):
         state_o, state_p, state_y = memory * state_o, memory * state_p, memory * state_y
         variance = share + memory * memory * (variance - share)
@@ -38,16 +35,13 @@ def _filter(y: Array, memory: float, share: float, white: float, trace: Array) -
             log_det -= np.log(precision)
         state = (oo, op, pp, oy, py, yy, state_o, state_p, state_y, variance, log_det)
         for column in range(len(state)):
-            trace[t, column] = state[column]
+            trace[t + 1, column] = state[column]
 
 
 @kernel
-def _join(
-    before: Array, after: Array, n_after: int, memory: float, share: float, gram: Array
-) -> float:
+def _join(before: Array, after: Array, n: int, memory: float, share: float, gram: Array) -> float:
     """Fill `gram` with the cross products of level, step, ramp and data; return log |Σ|."""
-    # The backward pass counts positions from the end, so the ramp is n_after - position.
-    n = n_after
+    # The backward pass counts positions from the end, so the ramp of `n` steps is n - position.
     step_ramp = n * after[_OO] - after[_OP]
     gram[0, 0] = before[_OO] + after[_OO]
     gram[0, 1] = gram[1, 1] = after[_OO]
@@ -67,9 +61,9 @@ def _join(
     ones = after[_STATE_O]
     right = (ones, ones, n * ones - after[_STATE_P], after[_STATE_Y])
     for i in range(4):
-        pull = (a * left[i] + b * right[i]) / joint
+        mean = (a * left[i] + b * right[i]) / joint
         for j in range(i, 4):
-            gram[i, j] += a * left[j] * (left[i] - pull) + b * right[j] * (right[i] - pull)
+            gram[i, j] += a * left[j] * (left[i] - mean) + b * right[j] * (right[i] - mean)
     return before[_LOG_DET] + after[_LOG_DET] + np.log(joint / (a * b * share))
 
 
@@ -79,11 +73,8 @@ def _integrate(
 ) -> float:
     """Integrate out the coefficients and the scale; return the log evidence but for log |Σ|."""
     # Take out the level, whose prior is flat.
-    level, level_step, level_ramp = (
-        gram[0, 3] / gram[0, 0],
-        gram[0, 1] / gram[0, 0],
-        gram[0, 2] / gram[0, 0],
-    )
+    level = gram[0, 3] / gram[0, 0]
+    level_step, level_ramp = gram[0, 1] / gram[0, 0], gram[0, 2] / gram[0, 0]
     ss, sr = gram[1, 1] - level_step * gram[0, 1], gram[1, 2] - level_step * gram[0, 2]
     rr = gram[2, 2] - level_ramp * gram[0, 2]
     sy, ry = gram[1, 3] - level * gram[0, 1], gram[2, 3] - level * gram[0, 2]
@@ -94,9 +85,9 @@ def _integrate(
     shift, slope = cov_ss * sy + cov_sr * ry, cov_sr * sy + cov_rr * ry
     residual = gram[3, 3] - level * gram[0, 3] - shift * sy - slope * ry
     scale = residual / (count - 3)
-    moments[LEVEL] = level - level_step * shift - level_ramp * slope
-    moments[SHIFT], moments[SHIFT_SQUARED] = shift, shift * shift + scale * cov_ss
-    moments[SLOPE], moments[SLOPE_SQUARED] = slope, slope * slope + scale * cov_rr
+    level -= level_step * shift + level_ramp * slope
+    moments[0], moments[1], moments[2] = level, shift, slope
+    moments[3], moments[4] = shift * shift + scale * cov_ss, slope * slope + scale * cov_rr
     return -0.5 * (np.log(gram[0, 0] * det) + (count - 1) * np.log(residual))
 
 
@@ -108,26 +99,23 @@ def changepoint_evidence(
 
     A row of `nodes` holds the log weight, the lag-one correlation of the AR(1) process, its
     variance, and the white variances before and after the change. All variances are relative
-    to one unknown scale with Jeffreys' prior. A tau of 0 has no evidence.
+    to one unknown scale with Jeffreys' prior. A tau of 0 has no evidence. The moments are the
+    means of the level, shift and slope, and the mean squares of the last two.
     """
     n_steps, count = y.size, np.isfinite(y).sum()
     reverse = y[::-1].copy()
-    forward, backward = np.empty((n_steps, 11)), np.empty((n_steps, 11))
+    forward, backward = np.zeros((n_steps + 1, 11)), np.zeros((n_steps + 1, 11))
     gram, moments = np.zeros((4, 4)), np.empty(5)
     peak, total = np.full(n_steps + 1, -np.inf), np.zeros(n_steps + 1)
     sums = np.zeros((n_steps + 1, 5))
-    nothing = np.zeros(11)
     for node in nodes:
         log_weight, memory, share = node[0], node[1], node[2]
         _filter(y, memory, share, node[3], forward)
         _filter(reverse, memory, share, node[4], backward)
-        nothing[_VARIANCE] = share
         for tau in range(1, n_steps + 1):
             n_after = n_steps - tau
-            after = backward[n_after - 1] if n_after else nothing
-            log_mass = log_weight - 0.5 * _join(
-                forward[tau - 1], after, n_after, memory, share, gram
-            )
+            log_det = _join(forward[tau], backward[n_after], n_after, memory, share, gram)
+            log_mass = log_weight - 0.5 * log_det
             log_mass += _integrate(gram, count, shift_variance, slope_variance, moments)
             # Sums are kept relative to the largest term so far, against overflow.
             old, new = 1.0, 1.0

@@ -8,16 +8,15 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.prepare import Record, read_record
+from xr_changepoint.prepare import read_record
 from xr_changepoint.prepare.chunks import whole_along
 from xr_changepoint.result import check_names, finish_result, physical_scale
-from xr_changepoint.scan.blocks import ALONG_TIME, MIN_VALUES, SIZES, output_names, scan_block
-from xr_changepoint.scan.series import SeriesSettings, allowed_changes
+from xr_changepoint.scan.blocks import ALONG_TIME, MIN_VALUES, SIZES, allowed_changes, scan_block
 
 
 def scan(
     data: xr.DataArray,
-    method: str = "bic",
+    method: str = "ar1",
     *,
     variance: str = "equal",
     slope: bool = False,
@@ -39,14 +38,15 @@ def scan(
     ----------
     data : DataArray
         Anomalies, without a seasonal cycle or a trend.
-    method : {"bic", "bayes"}
-        ``"bic"`` takes the best least-squares change if it lowers the Bayesian information
-        criterion. It assumes independent noise, so autocorrelation gives it false alarms.
-        ``"bayes"`` is the model of `fit` at a single place, with AR(1) noise plus a nugget.
+    method : {"ar1", "bic", "bayes"}
+        ``"ar1"`` takes the best least-squares change if it lowers the Bayesian information
+        criterion, allowing for AR(1) noise and a steady drift. ``"bic"``, the paper's map,
+        assumes independent noise, so autocorrelation gives it false alarms.
+        ``"bayes"`` is the paper's model at a single place, with AR(1) noise plus a nugget.
         It is solved by quadrature, so there is no seed and nothing to converge.
     variance : {"equal", "increase", "decrease", "auto"}
-        How the white noise may change. With ``"auto"``, ``"bic"`` takes the best of the three
-        at each place and ``"bayes"`` averages over them.
+        How the white noise may change. With ``"auto"``, ``"bayes"`` averages over the three,
+        and the other methods take the best at each place.
     slope : bool
         Allow a linear trend after the change.
     window : (first, last), optional
@@ -59,7 +59,7 @@ def scan(
         For ``"bayes"``, the prior standard deviation of the shift, and of the trend over half
         the record, in standard deviations of the noise.
     date_penalty : float
-        For ``"bic"``, how many parameters the unknown date counts as.
+        For ``"ar1"`` and ``"bic"``, how many parameters the unknown date counts as.
     time, lat, lon : str, optional
         Names of the coordinates, for when they cannot be found.
     bounds : DataArray, optional
@@ -69,7 +69,7 @@ def scan(
     -------
     Dataset
         ``onset``, ``tau``, ``mean_shift``, ``slope`` and ``fitted``, as in the result of `fit`.
-        ``"bayes"`` adds intervals, ``p_change`` and ``p_onset``; ``"bic"`` adds ``delta_bic``,
+        ``"bayes"`` adds intervals, ``p_change`` and ``p_onset``; the others add ``delta_bic``,
         which is positive where a change is found. Sizes are those of the change given that
         there is one. A place is NaN if it is constant, has fewer than 10 values, or has too
         few on one side of every date in the window.
@@ -82,34 +82,35 @@ def scan(
     18
     """
     _check_options(method, variance, slope, no_change, shift_scale, date_penalty)
+    options: dict[str, Any] = {"variance": variance, "slope": bool(slope)}
+    prior = {"no_change": no_change, "shift_scale": shift_scale}
+    options |= prior if method == "bayes" else {"date_penalty": date_penalty}
     field = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds)
     check_names(field)
     record = read_record(data)
-    steps = _window_steps(field, record, window)
-    settings = SeriesSettings(steps, variance, bool(slope), no_change, shift_scale, date_penalty)
-    _check_room(field, method, settings)
-
-    variables = _scan_lazily(field, method, settings)
+    steps = _window(field, (record and record.event, None) if window is None else window)
+    dates = [field.time.label(step) for step in steps]
+    if not allowed_changes(np.ones((1, field.time.n_steps), bool), method, steps, options).any():
+        raise InputError(
+            f"No onset from {dates[0]} to {dates[1]} leaves enough steps before and after it. "
+            "Widen the window or pass a longer record."
+        )
+    variables = _scan_lazily(field, method, steps, options)
     if data.chunks is None and np.isnan(variables["tau"].values).all():
         raise InputError(
             f"No place can be scanned: each is constant, has fewer than {MIN_VALUES} values, or "
             "lacks values on one side of the window. Check the selection, mask and window."
         )
     scale = physical_scale(field, record).variable
-    variables |= {name: variables[name] * scale for name in SIZES if name in variables}
-    attrs: dict[str, Any] = {"method": method, "response": "step", "variance": variance}
-    attrs |= {"slope": bool(slope), "window": [field.time.label(step) for step in steps]}
-    if method == "bic":
-        attrs["date_penalty"] = date_penalty
-    else:
-        attrs |= {"no_change": no_change, "shift_scale": shift_scale}
+    variables |= {name: variables[name] * scale for name in variables if name.startswith(SIZES)}
+    attrs = {"method": method, "response": "step", "window": dates, **options}
     return finish_result(xr.Dataset(variables), field, attrs)
 
 
 def _check_options(
     method: str, variance: str, slope: bool, no_change: Any, shift_scale: Any, date_penalty: Any
 ) -> None:
-    check_option("method", method, ("bic", "bayes"))
+    check_option("method", method, ("ar1", "bic", "bayes"))
     check_option("variance", variance, ("equal", "increase", "decrease", "auto"))
     check_option("slope", bool(slope) if isinstance(slope, np.bool_) else slope, (True, False))
     uniform = isinstance(no_change, str) and no_change == "uniform"
@@ -121,9 +122,9 @@ def _check_options(
         raise InputError(f"date_penalty must be a finite number, 0 or more; got {date_penalty!r}.")
 
 
-def _window_steps(field: Field, record: Record | None, window: Any) -> tuple[int, int]:
-    if window is None:
-        window = (None if record is None else record.event, None)
+def _window(field: Field, window: Any) -> tuple[int, int]:
+    if (count := field.time.n_steps) < MIN_VALUES:
+        raise InputError(f"A scan needs at least {MIN_VALUES} steps; got {count}. Pass more.")
     if not isinstance(window, tuple | list | np.ndarray) or len(window) != 2:
         raise InputError(
             f"window must be (first, last), such as ('1991-06', '1993-05'); got {window!r}."
@@ -131,27 +132,18 @@ def _window_steps(field: Field, record: Record | None, window: Any) -> tuple[int
     return field.time.window(*window)
 
 
-def _check_room(field: Field, method: str, settings: SeriesSettings) -> None:
-    n_steps = field.time.n_steps
-    if n_steps < MIN_VALUES:
-        raise InputError(
-            f"A scan needs at least {MIN_VALUES} steps; got {n_steps}. Pass a longer record."
-        )
-    if not allowed_changes(np.zeros((1, n_steps)), method, settings).any():
-        first, last = (field.time.label(step) for step in settings.window)
-        raise InputError(
-            f"No onset from {first} to {last} leaves enough steps before and after it. Widen "
-            "the window or pass a longer record."
-        )
-
-
-def _scan_lazily(field: Field, method: str, settings: SeriesSettings) -> dict[str, xr.Variable]:
-    dim = field.time.dim
-    names = output_names(method, settings.slope)
+def _scan_lazily(
+    field: Field, method: str, window: tuple[int, int], options: dict[str, Any]
+) -> dict[str, xr.Variable]:
+    dim, names = field.time.dim, ["tau", *SIZES[: 1 + options["slope"]]]
+    if method == "bayes":
+        names = [name + end for name in names for end in ("", "_lower", "_upper")]
+    names += ["p_change", "p_onset"] if method == "bayes" else ["delta_bic"]
+    names += ["observed", "fitted"]
     outputs = xr.apply_ufunc(
         scan_block,
         whole_along(field.regular(), [dim]),
-        kwargs={"method": method, "settings": settings},
+        kwargs={"names": names, "method": method, "window": window, "options": options},
         input_core_dims=[[dim]],
         output_core_dims=[[dim] if name in ALONG_TIME else [] for name in names],
         dask="parallelized",
