@@ -1,14 +1,17 @@
 """Drawing the effect. Given its course, scales and noise it is Gaussian, so it needs no chain."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import softmax
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.effect.learning import Learner
 from xr_changepoint.model.effect.mode_noise import spectra
 from xr_changepoint.model.effect.variances import NOISE_MARGIN, root_of
+
+if TYPE_CHECKING:
+    from xr_changepoint.model.effect.learning import Learner
 
 #: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
 BATCHES = 32
@@ -28,7 +31,7 @@ class Draws:
 
 
 def draw_effect(
-    learner: Learner, shifts: list[Array], n_draws: int, rng: np.random.Generator
+    learner: "Learner", shifts: list[Array], n_draws: int, rng: np.random.Generator
 ) -> Draws:
     """`shifts` are (N, M) changes to the data that the batches take in turn, as for their gaps."""
     modes, time, gram = learner.modes, learner.time, learner.gram

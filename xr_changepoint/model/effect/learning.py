@@ -1,14 +1,16 @@
 """Learning one event's noise and prior from the record, in a few alternating rounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Evidence
+from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.fields import noise_size
 from xr_changepoint.core.least_squares import principal
+from xr_changepoint.model.effect.drawing import Draws, draw_effect
 from xr_changepoint.model.effect.mode_noise import ModeNoise, learn_noise, spectra
 from xr_changepoint.model.effect.space import SpacePrior
 from xr_changepoint.model.effect.time import TimePrior
@@ -22,6 +24,39 @@ _LEADING_MODES, _LEADING_DIRECTIONS = 30, 5
 _CHANCE_OF_EFFECT = 0.1
 #: A mode is dropped if the effect's prior variance in it is below this share of the noise's.
 _NEGLIGIBLE = 0.03
+#: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
+#: difference of two places that repeat one series would be an exact measurement.
+_NUGGET = 1e-3
+#: The rounds go on while the effect grows by this factor.
+_MOST_ROUNDS, _GROWTH = 5, 1.2
+
+
+def learn_effect(
+    values: Array,
+    shifts: list[Array],
+    noise: NoiseContext,
+    time: TimePrior,
+    evidence: Evidence,
+    origin: int | None,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> tuple[Curves, Draws]:
+    """Joint draws of the effect in (N, M) `values` without gaps; `shifts` are draws of their error.
+
+    `n_draws` is rounded up to a multiple of 64.
+    """
+    learner = Learner(values, noise, time, evidence, origin)
+    for turn in range(_MOST_ROUNDS):
+        before = learner.mean
+        learner.resolve()
+        learner.learn(seek_patches=True)
+        # A huge effect is first mistaken for noise in part, and takes more rounds to come out.
+        if turn and np.linalg.norm(learner.mean) <= _GROWTH * np.linalg.norm(before):
+            break
+    learner.learn(seek_patches=False)
+    draws, basis = draw_effect(learner, shifts, n_draws, rng), time.basis
+    patterns = learner.modes.patterns
+    return Curves(patterns, draws.weights, basis.knots, values.shape[1], basis.columns), draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +97,7 @@ class Learner:
         self.basis = time.basis.columns
         #: (members, J, J) the basis's products with itself.
         self.gram = noise.family.gram(self.basis)
+        self._size = np.zeros(len(values))
         series, known = evidence.leading @ values, self._knowledge(evidence.leading)
         _, pull, total = noise.family.products(self.basis, series.T)
         columns = time.columns.astype(np.float32)
@@ -76,7 +112,9 @@ class Learner:
         self._space: SpacePrior | None = None
 
     def _knowledge(self, filters: Array) -> Knowledge:
-        return self.noise.knowledge(lambda record, _: filters @ record)
+        known = self.noise.knowledge(lambda record, _: filters @ record)
+        nugget = _NUGGET * (self.noise.family.dof + known.dof) * filters**2 @ self._size**2
+        return replace(known, squares=known.squares + nugget)
 
     def resolve(self) -> None:
         """Resolve the field into smooth and rough directions, in units of each place's noise.
@@ -92,6 +130,7 @@ class Learner:
         if self._space is None:
             self._space = SpacePrior(places, unit, self._origin)
         self._space.follow(size)
+        self._size = size
         root = (np.sqrt(places.weight) / size)[:, None]
         kinds = [kind.columns * root for kind in self._space.kinds]
         stacked = np.hstack([own * np.sqrt(own.shape[1] / np.sum(own**2)) for own in kinds])
