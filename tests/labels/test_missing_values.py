@@ -131,3 +131,41 @@ def test_a_covariates_declared_range_counts_too():
     data = flagged(noise(2, 0.2), -1).assign_attrs(valid_min=0)
     with pytest.raises(InputError, match="no value at 1 of the data's steps, 1986-06"):
         align_covariates(data, read_field(data).time)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("count", [1, 16, 60, 100])
+def test_invalid_values_are_gaps_however_many_they_are(count, lazy):
+    data = noise(280, 1).assign_attrs(valid_range=[200.0, 330.0])
+    data[10 : 10 + count] = noise(450, 20)[:count].values
+    assert gaps(data.chunk(time=7) if lazy else data) == list(range(10, 10 + count))
+
+
+@pytest.mark.parametrize("chunks", [None, {"lat": 1, "lon": 1}])
+def test_one_verdict_on_the_range_holds_for_every_place(chunks):
+    data = make_field().assign_attrs(valid_range=[200.0, 330.0])
+    data[:, 0, 0] += 300
+    found = read_field(data.chunk(chunks) if chunks else data).regular().isnull()
+    assert found[:, 0, 0].all() and found.sum() == data.sizes["time"]
+
+
+def test_a_range_of_fractions_does_not_mask_per_cent():
+    cover = noise(40, 30).clip(0, 100)
+    cover = cover.where(cover > 15, 0).assign_attrs(valid_range=[0.0, 1.0])
+    with pytest.warns(ChangepointWarning, match="vary like measurements"):
+        assert gaps(cover) == []
+
+
+@pytest.mark.parametrize("decoded", [False, True])
+@pytest.mark.parametrize("signed", [False, True])
+def test_flags_are_gaps_in_packed_units(signed, decoded):
+    counts = noise(200, 9).astype("uint8")
+    counts[:70], counts[70], counts[71] = 251, 253, 252
+    counts.attrs = {"flag_values": np.uint8([251, 253]), "scale_factor": np.float32(0.004)}
+    if signed:
+        counts = counts.astype("int8").assign_attrs(flag_values=[-5, -3], _Unsigned="true")
+    assert gaps(xr.decode_cf(counts.to_dataset()).tas if decoded else counts) == list(range(71))
+
+
+def test_a_series_of_nothing_but_flags_is_one_of_classes():
+    assert gaps((noise(0, 1) > 0).astype(int).assign_attrs(flag_values=[0, 1])) == []

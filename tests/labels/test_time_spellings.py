@@ -167,6 +167,38 @@ def test_decimal_years_a_day_apart_are_days(noon):
     assert (time.period, time.step_of("1992-03-01"), time.step_of(years[121])) == (365, 121, 121)
 
 
+@pytest.mark.parametrize("phase", [0, 0.5])
+@pytest.mark.parametrize(
+    ("per_year", "decimals"),
+    [
+        *((count, 9) for count in (5, 7, 11, 13, 23, 24, 26, 36, 46, 73, 100, 365, 366, 1460)),
+        *((4, 1), (23, 2), (52, 2), (46, 3)),
+    ],
+)
+def test_decimal_years_are_dates_at_any_number_of_steps(per_year, decimals, phase):
+    steps = np.arange(3, 9 * per_year)
+    years = np.round(2000 + (steps + phase) / per_year, decimals)
+    field = read_field(series(years).drop_isel(time=[5, 6, 20]))
+    for time in (field.time, read_time(field.regular())):
+        assert (time.period, time.n_steps) == (per_year, len(steps))
+        np.testing.assert_array_equal(time.season_index, steps % per_year)
+        assert abs(time.step_of("2005-07-10") + 3 + 0.5 - 5.521 * per_year) < 1.3
+        assert time.step_of(years[25]) == time.step_of(time.label(25)) == 25
+
+
+@pytest.mark.parametrize("freq", ["6h", "7D", "16D"])
+def test_decimal_years_of_real_dates_give_those_dates(freq):
+    dates = pd.date_range("1999-12-20", periods=400, freq=freq)
+    passed = dates.day_of_year - 1 + dates.hour / 24
+    time = read_time(series(dates.year + passed / (365 + dates.is_leap_year)))
+    assert [pd.Timestamp(time.label(step)) for step in range(400)] == list(dates)
+
+
+def test_days_may_be_counted_as_365_and_a_quarter_to_the_year():
+    time = read_time(series(2000 + np.arange(3000) / 365.25))
+    assert (time.unit, time.step_of("2005-01-01")) == ("day", 1827)
+
+
 @pytest.mark.parametrize("name", ["timestep", "time_step", "step"])
 def test_step_numbers_are_not_taken_for_years(name):
     time = read_time(series(np.arange(1000, 1100), name))

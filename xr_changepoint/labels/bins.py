@@ -5,8 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint.labels.areas import bounded_areas
 from xr_changepoint.labels.discover import axis_of
-from xr_changepoint.labels.geography import AREA, zone_areas
+from xr_changepoint.labels.geography import AREA
 
 
 def at_middles(data: xr.DataArray) -> xr.DataArray:
@@ -14,6 +15,7 @@ def at_middles(data: xr.DataArray) -> xr.DataArray:
 
     Bands keep their true areas, which their middles alone would not give if they are uneven.
     """
+    bounds = {}
     for name, coordinate in list(data.coords.items()):
         axis = axis_of(str(name), coordinate.attrs)
         if axis is None or coordinate.ndim > 1 or coordinate.dtype.kind != "O":
@@ -26,6 +28,9 @@ def at_middles(data: xr.DataArray) -> xr.DataArray:
         middles = ends.mean(axis=0).reshape(coordinate.shape)
         units = "degrees_north" if axis == "lat" else "degrees_east"
         data = data.assign_coords({name: (coordinate.dims, middles, {"units": units})})
-        if axis == "lat" and coordinate.ndim and AREA not in data.coords:
-            data = data.assign_coords({AREA: (coordinate.dims, zone_areas(*ends), {"units": "1"})})
-    return data
+        if coordinate.ndim:
+            bounds[f"{name}_bnds"] = ((*coordinate.dims, "cpd_side"), ends.T)
+    areas = bounded_areas(xr.Dataset(bounds), data) if bounds and AREA not in data.coords else None
+    if areas is None:
+        return data
+    return data.assign_coords({AREA: (areas.dims, areas.data, {"units": "1"})})

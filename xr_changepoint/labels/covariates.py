@@ -10,7 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.discover import bounds_name, find_time, time_bounds
+from xr_changepoint.labels.dataset import measured_names, time_bounds
+from xr_changepoint.labels.discover import bounds_name, find_time
 from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.alignment import on_steps
 from xr_changepoint.labels.time.axis import TimeAxis
@@ -126,9 +127,7 @@ def _each_series(item: Any, name: Any) -> Iterator[_Series]:
     elif isinstance(item, xr.DataArray):
         yield item.name if name is None else name, item, None
     elif isinstance(item, xr.Dataset):
-        limits = {bounds_name(item[key]) for key in item.coords}
-        keys = [key for key in item.data_vars if key not in limits and item[key].ndim]
-        for key in (key for key in keys if not str(key).endswith(("_bnds", "_bounds"))):
+        for key in measured_names(item):
             yield key, item[key], time_bounds(item, key)
     elif isinstance(item, Mapping | pd.DataFrame):
         for key, value in item.items():
@@ -185,7 +184,7 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
         series = series.assign_coords({name: series[name].assign_attrs(marks)})
     own = read_time(series, name, bounds)
     complete = np.full(own.n_steps, np.nan)
-    complete[own.positions] = clean(measured(series, own.dim).values.ravel())
+    complete[own.positions] = clean(measured(series).values.ravel())
     # An index cannot reach back further than it is long, however many lags are asked for.
     before = min(lag, own.n_steps)
     earlier, values = np.split(on_steps(complete, own, time, before), [before])

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -244,20 +244,7 @@ def bounds_name(coordinate: xr.DataArray) -> str | None:
     return coordinate.attrs.get("bounds", coordinate.encoding.get("bounds"))
 
 
-def time_bounds(ds: xr.Dataset, name: Hashable, time: str | None = None) -> xr.DataArray | None:
-    """The time bounds of variable `name`, if the Dataset holds them.
-
-    Examples
-    --------
-    >>> ds = xr.Dataset({"tas": ("time", [1.0, 2.0]), "time_bnds": (("time", "b"), [[0, 1]] * 2)})
-    >>> time_bounds(ds, "tas").name
-    'time_bnds'
-    """
-    if name not in ds.data_vars:
-        raise InputError(f"The Dataset has no variable {name!r}; it has {list(ds.data_vars)}.")
-    coordinate = ds[name][find_time(ds[name], time)]
+def bounds_of(ds: xr.Dataset, coordinate: xr.DataArray) -> xr.DataArray | None:
+    """A coordinate's bounds, if the Dataset holds them."""
     usual = (f"{coordinate.name}_{ending}" for ending in ("bnds", "bounds", "bound"))
-    for candidate in (bounds_name(coordinate), *usual):
-        if candidate in ds.variables:
-            return ds[candidate]
-    return None
+    return next((ds[key] for key in (bounds_name(coordinate), *usual) if key in ds.variables), None)

@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
+from xr_changepoint.labels.areas import find_areas, measure_name
 from xr_changepoint.labels.bins import at_middles
-from xr_changepoint.labels.discover import AXIS_MARK, find_time
+from xr_changepoint.labels.discover import AXIS_MARK, bounds_name, find_time
 from xr_changepoint.labels.space import Space, read_space, with_angle_units
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.interleaved import merge_interleaved
@@ -19,7 +21,8 @@ from xr_changepoint.labels.time.read import read_time
 from xr_changepoint.labels.values import as_numbers, clean, measured
 from xr_changepoint.labels.vertical import levels_of
 
-# Preprocessing's scale describes one array's values, so other outputs must not inherit it.
+#: Coordinates that describe one array's anomalies, which other outputs must not inherit.
+RECORD_PREFIX = "cpd_"
 SCALE_PREFIX = "cpd_scale"
 
 _MISSING = {"f": np.nan, "O": np.nan, "M": "NaT", "m": "NaT", "U": ""}
@@ -61,7 +64,7 @@ class Field:
 
     def regular(self) -> xr.DataArray:
         """The input, unpacked and still lazy, on the complete and sorted time axis."""
-        data, time = measured(self.data, self.time.dim), self.time
+        data, time = measured(self.data), self.time
         variable = data.variable
         if not np.array_equal(time.positions, np.arange(time.n_steps)):
             bare = xr.DataArray(variable, {time.dim: time.positions})
@@ -70,8 +73,7 @@ class Field:
 
     def values(self, index: tuple[int, ...] = ()) -> Array:
         """One member of the extra dimensions as float64 (n_cells, n_steps); gaps are NaN."""
-        member = self.data.isel(dict(zip(self.extra_dims, index, strict=True)))
-        member = measured(member, self.time.dim)
+        member = measured(self.data.isel(dict(zip(self.extra_dims, index, strict=True))))
         series = member.variable.transpose(*self._map_dims, self.time.dim).values
         series = clean(series.reshape(-1, series.shape[-1])[self.space.source])
         if np.array_equal(self.time.positions, np.arange(self.time.n_steps)):
@@ -164,6 +166,7 @@ def read_field(
         data = merge_interleaved(data, time)
     axis = read_time(data, time, bounds)
     space = read_space(data, lat, lon, axis.dim)
+    data = _with_areas(data, space)
     if vertical is not None:
         space = space.with_levels(levels_of(data, vertical, (axis.dim, *space.dims)), data.dims)
     known = (axis.dim, *space.dims)
@@ -171,9 +174,23 @@ def read_field(
     return Field(data, axis, space, extra, _output_coords(data, time, axis, space))
 
 
+def _with_areas(data: xr.DataArray, space: Space) -> xr.DataArray:
+    """`data` with its measure of area marked as such, since outputs may lose the pointer to it."""
+    name = measure_name(data)
+    if name in data.coords and geography.AREA not in data.coords:
+        return data.assign_coords({name: data[name].assign_attrs(standard_name="cell_area")})
+    is_mesh = space.kind == "points" and len(space.dims) == 1
+    if is_mesh and find_areas(data) is None and (name := name or bounds_name(data[space.lat_name])):
+        warn_caller(
+            f"The cells count equally, since {name!r}, which gives their areas, is not at hand. "
+            "Call ds.cpd.preprocess('NAME') on a Dataset that holds it."
+        )
+    return data
+
+
 def _output_coords(data: xr.DataArray, time_name: str, time: TimeAxis, space: Space) -> xr.Dataset:
-    scales = [name for name in data.coords if str(name).startswith(SCALE_PREFIX)]
-    coords = data.coords.to_dataset().drop_vars(scales).copy()
+    record = [name for name in data.coords if str(name).startswith(RECORD_PREFIX)]
+    coords = data.coords.to_dataset().drop_vars(record).copy()
     for axis, name in (("lat", space.lat_name), ("lon", space.lon_name)):
         if name is not None:
             if time.dim in coords[name].dims:

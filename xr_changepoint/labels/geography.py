@@ -1,10 +1,9 @@
-"""Degrees on the sphere: cleaning coordinates, and the areas of cells."""
+"""Degrees on the sphere: cleaning coordinates, and the sizes of rows and columns."""
 
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.sphere import unit_vectors
 from xr_changepoint.errors import InputError
 
 # About a metre: finer than any grid, and as fine as float32 can hold a longitude.
@@ -28,7 +27,7 @@ def degrees(coordinate: xr.DataArray, axis: str) -> Array:
     # The shortest decimal that a float32 prints as is what its producer wrote.
     values = (values.astype(str) if values.dtype == np.float32 else values).astype(float)
     values = np.where(np.abs(values) < 1e10, values, np.nan)
-    if units.startswith("rad"):
+    if in_radians(coordinate):
         values = np.rad2deg(values)
     limit = 90 if axis == "lat" else 720
     if np.any(np.abs(values) > limit + _SAME_DEGREES):
@@ -40,6 +39,11 @@ def degrees(coordinate: xr.DataArray, axis: str) -> Array:
         return np.asarray(np.round(values.clip(-90, 90), _DECIMALS) + 0.0)
     wrapped = (values + 180 + _SAME_DEGREES) % 360 - 180 - _SAME_DEGREES
     return np.asarray(np.round(wrapped.clip(-180), _DECIMALS) + 0.0)
+
+
+def in_radians(coordinate: xr.DataArray) -> bool:
+    """Whether a coordinate's units say so."""
+    return str(coordinate.attrs.get("units", "")).lower().startswith("rad")
 
 
 def tidy_longitudes(lon: Array) -> Array:
@@ -85,11 +89,3 @@ def _half_widths(gaps: Array) -> tuple[Array, Array]:
     below = np.where(before > 2.5 * after, after, before)
     above = np.where(after > 2.5 * before, before, after)
     return below / 2, above / 2
-
-
-def curvilinear_areas(lon: Array, lat: Array) -> Array:
-    """The relative areas of the cells of a grid with two-dimensional coordinates."""
-    down, across = np.gradient(unit_vectors(lat, lon), axis=(0, 1))
-    areas = np.linalg.norm(np.cross(down, across), axis=-1)
-    known = np.isfinite(areas)
-    return np.where(known, areas, np.median(areas[known]) if known.any() else 1.0)

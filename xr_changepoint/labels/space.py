@@ -13,6 +13,7 @@ from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.sphere import Places, arc, unit_vectors
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
+from xr_changepoint.labels.areas import cell_areas
 from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import describe, find_horizontal
 from xr_changepoint.labels.origins import read_origin
@@ -178,16 +179,9 @@ def read_space(
         is_new[1:] = (np.diff(lats[source]) != 0) | (np.diff(lons[source]) != 0)
     cell_of[source] = np.cumsum(is_new) - 1
     source = source[is_new]
-    given = _given_areas(data, sizes) if kind in ("zonal", "points") else None
-    # One meridian of a field's areas may cross land, where they are missing.
-    if given is not None and (kind == "points" or given.all()):
-        area = given[source]
-    elif kind in ("grid", "zonal"):
-        area = geography.band_areas(lats[source]) * _widths(lons[source])
-    else:
-        area = _point_areas(data, sizes, lats, lons)[source]
-    shape = tuple(sizes.values())
-    area = area / area.sum()
+    rows = set(map(str, north.dims)) if kind in ("grid", "zonal") else None
+    area = cell_areas(data, sizes, lats, lons, rows)[source]
+    area, shape = area / area.sum(), tuple(sizes.values())
     return Space(kind, dims, shape, lats[source], lons[source], area, lat, lon, source, cell_of)
 
 
@@ -221,11 +215,6 @@ def with_angle_units(data: xr.DataArray, lat: str | None, lon: str | None) -> xr
 
 def _repeats(values: Array) -> int:
     return int(values.size - len(np.unique(values)))
-
-
-def _widths(lon: Array) -> Array:
-    columns, inverse = np.unique(lon, return_inverse=True)
-    return geography.column_widths(columns)[inverse]
 
 
 def _degrees(data: xr.DataArray, name: str | None, axis: str, time_dim: str | None) -> xr.Variable:
@@ -319,22 +308,3 @@ def _ranks(labels: Array) -> Array:
     except TypeError:
         # Geometries, and mixtures of types, have no order of their own.
         return np.unique([str(label) for label in labels], return_inverse=True)[1]
-
-
-def _given_areas(data: xr.DataArray, sizes: dict[str, int]) -> Array | None:
-    for name, coordinate in data.coords.items():
-        named = str(name).lower() in ("area", geography.AREA, "areacella", "areacello", "tarea")
-        is_area = named or coordinate.attrs.get("standard_name") == "cell_area"
-        if is_area and set(coordinate.dims) == set(sizes) and coordinate.dtype.kind in "iuf":
-            areas = np.nan_to_num(coordinate.transpose(*sizes).values.astype(float).ravel())
-            return areas if areas.any() else None
-    return None
-
-
-def _point_areas(data: xr.DataArray, sizes: dict[str, int], lats: Array, lons: Array) -> Array:
-    shape = [size for size in sizes.values() if size > 1]
-    if len(shape) == 2:
-        return geography.curvilinear_areas(lons.reshape(shape), lats.reshape(shape)).ravel()
-    if any(isinstance(data.indexes.get(dim), pd.MultiIndex) for dim in sizes):
-        return geography.band_areas(lats)
-    return np.ones(len(lats))

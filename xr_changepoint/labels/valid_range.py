@@ -1,4 +1,4 @@
-"""Values outside the `valid_range`, `valid_min` or `valid_max` that an array declares."""
+"""Values that an array's ``valid_range``, ``valid_min``, ``valid_max`` or flags call no data."""
 
 import re
 from typing import Any
@@ -9,43 +9,76 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 
-ATTRIBUTES = ("valid_range", "valid_min", "valid_max", "unpacked_valid_range")
+ATTRIBUTES = (
+    *("valid_range", "valid_min", "valid_max", "unpacked_valid_range"),
+    *("flag_values", "flag_meanings"),
+)
 
-#: Products use a handful of flags. More different values than this, at more than a small share
-#: of the steps, are measurements.
+#: Products use a handful of flags. More different values than this are measurements.
 _MOST_FLAGS = 8
-_SMALL_SHARE = 0.05
+#: A stale range that cuts through the data, as zero cuts through anomalies, leaves this much out.
+_LARGE_SHARE = 0.25
+_SAMPLE = 200_000
 
 
-def valid_limits(data: xr.DataArray) -> tuple[float, float] | None:
-    """The lowest and highest valid value, in unpacked units; None if none is declared."""
-    attrs, packing = data.attrs, {**data.encoding, **data.attrs}
-    unpacked = _numbers(attrs.get("unpacked_valid_range"))
-    both = unpacked if len(unpacked) == 2 else _numbers(attrs.get("valid_range"))
-    given = (
-        [both[:1], both[1:]]
-        if len(both) == 2
-        else [_numbers(attrs.get(key))[:1] for key in ("valid_min", "valid_max")]
+def mask_declared(stored: xr.DataArray, values: xr.Variable) -> xr.Variable:
+    """The unpacked `values` of `stored`, with NaN where its attributes say so.
+
+    They stay lazy, but a sample of them is read.
+    """
+    limits, flags = _limits(stored), _intervals(stored, _numbers(stored.attrs.get("flag_values")))
+    if not values.size or (np.isinf(limits).all() and not len(flags)):
+        return values
+    values = values.astype(float)
+    # One verdict holds for the whole array, whatever its chunks: a place may be invalid throughout.
+    rng = np.random.default_rng(0)
+    share = min(_SAMPLE / values.size, 1) ** (1 / max(values.squeeze().ndim, 1))
+    picks = {d: np.sort(rng.permutation(n)[: int(n * share) + 1]) for d, n in values.sizes.items()}
+    sample = values.isel(picks).values
+    sample = sample[np.isfinite(sample)]
+    flagged = ((sample[:, None] >= flags[:, 0]) & (sample[:, None] <= flags[:, 1])).any(axis=1)
+    if not _is_stale(sample[~flagged], *limits):
+        values = values.where((values >= limits[0]) & (values <= limits[1]))
+    # Where every value is a flag, the flags are classes, such as El Niño and La Niña.
+    for low, high in [] if flagged.all() else flags:
+        values = values.where((values < low) | (values > high))
+    return values
+
+
+def _limits(data: xr.DataArray) -> Array:
+    """The lowest and highest valid value, in unpacked units."""
+    for name in ("unpacked_valid_range", "valid_range"):
+        if len(both := _numbers(data.attrs.get(name))) == 2:
+            given = [both[:1], both[1:]]
+            break
+    else:
+        given = [_numbers(data.attrs.get(key))[:1] for key in ("valid_min", "valid_max")]
+    scale = _packing(data, "scale_factor", 1)
+    low, high = (
+        _intervals(data, end, name != "unpacked_valid_range")[0] if len(end) else [far * scale] * 2
+        for end, far in zip(given, (-np.inf, np.inf), strict=True)
     )
-    if not any(map(len, given)):
-        return None
-    if str(packing.get("_Unsigned", "")).lower() == "true":
-        given = [end.view(f"u{end.itemsize}") if end.dtype.kind == "i" else end for end in given]
-    ends = np.array(
-        [float(e[0]) if len(e) else s * np.inf for e, s in zip(given, (-1, 1), strict=True)]
-    )
-    if not ends[0] <= ends[1]:
-        return None
-    # CF gives the limits of packed data in packed units. NOAA's reanalyses do not, and show it
-    # by writing them as floats.
-    stored = np.dtype(data.encoding.get("dtype", data.dtype))
-    packed = all(end.dtype.kind in "iu" or stored.kind == "f" for end in given if len(end))
-    scale = float(np.ravel(packing.get("scale_factor", 1))[0])
-    if packed and len(unpacked) != 2:
-        ends = np.sort(ends * scale + float(np.ravel(packing.get("add_offset", 0))[0]))
-    rounding = abs(scale) / 2 if "scale_factor" in packing and stored.kind in "iu" else 0
-    slack = np.maximum(1e-6 * np.abs(ends), rounding)
-    return float(ends[0] - slack[0]), float(ends[1] + slack[1])
+    # A negative scale turns a packed range round.
+    limits = np.array([low[0], high[1]] if scale > 0 or low[0] < high[0] else [high[0], low[1]])
+    return limits if limits[0] <= limits[1] else np.array([-np.inf, np.inf])
+
+
+def _intervals(data: xr.DataArray, numbers: Array, packed: bool = True) -> Array:
+    """(n, 2) the unpacked values that each of an attribute's numbers stands for, with rounding."""
+    stored, values = np.dtype(data.encoding.get("dtype", data.dtype)), numbers.astype(float)
+    if str({**data.encoding, **data.attrs}.get("_Unsigned")).lower() == "true":
+        values = values % 256.0**stored.itemsize if numbers.dtype.kind == "i" else values
+    scale = _packing(data, "scale_factor", 1)
+    # CF gives these numbers in packed units. NOAA's reanalyses do not, and write them as floats.
+    if packed and (numbers.dtype.kind in "iu" or stored.kind == "f"):
+        values = values * scale + _packing(data, "add_offset", 0)
+    rounding = abs(scale) / 2 if scale != 1 and stored.kind in "iu" else 0
+    slack = np.maximum(1e-6 * np.abs(np.nan_to_num(values)), rounding)
+    return np.column_stack([values - slack, values + slack])
+
+
+def _packing(data: xr.DataArray, name: str, default: float) -> float:
+    return float(np.ravel(data.attrs.get(name, data.encoding.get(name, default)))[0])
 
 
 def _numbers(value: Any) -> Array:
@@ -55,41 +88,30 @@ def _numbers(value: Any) -> Array:
     return numbers if numbers.dtype.kind in "iuf" else np.empty(0)
 
 
-def mask_invalid(block: Array, limits: tuple[float, float]) -> Array:
-    """A float64 copy with NaN outside `limits`, judging each series along the last axis.
+def _is_stale(sample: Array, low: float, high: float) -> bool:
+    """Whether the measurements themselves lie outside the range, or run on across its end.
 
-    xarray keeps attributes through arithmetic, so the limits may be those of kelvin on data that
-    are now in Celsius, or anomalies. A series that plainly does not heed them is left whole.
+    xarray keeps attributes through arithmetic, so the range may be that of kelvin on data that
+    are now in Celsius, or anomalies. Invalid values, however many, stand apart from valid ones.
     """
-    values = np.array(block, dtype=np.float64, order="C")
-    series = values.reshape(-1, values.shape[-1])
-    finite = np.isfinite(series)
-    outside = finite & ((series < limits[0]) | (series > limits[1]))
-    kept = doubtful = False
-    for row in np.flatnonzero(outside.any(axis=1)):
-        beyond, within = series[row, outside[row]], series[row, finite[row] & ~outside[row]]
-        distinct = np.unique(beyond)
-        if not len(within):
-            if len(distinct) > min(_MOST_FLAGS, len(beyond) / 2):
-                continue
-        elif len(distinct) > _MOST_FLAGS and len(beyond) > _SMALL_SHARE * finite[row].sum():
-            kept = True
-            continue
-        elif 2 * len(distinct) > len(beyond):
-            apart = np.maximum(within.min() - distinct, distinct - within.max())
-            doubtful |= bool(apart.min() < np.ptp(within) / 2)
-        series[row, outside[row]] = np.nan
-    declared = f"the declared valid range, {limits[0]:.4g} to {limits[1]:.4g},"
-    if kept:
+    outside = (sample < low) | (sample > high)
+    beyond, within = np.unique(sample[outside]), np.unique(sample[~outside])
+    if not len(within) or not len(beyond):
+        return len(beyond) > min(_MOST_FLAGS, outside.sum() / 2)
+    apart = np.sort(np.maximum(within[0] - beyond, beyond - within[-1]))
+    varied, declared = len(beyond) > _MOST_FLAGS, f"the declared range, {low:.4g} to {high:.4g},"
+    runs_on = len(within) <= _MOST_FLAGS or apart[0] <= np.ptp(apart[: 2 * _MOST_FLAGS])
+    remedy = "delete the attributes valid_range, valid_min and valid_max."
+    if varied and runs_on and outside.mean() > _LARGE_SHARE:
         warn_caller(
             f"Many values outside {declared} vary like measurements, so they are kept: the range "
             "may date from before a change of units. Mask them with .where(...) if they are bad; "
-            "if not, delete the attributes valid_range, valid_min and valid_max."
+            f"if not, {remedy}"
         )
-    if doubtful:
+        return True
+    if (varied or 2 * len(beyond) > outside.sum()) and apart[0] < np.ptp(within) / 2:
         warn_caller(
-            f"A few values outside {declared} are treated as missing, though they lie close to "
-            "the rest. If the range no longer holds, as for anomalies, delete the attributes "
-            "valid_range, valid_min and valid_max."
+            f"Values outside {declared} are treated as missing, though they lie close to the "
+            f"rest. If the range no longer holds, as for anomalies, {remedy}"
         )
-    return values
+    return False

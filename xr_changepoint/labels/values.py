@@ -71,15 +71,15 @@ def unpack(data: xr.DataArray) -> xr.DataArray:
     return unpacked
 
 
-def measured(data: xr.DataArray, dim: str) -> xr.DataArray:
-    """`unpack`, and NaN outside the declared valid range of each series along `dim`; lazy."""
-    limits, data = valid_range.valid_limits(data), unpack(data)
-    if limits is not None:
-        data = along(data, dim, valid_range.mask_invalid, limits=limits)
-    kept = {key: value for key, value in data.attrs.items() if key not in valid_range.ATTRIBUTES}
-    data = data.copy(deep=False)
-    data.attrs = kept
-    return data
+def measured(data: xr.DataArray, dim: str | None = None) -> xr.DataArray:
+    """`unpack`, and NaN for declared flags and outside the declared valid range; lazy."""
+    unpacked = unpack(data)
+    masked = unpacked.copy(deep=False)
+    if any(key in data.attrs for key in valid_range.ATTRIBUTES):
+        values = valid_range.mask_declared(data, unpacked.variable).data
+        masked = unpacked.copy(deep=False, data=values).drop_encoding()
+    masked.attrs = {k: v for k, v in unpacked.attrs.items() if k not in valid_range.ATTRIBUTES}
+    return masked
 
 
 def along(

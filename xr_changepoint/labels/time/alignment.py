@@ -21,7 +21,7 @@ def on_steps(values: Array, own: TimeAxis, time: TimeAxis, before: int = 0) -> A
     if {own.measure, time.measure} == {"months", "number"} and numeric:
         earlier = time.stamps[0] - (time.stamps[1] - time.stamps[0]) * np.arange(before, 0, -1)
         steps = pd.Index(own.stamps).get_indexer(np.append(earlier, time.stamps))
-    elif own.measure == time.measure and np.isclose(own.length, time.length, rtol=1e-3):
+    elif own.measure == time.measure and np.isclose(own.length, time.length, rtol=0.02):
         steps = _same_steps(own, time, edges)
     else:
         return _averaged(values, own, time, edges)

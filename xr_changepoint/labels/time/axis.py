@@ -264,9 +264,9 @@ class TimeAxis:
             days = calendars.day_number(self.issued) + lead
             date = calendars.from_day_number(days, self.calendar)[0]
         if is_number(date) and self.source_numbers is not None:
-            same = np.flatnonzero(np.abs(self.source_numbers - float(date)) < 2e-4)
-            if len(same) == 1:
-                middle = self.middles[self.positions[same[0]]]
+            apart = np.abs(self.source_numbers - float(date))
+            if apart.min() < 2e-4:
+                middle = self.middles[self.positions[apart.argmin()]]
                 return middle, middle
         if is_number(date):
             if not np.isfinite(date):
@@ -275,9 +275,8 @@ class TimeAxis:
             fractional_axis = self.stamps.dtype.kind == "f" and self.length < 12
             if not is_number(decoded):
                 date = decoded
-            elif date % 1 and fractional_axis and self.measure == "days":
-                step = np.abs(self.stamps - date).argmin()
-                days = self.middles[step] + (date - self.stamps[step]) * 365
+            elif date % 1 and self.measure == "days":
+                days = calendars.from_years([date], self.calendar)[0] + min(self.length, 1) / 4
                 return days, days
             elif date % 1 or (fractional_axis and isinstance(date, float)):
                 year, month = divmod(int(np.floor(date * 12 + 0.1)), 12)

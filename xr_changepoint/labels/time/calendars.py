@@ -117,6 +117,12 @@ def from_day_number(numbers: Array, calendar: str) -> Array:
     return np.asarray(cftime.num2date(seconds, since, str(calendar), has_year_zero=year_zero))
 
 
+def from_years(years: Any, calendar: str) -> Array:
+    """The day numbers of decimal years."""
+    first, last = (month_start(12 * (np.floor(years) + n), calendar) for n in (0, 1))
+    return np.asarray(first + np.mod(years, 1) * (last - first))
+
+
 def carry(months: Array, days: Array, calendar: str) -> tuple[Array, Array]:
     """The same dates as `split` gives them, where `days` may run past the end of the month."""
     if np.all(days < month_length(months, calendar)):

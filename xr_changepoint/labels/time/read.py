@@ -71,7 +71,7 @@ def read_time(
     except IrregularStepsError as error:
         raise InputError(f"{error} {_way_to_regular_steps(stamps, coordinate)}") from None
     numeric = coordinate.dtype.kind in "iuf" and not is_counter(coordinate)
-    decoded = numeric and calendars.holds_dates(stamps)
+    decoded = numeric and (calendars.holds_dates(stamps) or steps.measure == "days")
     return TimeAxis(
         dim=str(coordinate.dims[0]),
         stamps=steps.stamps,
