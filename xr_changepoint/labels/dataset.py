@@ -25,7 +25,7 @@ def read_variable(
     Examples
     --------
     >>> edges = (("lat", "side"), [[0, 30], [30, 90]])
-    >>> ds = xr.Dataset({"tas": (("year", "lat"), np.ones((3, 2))), "lat_bnds": edges})
+    >>> ds = xr.Dataset({"tas": (("year", "lat"), [[1.0, 2.0]] * 3), "lat_bnds": edges})
     >>> read_variable(ds.assign_coords(lat=[15, 60]))[0].cell_area.values.round(9).tolist()
     [0.25, 0.25]
     """
