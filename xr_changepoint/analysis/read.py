@@ -8,21 +8,19 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.analysis.occasions import Occasion, baseline_end, observed, occasions
+from xr_changepoint.analysis.occasions import Occasion, observed, occasions
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.pooling import member_weights, pooled
-from xr_changepoint.analysis.series import MIN_VALUES, Reader, Series
+from xr_changepoint.analysis.pooling import pooled
+from xr_changepoint.analysis.series import MIN_VALUES, Reader
 from xr_changepoint.analysis.terms import Terms, terms_of
 from xr_changepoint.core import Event, Panel
-from xr_changepoint.core.least_squares import background_fit
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.lazy import fetched, stays_on_cluster
 from xr_changepoint.execution.limits import check_input_size, fits_in_memory
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.paper.model.front import start_weights
-from xr_changepoint.paper.model.geometry import form_rings
 from xr_changepoint.paper.model.problem import Problem
-from xr_changepoint.prepare import Record, read_record
+from xr_changepoint.prepare import Record, as_given, read_record
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
 from xr_changepoint.result import check_names
@@ -44,8 +42,6 @@ class Slice:
     cells: Array
     #: Which of the reading's occasions `events` are: those that have data after them.
     numbers: list[int]
-    #: Why the paper's model cannot describe this panel; empty if it can.
-    beyond_the_paper: str = ""
 
 
 @dataclass(frozen=True)
@@ -76,65 +72,50 @@ def read(
     """Read `data` and check it against `options`. With a `control` they are departures from it."""
     names: dict[str, Any] = {"time": options.time, "lat": options.lat, "lon": options.lon}
     names["vertical"] = options.vertical
-    field = read_field(data, **names, bounds=bounds)
+    field = read_field(as_given(data), **names, bounds=bounds)
     check_input_size(0, field.time.n_steps)
     if options.pool is not None:
-        field = read_field(pooled(field, member_weights(field, options.pool)), **names)
+        field = read_field(pooled(field, options.pool), **names)
     check_names(field)
-    field, blocks = _loaded(field, options.resolution)
+    field, blocks = _loaded(field, "full" if options.paper else options.resolution)
     time, record = field.time, read_record(field.data)
     # Only a control can show a change at the record's first step.
     events = occasions(field, record, options, earliest=int(control is None))
     terms = terms_of(time, record, options, control)
     if record is not None and record.several:
         check_names(field, "event")
-    detrended = terms.drifts and control is None
-    reader = Reader(field, record, blocks, terms.cycles, detrended, baseline_end(time, record))
-    beyond = "" if options.vertical is None else "the paper's model has no height"
-    beyond = beyond if control is None else "the paper's model takes no control"
+    reader = Reader(field, record, blocks, terms, control)
     slices, unobserved = {}, []
     for index in np.ndindex(field.extra_shape):
-        if (series := reader(index)) is None:
+        if (member := reader(index)) is None:
             continue
-        numbers = observed(events, series.anomalies)
+        panel, valid, cells = member
+        if not options.paper:  # Format 3 stores series over the record's scale, which is now 1.
+            panel = replace(panel, scale=np.ones(len(panel.places)))
+        numbers = observed(events, panel.values)
         unobserved += [
             _name(field, index, event) for k, event in enumerate(events) if k not in numbers
         ]
         if not numbers:
             continue
-        terms.check(series.anomalies)
+        terms.check(panel.values)
         if record is None and not terms.free:
-            _check_anomalies(series.anomalies)
+            _check_anomalies(panel.values)
         shared = Problem(
-            series.anomalies,
-            series.places.lat,
-            series.places.lon,
-            response=options.response,
+            (panel.values - panel.trend) / panel.scale[:, None],
+            panel.places.lat,
+            panel.places.lon,
             variance=options.variance,
-            noise=options.noise,
             slope=bool(options.slope),
             baseline=terms.baseline,
             covariates=terms.totals,
             priors=options.priors,
-            standardised=record is not None and record.standardised,
-            operator=_operator(options.operator, blocks, series),
-            steps_per_year=12 * (time.steps_per_month or 1),
-            recovery_fraction=float(options.recovery_fraction),
+            standardised=record is not None,
+            operator=options.operator,
+            steps_per_year=panel.steps_per_year,
         )
-        panel = _panel(series, terms, shared.steps_per_year)
-        if control is not None:
-            records = [reader.beside(series, index, own) for own in control.noise]
-            panel = control.added_to(panel, records)
-        pairs = [_event(field, blocks, series, shared, events[k]) for k in numbers]
-        slices[index] = Slice(
-            panel,
-            [event for event, _ in pairs],
-            [problem for _, problem in pairs],
-            series.valid,
-            series.cells,
-            numbers,
-            beyond,
-        )
+        pairs = [_event(field, blocks, valid, cells, shared, events[k]) for k in numbers]
+        slices[index] = Slice(panel, *map(list, zip(*pairs, strict=True)), valid, cells, numbers)
     if unobserved:
         _report_unobserved(unobserved, fatal=not slices)
     if not slices:
@@ -187,44 +168,26 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
     return replace(field, data=data if blocks else fetched(data)), blocks
 
 
-def _operator(asked: str, blocks: Blocks | None, series: Series) -> str:
-    """Masked rings of blocks are too many for the dense operator, and too few for `auto`."""
-    if asked != "auto" or blocks is None or not blocks.on_rings:
-        return asked
-    places = series.places
-    return "fft" if len(places) > blocks.size / 2 and form_rings(places.lat, places.lon) else asked
-
-
-def _panel(series: Series, terms: Terms, steps_per_year: float) -> Panel:
-    panel = Panel(
-        series.restored,
-        series.places,
-        terms.regressors,
-        terms.drifts,
-        steps_per_year,
-        terms.covariates,
-        series.scale,
-        unlogged=series.physical,
-        normal=series.normal,
-    )
-    put_back = series.restored - series.anomalies * series.scale[:, None]
-    return replace(panel, trend=background_fit(put_back, panel.terms()))
-
-
 def _event(
-    field: Field, blocks: Blocks | None, series: Series, shared: Problem, occasion: Occasion
+    field: Field,
+    blocks: Blocks | None,
+    valid: Array,
+    cells: Array,
+    shared: Problem,
+    occasion: Occasion,
 ) -> tuple[Event, Problem]:
     space, place, origin = field.space, None, None
     if occasion.origin is not None:
-        cell = space.locate(occasion.origin, series.cells)
+        cell = space.locate(occasion.origin, cells)
         holder = cell if blocks is None else blocks.block_of[cell]
-        place = min(int(series.valid[:holder].sum()), len(series.places) - 1)
+        place = int(min(valid[:holder].sum(), valid.sum() - 1))
         origin = float(space.lon[cell]), float(space.lat[cell])
     problem = replace(shared, origin=place, window=occasion.window)
     weights, none = start_weights(problem, occasion.window[0]), shared.priors.no_change
     prior = occasion.start_prior(weights, shared.steps_per_year)
     none = 1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none
-    return Event(occasion.window, occasion.step, prior, float(none), origin, place), problem
+    event = Event(occasion.window, occasion.step, prior, float(none), origin, place)
+    return replace(event, response=occasion.response), problem
 
 
 def _check_anomalies(values: Array) -> None:

@@ -1,4 +1,4 @@
-"""One member's series as plain arrays, at its cells or averaged into blocks."""
+"""One member's series as a panel, at its cells or averaged into blocks."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,34 +8,22 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.core.least_squares import masked_fit
+from xr_changepoint.analysis.occasions import baseline_end
+from xr_changepoint.analysis.terms import Terms
+from xr_changepoint.core import Panel
+from xr_changepoint.core.least_squares import masked_fit, row_deviation, row_mean, row_scatter
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare import Record
+from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.resolution.average import Layers, block_means
 from xr_changepoint.prepare.resolution.blocks import Blocks
-from xr_changepoint.result import physical_scale
 
 MIN_VALUES = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """N places by M steps. Every place has some data."""
-
-    places: Places
-    #: Which of the cells or blocks these places are, and which cells they stand for.
-    valid: Array
-    cells: Array
-    #: As they are fitted by the sampler, and (N,) the size of one of their units.
-    anomalies: Array
-    scale: Array
-    #: Times their scale, and with any trend put back. After a log they are log ratios.
-    restored: Array
-    #: After a log: the anomalies in the input's units, and the normal that they depart from.
-    physical: Array | None = None
-    normal: Array | None = None
+# A flat baseline has no spread. The scale is never less than this share of the whole record's
+# step-to-step scatter, which leaves any baseline with real noise alone.
+_SCALE_FLOOR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,110 +33,83 @@ class Reader:
     field: Field
     record: Record | None
     blocks: Blocks | None
-    #: (M, R) the level and the seasonal cycle.
-    cycles: Array
-    #: Whether the fit estimates the trend anew, so that preprocessing's must be put back.
-    restores_trend: bool
-    baseline_end: int | None
+    terms: Terms
+    control: Control | None
 
-    def __call__(self, index: tuple[int, ...]) -> Series | None:
-        """None if no place is usable."""
-        return self._cells(index) if self.blocks is None else self._blocks(index, self.blocks)
-
-    @property
-    def _removed(self) -> Field | None:
-        removed = None if self.record is None else self.record.removed
-        return None if removed is None else replace(self.field, data=removed)
-
-    def _layers(self) -> partial[tuple[Array, Array]]:
-        logged = self.record is not None and self.record.transform == "log"
-        centre = (self.baseline_end or len(self.cycles)) / 2
-        return partial(_layers, self.cycles, centre, self.restores_trend, logged)
-
-    def _member(self, array: xr.Variable, index: tuple[int, ...]) -> xr.Variable:
-        where = dict(zip(self.field.extra_dims, index, strict=True))
-        return array.isel(where, missing_dims="ignore")
-
-    def _cells(self, index: tuple[int, ...]) -> Series | None:
-        field, space, removed = self.field, self.field.space, self._removed
-        values = field.values(index)
-        own = self._member(physical_scale(field, self.record).variable, index)
-        scale = field.stack(xr.DataArray(own)).astype(float)
-        more = [] if removed is None else [removed.values(index)]
-        layers, valid = self._layers()(values, scale[:, None], *more, cleaned=True)
-        if not valid.any():
+    def __call__(self, index: tuple[int, ...]) -> tuple[Panel, Array, Array] | None:
+        """A panel, which cells or blocks its places are, and which cells they stand for."""
+        field, record, terms = self.field, self.record, self.terms
+        end = baseline_end(field.time, record) or None
+        inputs = [field.data, *([] if not record or record.removed is None else [record.removed])]
+        # The fit estimates the trend anew, so preprocessing's is put back.
+        elapsed = np.arange(field.time.n_steps) - (end or field.time.n_steps) / 2
+        columns = np.column_stack([elapsed * (terms.drifts and not self.control), terms.cycles])
+        kind = record.transform if record else self.blocks and "levels"
+        layers, cells = self._at_places(inputs, index, partial(_layers, columns, kind))
+        if not (valid := _usable(layers[0])).any():
             return None
-        _warn_of_masked(int(np.sum(~valid & np.isfinite(values).any(axis=1))))
-        places = space.places(valid)
-        return Series(places, valid, valid, values[valid], scale[valid], *layers[1:, valid])
-
-    def _blocks(self, index: tuple[int, ...], blocks: Blocks) -> Series | None:
-        field, removed = self.field, self._removed
-        inputs = [field.regular().variable, physical_scale(field, self.record).variable]
-        inputs += [] if removed is None else [removed.regular().variable]
-        layers, cells = self._block_means(inputs, index, self._layers(), blocks)
-        valid = _usable(layers[0])
-        if not valid.any():
-            return None
-        layers, scale = layers[:, valid], np.ones(valid.sum())
-        if self.record is not None and self.record.standardised:
-            quiet = layers[0, :, : self.baseline_end or None]
-            count = np.maximum(np.isfinite(quiet).sum(axis=1) - 1, 1)
-            spread = np.sqrt(np.nansum(quiet**2, axis=1) / count)
-            scale = np.maximum(spread, 0.02 * np.nanstd(layers[0], axis=1))
-        places = blocks.places
+        anomalies, put_back, *unlogged = layers[:, valid]
+        places = self.blocks.places if self.blocks else field.space.places()
         height = None if places.height is None else places.height[valid]
-        places = Places(places.lat[valid], places.lon[valid], places.area[valid], height)
-        return Series(places, valid, cells, layers[0] / scale[:, None], scale, *layers[1:])
+        panel = Panel(
+            anomalies + put_back,
+            Places(places.lat[valid], places.lon[valid], places.area[valid], height),
+            terms.regressors,
+            drifts=terms.drifts,
+            steps_per_year=12 * (field.time.steps_per_month or 1),
+            covariates=terms.covariates,
+            scale=_scale(anomalies, end) if record else np.ones(len(anomalies)),
+            trend=put_back if record else np.zeros(put_back.shape),
+            **dict(zip(("unlogged", "normal"), unlogged, strict=False)),
+        )
+        if self.control is not None:
+            used = field.restore(cells).variable
+            masked = (xr.DataArray(noise.where(used)) for noise in self.control.noise)
+            records = [self._at_places([one], index, _noise)[0][0, valid] for one in masked]
+            panel = self.control.added_to(panel, records)
+        return panel, valid, cells
 
-    def _block_means(
-        self, inputs: list[xr.Variable], index: tuple[int, ...], layers: Layers, blocks: Blocks
+    def _at_places(
+        self, inputs: list[xr.DataArray], index: tuple[int, ...], layers: Layers
     ) -> tuple[Array, Array]:
-        field = self.field
-        wanted = (*field.space.dims, field.time.dim)
-        inputs = [self._member(array, index) for array in inputs]
-        inputs = [array.squeeze([d for d in array.dims if d not in wanted]) for array in inputs]
+        """(layer, cell or block, step) `layers` of one member's `inputs`, and its usable cells."""
+        field, fields = self.field, [replace(self.field, data=one) for one in inputs]
+        if self.blocks is None:
+            values, usable = layers(*(one.values(index) for one in fields))
+            if masked := np.sum(~usable & np.isfinite(values[0]).any(axis=1)):
+                warn_caller(
+                    f"{masked} places are constant or have under {MIN_VALUES} values, and are "
+                    "masked."
+                )
+            return values, usable
+        member = dict.fromkeys(set(field.data.dims) - {*field.space.dims, field.time.dim}, 0)
+        member |= dict(zip(field.extra_dims, index, strict=True))
+        arrays = [one.regular().variable.isel(member) for one in fields]
         # Data in memory are not worth sending to a cluster.
         local = {} if field.data.chunks else {"scheduler": "threads"}
-        return block_means(field, inputs, layers, blocks, **local)
-
-    def beside(self, series: Series, index: tuple[int, ...], other: xr.Variable) -> Array:
-        """(N, M) an array on the field's dimensions, at the places of one member's `series`."""
-        field = self.field
-        if self.blocks is None:
-            return replace(field, data=xr.DataArray(other)).values(index)[series.valid]
-        inputs = [other, field.restore(series.cells).variable]
-        return self._block_means(inputs, index, _where_used, self.blocks)[0][0, series.valid]
-
-
-def _where_used(values: Array, used: Array) -> tuple[Array, Array]:
-    return values[None], used[:, 0]
+        return block_means(field, arrays, layers, self.blocks, **local)
 
 
 def _layers(
-    cycles: Array,
-    centre: float,
-    restores_trend: bool,
-    logged: bool,
-    values: Array,
-    scale: Array,
-    removed: Array | None = None,
-    cleaned: bool = False,
+    columns: Array, kind: str | None, values: Array, removed: Array | None = None
 ) -> tuple[Array, Array]:
-    """The anomalies times their scale, then the arrays of `Series` from `restored` on."""
-    values = values if cleaned else clean(values, warn=False)
-    usable, scaled = _usable(values), values * scale
+    """The anomalies and what is put back; after a log, the panel's `unlogged` and `normal` too."""
+    values, put_back = clean(values, warn=False), np.zeros(values.shape)
+    usable = _usable(values)
+    if kind == "levels":  # Apart, so that a block's mean does not jump when it loses a cell.
+        put_back += row_mean(values)
+        return np.stack([values - put_back, put_back]), usable
     if removed is None:
-        return np.stack([scaled, scaled]), usable
-    trend = np.zeros((1, 1))
-    if restores_trend:
-        elapsed = np.arange(len(cycles)) - centre
-        columns = np.column_stack([elapsed, cycles])
-        trend = masked_fit(removed.astype(float), columns, np.isfinite(removed))[:, :1] * elapsed
-    if not logged:
-        return np.stack([scaled, scaled + trend]), usable
-    normal = np.exp(removed - trend)
-    return np.stack([scaled, scaled + trend, normal * np.expm1(scaled + trend), normal]), usable
+        return np.stack([values, put_back]), usable
+    put_back += masked_fit(removed, columns, np.isfinite(removed))[:, :1] * columns[:, 0]
+    if kind != "log":
+        return np.stack([values, put_back]), usable
+    normal = np.exp(removed - put_back)
+    return np.stack([values, put_back, normal * np.expm1(values + put_back), normal]), usable
+
+
+def _noise(values: Array) -> tuple[Array, Array]:
+    return values[None], np.ones(len(values), bool)
 
 
 def _usable(values: Array) -> Array:
@@ -156,8 +117,9 @@ def _usable(values: Array) -> Array:
     return varies & (np.isfinite(values).sum(axis=1) >= MIN_VALUES)
 
 
-def _warn_of_masked(count: int) -> None:
-    if count:
-        warn_caller(
-            f"{count} places are constant or have under {MIN_VALUES} values, and are masked."
-        )
+def _scale(anomalies: Array, end: int | None) -> Array:
+    """(N,) the baseline's standard deviation, or the record's where there is no baseline."""
+    baseline = anomalies[:, :end]
+    scale = np.fmax(row_deviation(baseline), _SCALE_FLOOR * row_scatter(anomalies))[:, 0]
+    known = (np.isfinite(baseline).sum(axis=1) >= MIN_VALUES) & (scale > 0)
+    return np.where(known, scale, row_deviation(anomalies)[:, 0])

@@ -26,15 +26,39 @@ def running_means(series: Array, window: int) -> Array:
     return (running[:, window:] - running[:, :-window]) / window
 
 
-def masked_fit(values: Array, columns: Array, present: Array, ridge: Array | float = 1e-9) -> Array:
-    """(N, R) least-squares coefficients of each row on `columns` (M, R), where it is `present`."""
-    count = columns.shape[1]
-    pull = np.where(present, values, 0) @ columns
-    out = np.linalg.solve(columns.T @ columns + ridge * np.eye(count), pull.T).T
-    if len(rows := np.flatnonzero(present.any(axis=1) & ~present.all(axis=1))):
+def row_mean(series: Array) -> Array:
+    """The mean of each row's observed values as a column; NaN, quietly, if there are none."""
+    count = np.isfinite(series).sum(axis=-1, keepdims=True)
+    return np.nansum(series, axis=-1, keepdims=True) / np.where(count, count, np.nan)
+
+
+def row_deviation(series: Array) -> Array:
+    """The sample standard deviation of each row's observed values, as a column."""
+    count = np.isfinite(series).sum(axis=-1, keepdims=True)
+    return np.sqrt(row_mean((series - row_mean(series)) ** 2) * count / np.maximum(count - 1, 1))
+
+
+def row_scatter(series: Array) -> Array:
+    """Each row's noise as a column, from its step-to-step changes: a shift hardly adds to it."""
+    return np.sqrt(row_mean(np.diff(series) ** 2) / 2)
+
+
+def masked_fit(values: Array, columns: Array, weights: Array, ridge: Array | float = 1e-9) -> Array:
+    """(N, R) least-squares coefficients of each row on `columns` (M, R).
+
+    `weights` (N, M) may be a mask of the values that are present. The `ridge` settles the
+    coefficients that a row's gaps leave undetermined.
+    """
+    count, usual = columns.shape[1], weights.max(axis=0, initial=0)
+    score = (np.where(weights, values, 0) * weights) @ columns
+    out = np.linalg.solve(columns.T * usual @ columns + ridge * np.eye(count), score.T).T
+    rows = np.flatnonzero(weights.any(axis=1) & (weights != usual).any(axis=1))
+    if len(rows) > count:
         pairs = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
-        gram = (present[rows] @ pairs).reshape(-1, count, count) + ridge * np.eye(count)
-        out[rows] = np.linalg.solve(gram, pull[rows, :, None])[..., 0]
+        gram = (weights[rows] @ pairs).reshape(len(rows), count, count)
+    else:
+        gram = columns.T * weights[rows, None] @ columns
+    out[rows] = np.linalg.solve(gram + ridge * np.eye(count), score[rows, :, None])[..., 0]
     return out
 
 
@@ -45,8 +69,7 @@ def background_fit(values: Array, background: Array) -> Array:
     ones = np.ones((1, len(background)))
     has_level = np.abs(without(ones, orthonormal(background))).max() < 1e-6
     present = np.isfinite(values)
-    count = np.maximum(present.sum(axis=1, keepdims=True), 1)
-    level = np.nansum(values, axis=1, keepdims=True) / count * has_level
+    level = np.nan_to_num(row_mean(values)) * has_level
     return level + masked_fit(values - level, background, present, 1e-7) @ background.T
 
 

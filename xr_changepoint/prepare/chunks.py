@@ -1,16 +1,17 @@
 """Chunks for work that needs some dimensions whole."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import xarray as xr
 
 _CHUNK_BYTES = 32 * 2**20
 
 
-def whole_along(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
+def whole_along(data: xr.DataArray | xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
     """The values with `dims` in one chunk, and the other dimensions cut to keep chunks small."""
-    variable = data.variable
+    variable = data.variable if isinstance(data, xr.DataArray) else data
     if variable.chunks is None:
         return variable
     # A file without chunks of its own opens as one, which is whole but far too large.
@@ -19,3 +20,23 @@ def whole_along(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
         return variable
     wanted = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(variable.dims)}
     return variable.copy(data=variable.data.rechunk(wanted, block_size_limit=_CHUNK_BYTES))
+
+
+def by_series(
+    function: Callable[..., Any],
+    inputs: Sequence[xr.Variable],
+    dims: list[Any],
+    output_dims: list[list[Any]],
+    dtypes: list[Any],
+) -> Any:
+    """`function` of arrays that end in the whole of `dims`; lazy if the inputs are."""
+    return xr.apply_ufunc(
+        function,
+        *(whole_along(one, dims) for one in inputs),
+        input_core_dims=[dims] * len(inputs),
+        output_core_dims=output_dims,
+        dask="parallelized",
+        output_dtypes=dtypes,
+        dask_gufunc_kwargs={"allow_rechunk": True},
+        keep_attrs=False,
+    )

@@ -1,14 +1,17 @@
 """Deciding whether to take logarithms."""
 
-from collections import Counter
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.least_squares import row_mean, row_scatter
 from xr_changepoint.errors import InputError
-from xr_changepoint.prepare.regression import mean
-from xr_changepoint.prepare.standardise import Standardiser
+from xr_changepoint.labels import TimeAxis
+from xr_changepoint.labels.values import clean
+from xr_changepoint.prepare.chunks import by_series
+from xr_changepoint.prepare.climate import Climate
 
 # A stray zero must not change the choice, but zeros that belong to the variable rule a log out.
 _STRAY_SHARE = 0.01
@@ -21,22 +24,42 @@ _TOO_SMOOTH = 0.85
 _SKEW_LEFT = (-0.3, 0.75)
 
 
-def wants_log(series: Array, baseline_end: int, season: Callable[[Array], Array] | None) -> bool:
+def logs(values: Array) -> Array:
+    """NaN where there is no logarithm."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def wants_log(series: Array, climate: Climate) -> bool:
     """Whether the variable is positive and a log cures a strong right skew of its baseline."""
-    if not len(series) or _share_not_positive(series) > _STRAY_SHARE:
+    if not len(series) or share_not_positive(series) > _STRAY_SHARE:
         return False
-    plain, logged = (
-        _baseline(series, Standardiser(baseline_end, log, season, True)) for log in (False, True)
-    )
-    if not len(plain) or not len(logged) or _memory(plain) > _TOO_SMOOTH:
+    plain = _baseline(series, climate)
+    if not len(plain) or _memory(plain) > _TOO_SMOOTH or (skew := _skew(plain)) < _STRONG_SKEW:
         return False
-    skew = _skew(plain)
-    return bool(skew > _STRONG_SKEW and _SKEW_LEFT[0] < _skew(logged) / skew < _SKEW_LEFT[1])
+    logged = _baseline(logs(series), climate)
+    return bool(len(logged) and _SKEW_LEFT[0] < _skew(logged) / skew < _SKEW_LEFT[1])
+
+
+def log_would_drop_event(data: xr.Variable, axis: TimeAxis, starts: list[int]) -> bool:
+    """Whether any series has zeros or less that may be an event and not strays.
+
+    Those are any in the year from one of the `starts`, and two in a row after the first start.
+    """
+    since = np.arange(axis.n_steps)[:, None] - np.array(starts, int)
+    soon = ((since >= 0) & (since < 12 * (axis.steps_per_month or 1))).any(axis=1)
+
+    def found(series: Array) -> Array:
+        series = clean(series, warn=False)
+        lost = (series <= 0) & (series > 0).any(axis=-1, keepdims=True)
+        after = lost[..., min(starts, default=0) :]
+        return lost[..., soon].any(axis=-1) | (after[..., 1:] & after[..., :-1]).any(axis=-1)
+
+    return bool(by_series(found, [data], [axis.dim], [[]], [bool]).any())
 
 
 def check_loggable(series: Array) -> None:
     """Raise `InputError` if a log would discard more than stray values."""
-    share = _share_not_positive(series)
+    share = share_not_positive(series)
     if share > _INTOLERABLE_SHARE:
         raise InputError(
             f"transform='log' needs positive values, but {share:.0%} are zero or negative. "
@@ -44,23 +67,29 @@ def check_loggable(series: Array) -> None:
         )
 
 
-def _share_not_positive(series: Array) -> float:
-    # Cells that are zero throughout are masked under either transform.
-    series = series[np.nansum(np.abs(series), axis=1) > 0]
+def share_not_positive(series: Array) -> float:
+    """Cells that are zero throughout do not count: they are masked under either transform."""
+    series = series[np.nansum(np.abs(series), axis=-1) > 0]
     return float((series <= 0).sum() / max(np.isfinite(series).sum(), 1))
 
 
-def _baseline(series: Array, standardiser: Standardiser) -> Array:
-    """The baseline's anomalies, at the places where it varies."""
-    anomalies = standardiser.standardise(series, 1e-7, Counter())[0]
-    baseline = anomalies[:, : standardiser.baseline_end]
-    return baseline[mean(baseline**2)[:, 0] > 0.5]
+def _baseline(series: Array, climate: Climate) -> Array:
+    """The baseline's anomalies without wild values, at the places where it varies."""
+    end, seasonal = climate.baseline_end, climate.seasonal and "regression"
+    # The baseline alone decides where it can: an event changes a multiplicative cycle too.
+    steps = slice(end if end >= 2 * climate.period else None)
+    climate = replace(climate, cycles=climate.cycles[steps], seasonal=seasonal, detrend=True)
+    expected, wild = climate(series[:, steps])
+    anomalies = np.where(wild, np.nan, series[:, steps] - expected)[:, :end]
+    size = np.sqrt(row_mean(anomalies**2))
+    return anomalies[(size > 1e-7 * np.sqrt(row_mean(series[:, :end] ** 2)))[:, 0]]
 
 
 def _skew(baseline: Array) -> float:
-    return float(np.mean(mean(baseline**3) / mean(baseline**2) ** 1.5))
+    squares = baseline**2
+    return float(np.mean(row_mean(squares * baseline) / row_mean(squares) ** 1.5))
 
 
 def _memory(baseline: Array) -> float:
-    """Typical lag-one autocorrelation."""
-    return float(np.median(1 - mean(np.diff(baseline) ** 2) / (2 * mean(baseline**2))))
+    """Typical lag-one autocorrelation; zero where no two steps in a row have data."""
+    return float(np.median(np.nan_to_num(1 - row_scatter(baseline) ** 2 / row_mean(baseline**2))))

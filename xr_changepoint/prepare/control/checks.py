@@ -4,8 +4,8 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.core.least_squares import residuals, row_mean
 from xr_changepoint.prepare.control.design import Design
-from xr_changepoint.prepare.regression import least_squares
 
 #: Ratios of variability that pass, beyond chance: in a baseline, and where the event may add to it.
 _IN_BASELINE, _WITH_EVENT = 1.5, 3.0
@@ -32,7 +32,7 @@ def warn_if_unlike(design: Design, record: Array, control: Array) -> None:
                 "members and not their mean."
             )
     if not design.baseline:
-        _warn_of_offset(design.compare(record, control)[0])
+        _warn_of_offset(*design.compare(record, control)[::2])
     if design.share > 1 + 1e-9:
         warn_caller(
             f"The control is {1 / design.share:.0%} as long as the record, which has no baseline. "
@@ -45,16 +45,18 @@ def _roughness(runs: Array, cycles: Array) -> tuple[Array, float]:
     """(N,) the size of a step's change beside the seasonal cycle, and its degrees of freedom."""
     changes, columns = np.diff(runs).reshape(-1, runs.shape[-1] - 1), np.diff(cycles, axis=0)
     columns[:, 0] = 1
-    left = changes - least_squares(changes, columns) @ columns.T
+    left = residuals(changes, columns)
     dof = np.maximum(np.isfinite(left).sum(axis=1) - columns.shape[1], 0)
-    squares, dof = (own.reshape(len(runs), -1).sum(axis=1) for own in (np.nansum(left**2, 1), dof))
+    squares, dof = (one.reshape(len(runs), -1).sum(axis=1) for one in (np.nansum(left**2, 1), dof))
     return np.sqrt(squares / np.maximum(dof, 1)) * (dof > 0), float(
         np.median(dof[dof > 0].tolist() or 0)
     )
 
 
-def _warn_of_offset(anomalies: Array) -> None:
-    first = anomalies[np.arange(len(anomalies)), np.isfinite(anomalies).argmax(axis=1)]
+def _warn_of_offset(values: Array, noise: Array) -> None:
+    first = values[np.arange(len(values)), np.isfinite(values).argmax(axis=1)]
+    size = np.sqrt(row_mean(noise.reshape(len(noise), -1) ** 2))[:, 0]
+    first = first / np.where(size > 0, size, np.nan)
     if np.isfinite(first).any() and (gap := np.nanmedian(np.abs(first))) > _FAR_APART:
         warn_caller(
             f"From their first step the data lie {gap:.0f} standard deviations from the control, "

@@ -6,29 +6,29 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core import Panel
+from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.errors import InputError
 from xr_changepoint.execution.limits import fits_in_memory
 from xr_changepoint.labels import Field, TimeAxis
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare import Record
+from xr_changepoint.prepare.baseline import MIN_BASELINE_VALUES
 from xr_changepoint.prepare.chunks import whole_along
+from xr_changepoint.prepare.climate import Climate
 from xr_changepoint.prepare.control import matching
 from xr_changepoint.prepare.control.checks import warn_if_unlike
 from xr_changepoint.prepare.control.design import WHOLE, Design
 from xr_changepoint.prepare.control.matching import CONTROL_RUN, CONTROL_STEP, RUN
 from xr_changepoint.prepare.control.windows import Years, check_steps, same_dates
 from xr_changepoint.prepare.dating import is_several, place_from_start, storable_step
-from xr_changepoint.prepare.provenance.record import attach_record
-from xr_changepoint.prepare.regression import mean
-from xr_changepoint.prepare.season import Climatology, cycles_on
-from xr_changepoint.prepare.standardise import MIN_BASELINE_VALUES
-from xr_changepoint.prepare.survey import sample_series
-from xr_changepoint.prepare.transform import check_loggable, wants_log
+from xr_changepoint.prepare.record import attach_record
+from xr_changepoint.prepare.season import level_and_cycles
+from xr_changepoint.prepare.survey import SAMPLE, sample_series, some_places
+from xr_changepoint.prepare.transform import check_loggable, log_would_drop_event, wants_log
 
 _WINDOW = "control_window"
 _SAMPLED_VALUES, _SAMPLED_PLACES = 2_000_000, 512
@@ -49,11 +49,11 @@ class Control:
 
     def added_to(self, panel: Panel, records: list[Array]) -> Panel:
         """The `panel` with `noise` at its places."""
-        records = [own for own in records if np.isfinite(own).any()]
+        records = [record for record in records if np.isfinite(record).any()]
         panel = replace(panel, noise_records=tuple(records))
         if panel.unlogged is None or self.own_baseline or not records:
             return panel
-        lift = self._lift(np.nan_to_num(mean(np.hstack(records) ** 2)))
+        lift = self._lift(np.nan_to_num(row_mean(np.hstack(records) ** 2)))
         return replace(panel, unlogged=panel.unlogged - panel.normal * np.expm1(lift))
 
     def with_mean_background(self, result: xr.Dataset) -> xr.Dataset:
@@ -107,14 +107,20 @@ def departures(
     seasons = bool(seasonal and time.period and control.time.period)
     quiet = (has_data if dates is None else has_data & (dates >= 0))[copied:start].sum()
     own_baseline = _has_baseline(int(quiet), (time.period or 0) * seasons, baseline)
-    log = _takes_log(transform, survey, ours, control.time, seasons)
+    if log := transform == "log":
+        check_loggable(survey)
+        check_loggable(ours)
+    if transform == "auto" and not (ours < 0).any():
+        climate = Climate.on(control.time, control.time.n_steps, "regression" * seasons, True)
+        starts = list(placed) or [start]
+        log = wants_log(survey, climate) and not log_would_drop_event(runs, time, starts)
     design = Design(
         members=runs.sizes[RUN],
         control_members=others.sizes[CONTROL_RUN],
         years=Years.of(time, control.time, seen),
         dates=dates,
-        cycles=_cycles(time, seasons),
-        control_cycles=_cycles(control.time, seasons),
+        cycles=level_and_cycles(time, seasons),
+        control_cycles=level_and_cycles(control.time, seasons),
         log=log,
         detrend=detrend is not False,
         baseline=start * own_baseline,
@@ -127,10 +133,9 @@ def departures(
         )
     warn_if_unlike(design, ours, theirs)
 
-    values, scale, removed, noise = _apply(design, runs, others, time.dim)
+    values, removed, noise = _apply(design, runs, others, time.dim)
     data, earliest = field.data, placed.get(start)
     record = Record(
-        scale=xr.DataArray(scale),
         removed=xr.DataArray(removed),
         transform="log" if log else None,
         units=str(data.attrs.get("units", "")),
@@ -153,7 +158,7 @@ def departures(
         "control_steps": int(seen.sum()),
         "baseline_terms": "free" if own_baseline else "control",
     } | ({"pool": pool, "pooled_members": design.members} if pooled else {})
-    return attach_record(anomalies, record, tokenize(scale.data)[:12], time.dim), Control(
+    return attach_record(anomalies, record), Control(
         noise=noise.transpose(_WINDOW, *dims),
         own_baseline=own_baseline,
         drifts=own_baseline and detrend is not False,
@@ -165,16 +170,13 @@ def departures(
 def _sample(runs: xr.Variable, others: xr.Variable, time_dim: str) -> tuple[Array, Array]:
     """The same few places of both, as (place, run, step)."""
     sizes = {dim: size for dim, size in runs.sizes.items() if dim not in (RUN, time_dim)}
-    total = int(np.prod(list(sizes.values())))
     most = _SAMPLED_VALUES // (others.sizes[CONTROL_RUN] * others.sizes[CONTROL_STEP])
-    count = min(total, int(np.clip(most, 16, _SAMPLED_PLACES)))
-    chosen = np.random.default_rng(0).choice(total, count, replace=False)
-    indices = np.unravel_index(chosen, [*sizes.values(), 1])
-    picks = {dim: xr.Variable("cpd_place", own) for dim, own in zip(sizes, indices, strict=False)}
+    picks = some_places(sizes, int(np.clip(most, 16, _SAMPLED_PLACES)))
+    count = max((index.size for index in picks.values()), default=1)
 
     def sample(values: xr.Variable, *core: str) -> Array:
         some = values.isel(picks, missing_dims="ignore")
-        shape = {"cpd_place": count} | {dim: values.sizes[dim] for dim in core}
+        shape = {SAMPLE: count} | {dim: values.sizes[dim] for dim in core}
         return clean(some.set_dims(shape).values, warn=False)
 
     return sample(runs, RUN, time_dim), sample(others, CONTROL_RUN, CONTROL_STEP)
@@ -228,40 +230,17 @@ def _has_baseline(steps: int, period: int, asked: str) -> bool:
     return asked != "fixed" and steps >= needed
 
 
-def _cycles(time: TimeAxis, seasons: bool) -> Array:
-    return np.hstack([np.ones((time.n_steps, 1)), *([cycles_on(time)] if seasons else [])])
-
-
-def _takes_log(
-    transform: str | None, control: Array, record: Array, time: TimeAxis, seasons: bool
-) -> bool:
-    """As `preprocess` decides it, with the control for a baseline."""
-    record = record.reshape(-1, record.shape[-1])
-    if transform == "log":
-        check_loggable(control)
-        check_loggable(record)
-    if transform != "auto":
-        return transform == "log"
-    season = None
-    if seasons and time.period and time.season_index is not None:
-        season = Climatology(cycles_on(time), time.season_index, time.period, time.n_steps)
-    return not (record < 0).any() and wants_log(control, time.n_steps, season)
-
-
 def _apply(
     design: Design, runs: xr.Variable, others: xr.Variable, dim: str
 ) -> tuple[xr.Variable, ...]:
     core = [[RUN, dim], [CONTROL_RUN, CONTROL_STEP]]
-    inputs = [
-        whole_along(xr.DataArray(one), own) for one, own in zip((runs, others), core, strict=True)
-    ]
     parts = xr.apply_ufunc(
         design,
-        *inputs,
+        *map(whole_along, (runs, others), core),
         input_core_dims=core,
-        output_core_dims=[[dim], [], [dim], [_WINDOW, dim]],
+        output_core_dims=[[dim], [dim], [_WINDOW, dim]],
         dask="parallelized",
-        output_dtypes=[float, float, float, np.float32],
+        output_dtypes=[float, float, np.float32],
         dask_gufunc_kwargs={"output_sizes": {_WINDOW: design.n_records}, "allow_rechunk": True},
         keep_attrs=False,
     )

@@ -20,9 +20,10 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.least_squares import masked_fit, residuals, row_mean, row_scatter
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare.control.windows import FEWEST_STEPS, Years
-from xr_changepoint.prepare.regression import least_squares, mean
+from xr_changepoint.prepare.transform import logs
 
 #: More records of noise than this would add little but time.
 _MOST_RECORDS = 8
@@ -30,8 +31,6 @@ _MOST_RECORDS = 8
 WHOLE = 0.9
 #: Values that a lone control needs for each term that is fitted to it.
 _VALUES_A_TERM = 2.5
-#: The scale is at least this share of the departures' scatter, for a control that hardly varies.
-_SCALE_FLOOR = 0.1
 _VALUES_AT_A_TIME = 2_000_000
 
 
@@ -103,7 +102,7 @@ class Design:
         windows, contrasted = self._noise_windows
         return min(len(windows) - contrasted + self.members - 1, _MOST_RECORDS)
 
-    def __call__(self, record: Array, control: Array) -> tuple[Array, Array, Array, Array]:
+    def __call__(self, record: Array, control: Array) -> tuple[Array, Array, Array]:
         """From (..., n, M) and (..., m, L), what `compare` gives, a few places at a time."""
         shape = np.broadcast_shapes(record.shape[:-2], control.shape[:-2], (1,))
         lead = shape if max(record.ndim, control.ndim) > 2 else ()
@@ -112,48 +111,49 @@ class Design:
         )
         count, n_steps = int(np.prod(shape)), record.shape[-1]
         anomalies, removed = np.empty((count, n_steps)), np.empty((count, n_steps))
-        scale, noise = np.empty(count), np.empty((count, self.n_records, n_steps), np.float32)
+        noise = np.empty((count, self.n_records, n_steps), np.float32)
         batch = max(_VALUES_AT_A_TIME * count // (record.size + control.size), 1)
         for start in range(0, count, batch):
             rows = np.arange(start, min(start + batch, count))
             where = np.unravel_index(rows, shape)
-            parts = self.compare(record[where], control[where])
-            anomalies[rows], scale[rows], removed[rows], noise[rows] = parts
+            anomalies[rows], removed[rows], noise[rows] = self.compare(
+                record[where], control[where]
+            )
         return (
             anomalies.reshape(*lead, -1),
-            scale.reshape(lead),
             removed.reshape(*lead, -1),
             noise.reshape(*lead, -1, n_steps),
         )
 
-    def compare(self, record: Array, control: Array) -> tuple[Array, Array, Array, Array]:
-        """Standardised departures (N, M), their scale, what was subtracted, and (N, K, M) noise."""
+    def compare(self, record: Array, control: Array) -> tuple[Array, Array, Array]:
+        """The departures (N, M), what was subtracted, and (N, K, M) noise."""
         record, control = self.transformed(record), self.transformed(control)
         centre = _mean(record)
         removed, share = self._expected(control)
         if self.baseline:
-            removed = removed + np.nan_to_num(mean((centre - removed)[:, : self.baseline]))
+            removed = removed + np.nan_to_num(row_mean((centre - removed)[:, : self.baseline]))
         values = centre - removed
         values[:, : self.copied] = np.nan
-        own = self._control_noise(control)
-        of_members = contrasts(record[:, : self.n_records - own.shape[1] + 1])
-        noise = np.hstack([own, of_members]) * np.sqrt(_variance_of_mean(record) + share)[..., None]
-        size = np.sqrt(mean(noise.reshape(len(noise), -1) ** 2))
-        scale = np.fmax(size, _SCALE_FLOOR * np.sqrt(mean(np.diff(values) ** 2) / 2))
-        rounding = 1e-9 * np.sqrt(mean(removed**2))
-        scale = np.where(scale > rounding, scale, np.nan)
-        return values / scale, scale[:, 0], removed, noise
+        of_control = self._control_noise(control)
+        of_members = contrasts(record[:, : self.n_records - of_control.shape[1] + 1])
+        noise = np.hstack([of_control, of_members])
+        noise *= np.sqrt(_variance_of_mean(record) + share)[..., None]
+        size = np.sqrt(row_mean(noise.reshape(len(noise), -1) ** 2))
+        varies = np.fmax(size, row_scatter(values)) > 1e-9 * np.sqrt(row_mean(removed**2))
+        return np.where(varies, values, np.nan), removed, noise
 
     def transformed(self, values: Array) -> Array:
-        values = clean(values)
-        return np.log(np.where(values > 0, values, np.nan)) if self.log else values
+        return logs(clean(values)) if self.log else clean(values)
 
     def _expected(self, control: Array) -> tuple[Array, Array | float]:
         """What is subtracted, and its `share` at each place, which missing members raise."""
         if self.dates is not None:
             same = np.where(self.dates >= 0, control[..., self.dates], np.nan)
             return _mean(same), _variance_of_mean(same)
-        climatology = _fit(_mean(control), self.control_cycles, self.cycles)
+        series = _mean(control)
+        level = row_mean(series)
+        cycle = masked_fit(series - level, self.control_cycles, np.isfinite(series))
+        climatology = level + cycle @ self.cycles.T
         if self.baseline:
             return climatology, 0.0
         windows = _take(control.reshape(len(control), -1), self._windows)
@@ -169,7 +169,7 @@ class Design:
         if contrasted:
             return contrasts(_take(control[:, 0], windows))
         terms, count = self._lone_terms, np.isfinite(control[:, 0]).sum(axis=1, keepdims=True)
-        left = control[:, 0] - _fit(control[:, 0], terms, terms)
+        left = residuals(control[:, 0], terms)
         return _take(left * np.sqrt(count / np.maximum(count - terms.shape[1], 1)), windows)
 
 
@@ -185,21 +185,14 @@ def contrasts(runs: Array) -> Array:
 
 
 def _mean(runs: Array) -> Array:
-    count = np.isfinite(runs).sum(axis=1)
-    return np.nansum(runs, axis=1) / np.where(count > 0, count, np.nan)
+    return row_mean(runs.mT)[..., 0]
 
 
 def _variance_of_mean(runs: Array) -> Array:
     """(N, 1) as a share of one run's, on average over the steps."""
     count = np.isfinite(runs).sum(axis=1)
-    return mean(1 / np.where(count > 0, count, np.nan))
+    return row_mean(1 / np.where(count > 0, count, np.nan))
 
 
 def _take(series: Array, steps: Array) -> Array:
     return np.where(steps >= 0, series[:, steps], np.nan)
-
-
-def _fit(series: Array, columns: Array, at: Array) -> Array:
-    """Each row's least-squares fit on `columns`, evaluated `at` others of their kind."""
-    level = mean(series)
-    return level + least_squares(series - level, columns) @ at.T

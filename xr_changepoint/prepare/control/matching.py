@@ -1,7 +1,5 @@
 """Putting a control run on the record's places and levels, and refusing one that is unlike it."""
 
-import re
-from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -13,39 +11,22 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, Space
 from xr_changepoint.labels.space import MEMBER_DIMS
+from xr_changepoint.labels.units import same_units
 
 #: The dimensions that `as_runs` and `matched` end in.
 RUN, CONTROL_RUN, CONTROL_STEP = "cpd_run", "cpd_control_run", "cpd_control_step"
 
 _SAME_DEGREES = 0.011
-_SPELLINGS = {
-    "k": r"kelvins?|deg(rees?)?_?k(elvin)?",
-    "degc": r"c|°c|(deg(rees?)?_?)?celsius|deg(rees?)?_?c",
-    "m": r"met(er|re)s?",
-    "day": r"d|days",
-    "%": r"percent",
-    "": r"1|none|unitless|dimensionless",
-}
 
 
 def check_units(data: xr.DataArray, control: xr.DataArray) -> None:
     """Raise `InputError` if both state their units and those differ."""
     ours, theirs = (str(one.attrs.get("units") or "") for one in (data, control))
-    if ours and theirs and _powers(ours) != _powers(theirs):
+    if ours and theirs and not same_units(ours, theirs):
         raise InputError(
             f"The control's units are {theirs!r} and the data's {ours!r}. Convert one, and set its "
             "attribute 'units' to match."
         )
-
-
-def _powers(units: str) -> dict[str, int]:
-    """The power of each unit, so that "W/m^2" is "W m-2"."""
-    powers: Counter[str] = Counter()
-    text = re.sub(r"\*\*|\^", "", re.sub(r"(deg(rees?)?) ", r"\1_", units.lower()))
-    for slash, word, power in re.findall(r"(/?)\s*([a-z_°%]+|\d[\d.e+-]*)(-?\d+)?", text):
-        name = next((key for key, kinds in _SPELLINGS.items() if re.fullmatch(kinds, word)), word)
-        powers[name] += int(power or 1) * (-1 if slash else 1)
-    return {name: power for name, power in powers.items() if name and power}
 
 
 def as_runs(values: xr.Variable, dims: list[Hashable], name: str) -> xr.Variable:
@@ -59,11 +40,11 @@ def matched(field: Field, control: Field, pool: str | None) -> xr.Variable:
     picks |= _places(field.space, control.space)
     members: list[Hashable] = []
     for dim in control.extra_dims:
-        own = dim in field.data.dims or dim in field.data.coords
+        shared = dim in field.data.dims or dim in field.data.coords
         # Runs that both hold may be of different models, and so are matched by their labels.
-        if dim == pool or (dim.lower() in MEMBER_DIMS and not (own and dim.lower() == "run")):
+        if dim == pool or (dim.lower() in MEMBER_DIMS and not (shared and dim.lower() == "run")):
             members.append(dim)
-        elif own:
+        elif shared:
             picks[dim] = _by_label(field.data[dim], control.data[dim])
         else:
             raise InputError(
@@ -117,5 +98,5 @@ def _reduced(index: Array, dims: tuple[str, ...]) -> xr.Variable:
 
 
 def _extent(space: Space) -> str:
-    lat, lon = (f"{own.min():g} to {own.max():g}" for own in (space.lat, space.lon))
+    lat, lon = (f"{axis.min():g} to {axis.max():g}" for axis in (space.lat, space.lon))
     return f"{space.n_cells} places at latitudes {lat} and longitudes {lon}"

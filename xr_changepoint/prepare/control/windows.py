@@ -8,6 +8,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import TimeAxis
 from xr_changepoint.labels.time.alignment import on_steps
+from xr_changepoint.prepare.season import steps_per_day
 
 #: A window with fewer steps than this says nothing of the noise.
 FEWEST_STEPS = 8
@@ -52,19 +53,21 @@ class Years:
         """Without seasons, each step counts as a year."""
         steps = np.flatnonzero(seen)
         if not (time.period and control.period):
-            own = np.arange(time.n_steps)
-            return cls(steps[:, None], own, 0 * own, len(seen))
+            year = np.arange(time.n_steps)
+            return cls(steps[:, None], year, 0 * year, len(seen))
         season, theirs = np.asarray(time.season_index), np.asarray(control.season_index)
         # Years of other lengths are matched by their days, so that the hours stay in place.
-        per_day = max(round(1 / time.length), 1) if time.measure == "days" else 1
+        per_day = steps_per_day(time)
         day = season // per_day * control.period // time.period
         matched = day * per_day + season % per_day
         column = (theirs - matched[0]) % control.period
         year = _years(column)
         table = np.full((year[-1] + 1, control.period), -1)
         table[year[steps], column[steps]] = steps
-        own_year = _years((season - season[0]) % time.period)
-        return cls(_closed_up(table), own_year, (matched - matched[0]) % control.period, len(seen))
+        record_year = _years((season - season[0]) % time.period)
+        return cls(
+            _closed_up(table), record_year, (matched - matched[0]) % control.period, len(seen)
+        )
 
     def windows(self, runs: int) -> Array:
         """(window, M) positions in `runs` series laid end to end, or -1. No two overlap."""

@@ -1,1 +1,1 @@
-"""The record that anomalies carry of how they were made, and the checks that it still holds."""
+"""Former homes of names that are now in `prepare.record`."""

@@ -22,7 +22,7 @@ Layers = Callable[..., tuple[Array, Array]]
 def in_chunks(variable: xr.Variable, time_dim: str) -> xr.Variable:
     """As a dask array whose chunks hold whole series."""
     if variable.chunks is not None:
-        return whole_along(xr.DataArray(variable), [time_dim])
+        return whole_along(variable, [time_dim])
     import dask.array as da
 
     wanted = [-1 if dim == time_dim else "auto" for dim in variable.dims]
@@ -73,7 +73,7 @@ def _sums(
     values, usable = layers(*arrays)
     rows = np.flatnonzero(usable & (cell[:, 0] >= 0) & (block_of[cell[:, 0]] >= 0))
     cells = cell[rows, 0]
-    touched, own = np.unique(block_of[cells], return_inverse=True)
-    adding = csr_array((area[cells], (own, rows)), (len(touched), len(cell)))
+    touched, block = np.unique(block_of[cells], return_inverse=True)
+    adding = csr_array((area[cells], (block, rows)), (len(touched), len(cell)))
     sums = np.stack([adding @ np.nan_to_num(layer) for layer in values])
     return touched, sums, np.stack([adding @ np.isfinite(layer) for layer in values]), cells
