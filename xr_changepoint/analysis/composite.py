@@ -7,34 +7,26 @@ import xarray as xr
 from scipy.special import expit
 
 from xr_changepoint._types import Array
-from xr_changepoint.core import Chains
+from xr_changepoint.core import Chains, Panel
 from xr_changepoint.core.curves import Curves, hats
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.model.effect.composite import superposed
 from xr_changepoint.result import build_result, check_result
-from xr_changepoint.result.input_units import in_input_units
 from xr_changepoint.result.layout import Member, each_member, further_dims
 from xr_changepoint.result.stored import Stored
 from xr_changepoint.result.values import Answer
 
 _MOST_LAGS = 120
-_KEPT_ATTRS = (
-    "steps_per_year",
-    "step_unit",
-    "source_name",
-    "resolution",
-    "pool",
-    "vertical",
-    "pooled_members",
-    "seed",
-    "noise",
+_KEPT_FACTS = (
+    *("steps_per_year", "step_unit", "source_name", "resolution", "recovery_fraction"),
+    *("pool", "vertical", "pooled_members", "seed"),
 )
 
 
 def composite(result: xr.Dataset) -> xr.Dataset:
     """See `Dataset.cpd.composite`."""
-    check_result(result)
+    result = check_result(result)
     if "event" not in further_dims(result):
         raise InputError(
             "A composite needs a result with an `event` dimension. Fit several events, as in "
@@ -42,9 +34,9 @@ def composite(result: xr.Dataset) -> xr.Dataset:
         )
     events = [result.isel(event=index) for index in range(result.sizes["event"])]
     members = list(
-        zip(*([member for _, member in each_member(own)] for own in events), strict=True)
+        zip(*([member for _, member in each_member(one)] for one in events), strict=True)
     )
-    whole = [all(member.valid.any() for member in own) for own in members]
+    whole = [all(member.valid.any() for member in fits) for fits in members]
     if not any(whole):
         raise InputError(
             "Some of these events were not fitted. Leave them out with .isel(event=[...])."
@@ -57,15 +49,16 @@ def composite(result: xr.Dataset) -> xr.Dataset:
         )
     dims, first = further_dims(events[0]), members[0][0]
     shape = [result.sizes[dim] for dim in dims]
-    signal, left = np.stack([_series(own, starts, length) for own in members], axis=1)
+    departures = np.stack([_departures(fits, starts, length) for fits in members])
     coords = {
         name: coord.variable
         for name, coord in events[0].coords.items()
-        if name != "event" and set(coord.dims) <= {*dims, *first.space_dims}
+        if name not in ("event", "cell_lat", "cell_lon")
+        and set(coord.dims) <= {*dims, *first.space_dims}
     }
     lag = ("lag", np.arange(length), {"long_name": f"{first.step_unit}s since the event"})
     observed = xr.DataArray(
-        np.moveaxis(signal + left, -1, 1).reshape(*shape, length, *first.space_shape),
+        np.moveaxis(departures, -1, 1).reshape(*shape, length, *first.space_shape),
         coords | {"lag": lag},
         (*dims, "lag", *first.space_dims),
         attrs={"units": first.units("effect") or "1"},
@@ -74,56 +67,51 @@ def composite(result: xr.Dataset) -> xr.Dataset:
     answers = {}
     for flat, index in enumerate(np.ndindex(field.extra_shape)):
         if whole[flat]:
-            answers[index] = _answer(field, members[flat], starts, left[flat])
-    attrs = {name: result.attrs[name] for name in _KEPT_ATTRS if name in result.attrs}
-    return build_result(field, answers, attrs=attrs | {"composite_of": result["event"].values})
+            answers[index] = _answer(field, members[flat], starts, departures[flat])
+    attrs = {name: result.attrs[name] for name in _KEPT_FACTS if name in result.attrs}
+    attrs |= {"composite_of": result["event"].values, "has_level": False}
+    return build_result(field, answers, attrs=attrs)
 
 
 def _aligned(arrays: list[Array], starts: list[int], length: int) -> Array:
-    return np.stack([own[..., at : at + length] for own, at in zip(arrays, starts, strict=True)])
+    return np.stack([one[..., at : at + length] for one, at in zip(arrays, starts, strict=True)])
 
 
-def _series(members: tuple[Member, ...], starts: list[int], length: int) -> Array:
-    """The mean effect and the mean residual, each (cell, lag), in the effect's units."""
-    first = members[0]
-    scale = first.values("scale")[:, None]
-    left = (first.values("observed") - first.values("fitted")) * scale
-    if first.units("effect") != first.units("mean_shift"):
-        left = left * in_input_units(first).background  # The residuals are log ratios.
-    residuals = _aligned([left] * len(starts), starts, length)
+def _departures(members: tuple[Member, ...], starts: list[int], length: int) -> Array:
+    """(cell, lag) the mean effect plus the mean residual, so that a gap counts as its fit."""
+    residuals = _aligned([member.residuals() for member in members], starts, length)
     count = np.isfinite(residuals).sum(axis=0)
     effect = _aligned([member.values("effect") for member in members], starts, length).mean(axis=0)
-    return np.stack([effect, np.nansum(residuals, axis=0) / np.where(count > 0, count, np.nan)])
+    return effect + np.nansum(residuals, axis=0) / np.where(count > 0, count, np.nan)
 
 
 def _mean_of(parts: list[Stored], starts: list[int], length: int, cells: Array) -> Stored:
     """The events' draws are joint, so averaging them keeps what they share, such as a trend."""
-    count = min(len(own.curves.weights) for own in parts)
+    count = min(len(part.curves.weights) for part in parts)
     weights = [
-        own.curves.weights[:count] @ hats(own.curves.knots, own.curves.n_steps)[at : at + length].T
-        for own, at in zip(parts, starts, strict=True)
+        part.curves.weights[:count]
+        @ hats(part.curves.knots, part.curves.n_steps)[at : at + length].T
+        for part, at in zip(parts, starts, strict=True)
     ]
-    patterns = np.hstack([np.asarray(own.curves.patterns)[cells] for own in parts]) / len(parts)
+    patterns = np.hstack([np.asarray(part.curves.patterns)[cells] for part in parts]) / len(parts)
     curves = Curves(patterns, np.concatenate(weights, axis=1), np.arange(length), length)
-    mean = _aligned([own.mean[cells] for own in parts], starts, length).mean(axis=0)
-    lacking = _aligned([own.lacking[cells] for own in parts], starts, length).mean(axis=0)
+    mean = _aligned([part.mean[cells] for part in parts], starts, length).mean(axis=0)
+    lacking = _aligned([part.lacking[cells] for part in parts], starts, length).mean(axis=0)
     return Stored(curves, mean, lacking / len(parts))
 
 
-def _answer(field: Field, members: tuple[Member, ...], starts: list[int], left: Array) -> Answer:
+def _answer(field: Field, members: tuple[Member, ...], starts: list[int], data: Array) -> Answer:
     space, length = field.space, field.time.n_steps
     valid = members[0].valid[space.source]
     cells, fraction = space.source[valid], members[0].number("recovery_fraction")
-    places = space.places(valid)
-    stored = _mean_of([Stored.of(own, "A composite") for own in members], starts, length, cells)
+    panel = Panel(data[cells], space.places(valid), np.empty((length, 0)))
+    stored = _mean_of([Stored.of(one, "A composite") for one in members], starts, length, cells)
     log_factor = sum(_log_odds(member) for member in members)
-    chance, recovers = float(expit(log_factor)), any(own.recovers for own in members)
-    panel, estimate = superposed(
-        places, stored.curves, stored.measures(fraction), left[cells], chance, recovers, fraction
-    )
-    problems = [line for own in members for line in own.text("convergence_problems").splitlines()]
-    attrs = estimate.attrs | {"response_reason": f"It is the mean of {len(members)} events."}
-    estimate = replace(estimate, attrs=attrs, chains=Chains({}, problems) if problems else None)
+    estimate = superposed(panel, stored.curves, stored.measures(fraction), float(expit(log_factor)))
+    problems = [line for one in members for line in one.text("convergence_problems").splitlines()]
+    lasts = all(member.text("response") == "step" for member in members)
+    attrs = {"response": "step" if lasts else "pulse", "recovery_fraction": fraction}
+    estimate = replace(estimate, attrs=attrs, chains=Chains({}, problems))
     return Answer(panel, estimate, valid, {"log_bayes_factor": log_factor})
 
 

@@ -28,7 +28,9 @@ class Estimate:
 
     #: Probability of a change anywhere, and whether it is enough for dates to be reported.
     probability: float
-    dated: bool
+    dated: bool = True
+    #: The mean step at which the effect begins anywhere.
+    start: float = float("nan")
     #: (N, M + 1) probability that each step is the first affected one; last, of no change.
     onset_probability: Array
     #: (N,) where the sign of the effect is known.
@@ -51,7 +53,7 @@ class Estimate:
     parameters: dict[str, Array] = field(default_factory=dict)
     of_change: tuple[str, ...] = ()
     #: Facts that become attributes of the result, such as ``response`` and ``dates_model``.
-    attrs: dict[str, str | int | float]
+    attrs: dict[str, str | int | float] = field(default_factory=dict)
 
     #: (3,) degrees per step, in ``"lat"`` and ``"lon"``.
     front_speeds: dict[str, Array] = field(default_factory=dict)

@@ -7,8 +7,6 @@ import numpy as np
 from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
 
-#: The share at each end that a central onset leaves out.
-_TRIMMED = 0.1
 # Places handled at once, so that temporary copies stay small beside the draws themselves.
 _BLOCK = 8192
 #: Enough to know a typical Monte Carlo error to a tenth of itself.
@@ -87,15 +85,15 @@ def mode_and_interval(probability: Array) -> Array:
     return np.stack([mode, np.minimum(lower, mode), np.maximum(upper, mode)])
 
 
-def onset_and_interval(probability: Array, central: Array | bool) -> Array:
-    """`mode_and_interval` of onsets, whose last column is no change.
+def onset_and_interval(probability: Array) -> Array:
+    """Each row's onset and its equal-tailed interval, as (3, row); the last column is no change.
 
-    Rows that are `central` get the trimmed mean of their dates in place of the likeliest date. A
-    gradual rise has a wide distribution of onsets, whose mode jumps about.
+    The onset is the median given a change, if a change is more likely than not. A gradual rise has
+    a wide distribution of onsets, whose mode jumps about. A row that is NaN stays so.
     """
-    out = mode_and_interval(probability)
-    rows = np.flatnonzero(central & (out[0] < probability.shape[1] - 1))
-    cumulative = probability[rows, :-1].cumsum(axis=1, dtype=float)
-    kept = np.clip(cumulative / cumulative[:, -1:], _TRIMMED, 1 - _TRIMMED)
-    out[0, rows] = np.round((1 - _TRIMMED - kept).sum(axis=1) / (1 - 2 * _TRIMMED))
-    return np.stack([out[0], np.minimum(out[1], out[0]), np.maximum(out[2], out[0])])
+    cumulative = probability.cumsum(axis=1, dtype=float)
+    cumulative /= cumulative[:, -1:]
+    change = cumulative[:, -2:-1]
+    levels = np.where(change > 0.5, change / 2, 1), LOWER, UPPER
+    found = np.stack([(cumulative[:, :-1] < level).sum(axis=1) for level in levels])
+    return np.where(np.isnan(change.T), np.nan, found)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xr_changepoint.labels import Field
 
-CONVENTIONS = "CF-1.10"
+CONVENTIONS = "CF-1.11"
 
 #: Attributes that name other variables, which a DataArray leaves behind in its file.
 _POINTERS = (

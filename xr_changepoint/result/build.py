@@ -8,27 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.core import Estimate
 from xr_changepoint.labels import Field
-from xr_changepoint.prepare.provenance.record import Record, read_record
-from xr_changepoint.result import values
-from xr_changepoint.result.attributes import flat_attributes, per, size_units
-from xr_changepoint.result.finish import check_names, finish_result, physical_scale
-from xr_changepoint.result.maps import (
-    Coarse,
-    Index,
-    from_blocks,
-    from_cells,
-    gather,
-    in_like_chunks,
-    joined,
-    series_on_cells,
-)
+from xr_changepoint.prepare import read_record
+from xr_changepoint.result import maps, values
+from xr_changepoint.result.attributes import covariate_units, facts_of_data, per
+from xr_changepoint.result.finish import check_names, finish_result
+from xr_changepoint.result.maps import Coarse, Index
 from xr_changepoint.result.values import Answer
 from xr_changepoint.result.variables import PLACE, VARIABLES, with_ends
 
-# Kept as variables even where members agree, so that code need not ask whether they do.
-_MEMBER_FACTS = ("converged", "dic", "response")
 # These get a coordinate, so that a join can pad the fits that have fewer.
 _NUMBERED = (
     *("chain", "draw", "joint_draw", "effect_pattern", "effect_knot"),
@@ -53,174 +41,94 @@ def build_result(
     own win. With `coarse` the answers are over blocks, and the result is lazy.
     """
     check_names(field)
-    record, estimates = read_record(field.data), {i: one.estimate for i, one in answers.items()}
-    plain, field = field, field if events is None else _with_events(field, events)
-    members = {index: _values(field, answer, coarse) for index, answer in answers.items()}
-    names = _add_parameters(members, estimates)
-    arrays = joined(field, members, {index: answer.valid for index, answer in answers.items()})
-    maps = {name: arrays.pop(name) for name in list(arrays) if PLACE in VARIABLES[name].dims}
-    if coarse is None:
-        variables = from_cells(field, maps)
-    else:
-        gradual = gather(field, {i: values.is_gradual(one) for i, one in estimates.items()})
-        variables = from_blocks(
-            field, maps, coarse, physical_scale(plain, record).variable, gradual
-        )
-    variables |= _shared(plain, record, answers, variables, coarse)
+    first = next(iter(answers.values()))
+    drawn = [one.estimate.parameters for one in answers.values() if one.paper]
+    names = list(dict.fromkeys(name for parameters in drawn for name in parameters))
+    variables = _of_events(_with_events(field, events), answers, names, coarse)
+    if events is not None:
+        variables["effect_of_all_events"] = variables["effect"].sum("event", min_count=1)
+    variables |= _series(field, answers, coarse)
     variables |= {} if control_noise is None else {"control_noise": control_noise}
-    dated = gather(field, {index: one.dated for index, one in estimates.items()}) == 1
-    variables |= _undated(variables, xr.Variable(field.extra_dims, dated), field.time.n_steps)
-    for name, array in arrays.items():
-        variables[name] = xr.Variable((*field.extra_dims, *VARIABLES[name].dims), array)
+    # netCDF cannot hold an empty dimension, and zeros span nothing.
+    regressors = first.panel.regressors.T if first.panel.regressors.size else 0.0
+    shape = max(first.panel.regressors.shape[1], 1), field.time.n_steps
+    variables["regressors"] = xr.Variable(("regressor", field.time.dim), np.full(shape, regressors))
 
-    coords = {
-        "parameter": np.array(names, object),
-        "statistic": np.array(values.STATISTICS, object),
-    }
-    sizes = {dim: size for variable in variables.values() for dim, size in variable.sizes.items()}
-    coords |= {dim: np.arange(sizes[dim]) for dim in _NUMBERED if dim in sizes}
+    labels = {"parameter": names, "statistic": values.STATISTICS} if names else {}
     if covariates:
-        size = size_units(field, record)
-        units = [
-            per(size, "unit" if given in ("", "1") else given) for given in covariates.values()
-        ]
-        variables["covariate_effect_units"] = xr.Variable("covariate", np.array(units, object))
-        coords["covariate"] = np.array(list(covariates), object)
+        size = facts_of_data(field, read_record(field.data))["size_units"]
+        divisors = ["unit" if given in ("", "1") else given for given in covariates.values()]
+        units = np.array([per(size, divisor) for divisor in divisors], object)
+        variables["covariate_effect_units"] = xr.Variable("covariate", units)
+        labels["covariate"] = list(covariates)
         for name in with_ends("covariate_effect"):
-            variables[name].attrs["units"] = "; ".join(dict.fromkeys(units))
-    facts, shared = _facts(field, estimates)
-    drifts = {"drifts": int(next(iter(answers.values())).panel.drifts)}
-    if coarse is not None:
-        variables = in_like_chunks(variables)
-    return finish_result(
-        xr.Dataset(variables | facts, coords), field, {**drifts, **(attrs or {}), **shared}
-    )
+            variables[name].attrs = covariate_units(size, divisors)
+    facts = {index: values.facts_of(answer, field) for index, answer in answers.items()}
+    shared = {name: next(iter(facts.values())).get(name) for name in ("model", "seed")}
+    result = finish_result(variables, field, shared | dict(attrs or {}), facts, events)
+    coords = {dim: np.array(column, object) for dim, column in labels.items()}
+    coords |= {dim: np.arange(result.sizes[dim]) for dim in _NUMBERED if dim in result.dims}
+    result = result.assign_coords({d: (d, one, {"long_name": d}) for d, one in coords.items()})
+    return result if coarse is None else maps.in_like_chunks(result)
 
 
-def _with_events(field: Field, events: list[str]) -> Field:
-    labels = xr.Variable("event", np.array(events, object))
+def _with_events(field: Field, events: list[str] | None) -> Field:
+    if events is None:
+        return field
+    labels = np.array(events, object)
     return replace(
         field,
-        data=field.data.expand_dims(event=labels.values),
+        data=field.data.expand_dims(event=labels),
         extra_dims=("event", *field.extra_dims),
         coords=field.coords.assign_coords(event=labels),
     )
 
 
-def _shared(
-    field: Field,
-    record: Record | None,
-    answers: Mapping[Index, Answer],
-    of_events: dict[str, xr.Variable],
-    coarse: Coarse | None,
+def _of_events(
+    field: Field, answers: Mapping[Index, Answer], parameters: list[str], coarse: Coarse | None
 ) -> dict[str, xr.Variable]:
-    """The variables that are the same for every event, of a `field` without that dimension."""
-    signal, out = of_events["signal"], {"scale": physical_scale(field, record).variable}
-    if several := len(next(iter(answers))) > len(field.extra_dims):
-        out["effect_of_all_events"] = of_events["effect"].sum("event", min_count=1)
+    """The variables that each event has."""
+    members: dict[Index, dict[str, Array]] = {}
+    for index, answer in answers.items():
+        members[index] = values.parameters_of(answer.estimate, parameters) if parameters else {}
+        for name, value in values.values_of(answer, field).items():
+            split = VARIABLES[name].interval
+            members[index] |= zip(with_ends(name), value, strict=True) if split else {name: value}
+    arrays = maps.joined(field, members, {index: one.valid for index, one in answers.items()})
+    placed = {name: arrays.pop(name) for name in list(arrays) if PLACE in VARIABLES[name].dims}
+    out = maps.from_blocks(field, placed, coarse) if coarse else maps.from_cells(field, placed)
+    dated = maps.gather(field, {index: one.dated for index, one in answers.items()}) == 1
+    for name in ("tau", "tau_upper"):
+        kept = xr.Variable(field.extra_dims, dated) | out[name].isnull()
+        out[name] = out[name].where(kept, field.time.n_steps)
+    return out | {
+        name: xr.Variable((*field.extra_dims, *VARIABLES[name].dims), array)
+        for name, array in arrays.items()
+    }
+
+
+def _series(
+    field: Field, answers: Mapping[Index, Answer], coarse: Coarse | None
+) -> dict[str, xr.Variable]:
+    """The anomalies and their background, which are the same for every event."""
+    record, members = read_record(field.data), {}
+    further = slice(len(next(iter(answers))) - len(field.extra_dims), None)
+    for index, answer in answers.items():
+        members.setdefault(index[further], []).append(answer)
+    valid = {index: events[0].valid for index, events in members.items()}
     if coarse is None:
-        members: dict[Index, list[Answer]] = {}
-        for index, answer in answers.items():
-            members.setdefault(index[several:], []).append(answer)
-        # Values that never passed through preprocess can vary little beside their level.
-        precision = float if record is None else np.float32
-        valid = {index: own[0].valid for index, own in members.items()}
         series = {
-            index: values.series_of(own, field.values(index)[valid[index]], precision)
-            for index, own in members.items()
+            index: values.series_of(events) | {"observed": field.values(index)[valid[index]].T}
+            for index, events in members.items()
         }
-        out |= from_cells(field, joined(field, series, valid))
-    else:
-        logged = record is not None and record.transform == "log" and record.removed is not None
-        scale = out["scale"] if logged else None
-        total = signal.sum("event", min_count=1) if several else signal
-        out |= series_on_cells(field, total, scale, coarse)
-    if record is None:
-        out["removed"] = xr.zeros_like(out["whitened"])
-    elif record.removed is not None:
-        out["removed"] = replace(field, data=record.removed).regular().variable.copy()
-    regressors = next(iter(answers.values())).panel.regressors
-    if not regressors.size:  # netCDF cannot hold an empty dimension, and zeros span nothing.
-        regressors = np.zeros((field.time.n_steps, 1))
-    return out | {"regressors": xr.Variable(("regressor", field.time.dim), regressors.T)}
-
-
-def _values(field: Field, answer: Answer, coarse: Coarse | None) -> dict[str, Array]:
-    """One fit's variables, with each interval as three of them."""
-    found = values.values_of(answer, field, None if coarse is None else coarse.most_draws)
-    found["signal"] = answer.estimate.signal.T
-    if coarse is None:
-        found["signal"] = (found["signal"] / answer.panel.scale).astype(np.float32)
-    out: dict[str, Array] = {}
-    for name, value in found.items():
-        out |= (
-            zip(with_ends(name), value, strict=True)
-            if VARIABLES[name].interval
-            else [(name, value)]
-        )
-    return out
-
-
-def _add_parameters(
-    members: dict[Index, dict[str, Array]], estimates: Mapping[Index, Estimate]
-) -> list[str]:
-    """Give each member a row for every member's parameters; returns their names."""
-    found = {index: values.parameters_of(estimate) for index, estimate in estimates.items()}
-    names = list(dict.fromkeys(name for parameters in found.values() for name in parameters))
-    for index, parameters in found.items():
-        absent = [np.full_like(part, np.nan) for part in parameters["any_change"]]
-        table, draws = zip(*(parameters.get(name, absent) for name in names), strict=True)
-        members[index] |= {"parameters": np.stack(table), "parameter_draws": np.stack(draws)}
-    return names
-
-
-def _undated(
-    variables: dict[str, xr.Variable], dated: xr.Variable, n_steps: int
-) -> dict[str, xr.Variable]:
-    """The times, blanked for an event that was not found."""
-    if dated.all():
-        return {}
-    out = {
-        n: variables[n].where(dated | variables[n].isnull(), n_steps) for n in ("tau", "tau_upper")
+        return maps.from_cells(field, maps.joined(field, series, valid))
+    signals = {
+        index: {"effect": sum(one.estimate.signal for one in events).T}
+        for index, events in members.items()
     }
-    return out | {n: v.where(dated) for n, v in variables.items() if VARIABLES[n].needs_finding}
-
-
-def _attributes(estimate: Estimate) -> dict[str, Any]:
-    problems = [] if estimate.chains is None else estimate.chains.problems
-    chains, draws = values.draws_shape(estimate)
-    return flat_attributes(estimate.attrs | {"model_reason": estimate.reason or None}) | {
-        "chains": chains,
-        "draws": draws,
-        "converged": int(not problems),
-        "convergence_problems": "\n".join(problems),
-    }
-
-
-def _facts(
-    field: Field, estimates: Mapping[Index, Estimate]
-) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
-    """The facts that need a variable because members can differ, and the flat attributes."""
-    own = {index: _attributes(estimate) for index, estimate in estimates.items()}
-    variables, attrs = {}, {}
-    for name in dict.fromkeys(name for facts in own.values() for name in facts):
-        values = {index: facts[name] for index, facts in own.items() if name in facts}
-        distinct = list(dict.fromkeys(values.values()))
-        agree = len(distinct) == 1 and len(values) == len(own)
-        is_text = any(isinstance(value, str) for value in distinct)
-        if len(distinct) == 1:
-            attrs[name] = distinct[0]
-        elif is_text:
-            attrs[name] = "mixed"
-        if field.extra_dims and (name in _MEMBER_FACTS or not agree):
-            column = np.full(
-                field.extra_shape, "" if is_text else np.nan, object if is_text else float
-            )
-            for index, value in values.items():
-                column[index] = str(value) if is_text else value
-            variables[name] = xr.Variable(field.extra_dims, column)
-    attrs["converged"] = min(facts["converged"] for facts in own.values())
-    if all("dic" in facts for facts in own.values()):
-        # The members are independent, so their deviances add.
-        attrs["dic"] = sum(facts["dic"] for facts in own.values())
-    return variables, attrs
+    cells = {index[further]: usable for index, usable in coarse.cells.items()}
+    coarse = replace(coarse, cells=cells)
+    signal = maps.from_blocks(field, maps.joined(field, signals, valid), coarse)
+    logged = record is not None and record.transform == "log" and record.removed is not None
+    data = field.regular().variable
+    return maps.series_on_cells(data, signal["effect"], field.time.dim, logged, coarse)

@@ -1,72 +1,99 @@
 """Reading a result back: which dimension is which, and its values as plain arrays.
 
-The layout is deduced from the variables and not kept in attributes, so that it survives
-``.sel``, ``.rename``, ``.transpose`` and saving. `reshaped` deals with joins and masks.
+The layout is deduced from the coordinates and not kept in attributes, so that it survives
+``.sel``, ``.rename``, ``.transpose``, joins and saving.
 """
 
 from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
-from xr_changepoint.result.facts import FACTS, distinct_facts, read_facts
-from xr_changepoint.result.reshaped import CUT_IN_TIME, lost_in_join, one_fit, space_dims, time_dim
-
-FORMAT_VERSION = 3
+from xr_changepoint.labels.discover import AXIS_MARK
+from xr_changepoint.model.noise import local_noise
+from xr_changepoint.result import whole
+from xr_changepoint.result.joins import distinct_facts, one_fit, space_dims
+from xr_changepoint.result.onsets import lookup_table
+from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS
 
 _ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
+_CUT_IN_TIME = (
+    "This result was cut or reordered in time, so `tau` no longer counts its steps. "
+    "Use the whole result; to zoom a plot, set the limits of its axes."
+)
+_REMEDIES = dict.fromkeys(("p_change", "p_onset"), 'use `.cpd.fit()` or `scan(method="bayes")`')
+_REMEDIES |= dict.fromkeys(
+    ("mean_shift", "slope", "shift_draws", "slope_draws", "parameters", "parameter_draws"),
+    'only the paper\'s model has it: use `.cpd.fit(model="paper")`',
+)
 
 
-def check_result(result: xr.Dataset) -> None:
-    """Raise `InputError` unless `result` is a result in a format that this version reads."""
-    texts = distinct_facts(result)
-    versions = [result.attrs]
-    if texts and result[FACTS].attrs:
-        # A merge may have put another Dataset's global attributes in place of the result's.
-        versions += [read_facts(text)["attrs"] for text in texts]
-    version = next((a["format_version"] for a in versions if "format_version" in a), None)
-    if isinstance(version, int | float | np.number) and version > FORMAT_VERSION:
+def check_result(result: xr.Dataset) -> xr.Dataset:
+    """`result` in the current format; `InputError` if it is none that this version reads."""
+    each = distinct_facts(result) if SETTINGS in result else []
+    version = max(facts.get("format_version", 0) for facts in [result.attrs, *each])
+    if version > FORMAT_VERSION:
         raise InputError(
             f"This result has format_version {version}, and this xr-changepoint reads up to "
             f"{FORMAT_VERSION}. Upgrade with `pip install --upgrade xr-changepoint`."
         )
-    missing = [name for name in _ESSENTIAL if name not in result.variables]
-    if missing or version is None:
-        lacks = ", ".join(missing) if missing else "the attribute format_version"
+    needed = (*_ESSENTIAL, SETTINGS) if version == FORMAT_VERSION else _ESSENTIAL
+    if missing := [name for name in needed if name not in result]:
         raise InputError(
-            f"This Dataset is not a whole result: it lacks {lacks}. Pass what `.cpd.fit()` or "
-            "`.cpd.scan()` returned, with all its variables and attributes."
+            f"This Dataset is not a whole result: it lacks {', '.join(missing)}. Pass what "
+            "`.cpd.fit()` or `.cpd.scan()` returned, with all its variables and coordinates."
         )
     steps = result["step_number"].variable.transpose(..., time_dim(result)).values
-    # A join or a mask pads with NaN.
-    rows = np.unique(np.nan_to_num(steps.reshape(-1, steps.shape[-1]), nan=-1), axis=0)
-    if any(not np.array_equal(row[row >= 0], np.arange((row >= 0).sum())) for row in rows):
-        raise InputError(CUT_IN_TIME)
-    lengths = {read_facts(text)["attrs"]["n_steps"] for text in texts}
-    lengths = lengths or {result.attrs.get("n_steps", steps.shape[-1])}
-    if not set((rows >= 0).sum(axis=1).tolist()) <= {0, *lengths}:
-        raise InputError(CUT_IN_TIME)
+    if SETTINGS not in result:
+        from xr_changepoint.result.upgrade import upgrade  # It reads results with this module.
+
+        result = upgrade(result)
+        each = distinct_facts(result)
+    lengths = {0, *(facts["n_steps"] for facts in each)}
+    # A join pads with NaN.
+    for row in np.unique(np.nan_to_num(steps.reshape(-1, steps.shape[-1]), nan=-1), axis=0):
+        row = row[row >= 0]
+        if len(row) not in lengths or not np.array_equal(row, np.arange(len(row))):
+            blank = (row == 0).sum() > 1
+            raise whole.partly_written("step_number") if blank else InputError(_CUT_IN_TIME)
+    return result
+
+
+def time_dim(result: xr.Dataset) -> Hashable:
+    """The dimension of the steps."""
+    steps = result["step_number"].dims
+    if dims := [dim for dim in steps if dim not in result["tau"].dims]:
+        return dims[0]
+    if any(result[dim].attrs.get(AXIS_MARK) == "time" for dim in steps):
+        raise InputError(
+            "This result was masked or joined along time, which leaves it no one estimate for "
+            "each place. Use a mask without time, such as mask.any('time'), and join results "
+            "along a new dimension."
+        )
+    raise InputError(_CUT_IN_TIME)
 
 
 def further_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions, such as member or level, along which the fits are independent."""
+    result = check_result(result)
     places = space_dims(result)
-    dims = tuple(dim for dim in result["tau"].dims if dim not in places)
-    joined = {dim for dim in dims if dim in result["cell_area"].dims}
-    if "parameters" in result and not joined <= set(result["parameters"].dims):
-        raise lost_in_join()
-    return dims
+    return tuple(dim for dim in result["tau"].dims if dim not in places)
 
 
 def each_member(result: xr.Dataset) -> Iterator[tuple[str, "Member"]]:
     """Every independent fit of a result in C order, with a label such as ``"level=50"``."""
-    check_result(result)
+    result = check_result(result)
+    if len({facts["effect_units"] for facts in distinct_facts(result)}) > 1:
+        warn_caller(
+            "These results differ in units, and a joined variable is labelled with the first "
+            "one's. Select one result before reading sizes from a variable or a regional mean."
+        )
     dims = further_dims(result)
-    _warn_of_mixed_attributes(result, dims)
     for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
         where = dict(zip(dims, index, strict=True))
         label = ", ".join(f"{dim}={_shown(result[dim].values[i])}" for dim, i in where.items())
@@ -77,20 +104,6 @@ def _shown(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
 
 
-def _warn_of_mixed_attributes(result: xr.Dataset, dims: tuple[Hashable, ...]) -> None:
-    texts = distinct_facts(result)
-    if len({str(read_facts(text)["units"].get("mean_shift")) for text in texts}) > 1:
-        warn_caller(
-            "These results differ in units, and a joined variable is labelled with the first "
-            "one's. Select one result before reading sizes from a variable or a regional mean."
-        )
-    if not texts and any(dim in result["step_number"].dims for dim in dims):
-        warn_caller(
-            "These results were saved in format 1, so after a join each is described by the first "
-            "one's attributes, such as its convergence and units. Summarise each on its own."
-        )
-
-
 class Member:
     """One fit or scan, with its places flattened.
 
@@ -98,26 +111,30 @@ class Member:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
-        check_result(result)
+        result = check_result(result)
         dims = further_dims(result)
-        several = [dim for dim in dims if result.sizes[dim] > 1]
-        if several:
+        if several := [dim for dim in dims if result.sizes[dim] > 1]:
             choice = ", ".join(f"{dim}=0" for dim in several)
             raise InputError(
                 f"This result holds one fit for each {' and '.join(map(str, several))}. Choose "
                 f"one first with .sel or .isel, for example result.isel({choice})."
             )
-        self.data = result = one_fit(result.isel(dict.fromkeys(dims, 0)))
-        self.space_dims = result["cell_area"].dims
-        self.space_shape = result["cell_area"].shape
-        self.time_dim = result["step_number"].dims[0]
-        self.n_steps: int = result.sizes[self.time_dim]
-        self.step_unit = str(result.attrs.get("step_unit", "step"))
+        result = result.isel(dict.fromkeys(dims, 0))
+        self.space_dims, self.space_shape = result["cell_area"].dims, result["cell_area"].shape
+        tau, size = (result.get(name, result["tau"]).variable for name in ("tau", "peak"))
+        tau = tau.transpose(*self.space_dims).compute()
+        valid = (tau.notnull() | size.notnull()).compute()
+        self.data, self._facts = one_fit(result, valid)
+        self.time_dim = self.data["step_number"].dims[0]
+        self.n_steps: int = self.data.sizes[self.time_dim]
+        self.model, self.step_unit = self.text("model"), self.text("step_unit") or "step"
+        self.steps_per_year = float(np.nan_to_num(self.number("steps_per_year"), nan=12.0))
+        self.tau, self.valid = tau.values.ravel(), valid.values.ravel()
+        self.found = self.tau < self.n_steps
         self.lat, self.lon = self.values("cell_lat"), self.values("cell_lon")
         self.area = self.values("cell_area")
-        self.tau = self.values("tau")
-        self.valid = ~np.isnan(self.tau)
-        self.found = self.tau < self.n_steps
+        whole.check_fit(self, masked=bool(result.get("p_any_change", tau).dims))
+        self.area = np.nan_to_num(self.area)
 
     def __contains__(self, name: str) -> bool:
         return name in self.data.variables
@@ -125,56 +142,87 @@ class Member:
     def require(self, name: str, purpose: str) -> None:
         """Raise `InputError` unless the result has the variable that `purpose` needs."""
         if name not in self:
-            remedy = "use `.cpd.fit()`, not a scan"
-            if name in ("p_change", "p_onset"):
-                remedy = 'use `.cpd.fit()` or `.cpd.scan(method="bayes")`'
+            remedy = _REMEDIES.get(name, "use `.cpd.fit()`, not a scan, and keep its variables")
             raise InputError(f"{purpose} needs `{name}`, which this result lacks; {remedy}.")
 
     def values(self, name: str) -> Array:
         """A variable as (cell,), or as (cell, other) if it has a further dimension."""
         variable = self.data[name].variable.transpose(*self.space_dims, ...)
         # In one order, so that sums over a reopened result round as those over a fresh one.
-        return np.ascontiguousarray(variable).reshape(-1, *variable.shape[len(self.space_dims) :])
+        values = np.ascontiguousarray(variable).reshape(-1, *variable.shape[len(self.space_dims) :])
+        whole.check_values(self, name, values)
+        return values
+
+    def steps(self, name: str) -> Array:
+        """(cell,) a variable of dates as numbers of steps; NaN where it is blank."""
+        stamps = pd.Index(lookup_table(self.data[self.time_dim].values)[:-1])
+        steps = stamps.get_indexer(pd.Index(self.values(name), stamps.dtype))
+        return np.where(steps < 0, np.nan, steps)
+
+    def on_time_axis(self, values: Array, result: xr.Dataset) -> Array:
+        """(..., step) values padded with NaN, if `result` joins this fit to ones of other spans."""
+        if self.n_steps == result.sizes[self.time_dim]:
+            return values
+        steps = self.data.indexes[self.time_dim].get_indexer(result.indexes[self.time_dim])
+        return np.where(steps < 0, np.nan, values[..., steps])
 
     @property
     def p_change(self) -> Array:
-        """The probability of a change; NaN after a scan by BIC, which has none."""
+        """The probability of a change; NaN after a scan that gives none."""
         return self.values("p_change") if "p_change" in self else np.full(self.tau.size, np.nan)
 
     @cached_property
-    def recovers(self) -> bool:
-        """Whether the change dies away, so that its size is a peak and it has a recovery.
-
-        Among several fits, those that last have ``recovery`` too, but blank at dated places.
-        """
-        if "recovery" not in self:
-            return False
-        return not (self.found.any() and np.isnan(self.values("recovery")).all())
+    def unknown(self) -> Array:
+        """(cell,) the fitted places that have no data from the `start` on."""
+        after = self.values("observed")[:, self.start :]
+        return self.valid & (np.isnan(self.tau) | np.isnan(after).all(axis=1))
 
     @property
-    def has_chains(self) -> bool:
-        """Whether its draws come from Markov chains, as in every fit of format 1."""
-        return "parameters" in self and self.text("dates_model") != "free"
+    def all_events(self) -> Array:
+        """(cell, step) the effect of every event that was fitted with this one, itself included."""
+        return self.values("effect_of_all_events" if "effect_of_all_events" in self else "effect")
 
-    def fact(self, name: str) -> object:
-        """A fact about this fit: its own variable, else the attribute, else None."""
-        if name not in self:
-            return self.data.attrs.get(name)
-        # A mask leaves a copy at each place that it keeps.
-        copies = self.data[name].values.ravel().tolist()
-        return next((value for value in copies if value == value), copies[0])
+    def residuals(self, whitened: bool = False) -> Array:
+        """(cell, step) the data less their fit, or else standard normal if the noise is red."""
+        if whitened and "whitened" in self:
+            return self.values("whitened")
+        observed, fit = self.values("observed"), self.values("background") + self.all_events
+        if not whitened:
+            return observed - fit
+        if self.text("transform") == "log" and self.number("has_level"):
+            left = np.log(observed / np.where(fit > 0, fit, np.nan))
+            count = np.maximum(np.isfinite(left).sum(axis=1, keepdims=True), 1)
+            return local_noise.whitened(left - np.nansum(left, axis=1, keepdims=True) / count)
+        return local_noise.whitened(observed - fit)
+
+    def _fact(self, name: str) -> object:
+        if name in self.data.data_vars:
+            return self.data[name].values.item()
+        return self._facts.get(name, self.data.attrs.get(name) if name == "history" else None)
 
     def number(self, name: str) -> float:
-        """A numeric `fact`, NaN if absent."""
-        value = self.fact(name)
-        return float(value) if isinstance(value, int | float | np.number) else np.nan
+        """A fact of this fit, or a variable that is one number; NaN if absent."""
+        value = self._fact(name)
+        return float(value) if isinstance(value, int | float) else np.nan
 
     def text(self, name: str) -> str:
-        """A `fact` as text, empty if absent."""
-        value = self.fact(name)
-        if isinstance(value, bytes):
-            return value.decode()
+        """A fact as text, empty if absent."""
+        value = self._fact(name)
         return "" if value is None or value != value else str(value)
+
+    @cached_property
+    def start(self) -> int:
+        """The end of quiet time: the event's date, or the change's start if that is sooner."""
+        step, began = self.number("event_step"), np.floor(self.number("start"))
+        if self.number("baseline_estimated") == 0 and not self.found.any() and np.isfinite(step):
+            began = step
+        return int(np.clip(np.nan_to_num(np.fmin(step, began)), 0, self.n_steps - 1))
+
+    @property
+    def event_steps(self) -> list[int]:
+        """The step of every event that was fitted with this one, itself included."""
+        steps = self.text("event_steps") or self.text("event_step")
+        return [int(float(step)) for step in steps.split(",") if step]
 
     def units(self, name: str) -> str:
         """The units of a variable in words fit for a label; empty for a pure number."""
@@ -192,7 +240,7 @@ class Member:
         return dict(zip(map(str, row["statistic"].values), map(float, row.values), strict=True))
 
     def draws(self, name: str) -> Array:
-        """The joint draws of a field, (cell, draw), without the padding between members."""
+        """(cell, draw) the paper's "shift" or "slope", without the padding between members."""
         count = self.number("n_joint_draws")  # NaN for a member with no usable place.
         return self.values(f"{name}_draws")[:, : None if np.isnan(count) else int(count)]
 

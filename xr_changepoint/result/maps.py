@@ -21,9 +21,6 @@ from xr_changepoint.result.variables import PLACE, TIME, VARIABLES, with_ends
 
 Index = tuple[int, ...]
 
-#: The most that the joint draws of all fields take up on a large grid.
-_DRAW_BYTES = 256 * 2**20
-
 
 @dataclass(frozen=True)
 class Coarse:
@@ -34,10 +31,6 @@ class Coarse:
     cells: Mapping[Index, Array]
     #: From some cells' (cell, M) data and signal, their fit and their whitened residuals.
     fit_cells: Callable[[Array, Array], tuple[Array, Array]]
-
-    @property
-    def most_draws(self) -> int:
-        return max(_DRAW_BYTES // (20 * len(self.blocks.block_of) * len(self.cells)), 40)
 
 
 def gather(field: Field, parts: Mapping[Index, Any]) -> Array:
@@ -86,24 +79,10 @@ def from_cells(field: Field, values: dict[str, Array]) -> dict[str, xr.Variable]
     return {n: field.restore(v, leading=_leading(field, n)).variable for n, v in values.items()}
 
 
-def from_blocks(
-    field: Field,
-    values: dict[str, Array],
-    coarse: Coarse,
-    scale: xr.Variable,
-    gradual: Array,
-) -> dict[str, xr.Variable]:
-    """Values at each block, lazily on the input's cells. ``signal`` comes in physical units.
-
-    `gradual` says of each member whether its onsets are read off a free-form effect.
-    """
+def from_blocks(field: Field, values: dict[str, Array], coarse: Coarse) -> dict[str, xr.Variable]:
+    """Values at each block, lazily on the input's cells. Only the default is fitted on blocks."""
     usable = np.nan_to_num(gather(field, coarse.cells)) > 0
     onto = spread.Spreader(field, coarse.blocks, usable)
-    ways: dict[str, Callable[..., Array]] = {
-        "mean": spread.mixed,
-        "vote": _flag,
-        "nearest": spread.nearest,
-    }
     arrays = {}
     for name, value in values.items():
         if name in arrays:  # The end of an interval.
@@ -111,11 +90,10 @@ def from_blocks(
         row, names = VARIABLES[name], with_ends(name)
         if row.on_blocks == "onset":
             for rank, end in enumerate(names):
-                how = partial(_onset, rank)
-                arrays[end] = onto(how, values["p_onset"], gradual, shape=value.shape[:-1])
+                arrays[end] = onto(partial(_onset, rank), values["p_onset"], shape=value.shape[:-1])
             continue
-        arrays[name] = onto(ways[row.on_blocks], value)
-        if row.interval:
+        arrays[name] = onto(_vote if row.on_blocks == "vote" else spread.mixed, value)
+        if names[1] in values:
             for side, end in zip((-1, 1), names[1:], strict=True):
                 arrays[end] = onto(partial(spread.bound, side), value, values[end])
     dims = _leading(field, "p_onset")
@@ -124,66 +102,58 @@ def from_blocks(
     for name, array in arrays.items():
         variable = xr.Variable((*_leading(field, name), *field.space.dims), array)
         out[name] = variable.set_dims({**single, **variable.sizes})
-    out["signal"] = (out["signal"] / scale.astype(np.float32)).transpose(*out["signal"].dims)
-    out["significant"] = out["significant"] * (out["peak_lower"] * out["peak_upper"] > 0)
+    if "significant" in out:
+        out["significant"] = out["significant"] * (out["peak_lower"] * out["peak_upper"] > 0)
     return out
 
 
-def in_like_chunks(variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """The lazy variables in the map's even chunks, as Zarr and `xarray.map_blocks` need them."""
-    chunks = variables["tau"].chunksizes
-    return {
-        name: one
-        if one.chunks is None
-        else one.chunk({dim: chunks.get(dim, -1) for dim in one.dims})
-        for name, one in variables.items()
-    }
-
-
-def _onset(row: int, weights: csr_array, onsets: Array, gradual: Array) -> Array:
+def _onset(row: int, weights: csr_array, onsets: Array) -> Array:
     changes = np.moveaxis(spread.mixed(weights, onsets), -2, -1)
-    flat = np.nan_to_num(changes.reshape(-1, changes.shape[-1]))
+    flat = changes.reshape(-1, changes.shape[-1])
     probability = np.hstack([flat, np.maximum(1 - flat.sum(axis=1, keepdims=True), 0)])
-    central = np.repeat(gradual.ravel() == 1, changes.shape[-2])
-    return onset_and_interval(probability, central)[row].reshape(changes.shape[:-1])
+    return onset_and_interval(probability)[row].reshape(changes.shape[:-1])
 
 
-def _flag(weights: csr_array, flags: Array) -> Array:
+def _vote(weights: csr_array, flags: Array) -> Array:
     share = spread.mixed(weights, flags)
     return np.where(np.isnan(share), np.nan, share > 0.5)
 
 
 def series_on_cells(
-    field: Field, signal: xr.Variable, log_scale: xr.Variable | None, coarse: Coarse
+    data: xr.Variable, signal: xr.Variable, dim: str, logged: bool, coarse: Coarse
 ) -> dict[str, xr.Variable]:
-    """Each cell's data, their fit about its own background, and their whitened residuals.
+    """Each cell's anomalies, and its own background under the `signal` of all events."""
+    fit_cells = coarse.fit_cells
 
-    `signal` is that of all events. `log_scale` is the anomalies' scale, if a log is to be undone.
-    """
-    dim, fit_cells = field.time.dim, coarse.fit_cells
-
-    def split(values: Array, change: Array, scale: Array | None = None) -> tuple[Array, ...]:
+    def split(values: Array, change: Array) -> tuple[Array, Array]:
         values, change = np.broadcast_arrays(values, change)
         flat = clean(values.reshape(-1, values.shape[-1]), warn=False)
         change = change.reshape(flat.shape)
         flat[np.isnan(change)] = np.nan
-        fit, white = fit_cells(flat, change)
-        expected = fit - change
-        if scale is not None:
-            scale = np.broadcast_to(scale, values.shape[:-1]).reshape(-1, 1)
-            expected += smearing((flat - fit) * scale) / scale
-        parts = flat, fit, expected, white.astype(np.float32)
-        return tuple(part.reshape(values.shape) for part in parts)
+        fit = fit_cells(flat, change)[0]
+        expected = fit - change + (smearing(flat - fit) if logged else 0)
+        return flat.reshape(values.shape), expected.reshape(values.shape)
 
     parts = xr.apply_ufunc(
         split,
-        in_chunks(field.regular().variable, dim),
+        in_chunks(data, dim),
         signal,
-        *([] if log_scale is None else [log_scale]),
-        input_core_dims=[[dim], [dim]] + [[]] * (log_scale is not None),
-        output_core_dims=[[dim]] * 4,
+        input_core_dims=[[dim], [dim]],
+        output_core_dims=[[dim], [dim]],
         dask="parallelized",
-        output_dtypes=[float, float, float, np.float32],
+        output_dtypes=[float, float],
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
-    return dict(zip(("observed", "fitted", "fitted_background", "whitened"), parts, strict=True))
+    return dict(zip(("observed", "background"), parts, strict=True))
+
+
+def in_like_chunks(result: xr.Dataset) -> xr.Dataset:
+    """The lazy variables in the map's even chunks, as Zarr and `xarray.map_blocks` need them."""
+    chunks = result["tau"].chunksizes
+    return result.assign(
+        {
+            name: variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims})
+            for name, variable in result.data_vars.variables.items()
+            if variable.chunks is not None
+        }
+    )

@@ -13,33 +13,27 @@ _NANOSECOND_RANGE = np.datetime64("1678-01-01", "s"), np.datetime64("2262-01-01"
 # xarray decodes by way of a span in nanoseconds, which cannot be longer than this.
 _LONGEST_SPAN_YEARS = 290
 
-#: The attribute that marks a variable as time stamps, however they are held.
-DATES = "cpd_dates"
 
-
-def onset_stamps(tau: xr.DataArray, time: TimeAxis) -> xr.DataArray:
-    """The time stamp of step `tau`; missing where `tau` is NaN or the record's length.
+def onset_stamps(steps: xr.Variable, time: TimeAxis) -> xr.Variable:
+    """The time stamp of each of the `steps`; missing for NaN or a step beyond the record.
 
     Dates that only cftime can hold are given as ISO text, with NaN where missing. xarray cannot
     write a missing cftime date, and reads a missing number of days back as the reference date.
-    The result is lazy if `tau` is.
+    The result is lazy if `steps` is.
     """
     table = lookup_table(time.coordinate.values)
 
     def look_up(steps: Array) -> Array:
-        index = np.where(np.isnan(steps), time.n_steps, steps).astype(int)
+        index = np.fmin(steps, time.n_steps).astype(int)
         return table[index.ravel()].reshape(index.shape)
 
     stamps = xr.apply_ufunc(
-        look_up, tau, dask="parallelized", output_dtypes=[table.dtype], keep_attrs=False
+        look_up, steps, dask="parallelized", output_dtypes=[table.dtype], keep_attrs=False
     )
-    stamps.attrs[DATES] = 1
-    stamps.encoding = date_encoding(time)
     if table.dtype == object:
-        stamps.attrs |= {"units": "1", "comment": f"ISO 8601 date, {time.calendar} calendar"}
+        stamps.attrs = {"units": "1", "comment": f"ISO 8601 date, {time.calendar} calendar"}
     elif table.dtype.kind == "f":
-        units = str(time.attrs.get("units", "1"))
-        stamps.attrs["units"] = units.replace(" since ", " after ")
+        stamps.attrs = {"units": str(time.attrs.get("units", "1")).replace(" since ", " after ")}
     return stamps
 
 

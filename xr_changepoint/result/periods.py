@@ -23,6 +23,12 @@ def period_steps(member: Member, period: Any) -> tuple[int, int]:
     return read_time(member.data["step_number"], str(member.time_dim)).window(*ends)
 
 
+def mean_over(member: Member, first: int, last: int) -> Array:
+    """(M,) the weight of each step in the mean from step `first` to `last`."""
+    steps = np.arange(member.n_steps)
+    return ((steps >= first) & (steps <= last)) / (last - first + 1)
+
+
 def month_numbers(months: str | int | Sequence[int]) -> list[int]:
     """From the initials of consecutive months, or from their numbers."""
     if isinstance(months, str):
@@ -31,8 +37,8 @@ def month_numbers(months: str | int | Sequence[int]) -> list[int]:
             return [(firsts[0] + later) % 12 + 1 for later in range(len(months))]
     else:
         numbers = np.ravel(np.array(months, object)).tolist()
-        if numbers and all(isinstance(own, Integral) and 1 <= int(own) <= 12 for own in numbers):
-            return [int(own) for own in numbers]
+        if numbers and all(isinstance(one, Integral) and 1 <= int(one) <= 12 for one in numbers):
+            return [int(month) for month in numbers]
     raise InputError(
         "months must be the initials of one run of months, such as 'DJF', or their numbers from 1 "
         f"to 12; got {months!r}."
@@ -42,17 +48,17 @@ def month_numbers(months: str | int | Sequence[int]) -> list[int]:
 def months_of(member: Member) -> Array | None:
     """(M,) each step's calendar month; None unless the steps are months or shorter."""
     found = [re.match(r"-?\d+-(\d\d)", label) for label in member.labels]
-    if not all(found) or member.number("steps_per_year") < 11.5:
+    if not all(found) or member.steps_per_year < 11.5:
         return None
     return np.array([int(match[1]) for match in found if match])
 
 
 def in_months(member: Member, months: str | int | Sequence[int]) -> Array:
     """(M,) whether each step lies in one of the `months`."""
-    numbers, own = month_numbers(months), months_of(member)
-    if own is None:
+    numbers, calendar = month_numbers(months), months_of(member)
+    if calendar is None:
         raise InputError(
             f"months needs dated steps of a month or less, and these are {member.step_unit}s. "
             "Leave it out, or select the season before fitting."
         )
-    return np.isin(own, numbers)
+    return np.isin(calendar, numbers)

@@ -13,7 +13,6 @@ from xr_changepoint.result.layout import Member, position_label
 
 Regions = str | Sequence[float] | Array | xr.DataArray | Mapping[str, xr.DataArray]
 
-_BLOCK = 4096
 _CHOICES = (
     'regions must be "hemispheres", "globe", increasing latitude edges such as [-60, -20, 20, 60], '
     "a DataArray mask or a dict of masks"
@@ -100,17 +99,14 @@ def _mask_shares(member: Member, mask: xr.DataArray) -> Array:
     return shares
 
 
+def weighted_mean(weights: Array, values: Array) -> Array:
+    """(region, other) means of the (cell, other) `values` that are present; NaN if none is."""
+    present = ~np.isnan(values)
+    total = weights @ present
+    return weights @ np.where(present, values, 0) / np.where(total > 0, total, np.nan)
+
+
 def regional_draws(member: Member, weights: Array, name: str = "shift") -> Array:
-    """Draws, (region, draw), of a field's mean under (region, cell) weights."""
-    member.require(f"{name}_draws", "A regional mean")
-    return average(weights, member.draws(name))
-
-
-def average(weights: Array, values: Array) -> Array:
-    """Weighted sums over the cells, in which NaN counts as zero."""
-    mean = np.zeros((len(weights), values.shape[1]))
-    # In blocks, because a float64 copy of all the draws would triple the memory.
-    for start in range(0, len(values), _BLOCK):
-        block = np.array(values[start : start + _BLOCK], dtype=float, order="C")
-        mean += weights[:, start : start + _BLOCK] @ np.where(np.isnan(block), 0.0, block)
-    return np.where(weights.any(axis=1, keepdims=True), mean, np.nan)
+    """(region, draw) means of the paper's shifts or slopes, in which no change counts as zero."""
+    member.require(f"{name}_draws", f"A regional mean {name}")
+    return weighted_mean(weights, np.nan_to_num(member.draws(name)))

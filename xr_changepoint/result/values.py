@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from xr_changepoint._levels import LOWER, UPPER
+from xr_changepoint._levels import FOUND, LOWER, UPPER
 from xr_changepoint._types import Array
 from xr_changepoint.core import Estimate, Panel
-from xr_changepoint.core.intervals import onset_and_interval
+from xr_changepoint.core.intervals import mean_and_interval, mode_and_interval, onset_and_interval
 from xr_changepoint.labels import Field
+from xr_changepoint.result.attributes import Facts
 from xr_changepoint.result.stored import to_store
 
 STATISTICS = ("mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 #: What is reported of the effect's curve, at a place or over a region.
 MEASURES = ("peak", "e_folding", "integrated_effect")
-#: Draws of each parameter in all, and rows that they lie in, unless others were asked for.
-_PARAMETER_DRAWS, _ROWS = 320, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,66 +30,97 @@ class Answer:
     evidence: dict[str, float] = field(default_factory=dict)
     origin: tuple[float, float] | None = None
 
+    @property
+    def paper(self) -> bool:
+        """Whether the paper's model was fitted."""
+        return self.estimate.attrs.get("model") == "paper"
 
-def values_of(answer: Answer, field: Field, most_draws: int | None) -> dict[str, Any]:
+    @property
+    def dated(self) -> bool:
+        """Whether dates are reported."""
+        return self.estimate.dated if self.paper else self.estimate.probability > FOUND
+
+    @property
+    def start(self) -> float:
+        """The step at which the effect begins anywhere."""
+        estimate = self.estimate
+        if self.paper:
+            first = estimate.parameters["tau0"][estimate.parameters["any_change"] > 0]
+            return float(first.mean()) if first.size else np.nan
+        if np.isnan(estimate.start) and "start" in estimate.parameters:
+            return float(np.mean(estimate.parameters["start"]))
+        return estimate.start
+
+
+def facts_of(answer: Answer, field: Field) -> Facts:
+    """What is recorded of one fit."""
+    estimate = answer.estimate
+    problems = [] if estimate.chains is None else estimate.chains.problems
+    facts = {"model": "default", **estimate.attrs, "drifts": answer.panel.drifts}
+    facts |= {"converged": not problems, "convergence_problems": "\n".join(problems)}
+    facts |= {"start": answer.start, "log_bayes_factor": answer.evidence.get("log_bayes_factor")}
+    if answer.origin is not None and field.space.kind != "single":
+        facts["origin_lon"] = None if field.space.kind == "zonal" else answer.origin[0]
+        facts["origin_lat"] = answer.origin[1]
+    if answer.paper:
+        facts["chains"], facts["draws"] = estimate.parameters["any_change"].shape
+        facts["n_joint_draws"] = len(estimate.size_draws["shift"])
+    else:
+        facts["draws"] = len(estimate.curves.weights)
+    return facts
+
+
+def values_of(answer: Answer, field: Field) -> dict[str, Any]:
     """By the names of `variables`, apart from the data's own series and the parameters."""
-    estimate, n_steps = answer.estimate, answer.panel.n_steps
-    measures, onsets, sizes = estimate.measures, estimate.onset_probability, dict(estimate.sizes)
+    estimate, measures, space = answer.estimate, answer.estimate.measures, field.space
+    onsets = estimate.onset_probability
+    if not answer.paper:
+        after = answer.panel.values[:, int(np.nan_to_num(answer.start)) :]
+        onsets = np.where(np.isfinite(after).any(axis=1, keepdims=True), onsets, np.nan)
     values: dict[str, Any] = {
         "p_any_change": estimate.probability,
         **answer.evidence,
-        "tau": onset_and_interval(onsets, is_gradual(estimate)).astype(float),
+        "tau": (mode_and_interval if answer.paper else onset_and_interval)(onsets).astype(float),
         "p_change": np.clip(1.0 - onsets[:, -1].astype(float), 0, 1),
-        "p_onset": onsets[:, :-1].T,
-        "mean_shift": sizes.pop("shift"),
-        **sizes,
+        "p_onset": onsets[:, :-1].T.astype(np.float32),
+        "peak_date": measures.of_mean["peak_time"],
+        "recovery_date": measures.of_mean["recovery"],
         **{name: measures.estimate(name) for name in MEASURES},
         "effect": measures.curve().astype(np.float32).transpose(0, 2, 1),
         "covariate_effect": estimate.covariate_effects,
         "lag_weight": estimate.lag_weights,
     }
     signed = np.prod(np.sign(values["peak"][1:]), axis=0) > 0
-    values["significant"] = (estimate.significant & signed).astype(float)
-    for date, time in (("peak_date", "peak_time"), ("recovery_date", "recovery")):
-        # The sampler's own times are exact, where the effect is its curve.
-        exact = estimate.attrs["effect_model"] == "paper" and time in sizes
-        values[date] = sizes[time][0] if exact else measures.of_mean[time]
-    if "recovery" in sizes:
-        recovery = sizes["recovery"][0]
-        values["recovery_beyond_record"] = np.where(np.isnan(recovery), np.nan, recovery >= n_steps)
-    if answer.origin is not None and field.space.kind != "single":
-        values["origin_lat"] = answer.origin[1]
-        values["origin_lon"] = None if field.space.kind == "zonal" else answer.origin[0]
-        for direction, speed in estimate.front_speeds.items():
+    values["significant"] = np.where(np.isnan(onsets[:, 0]), np.nan, estimate.significant & signed)
+    for direction, positions in {"lat": space.lat, "lon": space.lon}.items():
+        if answer.origin is not None and np.ptp(positions) > 0:
+            speed = estimate.front_speeds.get(direction, np.full(3, np.nan))
             values[f"front_speed_{direction}"] = speed * (field.time.steps_per_month or 1.0)
     values["effect_patterns"], values["effect_weights"], values["effect_knots"] = to_store(
-        estimate.curves, answer.panel.places.weight, field.space.n_cells
+        estimate.curves, answer.panel.places.weight, space.n_cells
     )
-    for name, draws in estimate.size_draws.items():
-        kept = draws[:: -(-len(draws) // most_draws)] if most_draws else draws
-        values[f"{name}_draws"] = kept.astype(np.float32, copy=False)
-    values["n_joint_draws"] = float(len(values["shift_draws"]))
+    if answer.paper:
+        values["dic"] = estimate.attrs["dic"]
+        for name, size in {"shift": "mean_shift", "slope": "slope"}.items():
+            values[size] = mean_and_interval(estimate.size_draws[name])
+            values[f"{name}_draws"] = estimate.size_draws[name].astype(np.float32, copy=False)
     return {name: value for name, value in values.items() if value is not None}
 
 
-def series_of(answers: list[Answer], observed: Array, precision: type) -> dict[str, Array]:
-    """What one member's events share: the standardised anomalies at its cells, and their fit."""
-    panel, estimate = answers[0].panel, answers[0].estimate
-    scale, signal = panel.scale[:, None], sum(one.estimate.signal for one in answers)
+def series_of(answers: list[Answer]) -> dict[str, Array]:
+    """What one member's events share, (M, N) in the units of the anomalies."""
+    panel, estimate, paper = answers[0].panel, answers[0].estimate, answers[0].paper
     expected = estimate.background
     if panel.normal is not None and estimate.level is not None:
         expected = np.log(estimate.level / panel.normal)
-        if not is_gradual(estimate):  # The paper's model is one of the logs.
+        if paper:  # It is a model of the logs.
+            signal = sum(one.estimate.signal for one in answers)
             expected = expected + smearing(panel.values - signal - estimate.background)
-    # Preprocessing's trend is out of the anomalies, and so must be out of their fit.
-    series = {
-        "observed": observed,
-        "fitted": (signal + estimate.background - panel.trend) / scale,
-        "fitted_background": (expected - panel.trend) / scale,
-    }
-    return {name: values.astype(precision, copy=False).T for name, values in series.items()} | {
-        "whitened": estimate.whitened.astype(np.float32).T
-    }
+    # Preprocessing's trend is out of the anomalies, and so must be out of their background.
+    series = {"background": (expected - panel.trend).T}
+    if paper and estimate.whitened is not None:
+        series["whitened"] = estimate.whitened.astype(np.float32).T
+    return series
 
 
 def smearing(residuals: Array) -> Array:
@@ -100,37 +130,18 @@ def smearing(residuals: Array) -> Array:
     return np.log(total / np.where(count > 0, count, np.nan))
 
 
-def is_gradual(estimate: Estimate) -> bool:
-    """Whether the onsets are read off a free-form effect."""
-    return estimate.attrs["dates_model"] == "free"
-
-
-def draws_shape(estimate: Estimate) -> tuple[int, int]:
-    """The sizes of ``chain`` and ``draw``. Draws from no chain lie in rows, as ArviZ wants them."""
-    draws = estimate.parameters["any_change"]
-    if draws.ndim == 2:
-        return draws.shape[0], draws.shape[1]
-    asked = int(estimate.attrs.get("chains", _ROWS))
-    length = int(estimate.attrs.get("draws", max(_PARAMETER_DRAWS // asked, 8)))
-    rows = min(asked, len(draws) // 8)
-    return rows, min(length, len(draws) // rows)
-
-
-def parameters_of(estimate: Estimate) -> dict[str, tuple[Array, Array]]:
-    """Each scalar's `STATISTICS` and its (chain, draw) values."""
-    shape, out = draws_shape(estimate), {}
-    every = {
-        name: np.ravel(draws)[: shape[0] * shape[1]].reshape(shape).astype(float)
-        for name, draws in estimate.parameters.items()
-    }
+def parameters_of(estimate: Estimate, names: list[str]) -> dict[str, Array]:
+    """The table of `STATISTICS` and the (chain, draw) values; NaN for a name that the fit lacks."""
+    changes = estimate.parameters["any_change"] > 0
     diagnostics = {} if estimate.chains is None else estimate.chains.diagnostics
-    for name, draws in every.items():
-        used = draws[every["any_change"] > 0] if name in estimate.of_change else draws.ravel()
-        moments = np.full(4, np.nan)
+    draws = np.array([estimate.parameters.get(name, changes * np.nan) for name in names], float)
+    table = np.full((len(names), len(STATISTICS)), np.nan)
+    for name, row, values in zip(names, table, draws, strict=True):
+        used = values[changes] if name in estimate.of_change else values.ravel()
         if used.size:
             # An interval of whole steps should have whole steps as its ends.
             whole = bool((used == used.round()).all())
             ends = np.quantile(used, [LOWER, UPPER], method="inverted_cdf" if whole else "linear")
-            moments[:] = used.mean(), used.std(ddof=min(1, used.size - 1)), *ends
-        out[name] = np.append(moments, diagnostics.get(name, (np.nan,) * 3)), draws
-    return out
+            row[:4] = used.mean(), used.std(ddof=min(1, used.size - 1)), *ends
+        row[4:] = diagnostics.get(name, np.nan)
+    return {"parameters": table, "parameter_draws": draws}

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+FORMAT_VERSION = 4
+
 #: Stand for the input's own time dimension, and for all its dimensions of space.
 TIME, PLACE = "<time>", "<place>"
 _MAP, _SERIES, _DRAWS = (PLACE,), (TIME, PLACE), ("joint_draw", PLACE)
-_FROM_START = "in steps from the start of the record"
+#: The coordinate that holds every fact of a fit. A join keeps only the first fit's attributes.
+SETTINGS = "fit_settings"
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,8 @@ class Variable:
     #: Whether its value has three rows, of which the last two become ``_lower`` and ``_upper``.
     interval: bool = False
     #: How a fit on blocks gives it at each cell: the "mean" of the blocks around, their "vote",
-    #: the "nearest" one's, or read off their mean "onset" probabilities.
+    #: or read off their mean "onset" probabilities.
     on_blocks: str = "mean"
-    #: Whether it is left blank for an event that was not found.
-    needs_finding: bool = False
 
 
 _V = Variable
@@ -40,56 +41,22 @@ _ROWS = {
     "onset": _V("time of the first affected step", _MAP, "given", True),
     "tau": _V("number of steps before the first affected one", _MAP, "1", True, "onset"),
     "p_onset": _V("probability that this step is the first affected one", _SERIES),
-    "arrival": _V(f"arrival, {_FROM_START}", _MAP, "1", True, needs_finding=True),
-    "peak_time": _V(f"time of the peak, {_FROM_START}", _MAP, "1", True, needs_finding=True),
-    "recovery": _V(f"time of recovery, {_FROM_START}", _MAP, "1", True, needs_finding=True),
-    "recovery_beyond_record": _V(
-        "1 where recovery is extrapolated beyond the record", _MAP, "1", False, "vote", True
-    ),
-    "p_recovered": _V(
-        "probability of recovery within the record, given a change", _MAP, needs_finding=True
-    ),
     "peak_date": _V("time of the peak", _MAP, "given"),
     "recovery_date": _V("time of recovery", _MAP, "given"),
     "e_folding": _V("steps from the peak until 1/e of it is left", _MAP, "1", True),
+    "front_speed_lat": _V("speed of the front in latitude", (), "speed", True),
+    "front_speed_lon": _V("speed of the front in longitude", (), "speed", True),
     # How much.
     "effect": _V(
         "the data minus what they would have been without the event", _SERIES, "effect", True
     ),
     "peak": _V("the effect at its largest in size", _MAP, "effect", True),
     "integrated_effect": _V("the effect summed over the steps of the record", _MAP, "sum", True),
-    "mean_shift": _V("size of the change, given that there is one", _MAP, "size", True),
-    "slope": _V("trend of the change, given that there is one", _MAP, "trend", True),
-    # From where, and how fast.
-    "origin_lat": _V("latitude of the origin", (), "degree"),
-    "origin_lon": _V("longitude of the origin", (), "degree"),
-    "front_speed_lat": _V("speed of the front in latitude", (), "speed", True),
-    "front_speed_lon": _V("speed of the front in longitude", (), "speed", True),
-    # The data and their fit.
-    "observed": _V("anomalies that were fitted", _SERIES, "fitted"),
-    "fitted": _V("posterior mean of the mean function", _SERIES, "fitted"),
-    "signal": _V("posterior mean of the change alone", _SERIES, "fitted"),
-    "whitened": _V("residuals whitened by the fitted noise", _SERIES),
-    "scale": _V("physical size of one unit of the fitted anomalies", _MAP, "size"),
-    "removed": _V("level, cycle and trend that preprocessing took out", _SERIES, "size"),
-    "fitted_background": _V(
-        "what the anomalies are expected to be without events", _SERIES, "fitted"
-    ),
-    "effect_of_all_events": _V("sum of the effects of the listed events", _SERIES, "effect"),
+    # The data, and the joint draws of the effect.
+    "observed": _V("the data", _SERIES, "data"),
+    "background": _V("level, season, trend and drivers", _SERIES, "data"),
+    "n_observed": _V("number of values that were fitted", _MAP),
     "regressors": _V("series with a free coefficient at each place", ("regressor", TIME)),
-    "control_noise": _V(
-        "records of noise alone, from the control", ("control_window", *_SERIES), "size"
-    ),
-    "covariate_effect": _V(
-        "change for one unit of the covariate", ("covariate", PLACE), "covariate", True
-    ),
-    "covariate_effect_units": _V("units of each covariate's effect", ("covariate",)),
-    "lag_weight": _V(
-        "share of a covariate's effect that comes at this lag",
-        ("covariate", "covariate_lag"),
-        interval=True,
-    ),
-    # Draws.
     "effect_patterns": _V("patterns of the joint draws of the effect", ("effect_pattern", PLACE)),
     "effect_weights": _V(
         "weight of each pattern in each joint draw of the effect",
@@ -97,48 +64,58 @@ _ROWS = {
         "effect",
     ),
     "effect_knots": _V("steps at which the weights are given", ("effect_knot",)),
-    **{
-        f"{name}_draws": _V(f"joint draws of the {text}", _DRAWS, units, on_blocks="nearest")
-        for name, text, units in (
-            ("shift", "size of the change", "size"),
-            ("slope", "trend of the change, given that there is one", "trend"),
-            ("arrival", f"arrival, {_FROM_START}", "1"),
-            ("peak_time", f"time of the peak, {_FROM_START}", "1"),
-            ("recovery", f"time of recovery, {_FROM_START}", "1"),
-        )
-    },
-    "n_joint_draws": _V("number of joint draws kept"),
+    # Only when used.
+    "effect_of_all_events": _V("sum of the effects of the listed events", _SERIES, "effect"),
+    "control_noise": _V(
+        "records of noise alone, from the control", ("control_window", *_SERIES), "size"
+    ),
+    "covariate_effect": _V(
+        "change for one unit of the covariate", ("covariate", PLACE), "given", True
+    ),
+    "covariate_effect_units": _V("units of each covariate's effect", ("covariate",)),
+    "lag_weight": _V(
+        "share of a covariate's effect that comes at this lag",
+        ("covariate", "covariate_lag"),
+        interval=True,
+    ),
+    # Only the paper's model, and the first two for a scan.
+    "mean_shift": _V("size of the change, given that there is one", _MAP, "size", True),
+    "slope": _V("trend of the change, given that there is one", _MAP, "trend", True),
+    "shift_draws": _V("joint draws of the size of the change", _DRAWS, "size"),
+    "slope_draws": _V("joint draws of the trend of the change", _DRAWS, "trend"),
+    "whitened": _V("residuals whitened by the fitted noise", _SERIES),
     "parameters": _V("posterior summary of each scalar parameter", ("parameter", "statistic")),
     "parameter_draws": _V("joint draws of the scalar parameters", ("parameter", "chain", "draw")),
-    # The layout.
+    "dic": _V("deviance information criterion"),
+}
+#: Coordinates that say where and when each value is.
+LAYOUT = {
     "cell_area": _V("share of the domain's area", _MAP),
     "cell_lat": _V("latitude of the place", _MAP, "degree"),
     "cell_lon": _V("longitude of the place", _MAP, "degree"),
     "cell_height": _V("height of the place, or minus its depth or the log of its pressure", _MAP),
     "step_number": _V("number of steps before this one", (TIME,)),
     "step_label": _V("the period that the step covers", (TIME,)),
-    # Attributes, which become variables where members differ in them.
+    SETTINGS: _V("the facts and settings of the fit, as JSON"),
+}
+#: Facts that have a coordinate of their own in every result.
+FACTS = {
+    "model": _V("the model that was fitted"),
+    "response": _V("shape of the change"),
     "converged": _V("1 if the chains converged"),
-    "convergence_problems": _V("reasons why the chains have not converged, one a line"),
-    "fronts": _V("number of fronts that the intervals span, if there are several"),
-    "front_log_weights": _V("log probability of each of those fronts, less that of the best"),
-    "fronts_note": _V("what those fronts mean for the result"),
-    "interval_mcse": _V("Monte Carlo error of an interval's end, as a share of its width"),
-    "dic": _V("deviance information criterion"),
-    "effective_parameters": _V("effective number of parameters"),
+    "seed": _V("seed of the random numbers"),
+    "origin_lon": _V("longitude of the origin", (), "degree"),
+    "origin_lat": _V("latitude of the origin", (), "degree"),
+}
+#: And those that have one where a result holds several fits, which one attribute cannot describe.
+FACTS_OF_MEMBERS = {
+    "event_step": _V("number of steps before the event"),
     "earlier_start": _V("a date before the event's at which the change more likely began"),
     "other_dates": _V("dates that were not listed and show a change too, strongest first"),
-    "model_reason": _V("why this model answered"),
-    "effect_model": _V("what the effect comes from"),
-    "dates_model": _V("what the onsets, the signal and the shifts come from"),
-    "response": _V("shape of the change"),
-    "response_reason": _V("why this response was taken"),
-    "response_margin": _V("lead of the pulse over the step"),
-    "variance": _V("model of the change in variance"),
-    "noise": _V("model of the noise"),
+    "interval_mcse": _V("Monte Carlo error of an interval's end, as a share of its width"),
 }
 
-#: Every variable by name, the ends of intervals included.
+#: Every data variable by name, the ends of intervals included.
 VARIABLES = _ROWS | {
     f"{name}_{end}": replace(
         row, long_name=f"{row.long_name}: {end} bound of the 95% interval", interval=False

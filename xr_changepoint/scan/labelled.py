@@ -10,7 +10,7 @@ from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.prepare import read_record
 from xr_changepoint.prepare.chunks import whole_along
-from xr_changepoint.result import check_names, finish_result, physical_scale
+from xr_changepoint.result import check_names, finish_result
 from xr_changepoint.scan.blocks import ALONG_TIME, MIN_VALUES, SIZES, allowed_changes, scan_block
 
 
@@ -101,10 +101,8 @@ def scan(
             f"No place can be scanned: each is constant, has fewer than {MIN_VALUES} values, or "
             "lacks values on one side of the window. Check the selection, mask and window."
         )
-    scale = physical_scale(field, record).variable
-    variables |= {name: variables[name] * scale for name in variables if name.startswith(SIZES)}
-    attrs = {"method": method, "response": "step", "window": dates, **options}
-    return finish_result(xr.Dataset(variables), field, attrs)
+    attrs = {"model": "scan", "method": method, "response": "step", "window": dates, **options}
+    return finish_result(variables, field, attrs)
 
 
 def _check_options(

@@ -3,38 +3,26 @@
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core import Estimate, Panel, Settings
+from xr_changepoint.core import Estimate, Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.measures import Measures
-from xr_changepoint.core.sphere import Places
-from xr_changepoint.model.effect.description import describe
-from xr_changepoint.model.noise.local_noise import support, whitened
+from xr_changepoint.model.effect.significance import judge
+from xr_changepoint.model.noise.local_noise import support
 
 
-def superposed(
-    places: Places,
-    curves: Curves,
-    measures: Measures,
-    left: Array,
-    chance: float,
-    recovers: bool,
-    fraction: float,
-) -> tuple[Panel, Estimate]:
-    """From the mean curves and the (N, M) mean residuals `left`; `recovers` if any event does."""
-    data = left + measures.mean
-    panel = Panel(data, places, np.empty((curves.n_steps, 0)))
-    return panel, describe(
-        panel,
-        curves,
-        measures,
-        measures,
-        probability=chance,
-        support=support(left, data),
-        starts=np.zeros(len(curves.weights)),
-        onsets=None,
-        origin=None,
-        background=np.zeros(data.shape),
-        whitened=whitened(left),
-        settings=Settings(fraction, response="pulse" if recovers else None),
-        rng=np.random.default_rng(0),
+def superposed(panel: Panel, curves: Curves, measures: Measures, probability: float) -> Estimate:
+    """From the events' mean `curves`, and a `panel` of the mean of their departures."""
+    supported = support(panel.values - measures.mean, panel.values)
+    significant, reached = judge(curves, panel.places.weight, probability, supported)
+    arrivals, p_change = measures.draws["arrival"].astype(int), probability * reached[:, None]
+    onsets: Array = np.array([np.bincount(one, minlength=panel.n_steps) for one in arrivals.T])
+    return Estimate(
+        curves=curves,
+        measures=measures,
+        probability=probability,
+        start=0.0,
+        onset_probability=np.hstack([p_change * onsets / len(arrivals), 1 - p_change]),
+        significant=significant,
+        signal=measures.mean,
+        background=np.zeros(panel.values.shape),
     )

@@ -62,11 +62,12 @@ class Control:
         fixed = not self.own_baseline and result.attrs["resolution"] == "full"
         if not fixed or result.attrs["transform"] != "log":
             return result
-        noise, background = result["control_noise"].variable, result["fitted_background"].variable
-        kept = (*result["scale"].dims, *result["cell_area"].dims)
-        lift = self._lift((noise**2).mean([dim for dim in noise.dims if dim not in kept]))
-        lifted = (background + lift / result["scale"].variable).transpose(*background.dims)
-        return result.assign(fitted_background=background.copy(data=lifted.data))
+        noise, background = result["control_noise"].variable, result["background"].variable
+        lift = self._lift(
+            (noise**2).mean([dim for dim in noise.dims if dim not in result.tau.dims])
+        )
+        lifted = (background * np.exp(lift)).transpose(*background.dims)
+        return result.assign(background=background.copy(data=lifted.data))
 
     def _lift(self, variance: Any) -> Any:
         """Undoing a log lifts the noisier of two means more, by this log ratio. It is no effect."""

@@ -1,0 +1,124 @@
+"""Finding each fit again after ``concat``, ``merge`` and ``where``.
+
+They spread every data variable over their own dimensions, so that a number about the whole fit
+gets a copy at each place, and they pad with NaN. Coordinates pass through them.
+"""
+
+import json
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xr_changepoint.errors import InputError
+from xr_changepoint.labels import read_space
+from xr_changepoint.result.attributes import UNIT_FACTS, Facts, describe_variables
+from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, VARIABLES
+from xr_changepoint.result.whole import partly_written
+
+#: The variables that have no places in the result of one fit.
+_OF_FIT = [name for name, row in (VARIABLES | LAYOUT).items() if PLACE not in row.dims]
+_KEPT_IN_A_MAP = ("p_any_change", "regressors", "covariate_effect_units", *LAYOUT)
+_MUST_AGREE = {name: name for name in ("model", "response", "method", "transform")}
+_MUST_AGREE |= {"effect_units": "units", "recovery_fraction": "recovery_fraction"}
+_MUST_AGREE |= dict.fromkeys(("baseline_end", "first_step", "n_steps"), "dates")
+_LOST = (
+    "These fits were joined in a way that kept only the first one's facts, such as its "
+    "convergence and units. Join them with xr.concat(..., data_vars='all', coords='different', "
+    "compat='equals')."
+)
+
+
+def distinct_facts(result: xr.Dataset) -> list[Facts]:
+    """The facts of each different fit in a result."""
+    texts = dict.fromkeys(result[SETTINGS].values.ravel().tolist())
+    if "" in texts:
+        raise partly_written(SETTINGS)
+    return [json.loads(text) for text in texts if isinstance(text, str)]
+
+
+def space_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions of one fit's map."""
+    settings = result[SETTINGS].variable
+
+    def runs_over_places(dim: Hashable) -> bool:
+        # Separate fits may be lined up along it, as those of single stations are.
+        rows = settings.transpose(dim, ...).values.reshape(result.sizes[dim], -1)
+        if len({str(row.tolist()) for row in rows}) == len(rows):
+            return False
+        names = result.variables.keys() & {"cell_lat", "cell_lon", "cell_height"}
+        positions = [result[name].variable for name in names if dim in result[name].dims]
+        return any((one.max(dim) > one.min(dim)).any() for one in positions)
+
+    dims = result["cell_area"].dims
+    return tuple(dim for dim in dims if dim not in settings.dims or runs_over_places(dim))
+
+
+def one_fit(fit: xr.Dataset, valid: xr.Variable) -> tuple[xr.Dataset, Facts]:
+    """A result without further dimensions as `fit` laid it out, and its facts."""
+    texts = fit[SETTINGS].variable.set_dims(dict(valid.sizes)).values.ravel()
+    cells = np.flatnonzero(valid.values) if valid.any() else np.zeros(1, int)
+    firsts = {texts[cell]: cell for cell in cells[::-1]}
+    pieces = [_at(fit, valid, cell) for cell in sorted(firsts.values())]
+    each = [(distinct_facts(piece) or [{}])[0] for piece in pieces]
+    fit, facts = (pieces[0], each[0]) if len(pieces) == 1 else _one_map(pieces, each)
+    if len(pieces) == 1 and valid.any():
+        _check_owner(fit, facts, valid)
+    listed = facts.get("variables", " ".join(VARIABLES)).split()
+    fit = fit.drop_vars([n for n in fit.data_vars if n in VARIABLES and n not in listed]).copy()
+    if facts and any(fit.attrs.get(name) != facts[name] for name in UNIT_FACTS):
+        describe_variables(fit, facts)
+    steps = fit["step_number"].variable
+    if steps.isnull().any() and steps.notnull().any():
+        fit = fit.isel({steps.dims[0]: steps.notnull().values})
+    return fit, facts
+
+
+def _at(fit: xr.Dataset, valid: xr.Variable, cell: int) -> xr.Dataset:
+    """With the variables that have no places taken from one cell."""
+    where = dict(zip(valid.dims, np.unravel_index(cell, valid.shape), strict=True))
+    spread = [name for name in _OF_FIT if name in fit and where.keys() & set(fit[name].dims)]
+    return fit.assign(
+        {name: fit[name].variable.isel(where, missing_dims="ignore") for name in spread}
+    )
+
+
+def _check_owner(fit: xr.Dataset, facts: Facts, valid: xr.Variable) -> None:
+    """Raise `InputError` if the facts are another fit's: they give other evidence, or less area."""
+    for name in facts.keys() & fit.keys() & {"log_bayes_factor", "dic"}:
+        if not np.isclose(value := float(fit[name]), facts[name], rtol=1e-5):
+            raise InputError(_LOST) if np.nan_to_num(value) else partly_written(name)
+    if valid.sum() > facts.get("extent", [np.inf])[0]:
+        names = [name for name in ("cell_lat", "cell_lon", "cell_height") if name in fit]
+        places = [fit[name].variable.set_dims(dict(valid.sizes)).values for name in names]
+        # A selection may repeat a place.
+        if len(np.unique(np.nan_to_num(places)[:, valid.values], axis=1).T) > facts["extent"][0]:
+            raise InputError(_LOST)
+
+
+def _one_map(pieces: list[xr.Dataset], each: list[Facts]) -> tuple[xr.Dataset, Facts]:
+    """From regions that were fitted separately, without what only one fit can have."""
+    for name, words in _MUST_AGREE.items():
+        if len({facts.get(name) for facts in each}) > 1:
+            raise InputError(
+                f"These results were joined into one map, but differ in {words}. Join them along "
+                "a new dimension, as in xr.concat(results, 'run')."
+            )
+    stale = [name for name in _OF_FIT if name not in _KEPT_IN_A_MAP]
+    fit = pieces[0].drop_vars([*stale, "effect_patterns"], errors="ignore")
+    if "p_any_change" in fit:
+        fit["p_any_change"] = 1 - np.prod([1 - float(one["p_any_change"]) for one in pieces])
+    space = read_space(fit["tau"].drop_vars("cell_area"))
+    copies = np.bincount(space.cell_of[space.cell_of >= 0], minlength=space.n_cells)
+    area = np.where(space.cell_of >= 0, (space.area / copies)[space.cell_of], np.nan)
+    area = xr.Variable(space.dims, area.reshape(space.shape)).set_dims(fit["cell_area"].sizes)
+    problems = (facts.get("convergence_problems") for facts in each)
+    shared = {k: v for k, v in each[0].items() if all(v == facts.get(k) for facts in each)}
+    return fit.assign_coords(cell_area=area), shared | {
+        "joined_fits": len(pieces),
+        "origin_lat": None,
+        "converged": min(facts.get("converged", 1) for facts in each),
+        "convergence_problems": "\n".join(filter(None, problems)),
+        "start": min(facts.get("start", np.nan) for facts in each),
+        "n_joint_draws": min(facts.get("n_joint_draws", 0) for facts in each),
+    }
