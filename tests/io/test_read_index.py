@@ -3,9 +3,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import xr_changepoint as xcp
 from xr_changepoint.errors import ChangepointWarning, InputError
+from xr_changepoint.labels import align_lagged, read_time
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")
 
@@ -279,6 +281,23 @@ def changed(layout, line, change):
 def test_what_cannot_be_read_for_certain_is_refused_by_line(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-"])
+def test_a_column_that_cannot_be_read_does_not_give_way_to_another(negative):
+    rows = by_month(lambda day: [day.strftime("%Y-%m"), "26.5"])
+    rows = [[*row[:2], negative.format(row[2].lstrip("-"))] for row in rows]
+    with pytest.raises(InputError, match=r"Line 2 .*not a number"):
+        read(text_of([["date", "total", "anom"], *rows], ","))
+
+
+@pytest.mark.parametrize("per_year", [4, 11, 13, 23, 24, 52, 73, 365])
+def test_decimal_years_at_any_number_of_steps_match_data_on_them(per_year):
+    years = 1990 + np.arange(3 * per_year) / per_year
+    values = np.random.default_rng(0).normal(size=len(years)).round(2)
+    index = read(text_of([[f"{y:.4f}", str(v)] for y, v in zip(years, values, strict=True)]))
+    time = read_time(xr.DataArray(values, {"time": years}))
+    np.testing.assert_array_equal(align_lagged(index, time, 0)[1][0][0], values)
 
 
 def test_what_is_not_a_text_file_is_named():

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import read_field
+from xr_changepoint.labels import align_lagged, read_field
 
 
 def series(stamps, name="time", **attrs):
@@ -22,3 +22,9 @@ def remedied(data):
         read_field(data)
     code = re.findall(r" (\.[a-z_]+\(\S*(?:[,:] \S+)*\))\.", str(refusal.value))[-1]
     return eval(f"data{code}", {"data": data, "pd": pd})
+
+
+def align_covariates(covariates, time):
+    """Names, values of shape (covariate, step) and units, without lags."""
+    names, lagged, units = align_lagged(covariates, time, None)
+    return names, np.reshape(lagged, (len(names), time.n_steps)), units

@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 
 from tests.factory import CALENDARS, STAMPS, make_field, month_stamps
+from tests.labels.support import align_covariates
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import align_covariates, read_time
+from xr_changepoint.labels import read_time
 
 TIME = read_time(make_field("single"))
 EXPECTED = np.arange(72.0, 192)

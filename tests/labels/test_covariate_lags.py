@@ -4,8 +4,9 @@ import pytest
 import xarray as xr
 
 from tests.factory import make_field
+from tests.labels.support import align_covariates
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import align_covariates, align_lagged, read_time
+from xr_changepoint.labels import align_lagged, read_time
 
 DATA = make_field("single")
 TIME = read_time(DATA)

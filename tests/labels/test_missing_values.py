@@ -3,8 +3,9 @@ import pytest
 import xarray as xr
 
 from tests.factory import make_field
+from tests.labels.support import align_covariates
 from xr_changepoint.errors import ChangepointWarning, InputError
-from xr_changepoint.labels import align_covariates, read_field
+from xr_changepoint.labels import read_field
 from xr_changepoint.labels.values import clean
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")

@@ -7,9 +7,9 @@ import shapely
 import xarray as xr
 
 from tests.factory import make_field
-from tests.labels.support import remedied
+from tests.labels.support import align_covariates, remedied
 from xr_changepoint.errors import ChangepointWarning, InputError
-from xr_changepoint.labels import align_covariates, read_field
+from xr_changepoint.labels import read_field
 from xr_changepoint.prepare import preprocess, read_record, zonal_mean
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.errors.ChangepointWarning")

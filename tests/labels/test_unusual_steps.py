@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from tests.factory import CALENDARS, make_field
-from tests.labels.support import series
+from tests.labels.support import align_covariates, series
 from xr_changepoint.errors import ChangepointWarning, InputError
-from xr_changepoint.labels import align_covariates, read_field, read_time
+from xr_changepoint.labels import read_field, read_time
 from xr_changepoint.prepare import preprocess, read_record
 
 pytestmark = pytest.mark.filterwarnings(

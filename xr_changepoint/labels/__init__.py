@@ -1,6 +1,6 @@
 """Between labelled arrays and plain ones: axes, calendars, cells and missing values."""
 
-from xr_changepoint.labels.covariates import align_covariates, align_lagged
+from xr_changepoint.labels.covariates import align_lagged
 from xr_changepoint.labels.dataset import read_variable, time_bounds
 from xr_changepoint.labels.field import Field, read_field
 from xr_changepoint.labels.space import Space, read_space
@@ -11,7 +11,6 @@ __all__ = [
     "Field",
     "Space",
     "TimeAxis",
-    "align_covariates",
     "align_lagged",
     "read_field",
     "read_space",

@@ -26,27 +26,6 @@ from xr_changepoint.labels.values import as_numbers, clean, measured
 _Series = tuple[Any, xr.DataArray, xr.DataArray | None]
 
 
-def align_covariates(covariates: Any, time: TimeAxis) -> tuple[list[str], Array, list[str]]:
-    """Names, values of shape (n_covariates, n_steps) and units of covariates on the data's steps.
-
-    Parameters
-    ----------
-    covariates : DataArray, Dataset, Series, DataFrame, or a dict or list of those
-        Each must cover every step, on any calendar and however it is stamped. Shorter steps
-        than the data's are averaged.
-    time : TimeAxis
-
-    Examples
-    --------
-    >>> time = read_time(xr.DataArray([0.0, 0.0], {"year": [1991, 1992]}))
-    >>> index = pd.Series([1.0, 2.0, 4.0], ["1990-01-01", "1991-01-01", "1992-01-01"])
-    >>> align_covariates({"enso": index}, time)
-    (['enso'], array([[2., 4.]]), [''])
-    """
-    names, lagged, units = align_lagged(covariates, time, None)
-    return names, np.array(lagged).reshape(len(names), time.n_steps), units
-
-
 def align_lagged(
     covariates: Any, time: TimeAxis, lags: int | Mapping[str, int] | None
 ) -> tuple[list[str], list[Array], list[str]]:
@@ -55,7 +34,8 @@ def align_lagged(
     Parameters
     ----------
     covariates : DataArray, Dataset, Series, DataFrame, or a dict or list of those
-        Each must cover every step, and as many before the record as it has lags.
+        Each must cover every step, and as many before the record as it has lags, on any calendar
+        and however it is stamped. Shorter steps than the data's are averaged.
     time : TimeAxis
     lags : int, dict or None
         The longest lag, in the data's steps: one for all, or by name with 0 for the rest.
@@ -182,20 +162,20 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
     if bounds is None and _stamped_like(series[name], time):
         marks = {key: time.attrs[key] for key in (STEP_MARK, OFFSET_MARK)}
         series = series.assign_coords({name: series[name].assign_attrs(marks)})
-    own = read_time(series, name, bounds)
-    complete = np.full(own.n_steps, np.nan)
-    complete[own.positions] = clean(measured(series).values.ravel())
+    axis = read_time(series, name, bounds)
+    complete = np.full(axis.n_steps, np.nan)
+    complete[axis.positions] = clean(measured(series).values.ravel())
     # An index cannot reach back further than it is long, however many lags are asked for.
-    before = min(lag, own.n_steps)
-    earlier, values = np.split(on_steps(complete, own, time, before), [before])
+    before = min(lag, axis.n_steps)
+    earlier, values = np.split(on_steps(complete, axis, time, before), [before])
     absent = np.flatnonzero(np.isnan(values))
     if len(absent):
         raise InputError(
             f"it has no value at {len(absent)} of the data's steps, "
             f"{', '.join(time.label(step) for step in absent[:4])}{'...' * (len(absent) > 4)}. "
-            f"It runs from {own.label(0)} to {own.label(-1)}, and the data from {time.label(0)} to "
-            f"{time.label(-1)}. Shorten the data to the steps that it covers. Gaps inside it can "
-            "be filled: make any absent step NaN with .resample(...).mean(), then call "
+            f"It runs from {axis.label(0)} to {axis.label(-1)}, and the data from {time.label(0)} "
+            f"to {time.label(-1)}. Shorten the data to the steps that it covers. Gaps inside it "
+            "can be filled: make any absent step NaN with .resample(...).mean(), then call "
             ".interpolate() on a Series or .interpolate_na('time') on a DataArray."
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
@@ -204,8 +184,8 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
     if reach < lag:
         raise InputError(
             f"lags up to {lag} need its values for {lag} steps before the data begin in "
-            f"{time.label(0)}, and it has {reach} without a gap: it runs from {own.label(0)} to "
-            f"{own.label(-1)}. Pass the whole index, not one cut to the data's period; or drop "
+            f"{time.label(0)}, and it has {reach} without a gap: it runs from {axis.label(0)} to "
+            f"{axis.label(-1)}. Pass the whole index, not one cut to the data's period; or drop "
             f"the data's first {lag - reach} steps, or lower its lags to {reach}."
         )
     return sliding_window_view(np.append(earlier, values), time.n_steps)[::-1].copy()

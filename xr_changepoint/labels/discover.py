@@ -118,7 +118,7 @@ def _spells_dates(coordinate: xr.DataArray) -> bool:
     """Whether text or numbers are dates that name at least a month."""
     if coordinate.dtype.kind in "iuf":
         values, units = coordinate.values, coordinate.attrs.get("units", "")
-        return bool(values.size) and unpack_dates(values, units, "standard") is not None
+        return bool(values.size) and unpack_dates(values, units) is not None
     ends = coordinate.values[[0, -1]] if coordinate.size else [""]
     if not all(isinstance(end, str | bytes) and re.search(r"\d{4}", str(end)) for end in ends):
         return False

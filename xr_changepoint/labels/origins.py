@@ -113,11 +113,10 @@ def _labels_of_array(origin: xr.DataArray) -> list[tuple[str, Any]]:
         if any(_axis_in_words(*pair) or _cartesian_axis(*pair) for pair in along):
             return along
     # An array that is itself a latitude, as data.lat[3] + 5 is, overrules its coordinate.
-    own = _plain_axis(str(origin.name), origin)
+    axis = _plain_axis(str(origin.name), origin)
     coords = [(str(name), coordinate) for name, coordinate in origin.coords.items()]
-    return [(str(origin.name), origin)] * bool(own) + [
-        pair for pair in coords if not own or _plain_axis(*pair) != own
-    ]
+    others = [pair for pair in coords if not axis or _plain_axis(*pair) != axis]
+    return [(str(origin.name), origin), *others] if axis else others
 
 
 def _plain_axis(label: str, value: Any) -> str | None:
@@ -140,7 +139,7 @@ def _cartesian_axis(label: str, value: Any) -> str | None:
 
 def _degrees(value: Any, axis: str) -> list[float]:
     try:
-        if isinstance(value, xr.DataArray) and "rad" in str(value.attrs.get("units", "")):
+        if isinstance(value, xr.DataArray) and geography.in_radians(value):
             value = geography.degrees(value, axis)
         return np.ravel(value).astype(float).tolist()
     except (TypeError, ValueError):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_changepoint.io.indices.rows import Layout, Row, filled
+from xr_changepoint.io.indices.rows import DatedRow, Dialect, filled
 from xr_changepoint.io.indices.text import split
 
 #: How many lines above the first row the names of the columns may stand.
@@ -44,12 +44,17 @@ def header_lines(lines: list[str], start: int, stop: int) -> list[str]:
 
 
 def read_headings(
-    header: list[str], rows: list[Row], width: int, lines: list[str], layout: Layout, sure: bool
+    header: list[str],
+    rows: list[DatedRow],
+    width: int,
+    lines: list[str],
+    dialect: Dialect,
+    sure: bool,
 ) -> list[Heading] | None:
     """One for each leading column and each of `width` others; if `sure`, never by a bare count."""
-    before, dated = layout.offset, rows[0].key.width
-    spans = None if layout.separator else _column_spans(rows, lines, before + dated + width)
-    cut = [filled(split(line.lstrip(" "), layout.separator)) for line in header]
+    before, dated = dialect.offset, rows[0].key.width
+    spans = None if dialect.separator else _column_spans(rows, lines, before + dated + width)
+    cut = [filled(split(line.lstrip(" "), dialect.separator)) for line in header]
     usual = max(len(row.values) for row in rows)
     found: list[list[str] | None] = []
     # A line that leaves the dates blank has no word for them, however many it has.
@@ -57,23 +62,23 @@ def read_headings(
     indented = [len(line) - len(line.lstrip()) >= margin for line in header]
     for line, words, skips_dates in zip(header, cut, indented, strict=True):
         dates = words[before : before + dated]
-        counted = (len(words) == before + dated + width and not skips_dates) or layout.separator
+        counted = (len(words) == before + dated + width and not skips_dates) or dialect.separator
         if counted and len(words) > before + dated and all(map(_DATE_WORD.fullmatch, dates)):
             names = (words + [""] * width)[: before + dated + width]
         else:
             names = _over_columns(line, spans) if spans else []
         found.append(names[:before] + names[before + dated :] if names else None)
     main = next((i for i, names in enumerate(found) if names and all(names[before:])), None)
-    if main is None and (layout.separator or not sure):
+    if main is None and (dialect.separator or not sure):
         # Between spaces, a date of several words may have a heading of one.
-        least = before + width + (dated if layout.separator else 1)
+        least = before + width + (dated if dialect.separator else 1)
         sizes = range(least, before + dated + usual + 1)
         fitting = [i for i, words in enumerate(cut) if len(words) in sizes and not indented[i]]
         # Two lines of about a word a column are a wrapped header, which cannot be counted off.
         wrapped = width > 2 and sum(width <= len(words) < sizes.stop for words in cut) > 1
         if fitting and (len(cut[fitting[0]]) >= before + dated + width or not wrapped):
             main, words = fitting[0], cut[fitting[0]]
-            at = before + dated if layout.separator else len(words) - width
+            at = before + dated if dialect.separator else len(words) - width
             found[main] = words[:before] + words[at : at + width]
     said = [names for names in found[::-1] if names]
     parts = [tuple(filter(None, column)) for column in zip(*said, strict=True)]
@@ -83,7 +88,7 @@ def read_headings(
     return [Heading(*pair) for pair in zip(_distinct(names), parts, strict=True)]
 
 
-def _column_spans(rows: list[Row], lines: list[str], count: int) -> list[Span] | None:
+def _column_spans(rows: list[DatedRow], lines: list[str], count: int) -> list[Span] | None:
     """The characters that each column takes up; None unless the rows are aligned."""
     placed = []
     for row in rows[:: len(rows) // 50 + 1]:

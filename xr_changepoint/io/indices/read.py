@@ -11,7 +11,7 @@ import pandas as pd
 from xr_changepoint.errors import InputError, check_option
 
 if TYPE_CHECKING:
-    from xr_changepoint.io.indices.tables import Table
+    from xr_changepoint.io.indices.tables import IndexTable
 
 
 def read_index(
@@ -87,7 +87,7 @@ def _choose_table(wanted: Any, titles: list[str]) -> int:
     return found[0]
 
 
-def _choose_column(wanted: Any, table: "Table") -> tuple[int, str]:
+def _choose_column(wanted: Any, table: "IndexTable") -> tuple[int, str]:
     """The position of the one column that is wanted, and what to call it."""
     headings = table.headings
     if isinstance(wanted, str):
@@ -105,26 +105,26 @@ def _choose_column(wanted: Any, table: "Table") -> tuple[int, str]:
     return found.popitem()
 
 
-def _called(wanted: str, table: "Table") -> dict[int, str]:
+def _called(wanted: str, table: "IndexTable") -> dict[int, str]:
     """The columns with that name, or else with it as their whole header or as one line of it."""
     for names in (
         [[heading.name] for heading in table.headings],
         [[heading.text, *heading.parts] for heading in table.headings],
     ):
-        if found := {i: n for i, own in enumerate(names) for n in own if _fold(n) == _fold(wanted)}:
+        if found := {
+            i: n for i, some in enumerate(names) for n in some if _fold(n) == _fold(wanted)
+        }:
             return found
     return {}
 
 
-def _likely_column(table: "Table") -> int:
+def _likely_column(table: "IndexTable") -> int:
     """The first column that is neither a decimal year, nor a count or a code."""
 
     def rank(column: int) -> tuple[bool, bool]:
-        cells = [(row.key.text[:4], row.values[column]) for row in table.rows]
-        is_year = all(value[:4] == year for year, value in cells)
-        return is_year or len({value for _, value in cells}) == 1, all(
-            v.isdigit() for _, v in cells
-        )
+        values = [row.values[column] for row in table.rows]
+        is_year = all(row.values[column][:4] == row.key.text[:4] for row in table.rows)
+        return is_year or len(set(values)) == 1, all(map(str.isdigit, values))
 
     return min(range(len(table.headings)), key=rank)
 

@@ -48,7 +48,7 @@ def _dates(matches: list[re.Match[str]]) -> list[datetime.date] | None:
     parts = [match.groupdict() for match in matches]
     try:
         if "j" in parts[0]:
-            return [_on_day(int(part["Y"]), int(part["j"])) for part in parts]
+            return [on_day(int(part["Y"]), int(part["j"])) for part in parts]
         years = [int(parts[0]["y"])]
         for part in parts[1:]:
             years.append(years[-1] + (int(part["y"]) - years[-1] + 50) % 100 - 50)
@@ -61,7 +61,8 @@ def _dates(matches: list[re.Match[str]]) -> list[datetime.date] | None:
         return None
 
 
-def _on_day(year: int, day: int) -> datetime.date:
+def on_day(year: int, day: int) -> datetime.date:
+    """The date of a day of the year; a `ValueError` if the year lacks it."""
     date = datetime.date(year, 1, 1) + datetime.timedelta(day - 1)
     if date.year != year:
         raise ValueError(f"{year} has no day {day}.")

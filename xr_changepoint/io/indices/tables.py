@@ -1,5 +1,6 @@
 """From the rows of a file to dated columns of cells."""
 
+import calendar
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -7,14 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.io.indices import cells as cell
+from xr_changepoint.io.indices.entries import Entry, to_series
 from xr_changepoint.io.indices.headings import Heading, header_lines, read_headings
-from xr_changepoint.io.indices.rows import Layout, Row, fill_line, filled, find_rows
-from xr_changepoint.io.indices.series import Entry, to_series
-from xr_changepoint.io.indices.short_dates import with_full_dates
+from xr_changepoint.io.indices.rows import DatedRow, Dialect, fill_line, filled, find_rows
+from xr_changepoint.io.indices.short_dates import on_day, with_full_dates
 from xr_changepoint.io.indices.text import quote, read_lines, split
+from xr_changepoint.labels import read_time
 from xr_changepoint.labels.time.date_text import month_of
 
 _DECLARED_FILL = re.compile(
@@ -22,18 +25,20 @@ _DECLARED_FILL = re.compile(
     r"(-\d+(?:[.,]\d+)?|9[9.,]*9)(?![-\d])",
     re.IGNORECASE,
 )
+#: Such as (1.5), 1.5- and 1.5*.
+_MARKED_NUMBER = re.compile(r"\W*\d+(?:[.,]\d+)?(?:\W\D*)?", re.ASCII)
 _DAY_NAMES = {"day", "dy", "dd"}
 _DAY_OF_YEAR_NAMES = {"doy", "ddd", "jday", "yday", "dayofyear", "day_of_year"}
 _MONTH_NAMES = {"month", "mon", "mo", "mm"}
 
 
 @dataclass(frozen=True)
-class Table:
+class IndexTable:
     """One table of a file, with a row for each date and its values still as text."""
 
     title: str
     headings: list[Heading]
-    rows: list[Row]
+    rows: list[DatedRow]
     fills: list[str]
     decimal: str | None
     lines: list[str]
@@ -55,34 +60,34 @@ class Table:
         return series
 
 
-def read_tables(source: Any, decimal: str | None = None) -> list[Table]:
+def read_tables(source: Any, decimal: str | None = None) -> list[IndexTable]:
     """Every table in a file."""
     lines = with_full_dates(read_lines(source))
-    layout, groups = find_rows(lines)
+    dialect, groups = find_rows(lines)
     in_rows = {row.line for rows in groups for row in rows}
     notes = "\n".join(line for number, line in enumerate(lines, 1) if number not in in_rows)
     tables, start = [], 0
     for rows in groups:
         above = [line for line in lines[start : rows[0].line - 1] if re.search(r"\w", line)]
         header = header_lines(lines, start, rows[0].line - 1)
-        headers = [filled(split(line.lstrip(" "), layout.separator)) for line in header]
+        headers = [filled(split(line.lstrip(" "), dialect.separator)) for line in header]
         start, fills = rows[-1].line, _DECLARED_FILL.findall(notes)
-        by_year = layout.kind == "year" and _is_row_a_year(rows, headers)
-        if by_year and not _names_other_columns(rows, header, headers, lines, layout):
-            end = fill_line(lines, start, layout)
-            fills += split(lines[end - 1], layout.separator)[:1] if end else []
+        by_year = dialect.kind == "year" and _is_row_a_year(rows, headers)
+        if by_year and not _names_other_columns(rows, header, headers, lines, dialect):
+            end = fill_line(lines, start, dialect)
+            fills += split(lines[end - 1], dialect.separator)[:1] if end else []
             names = [Heading("value")]
             rows = _months_of_years(rows, headers, lines, complete=bool(end))
         else:
-            names, rows = _columns(_with_whole_dates(rows, headers, lines), header, lines, layout)
+            names, rows = _columns(_with_whole_dates(rows, headers, lines), header, lines, dialect)
         cells = (value for row in rows for value in row.values)
-        mark = decimal or cell.decimal_mark(cells, layout.separator)
+        mark = decimal or cell.decimal_mark(cells, dialect.separator)
         title = " ".join(" ".join(above[-4:-1] or above).split())
-        tables.append(Table(title, names, rows, fills, mark, lines))
+        tables.append(IndexTable(title, names, rows, fills, mark, lines))
     return tables
 
 
-def _usual_width(rows: list[Row]) -> int:
+def _usual_width(rows: list[DatedRow]) -> int:
     return Counter(len(filled(row.values)) for row in rows).most_common(1)[0][0]
 
 
@@ -91,29 +96,33 @@ def _months_named(header: list[str]) -> list[int]:
     return [month for month in months if month]
 
 
-def _is_row_a_year(rows: list[Row], headers: list[list[str]]) -> bool:
+def _is_row_a_year(rows: list[DatedRow], headers: list[list[str]]) -> bool:
     years = {row.key.text for row in rows}
     wide = _usual_width(rows) >= 12 or any(len(_months_named(names)) >= 12 for names in headers)
     return wide and len(years) > len(rows) / 2 and all(float(year) % 1 == 0 for year in years)
 
 
 def _names_other_columns(
-    rows: list[Row], header: list[str], headers: list[list[str]], lines: list[str], layout: Layout
+    rows: list[DatedRow],
+    header: list[str],
+    headers: list[list[str]],
+    lines: list[str],
+    dialect: Dialect,
 ) -> bool:
     """Whether a header calls a year's values something else than months, such as regions."""
     if any(len(_months_named(names)) >= 12 for names in headers):
         return False
-    headings = read_headings(header, rows, _usual_width(rows), lines, layout, sure=True)
-    names = [heading.name.casefold() for heading in headings or []][layout.offset :][:12]
+    headings = read_headings(header, rows, _usual_width(rows), lines, dialect, sure=True)
+    names = [heading.name.casefold() for heading in headings or []][dialect.offset :][:12]
     # Most European names of the months begin as the English ones do.
-    initials = sum(name[:1] == own for name, own in zip(names, "jfmamjjasond", strict=False))
+    initials = sum(map(str.startswith, names, "jfmamjjasond"))
     numbers = [re.sub(r"^(m|mon?|month|v|x)?[ _.]?0?|\D$", "", name) for name in names]
     return bool(names) and initials < 8 and numbers != [str(n) for n in range(1, 13)]
 
 
 def _months_of_years(
-    rows: list[Row], headers: list[list[str]], lines: list[str], complete: bool
-) -> list[Row]:
+    rows: list[DatedRow], headers: list[list[str]], lines: list[str], complete: bool
+) -> list[DatedRow]:
     """A row for each month, from a row for each year."""
     header = next((names for names in headers if len(_months_named(names)) >= 12), None)
     first, width = 0, 12
@@ -141,17 +150,19 @@ def _months_of_years(
             )
         for month, value in enumerate(row.values[first : first + 12], 1):
             key = cell.Key("date", 1, f"{row.key.text[:4]}-{month}")
-            found.append(Row(row.line, key, [value], []))
+            found.append(DatedRow(row.line, key, [value], []))
     return found
 
 
-def _with_whole_dates(rows: list[Row], headers: list[list[str]], lines: list[str]) -> list[Row]:
+def _with_whole_dates(
+    rows: list[DatedRow], headers: list[list[str]], lines: list[str]
+) -> list[DatedRow]:
     """The rows with any columns of months and days moved into their dates."""
     named = {name.casefold() for header in headers for name in header}
     if rows[0].key.kind == "year":
         if any(float(row.key.text) % 1 for row in rows):
-            return [_in_month_of_decimal_year(row) for row in rows]
-        rows = [row._replace(key=row.key._replace(text=row.key.text[:4])) for row in rows]
+            return _at_decimal_years(rows)
+        rows = [row.dated(row.key.text[:4]) for row in rows]
         if _has_days_of_year(rows, named):
             return [_on_day_of_year(row, lines) for row in rows]
         if not _has_part(rows, named, _MONTH_NAMES, 12):
@@ -164,17 +175,22 @@ def _with_whole_dates(rows: list[Row], headers: list[list[str]], lines: list[str
     return rows
 
 
-def _in_month_of_decimal_year(row: Row) -> Row:
-    # The margin is for a month's start that was rounded down, as February's is to .08.
-    year, month = divmod(int(float(row.key.text) * 12 + 0.1), 12)
-    return row._replace(key=row.key._replace(text=f"{year}-{month + 1}"))
+def _at_decimal_years(rows: list[DatedRow]) -> list[DatedRow]:
+    """Each row in its step, as on a time axis; in its month, if the rows are on no steps."""
+    years, at = np.unique([float(row.key.text) for row in rows], return_inverse=True)
+    try:
+        axis = read_time(xr.DataArray(years, {"year": years}))
+        labels = [axis.label(step) for step in axis.positions]
+    except InputError:
+        # The margin is for a month's start that was rounded down, as February's is to .08.
+        labels = [f"{month // 12}-{month % 12 + 1}" for month in (years * 12 + 0.1).astype(int)]
+    return [row.dated(labels[i]) for row, i in zip(rows, at, strict=True)]
 
 
-def _has_days_of_year(rows: list[Row], named: set[str]) -> bool:
+def _has_days_of_year(rows: list[DatedRow], named: set[str]) -> bool:
     days = [cell.small_whole(row.values[0], 366) for row in rows if len(row.values) > 1]
-    if len(list(filter(None, days))) <= len(rows) / 2 or len({r.key.text for r in rows}) == len(
-        rows
-    ):
+    repeated = len({row.key.text for row in rows}) < len(rows)
+    if len(list(filter(None, days))) <= len(rows) / 2 or not repeated:
         return False
     last = max(filter(None, days))
     # Weeks and pentads are numbered too, but never this high.
@@ -182,15 +198,13 @@ def _has_days_of_year(rows: list[Row], named: set[str]) -> bool:
     return last > 73 or bool(by_name and not named & _MONTH_NAMES)
 
 
-def _on_day_of_year(row: Row, lines: list[str]) -> Row:
-    first = np.datetime64(row.key.text, "Y")
-    length = int(((first + 1).astype("datetime64[D]") - first).astype(int))
-    row = _with_part(row, length, "day of the year", lines)
-    date = first.astype("datetime64[D]") + int(row.key.text[5:]) - 1
-    return row._replace(key=row.key._replace(text=str(date)))
+def _on_day_of_year(row: DatedRow, lines: list[str]) -> DatedRow:
+    year = int(row.key.text)
+    row = _with_part(row, 365 + calendar.isleap(year), "day of the year", lines)
+    return row.dated(on_day(year, int(row.key.text[5:])))
 
 
-def _refuse_quarters(rows: list[Row], named: set[str], lines: list[str]) -> None:
+def _refuse_quarters(rows: list[DatedRow], named: set[str], lines: list[str]) -> None:
     parts = {row.values[0] and cell.small_whole(row.values[0], 12) for row in rows if row.values}
     if parts == {1, 2, 3, 4} and len(rows) > 4 and not named & _MONTH_NAMES:
         raise InputError(
@@ -199,7 +213,7 @@ def _refuse_quarters(rows: list[Row], named: set[str], lines: list[str]) -> None
         )
 
 
-def _has_part(rows: list[Row], named: set[str], names: set[str], most: int) -> bool:
+def _has_part(rows: list[DatedRow], named: set[str], names: set[str], most: int) -> bool:
     """Whether the first column of values is rather the next part of the dates."""
     whole = np.mean([bool(row.values and cell.small_whole(row.values[0], most)) for row in rows])
     repeated = len({row.key.text for row in rows}) <= 0.7 * len(rows)
@@ -207,7 +221,7 @@ def _has_part(rows: list[Row], named: set[str], names: set[str], most: int) -> b
     return bool(whole > 0.5) and (repeated or headed)
 
 
-def _with_part(row: Row, most: int, name: str, lines: list[str]) -> Row:
+def _with_part(row: DatedRow, most: int, name: str, lines: list[str]) -> DatedRow:
     part = cell.small_whole(row.values[0], most) if row.values else None
     if part is None:
         raise InputError(f"{quote(row.line, lines)} has no {name} from 1 to {most}. Correct it.")
@@ -216,11 +230,11 @@ def _with_part(row: Row, most: int, name: str, lines: list[str]) -> Row:
 
 
 def _columns(
-    rows: list[Row], header: list[str], lines: list[str], layout: Layout
-) -> tuple[list[Heading], list[Row]]:
+    rows: list[DatedRow], header: list[str], lines: list[str], dialect: Dialect
+) -> tuple[list[Heading], list[DatedRow]]:
     """The names of the columns that hold numbers, and the rows cut down to those."""
     usual = Counter(len(row.values) for row in rows).most_common(1)[0][0]
-    before = layout.offset
+    before = dialect.offset
     width = min(usual, max(len(filled(row.values)) for row in rows))
     for row in rows:
         if len(filled(row.values)) > usual or (len(row.values) < width and width > 1):
@@ -229,7 +243,7 @@ def _columns(
                 f"{usual}. Correct it, and write NaN for a value that is missing."
             )
     grid = [row.leading + (row.values + [""] * width)[:width] for row in rows]
-    names = read_headings(header, rows, width, lines, layout, sure=False)
+    names = read_headings(header, rows, width, lines, dialect, sure=False)
     names = names or [Heading(f"column {i}") for i in range(before + width)]
     kept = [i for i in range(before + width) if _holds_values([row[i] for row in grid], i < before)]
     if not kept:
@@ -243,6 +257,6 @@ def _columns(
 def _holds_values(cells: list[str], leading: bool) -> bool:
     written = [text for text in cells if not cell.is_gap(text)]
     numbered = [[str(i + first) for i in range(len(cells))] for first in (0, 1)]
-    return sum(map(cell.is_value, written)) > len(written) / 2 and not (
-        leading and cells in numbered
-    )
+    # Numbers written in a way that is not read must be refused, not passed over for another column.
+    numbers = sum(cell.is_value(text) or bool(_MARKED_NUMBER.fullmatch(text)) for text in written)
+    return numbers > len(written) / 2 and not (leading and cells in numbered)

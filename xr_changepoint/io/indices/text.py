@@ -1,7 +1,7 @@
 """From a file's bytes to lines, and from a line to cells."""
 
-import codecs
 import csv
+import json
 import os
 import re
 import unicodedata
@@ -48,13 +48,10 @@ def _decode(content: bytes) -> str:
     for starts, what in _OTHER_FORMATS.items():
         if content.startswith(starts):
             raise InputError(f"It is not text, but {what}.")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if content[:200].count(0) > len(content[:200]) / 3:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
     try:
-        return content.decode()
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
+        # Not one of Unicode's encodings, so that of Excel's plain CSV.
         return content.decode("cp1252", errors="replace")
 
 

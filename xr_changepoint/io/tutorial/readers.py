@@ -59,9 +59,7 @@ def read_noaa(paths: list[Path]) -> xr.Dataset:
     for path in paths:
         edges = path.name.split(".")[3:5]
         centre = np.mean([int(edge[:-1]) * (-1 if edge[-1] == "S" else 1) for edge in edges])
-        year, month, anomaly = np.loadtxt(path, usecols=(0, 1, 2), unpack=True)
-        dates = pd.to_datetime({"year": year, "month": month, "day": 1}).astype("datetime64[ns]")
-        columns[centre] = pd.Series(np.where(anomaly == -999, np.nan, anomaly), dates)
+        columns[centre] = read_index(path, 0, missing=-999)
     table = pd.DataFrame(columns).sort_index(axis=1)
     attrs = {"units": "K", "long_name": "Land and ocean surface temperature anomaly"}
     return xr.Dataset(

@@ -29,9 +29,9 @@ def has_year_zero(calendar: str) -> bool:
     return getattr(calendar, "has_year_zero", calendar not in ("standard", "julian"))
 
 
-def month_count(year: int, month: int, calendar: str) -> int:
-    """The number of a month that is given as the calendar writes it."""
-    return (year + (year < 0 and not has_year_zero(calendar))) * 12 + month - 1
+def month_count(year: Any, month: Any, calendar: str) -> Any:
+    """The number of each month that is given as the calendar writes it."""
+    return (year + (year < 0) * (not has_year_zero(calendar))) * 12 + month - 1
 
 
 def year_and_month(count: int, calendar: str) -> tuple[int, int]:
@@ -67,8 +67,8 @@ def split(dates: Array) -> tuple[Array, Array]:
         months = dates.astype("datetime64[M]")
         days = (dates - months) / np.timedelta64(1, "D")
         return months.astype(np.int64) + _NUMPY_EPOCH_MONTH, days
-    years = np.array([d.year + (d.year < 0 and not d.has_year_zero) for d in dates], np.int64)
-    months = years * 12 + np.array([date.month - 1 for date in dates], np.int64)
+    years, months = np.array([(date.year, date.month) for date in dates], np.int64).T
+    months = month_count(years, months, calendar_of(dates))
     seconds = [(d.day - 1) * 86400 + d.hour * 3600 + d.minute * 60 + d.second for d in dates]
     return months, np.array(seconds) / 86400
 
@@ -123,8 +123,8 @@ def from_years(years: Any, calendar: str) -> Array:
     return np.asarray(first + np.mod(years, 1) * (last - first))
 
 
-def carry(months: Array, days: Array, calendar: str) -> tuple[Array, Array]:
-    """The same dates as `split` gives them, where `days` may run past the end of the month."""
-    if np.all(days < month_length(months, calendar)):
-        return months, days
-    return split(from_day_number(month_start(months, calendar) + days, calendar))
+def to_dates(months: Array, days: Array, calendar: str) -> Array:
+    """NumPy dates where they can hold the record, as xarray's own decoding gives."""
+    ordinary = calendar in ("standard", GREGORIAN)
+    fits = ordinary and months.min() >= 1678 * 12 and months.max() < 2262 * 12
+    return join(months, days, calendar, "datetime64[ns]" if fits else object)

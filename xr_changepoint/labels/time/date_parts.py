@@ -1,4 +1,4 @@
-"""Dates that are held in parts: a year, a month and so on, each a coordinate along time."""
+"""Dates that are held in parts: a year, a month and so on."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,7 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time import calendars
-from xr_changepoint.labels.time.date_text import month_of
+from xr_changepoint.labels.time.date_text import Date, DateColumnError, month_of
 
 _PARTS = {
     "year": ("year", "years", "yr", "yyyy"),
@@ -16,6 +16,7 @@ _PARTS = {
     "hour": ("hour", "hours", "hr", "hh"),
     "minute": ("minute", "minutes"),
 }
+PER_DAY = {"hour": 24, "minute": 1440, "second": 86400}
 
 
 def name_parts(names: list[str]) -> dict[str, str]:
@@ -31,29 +32,42 @@ def parts_along(data: xr.DataArray, dim: str) -> dict[str, str]:
     return name_parts([str(name) for name in data.coords if data[name].dims == (dim,)])
 
 
-def join_parts(data: xr.DataArray, names: dict[str, str], calendar: str) -> tuple[Array, Array]:
-    """The month number of each step, and the days since that month began."""
+def read_parts(data: xr.DataArray, names: dict[str, str], calendar: str) -> Array:
+    """The dates that the coordinates `names` make together."""
     parts = {part: _whole_numbers(data[name], part) for part, name in names.items()}
-    clock = parts.get("hour", 0) / 24 + parts.get("minute", 0) / 1440
-    by_date = "month" in parts and ("day" in parts or "dayofyear" not in parts)
-    if by_date:
-        months = parts["year"] * 12 + parts["month"] - 1
-        days = parts.get("day", np.ones(len(months))) - 1
-        wrong = (parts["month"] < 1) | (parts["month"] > 12)
-        limit = calendars.month_length(np.where(wrong, 24000, months), calendar)
-    else:
-        months, days, wrong = parts["year"] * 12, parts["dayofyear"] - 1, np.zeros(1, bool)
-        limit = calendars.month_start(months + 12, calendar)
-        limit = limit - calendars.month_start(months, calendar)
-    wrong = wrong | (days < 0) | (days >= limit)
-    if wrong.any():
-        date = ", ".join(f"{names[key]} {part[wrong.argmax()]}" for key, part in parts.items())
-        dim = data[names["year"]].dims[0]
+    try:
+        return calendars.to_dates(*join_parts(parts, calendar), calendar)
+    except DateColumnError as error:
         raise InputError(
-            f"There is no such date as {date}. Months and days count from 1. If stacking made "
-            f"empty dates, drop them with .dropna({dim!r}, how='all')."
+            f"{error} Months and days count from 1. If stacking made empty dates, drop them with "
+            f".dropna({data[names['year']].dims[0]!r}, how='all')."
+        ) from None
+
+
+def parts_of(dates: list[Date]) -> dict[str, Array]:
+    """The parts of dates that were read from text; a year or a month stands for its first day."""
+    rows = [(d.year, d.month or 1, d.day or 1, round(d.seconds or 0)) for d in dates]
+    return dict(zip(("year", "month", "day", "second"), np.array(rows).T, strict=True))
+
+
+def join_parts(parts: dict[str, Array], calendar: str) -> tuple[Array, Array]:
+    """The month number of each date, and the days since that month began, which may exceed it."""
+    ones = np.ones_like(parts["year"])
+    in_year = "dayofyear" in parts and not {"month", "day"} <= parts.keys()
+    month = ones if in_year else parts.get("month", ones)
+    day = parts.get("dayofyear" if in_year else "day", ones)
+    months = calendars.month_count(parts["year"], month, calendar)
+    first, last = (calendars.month_start(months + n, calendar) for n in (0, 12 if in_year else 1))
+    wrong = (month < 1) | (month > 12) | (day < 1) | (day > last - first)
+    if wrong.any():
+        at = int(wrong.argmax())
+        date = Date(parts["year"][at], None if in_year else month[at], day[at])
+        raise DateColumnError(
+            f"{date} names a day that its {'year' if in_year else 'month'} lacks on the "
+            f"{calendar} calendar.",
+            at,
         )
-    return calendars.carry(months, days + clock, calendar)
+    return months, day - 1 + sum(parts.get(name, 0) / count for name, count in PER_DAY.items())
 
 
 def _whole_numbers(coordinate: xr.DataArray, part: str) -> Array:

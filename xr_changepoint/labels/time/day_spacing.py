@@ -34,8 +34,7 @@ def restarting_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArr
     delays = numbers - days[positions]
     # Outputs have no bounds, so stamps that could not be read back without them give way.
     kept = limits is None or np.ptp(delays) < 0.01
-    dates = calendars.from_day_number(days + (delays[0] if kept else 0), calendar)
-    complete = calendars.join(*calendars.split(dates), calendar, stamps.dtype)
+    complete = _dates_like(stamps, days + (delays[0] if kept else 0))
     if kept:
         complete[positions] = stamps
     length = calendars.days_in_year(calendar) / restarts.per_year
@@ -45,7 +44,6 @@ def restarting_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArr
 
 def fixed_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArray) -> Steps:
     """Steps of one length."""
-    calendar = calendars.calendar_of(stamps)
     numbers = calendars.day_number(stamps)
     whole_days = np.median(np.diff(numbers)) > 0.9
     marks = numbers if limits is None else calendars.day_number(limits[:, 1])
@@ -69,10 +67,13 @@ def fixed_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArray) -
     every = np.arange(count_steps(positions))
     edges = np.append(np.interp(every, positions, starts), starts[-1] + length)
     offset = float(numbers[0] - starts[0])
-    absent = np.setdiff1d(every, positions)
-    complete = np.empty(len(every), stamps.dtype)
-    complete[positions] = stamps
-    if len(absent):
-        dates = calendars.from_day_number(edges[absent] + offset, calendar)
-        complete[absent] = calendars.join(*calendars.split(dates), calendar, stamps.dtype)
+    complete = stamps[np.searchsorted(positions, every)]
+    if len(absent := np.setdiff1d(every, positions)):
+        complete[absent] = _dates_like(stamps, edges[absent] + offset)
     return Steps("days", length, offset, positions, edges, complete)
+
+
+def _dates_like(stamps: Array, day_numbers: Array) -> Array:
+    calendar = calendars.calendar_of(stamps)
+    dates = calendars.from_day_number(day_numbers, calendar)
+    return calendars.join(*calendars.split(dates), calendar, stamps.dtype)

@@ -11,7 +11,8 @@ import pandas as pd
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time import calendars, udunits
-from xr_changepoint.labels.time.date_text import Date, is_number, parse_dates
+from xr_changepoint.labels.time.date_parts import join_parts, parts_of
+from xr_changepoint.labels.time.date_text import is_number, parse_dates
 from xr_changepoint.labels.time.packed_dates import unpack_dates
 
 _CALENDAR_ALIASES = {
@@ -57,12 +58,8 @@ def decode_stamps(values: Array, attrs: Mapping[Any, Any]) -> Array:
         )
     if udunits.counts_from_a_date(units):
         return _from_offsets(values, units, calendar_in(attrs))
-    if values.min() > 100:
-        calendar = calendar_in(attrs, calendars.GREGORIAN)
-        if packed := unpack_dates(values, units, calendar):
-            _refuse_impossible(*packed, calendar)
-            return to_dates(*packed, calendar)
-    return values
+    parts = unpack_dates(values, units)
+    return values if parts is None else _from_parts(parts, attrs)
 
 
 def _is_digits(value: Any) -> bool:
@@ -83,14 +80,16 @@ def _from_offsets(values: Array, units: Any, calendar: str) -> Array:
             months = calendars.month_count(start.year, month, calendar) + whole.astype(np.int64)
             days = day - 1 + np.round(30 * (elapsed - whole).clip(0))
             last_days = calendars.month_length(months, calendar) - 1
-            return to_dates(months, last_days if day > 29 else days.clip(max=27), calendar)
+            return calendars.to_dates(
+                months, last_days if day > 29 else days.clip(max=27), calendar
+            )
         seconds = np.round(values.astype(float) * unit.seconds + (start.seconds or 0) - zone)
         since = f"seconds since {start.year:04d}-{month:02d}-{day:02d}"
         with warnings.catch_warnings():
             # Julian day numbers count from a year before 1, which CF frowns on.
             warnings.simplefilter("ignore", cftime.CFWarning)
             dates = np.asarray(cftime.num2date(seconds.astype(np.int64), since, calendar))
-        return to_dates(*calendars.split(dates), calendar)
+        return calendars.to_dates(*calendars.split(dates), calendar)
     except (ValueError, OverflowError) as error:
         raise InputError(
             f"Cannot decode time units {units!r} on calendar {calendar!r}: "
@@ -104,27 +103,15 @@ def _from_objects(values: Array, attrs: Mapping[Any, Any]) -> Array:
         dates = parse_dates(values)
     except InputError as error:
         raise InputError(f"The time coordinate must hold dates or numbers. {error}") from None
+    return _from_parts(parts_of(dates), attrs)
+
+
+def _from_parts(parts: dict[str, Array], attrs: Mapping[Any, Any]) -> Array:
     calendar = calendar_in(attrs, calendars.GREGORIAN)
-    months = np.array([calendars.month_count(d.year, d.month or 1, calendar) for d in dates])
-    days = np.array([(date.day or 1) - 1 for date in dates])
-    clock = np.array([(date.seconds or 0) / 86400 for date in dates])
-    _refuse_impossible(months, days, calendar)
-    return to_dates(*calendars.carry(months, days + clock, calendar), calendar)
-
-
-def _refuse_impossible(months: Array, days: Array, calendar: str) -> None:
-    impossible = days >= calendars.month_length(months, calendar)
-    if impossible.any():
-        at = impossible.argmax()
-        date = Date(*calendars.year_and_month(int(months[at]), calendar), int(days[at]) + 1)
+    try:
+        return calendars.to_dates(*join_parts(parts, calendar), calendar)
+    except InputError as error:
         raise InputError(
-            f"The time coordinate holds {date}, which the {calendar} calendar lacks. Set its "
-            "attribute 'calendar', as to '360_day', or assign dates made with xr.date_range."
-        )
-
-
-def to_dates(months: Array, days: Array, calendar: str) -> Array:
-    """NumPy dates where they can hold the record, as xarray's own decoding gives."""
-    ordinary = calendar in ("standard", calendars.GREGORIAN)
-    fits = ordinary and months.min() >= 1678 * 12 and months.max() < 2262 * 12
-    return calendars.join(months, days, calendar, "datetime64[ns]" if fits else object)
+            f"{error} Set the time coordinate's attribute 'calendar', as to '360_day', or assign "
+            "dates made with xr.date_range."
+        ) from None

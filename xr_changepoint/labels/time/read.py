@@ -9,9 +9,9 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import AXIS_MARK, find_time, is_counter
 from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.axis import TimeAxis
-from xr_changepoint.labels.time.date_parts import join_parts, parts_along
+from xr_changepoint.labels.time.date_parts import parts_along, read_parts
 from xr_changepoint.labels.time.day_spacing import fixed_steps, restarting_steps
-from xr_changepoint.labels.time.decoding import calendar_in, decode_stamps, to_dates
+from xr_changepoint.labels.time.decoding import calendar_in, decode_stamps
 from xr_changepoint.labels.time.lead_times import issue_date
 from xr_changepoint.labels.time.month_spacing import FIRST_MONTH, month_steps
 from xr_changepoint.labels.time.number_spacing import number_steps
@@ -99,8 +99,7 @@ def _read_stamps(data: xr.DataArray, coordinate: xr.DataArray) -> Array:
     parts = parts_along(data, dim)
     is_part = name in parts.values() and not calendars.holds_dates(values)
     if parts and (stacked or is_part or is_counter(coordinate)):
-        calendar = calendar_in(coordinate.attrs, calendars.GREGORIAN)
-        return to_dates(*join_parts(data, parts, calendar), calendar)
+        return read_parts(data, parts, calendar_in(coordinate.attrs, calendars.GREGORIAN))
     if stacked:
         raise InputError(
             f"{dim!r} is stacked from {list(data.indexes[dim].names)}, which do not make dates: "

@@ -10,6 +10,8 @@ from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.io.indices import cells as cell
 from xr_changepoint.io.indices.text import quote
+from xr_changepoint.labels.time.calendars import GREGORIAN, join
+from xr_changepoint.labels.time.date_parts import join_parts, parts_of
 from xr_changepoint.labels.time.date_text import DateColumnError, parse_dates
 from xr_changepoint.labels.values import clean
 
@@ -60,8 +62,11 @@ def _fill_readings(fill: str, decimal: str | None) -> list[float]:
 
 def _is_monthly(dates: Array, months: Array) -> bool:
     """Whether the dates are about one a month, and neither days nor seasons nor years."""
-    distinct = np.unique(months).astype(int)
-    return len(distinct) > 0.7 * len(np.unique(dates)) and np.gcd.reduce(np.diff(distinct)) <= 1
+    distinct, gaps = np.unique(months).astype(int), np.diff(np.unique(dates)).astype(int) / 86400
+    # Steps of four or five weeks are even, as months are not.
+    if len(gaps) > 3 and np.ptp(gaps) <= 1 and abs(gaps.mean() - 30.4) > 1:
+        return False
+    return len(distinct) > 0.7 * (len(gaps) + 1) and np.gcd.reduce(np.diff(distinct)) <= 1
 
 
 def _index(dates: Array) -> pd.DatetimeIndex:
@@ -95,16 +100,10 @@ def _number(entry: Entry, lines: list[str], decimal: str | None) -> float:
 
 def _dates(entries: list[Entry], lines: list[str]) -> Array:
     try:
-        dates = parse_dates([entry.date for entry in entries])
+        months, days = join_parts(parts_of(parse_dates(e.date for e in entries)), GREGORIAN)
     except DateColumnError as error:
         raise InputError(f"{quote(entries[error.position].line, lines)}: {error}") from None
-    months = np.array([(d.year - 1970) * 12 + (d.month or 1) - 1 for d in dates], "datetime64[M]")
-    days = months + np.array([(date.day or 1) - 1 for date in dates], "timedelta64[D]")
-    impossible = days.astype("datetime64[M]") != months
-    if impossible.any():
-        where = quote(entries[impossible.argmax()].line, lines)
-        raise InputError(f"{where} names a day that its month lacks. Correct it.")
-    return days + np.array([round(date.seconds or 0) for date in dates], "timedelta64[s]")
+    return join(months, days, GREGORIAN, "datetime64[s]")
 
 
 def _check_outliers(values: Array, entries: list[Entry], lines: list[str]) -> None:
