@@ -17,8 +17,11 @@ from xr_changepoint.labels.time.date_text import is_number
 from xr_changepoint.prepare import Record
 
 MIN_STEPS = 8
-#: Prior shares of a start at the event's own step, in the months after it, and anywhere else.
-_AT, _SOON, _ANYWHERE = 0.8, 0.18, 0.02
+#: A start before the date leaves this many steps of the record, or of the previous event.
+_QUIET_STEPS = 4
+#: Prior shares of a start at the event's own step, in the months after it, anywhere else in the
+#: window, and in the year before.
+START_SHARES = (0.79, 0.18, 0.02, 0.01)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Occasion:
     label: str = ""
     name: str = ""
     response: Response = None
+    #: How far back the default may look for a start, if the window opens at a given date.
+    earliest: int | None = None
 
     @property
     def start(self) -> int:
@@ -46,7 +51,13 @@ class Occasion:
             return weights
         since = np.arange(len(weights)) - self.step
         soon = weights * (since >= 0) * np.exp(-np.abs(since) / max(steps_per_year / 3, 1))
-        return _AT * (since == 0) + _SOON * soon / soon.sum() + _ANYWHERE * weights
+        early = np.zeros(len(weights))
+        if self.earliest is not None:
+            first = max(self.earliest, self.step - max(round(steps_per_year), 2))
+            early[first : self.step] = -1 / since[first : self.step]
+        parts = since == 0, soon, weights, early
+        prior = START_SHARES @ np.array([part / (part.sum() or 1) for part in parts])
+        return prior / prior.sum()
 
 
 def occasions(
@@ -67,7 +78,9 @@ def occasions(
         first = _step_of(time, record.baseline_end)
     name = record.event_name if record else None
     origin, response = named_origin(field, name, options.origin), _response(time, name, options)
-    return [Occasion((max(first, earliest), last), step, origin, response=response)]
+    walled = options.window or options.priors.tau0 or "tau0" in options.priors.fixed
+    back = None if walled or step != first else _QUIET_STEPS
+    return [Occasion((max(first, earliest), last), step, origin, response=response, earliest=back)]
 
 
 def _response(time: TimeAxis, name: str | None, options: Options) -> Response:
@@ -107,8 +120,9 @@ def _several(field: Field, record: Record, options: Options, earliest: int) -> l
         last = min(step + year, time.n_steps - 1, *(other - 1 for other in steps if other > step))
         place = named_origin(field, own.name, origin)
         window = max(step, earliest), last
+        back = max((other for other in steps if other < step), default=0) + _QUIET_STEPS
         response = _response(time, own.name, options)
-        found.append(Occasion(window, step, place, str(own.event), own.name or "", response))
+        found.append(Occasion(window, step, place, str(own.event), own.name or "", response, back))
     return found
 
 

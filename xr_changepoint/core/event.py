@@ -17,7 +17,8 @@ class Event:
     window: tuple[int, int]
     #: The event's own step, if its date was given.
     step: int | None
-    #: (M,) prior probability of each step as the start, given a change.
+    #: (M,) prior probability of each step as the start, given a change. A given date is no wall,
+    #: so this may allow steps before the window.
     start_prior: Array
     #: Prior probability that nothing changed.
     no_change: float = 0.5
@@ -40,13 +41,10 @@ class Evidence:
     placebo_rank: float
     placebo_dates: int
 
-    #: Whether the noise has one size and memory everywhere, as the paper's model assumes.
-    homogeneous_noise: bool = False
-
     #: (k, N) the averages of the field that show the change best, and each one's log prior odds.
     leading: Array = field(default_factory=lambda: np.empty((0, 0)))
     leading_odds: Array = field(default_factory=lambda: np.empty(0))
-    #: A step before the event's date at which the change is far likelier to have begun.
+    #: A step before the event's date at which the change more likely began, and so does the fit.
     earlier_start: int | None = None
     #: Steps that were not listed as events and show a change too, strongest first.
     other_dates: tuple[int, ...] = ()

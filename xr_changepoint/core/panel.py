@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.drift import BEND_YEARS, drift_columns
 from xr_changepoint.core.least_squares import orthonormal
 from xr_changepoint.core.sphere import Places
 
-#: A drifting background has no waves shorter than this.
-BEND_YEARS = 16.0
 _MOST_BENDS = 16
 
 
@@ -66,17 +65,18 @@ class Panel:
         """(N, M) the missing values, apart from steps that are missing everywhere."""
         return np.isnan(self.values) & self.seen
 
-    def terms(self, starts: Sequence[int] = ()) -> Array:
-        """Orthonormal columns for the regressors and, if it may drift, a broken line.
+    def terms(self, starts: Sequence[int] = (), whole: bool = False) -> Array:
+        """Orthonormal columns for the background's slowest part, or for the `whole` of it.
 
-        The line cannot bend near any of the `starts`, where it would take up the event.
+        The slowest part can be fitted by plain least squares, where rough residuals will do.
         """
         if not self.drifts:
             return orthonormal(self.regressors)
-        span = max(BEND_YEARS * self.steps_per_year, self.n_steps / _MOST_BENDS, 8)
-        bends = np.linspace(0, self.n_steps, 2 + int(self.n_steps // span))[:-1]
-        since = bends[:, None] - np.asarray(starts)
-        bends = bends[(bends == 0) | ((since < -span / 4) | (since > 2 * span)).all(axis=1)]
+        if whole:
+            kinds = drift_columns(self.seen, self.steps_per_year)
+            return orthonormal(np.hstack([self.regressors, *kinds.values()]))
+        count = min(int(self.n_steps / max(BEND_YEARS * self.steps_per_year, 8)), _MOST_BENDS)
+        bends = np.linspace(0, self.n_steps, 2 + count)[:-1]
         line = np.maximum(np.arange(self.n_steps)[:, None] - bends, 0)
         return orthonormal(np.hstack([self.regressors, line]))
 

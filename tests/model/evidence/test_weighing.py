@@ -76,7 +76,9 @@ def test_the_rank_is_withheld_for_a_searched_date_and_for_few_dates():
 
 @pytest.mark.parametrize("late", [2, 6])
 def test_a_date_that_is_too_late_is_found_out(late):
-    (found,) = weighed(12 * pulse(START - late, STEPS, rise=0.5))
+    prior = event(START, STEPS).start_prior + 0.001 * ((SINCE < 0) & (SINCE > -12))
+    events = [replace(event(START, STEPS), start_prior=prior)]
+    (found,) = weighed(12 * pulse(START - late, STEPS, rise=0.5), events=events)
     assert found.earlier_start == START - late
 
 

@@ -1,7 +1,10 @@
 """The filtered products and forecasts, against the same algebra with dense matrices."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from tests.panels import panel, places
 from xr_changepoint.model.noise.context import NoiseContext, steps_for
@@ -19,16 +22,17 @@ REGRESSORS = np.column_stack([np.ones(60), np.cos(STEPS * np.pi / 6)])
 
 def dense(model, scale):
     """From the recursion that defines the process."""
-    kept, variance, variances = np.exp(-1 / model.memory), np.mean(scale**2), []
-    for size in scale:
-        variance = kept**2 * variance + (1 - kept**2) * size**2
-        variances.append(variance)
-    steps = np.arange(len(scale))
-    red = np.array(variances)[np.minimum.outer(steps, steps)] * kept ** abs(steps[:, None] - steps)
+    root, lead = np.exp(-1 / model.memory), 600
+    lags = np.subtract.outer(*2 * [np.arange(lead + len(scale))])
+    response = np.tril(root ** abs(lags) * (1 + model.smooth * lags))
+    shocks = np.append(np.full(lead, np.mean(scale**2)), scale**2) / np.sum(response[-1] ** 2)
+    red = (response * shocks @ response.T)[lead:, lead:]
     return (1 - model.white) * red + model.white * np.diag(scale**2)
 
 
-@pytest.mark.parametrize("model", [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4)])
+@pytest.mark.parametrize(
+    "model", [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4), RedWhite(3, 0, True)]
+)
 def test_the_filter_whitens_through_gaps_and_seasons(model):
     covariance = dense(model, SCALE)
     np.testing.assert_allclose(model.covariance_times(np.eye(60), SCALE), covariance, atol=1e-12)
@@ -41,11 +45,12 @@ def test_the_filter_whitens_through_gaps_and_seasons(model):
 def test_every_members_products_are_those_of_generalised_least_squares():
     family = NoiseFamily(red_noises(12, 60)[::4], SEEN, REGRESSORS, 12, True, SCALE)
     columns, series = np.random.default_rng(0).normal(size=(2, 60, 3))
+    means, chances = [], softmax(family.log_evidence(family.squares(series)), axis=0)
     grip, pull, total = family.products(columns, series)
     free, volumes = REGRESSORS[SEEN], []
     for member, gram in enumerate(family.gram(columns)):
         index, drift = divmod(member, len(family.spreads))
-        root = family.drift * family.spreads[drift]
+        root = (family.columns * family.spreads[drift])[:, 2:]
         covariance = dense(family.models[index], SCALE) / family.units[index] ** 2 + root @ root.T
         inverse = np.linalg.inv(covariance[np.ix_(SEEN, SEEN)])
         known = free.T @ inverse @ free
@@ -59,6 +64,9 @@ def test_every_members_products_are_those_of_generalised_least_squares():
         ]:
             np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-7)
         volumes.append(np.linalg.slogdet(known)[1] - np.linalg.slogdet(inverse)[1])
+        level = REGRESSORS @ np.linalg.solve(known, free.T @ inverse @ y)
+        means.append(chances[member] * (level + root @ root[SEEN].T @ precision @ y))
+    np.testing.assert_allclose(family.background(series.T).T, sum(means), atol=1e-6)
     assert np.ptp(family.log_determinant - volumes) < 1e-6
 
 
@@ -69,7 +77,7 @@ def context(series, start, **more):
 
 def test_a_forecast_under_one_model_is_ordinary_kriging():
     model, series = RedWhite(5, 0.4), np.random.default_rng(1).normal(size=60)
-    noise = context(series, 48, drifts=False, models=lambda *_: [model], seasonal_scale=SCALE)
+    noise = context(series, 48, drifts=False, models=[model], seasonal_scale=SCALE)
     mean = np.isin(STEPS, [48, 49, 50]) / 3
     found = forecast(noise, series, Knowledge(), mean[:, None])
     covariance = dense(model, SCALE)
@@ -120,7 +128,8 @@ def test_gaps_are_drawn_from_the_other_places_and_data_are_kept():
     rng = np.random.default_rng(4)
     whole = rng.normal(size=60) + 0.1 * rng.normal(size=(12, 60))
     gaps = rng.random(whole.shape) < 0.1
-    drawn = np.array(imputations(panel(np.where(gaps, np.nan, whole), places(12)), 20, rng))
+    gappy = panel(np.where(gaps, np.nan, whole), places(12))
+    drawn = np.array(list(islice(imputations(gappy, gappy.seen, None, rng), 20)))
     np.testing.assert_array_equal(drawn[:, ~gaps], np.tile(whole[~gaps], (20, 1)))
     assert np.std(drawn[:, gaps].mean(axis=0) - whole[gaps]) < 0.25
     assert 0.05 < drawn[:, gaps].std(axis=0).mean() < 0.25

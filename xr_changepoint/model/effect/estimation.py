@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -11,21 +11,20 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import interval_error, mean_and_interval
-from xr_changepoint.core.least_squares import background_fit
 from xr_changepoint.core.measures import Measures, measures_of, measures_on_scales
 from xr_changepoint.model.effect import drivers
 from xr_changepoint.model.effect.description import describe
 from xr_changepoint.model.effect.layers import with_layers
 from xr_changepoint.model.effect.process import Process, fit_process
-from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
+from xr_changepoint.model.noise.context import NoiseContext, background_of, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled, imputations
 from xr_changepoint.model.noise.local_noise import log_likelihood, own_support, whitened
-from xr_changepoint.model.noise.markov import red_noises
-from xr_changepoint.model.noise.protocol import NoiseModels
+from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import shared_scale
 
 _DRAWS, _MOST_DRAWS = 320, 1920
-_IMPUTATIONS = 8
+#: The most imputations of the gaps, and the draws of the last event's tail.
+_IMPUTATIONS, _TAILS = 16, 8
 
 
 def estimate(
@@ -34,24 +33,24 @@ def estimate(
     evidence: list[Evidence],
     settings: Settings,
     rng: np.random.Generator,
-    models: NoiseModels = red_noises,
 ) -> list[Estimate]:
     """Gaussian process regression in space and time, with variance components for a prior."""
+    missing, panel = np.isnan(panel.values).sum(), without_wild_values(panel, events)
+    wild = {"wild_values": int(np.isnan(panel.values).sum() - missing)}
     physical, fraction = panel.in_input_units(), settings.recovery_fraction
     n_draws = int(np.clip(settings.draws, _DRAWS, _MOST_DRAWS))
-    processes = _processes(physical, events, evidence, n_draws, models, rng)
-    terms = panel.terms([int(process.curves.knots[0]) for process in processes])
+    processes = _processes(physical, events, evidence, n_draws, rng)
     curves = [process.curves for process in processes]
     total, level = sum(effect.mean for effect in curves), None
     if panel.normal is not None:
-        departure = background_fit(physical.values - total, terms)
+        departure = background_of(physical.less(total))
         level = np.maximum(panel.normal + departure, 0.1 * panel.normal).astype(np.float32)
     measures, fitted = zip(*(_measured(effect, level, fraction) for effect in curves), strict=True)
     signal = sum(effect.mean for effect in fitted)
-    background = background_fit(panel.values - signal, terms)
+    background = background_of(panel.less(signal))
     left = (panel.values - signal - background) / panel.scale[:, None]
     squares, white = panel.n_steps * np.nanmean(left**2), whitened(left)
-    dof, deviance = panel.seen.sum() - terms.shape[1], _deviance(panel, curves, signal)
+    dof, deviance = panel.seen.sum() - panel.terms().shape[1], _deviance(panel, curves, signal)
     effects = weights = None
     if panel.covariates:
         rest = filled(panel, rng) - signal
@@ -91,7 +90,7 @@ def estimate(
                 described,
                 parameters=described.parameters | shape | {"noise_variance": variance},
                 of_change=(*described.of_change, *shape),
-                attrs=described.attrs | deviance | {"interval_mcse": error},
+                attrs=described.attrs | wild | deviance | {"interval_mcse": error},
                 covariate_effects=effects,
                 lag_weights=weights,
                 level=level,
@@ -105,32 +104,45 @@ def _processes(
     events: list[Event],
     evidence: list[Evidence],
     n_draws: int,
-    models: NoiseModels,
     rng: np.random.Generator,
 ) -> list[Process]:
     """Each event in order of time, from the data before the next and less the earlier ones.
 
     What is not known of the gaps, and of the last event's tail, is carried into the draws.
     """
-    filled_in, records = imputations(panel, _IMPUTATIONS, rng), records_of(panel, rng)
-    values, listed = filled_in[0], [event.window[0] for event in events]
-    gaps = [own - values for own in filled_in] if filled_in[1:] else []
-    season = shared_scale(panel, values)
+    records, season = records_of(panel, rng), shared_scale(panel)
+    listed = [
+        event.window[0] if weighed.earlier_start is None else weighed.earlier_start
+        for event, weighed in zip(events, evidence, strict=True)
+    ]
     found: dict[int, Process] = {}
     tails: list[Array] = []
     for index in np.argsort(listed, kind="stable"):
-        first = listed[index] if events[index].step is not None else evidence[index].likeliest_start
+        event, weighed = events[index], evidence[index]
+        if weighed.earlier_start is None:
+            allowed = np.arange(panel.n_steps) >= event.window[0]
+            event = replace(event, start_prior=event.start_prior * allowed)
+        first = weighed.likeliest_start if event.step is None else listed[index]
         seen = steps_for(panel, listed, listed[index])
-        noise = NoiseContext(panel, seen, first, records, models, season)
+        values, gaps = _completed(panel, seen, first, rng)
         shifts = [np.add(gap, tail) for gap, tail in zip_longest(gaps, tails, fillvalue=0.0)]
-        given = values, shifts, noise, events[index], evidence[index]
+        given = values, shifts, NoiseContext(panel, seen, first, records, season), event, weighed
         whole = fit_process(*given, n_draws, rng)
         found[index] = replace(whole, curves=with_layers(whole.curves, *given, rng))
         if len(found) < len(events):
-            values = values - found[index].curves.mean
-            errors = _errors(found[index].curves, _IMPUTATIONS // 2)
+            panel = panel.less(found[index].curves.mean)
+            errors = _errors(found[index].curves, _TAILS // 2)
             tails = [*errors, *-errors]
     return [found[index] for index in range(len(events))]
+
+
+def _completed(
+    panel: Panel, seen: Array, start: int, rng: np.random.Generator
+) -> tuple[Array, list[Array]]:
+    """One imputation, and how others differ from it. Larger gaps get more of them."""
+    share, drawn = panel.gaps[:, seen].mean(axis=1).max(), imputations(panel, seen, start, rng)
+    values, count = next(drawn), 2 * int(np.ceil(min(4 * share, 1) * _IMPUTATIONS / 2))
+    return values, [(other - values).astype(np.float32) for other in islice(drawn, count)]
 
 
 def _errors(curves: Curves, count: int) -> Array:

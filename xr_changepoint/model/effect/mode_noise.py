@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.noise.context import NoiseContext
@@ -76,9 +77,8 @@ def learn_noise(
         likelihood = np.logaddexp(lacking, likelihood + np.log(chance))
         variance += np.exp(lacking - likelihood) * (total / dof - variance)
     likelihood += known.log_weight - family.log_determinant[:, None] / 2
-    quiet = noise.from_quiet_time(series, known)
-    prior, bend = np.exp(family.log_prior)[:, None], noise.chance_of_bend(quiet)
-    probability = noise.cut(likelihood + np.log(prior), bend)
+    prior = np.exp(family.log_prior)[:, None]
+    probability = softmax(likelihood + np.log(prior), axis=0)
     # Series of like scale have like noise, which steadies the estimate in a short record.
     rank = np.arange(len(series))
     closeness = np.exp(-np.abs(np.subtract.outer(*2 * [np.log(rank + 2)])) / 0.2) - np.eye(
@@ -88,14 +88,18 @@ def learn_noise(
     closeness *= pooled / np.maximum(closeness.sum(axis=0), 1e-300)
     for _ in range(2):
         learnt = (1 - pooled) * prior + probability @ closeness
-        probability = noise.cut(likelihood + np.log(learnt), bend)
-    if quiet is not None:
-        # What the prior cannot yet follow must not become noise.
+        probability = softmax(likelihood + np.log(learnt), axis=0)
+    if (quiet := noise.from_quiet_time(series, known)) is not None:
+        # What the prior cannot yet follow must not become noise. So quiet time may overrule the
+        # noise, though not the drift.
+        shape = len(family.models), -1, len(series)
+        calm = quiet[0].reshape(shape) + 1e-300
+        calm = calm / calm.sum(axis=0) * probability.reshape(shape).sum(axis=0)
+        calm = calm.reshape(probability.shape)
         ramp = np.maximum(np.arange(len(basis)) - noise.start + 1, 0) @ basis
         by_error = 1 / np.maximum([gram @ one @ one for one in (root[:, -1], ramp)], 1e-300)
-        errors = by_error @ (probability * variance), by_error @ (quiet[0] * quiet[1])
+        errors = by_error @ (probability * variance), by_error @ (calm * quiet[1])
         hidden = (errors[0] > _MOST_EXCESS * errors[1]).any(axis=0)
-        calm = noise.cut(np.log(quiet[0] + 1e-300), probability[family.bends].sum(axis=0))
         probability[:, hidden], variance[:, hidden] = calm[:, hidden], quiet[1][:, hidden]
     return ModeNoise(probability, variance, pull, dof)
 

@@ -20,6 +20,9 @@ from xr_changepoint.model.effect.variances import (
 
 #: The courses' time scales lie this factor apart.
 _FINENESS = 1.6
+#: A course that is hard to see is larger in the prior, but by this factor at most: it may lie
+#: wholly in a gap.
+MOST_ENLARGED = 4.0
 #: The prior's shape and scale for each departure from the course, as in `Component`.
 _DEPARTURES = {
     "slow": (1.0, 0.25),
@@ -54,6 +57,7 @@ class TimePrior:
         self.columns = basis.projection @ self._curves
         self.probability = softmax(self._log_prior)
         self.departures: list[Component] = []
+        self._sizes = np.ones(len(self._index))
 
     def course(self, index: int) -> tuple[Course, int]:
         """One of the `columns`, and its start."""
@@ -89,6 +93,8 @@ class TimePrior:
         # Every course is sized to be seen equally well, so that none gains by being faint.
         seen = np.einsum("jc,jc->c", gram[votes.argmax()] @ self.columns, self.columns)
         sizes = np.sqrt(self.probability @ seen / np.maximum(seen, 1e-6 * seen.max() + 1e-300))
+        sizes = np.minimum(sizes, MOST_ENLARGED / self._sizes)
+        self._sizes *= sizes
         self._curves, self.columns = self._curves * sizes, self.columns * sizes
         # Beside departures of its own size, the best course would be whatever they cannot make.
         modest = [replace(one, variance=min(one.variance, 0.5**2)) for one in self.departures]

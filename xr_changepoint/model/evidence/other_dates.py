@@ -60,15 +60,17 @@ def unit_in_controls(logs: Array) -> float:
     return max(float(np.quantile(logs, FOUND, method="higher")) / _CLEAR, 1.0) if len(logs) else 1.0
 
 
-def earlier_start(search: Search, first: int, log_factor: float, previous: int) -> int | None:
-    """A start in the year before `first`, and after `previous`, that is clearly likelier."""
-    earliest = max(first - _year(search), previous + 1, int(search.noise.seen.argmax()) + 2)
-    if earliest >= first:
-        return None
-    dates = first - np.unique(np.geomspace(1, first - earliest, 24).round().astype(int))
-    logs, at_first = np.split(_at(search, np.append(dates, first)), [-1])
-    clear = logsumexp(logs) - np.log(len(dates)) > max(log_factor, at_first[0], 0) + _CLEAR / 2
-    return int(dates[logs.argmax()]) if clear and logs.max() > 2 * _CLEAR else None
+def shows_before(search: Search, start: int, date: int) -> bool:
+    """Whether the data before the `date` show a change from `start` of themselves.
+
+    Otherwise an early start may only be making up for a course that fits badly.
+    """
+    seen = search.noise.seen & (np.arange(len(search.noise.seen)) < date)
+    return (
+        bool(_at(search, np.array([start]), seen)[0] - logsumexp(search.log_odds) > _CLEAR / 2)
+        if seen[start:].any()
+        else False
+    )
 
 
 def elsewhere(search: Search, start: int, listed: Sequence[int]) -> tuple[float, tuple[int, ...]]:

@@ -12,6 +12,7 @@ from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import gains, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
+from xr_changepoint.model.noise.outliers import with_light_tails
 from xr_changepoint.model.noise.season import evened
 
 #: The search's time scales lie this factor apart.
@@ -20,6 +21,7 @@ _COARSENESS = 2.5
 _FIRST_STARTS, _LEADING = 16, 16
 #: The most starts, half a year apart, that are tried after a date and without one.
 _AFTER_A_DATE, _MOST_STARTS = 7, 200
+_BEFORE_A_DATE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +98,15 @@ class Search:
         """The log Bayes factor, the start's posterior (M,), and the averages from best to worst."""
         allowed, year = np.flatnonzero(prior), self.noise.panel.steps_per_year
         shares = np.linspace(0.005, 0.995, _FIRST_STARTS)
-        starts = np.union1d(np.searchsorted(np.cumsum(prior) / prior.sum(), shares), allowed[0])
+        starts = np.searchsorted(np.cumsum(prior) / prior.sum(), shares)
         # Nor is any part of the window skipped, in the first years after a date or without one.
         dated = prior.max() >= 0.5 * prior.sum()
-        lattice = allowed[:: max(round(year / 2), 1)]
+        date = prior.argmax() if dated else allowed[0]
+        lattice = allowed[allowed >= date][:: max(round(year / 2), 1)]
         lattice = lattice[:_AFTER_A_DATE] if dated else thinned(lattice, _MOST_STARTS)
+        if date > allowed[0]:
+            early = np.geomspace(1, date - allowed[0], _BEFORE_A_DATE).round().astype(int)
+            lattice = np.union1d(lattice, date - early)
         starts = lattice if len(lattice) >= _FIRST_STARTS else np.union1d(starts, lattice)
         starts = np.union1d(starts, prior.argmax())
         scores = self.scores(starts)
@@ -128,7 +134,10 @@ def thinned(steps: Array, count: int) -> Array:
 
 def _series(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
     free = orthonormal(noise.panel.regressors * seen[:, None])
-    return evened((averaged - averaged @ free @ free.T) * seen, seen, noise.panel.steps_per_year)
+    year, since = noise.panel.steps_per_year, np.flatnonzero(seen) - noise.start
+    series = evened((averaged - averaged @ free @ free.T) * seen, seen, year)
+    series[:, seen] = with_light_tails(series[:, seen], (since < -2) | (since > noise.window + 2))
+    return series
 
 
 def _nearest(starts: Array, n_steps: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Evidence, Panel, Settings
 from xr_changepoint.core.courses import spanning_courses
@@ -13,9 +14,8 @@ from xr_changepoint.model.evidence import other_dates
 from xr_changepoint.model.evidence.search import Search
 from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled
-from xr_changepoint.model.noise.local_noise import alike, whitened
-from xr_changepoint.model.noise.markov import red_noises
-from xr_changepoint.model.noise.protocol import NoiseModels
+from xr_changepoint.model.noise.local_noise import whitened
+from xr_changepoint.model.noise.outliers import without_wild_values
 
 #: Averages that other dates are searched in.
 _ELSEWHERE = 16
@@ -26,11 +26,10 @@ def weigh(
     events: list[Event],
     settings: Settings,
     rng: np.random.Generator,
-    models: NoiseModels = red_noises,
 ) -> list[Evidence]:
     """For each event, the Bayes factor of a change against none, and what other dates show."""
+    panel = without_wild_values(panel, events)
     values, records = filled(panel, rng), records_of(panel, rng)
-    homogeneous = alike(panel.values - panel.trend, panel.places.points)
     listed, weighed = [event.window[0] for event in events], []
     for event, first in zip(events, listed, strict=True):
         seen = steps_for(panel, listed, first)
@@ -40,24 +39,27 @@ def weigh(
             if other != first and seen[other:].any() and other >= seen.argmax()
         ]
         rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
-        noise = NoiseContext(rest, seen, first, records, models)
+        noise = NoiseContext(rest, seen, first, records)
         searches = [Search.of(values, noise, event.origin_place, event.response)]
         if settings.variance_may_change:
             # A change in variance is a change in the mean size of the innovations.
             sizes = np.abs(whitened(residuals(rest.values, rest.terms())))
             spread = replace(rest, values=sizes, regressors=_with_level(rest), noise_records=())
-            noise = NoiseContext(spread, seen, first, (), models)
+            noise = NoiseContext(spread, seen, first)
             searches.append(Search.of(filled(spread, rng), noise, event.origin_place))
-        weighed.append(replace(_evidence(searches, event, listed), homogeneous_noise=homogeneous))
+        weighed.append(_evidence(searches, event, listed))
     return weighed
 
 
 def clearest_start(panel: Panel, earliest: int) -> int | None:
-    """The likeliest start of a change from step `earliest` on; None unless one is found."""
+    """An early bound on the start of the clearest change from step `earliest` on, if any."""
     allowed = np.arange(panel.n_steps) >= earliest
     event = Event((earliest, panel.n_steps - 1), None, allowed / allowed.sum())
-    (evidence,) = weigh(panel, [event], Settings(), np.random.default_rng(0))
-    return evidence.likeliest_start if evidence.found else None
+    panel = without_wild_values(panel, [event])
+    values = filled(panel, np.random.default_rng(0))
+    search = Search.of(values, NoiseContext(panel, panel.seen, earliest), None)
+    log_factor, start, _ = search.weigh(event.start_prior)
+    return int(np.searchsorted(np.cumsum(start), 0.1)) if expit(log_factor) > FOUND else None
 
 
 def _with_level(panel: Panel) -> Array:
@@ -75,10 +77,6 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
     rows = np.union1d(order[:_ELSEWHERE], np.argsort(-search.log_odds)[:_ELSEWHERE])
     wide, at = search.among(rows), event.step if dated and event.step else int(start.argmax())
     unit, strong = other_dates.elsewhere(wide, min(at, int(start.argmax())), others)
-    earlier = None
-    if event.step == first:
-        previous = max((step for step in others if step < first), default=-1)
-        earlier = other_dates.earlier_start(wide, first, log_factor, previous)
     # A date that the data chose would come first among any others.
     rank, logs_elsewhere = np.nan, np.empty(0)
     if dated:
@@ -87,11 +85,17 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
         unit = other_dates.unit_in_controls(logs_elsewhere)
     log_factor, none = min(log_factor, log_factor / unit), event.no_change
     probability = float(expit(log_factor + np.log((1 - none) / none))) if none else 1.0
+    earlier = (
+        int(start[:first].argmax()) if probability > FOUND and start[:first].sum() > 0.5 else None
+    )
+    if earlier is None or not other_dates.shows_before(search.leading(order), earlier, first):
+        earlier = None
+        start = np.where(np.arange(len(start)) < first, 0, start + 1e-300 * event.start_prior)
     leading = searches[0].leading(findings[0][2])
     return Evidence(
         log_bayes_factor=log_factor,
         probability=round(probability, 6),  # No more is calibrated.
-        start=start,
+        start=start / start.sum(),
         placebo_rank=float(rank),
         placebo_dates=len(logs_elsewhere),
         leading=leading.weights,

@@ -7,15 +7,14 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
-from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.core.least_squares import background_fit, masked_fit, orthonormal
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
-from xr_changepoint.model.noise.markov import red_noises
-from xr_changepoint.model.noise.protocol import NoiseModels
+from xr_changepoint.model.noise.markov import RedWhite, red_noises
 
 #: Degrees of freedom that it takes to say anything of a series' noise.
 FEWEST_DOF = 4
@@ -44,6 +43,19 @@ def records_of(panel: Panel, rng: np.random.Generator) -> list[tuple[Array, Arra
     return [(filled(record, rng), record.seen) for record in records]
 
 
+def background_of(panel: Panel) -> Array:
+    """(N, M) each place's background, through its gaps too, if the panel holds no effect."""
+    present, values = np.isfinite(panel.values), np.nan_to_num(panel.values)
+    if panel.drifts:
+        terms = panel.terms()
+        level = values.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1)[:, None], 1)
+        rough = level + masked_fit(values - level, terms, present, 1 / panel.n_steps) @ terms.T
+        family = NoiseContext(panel, panel.seen, panel.n_steps).family
+        values = family.background(np.where(present, values, rough))
+    drift = values * panel.drifts
+    return drift + background_fit(panel.values - drift, orthonormal(panel.regressors))
+
+
 class NoiseContext:
     """The family of noises on some steps, with what quiet time and other records add to it."""
 
@@ -53,13 +65,14 @@ class NoiseContext:
         seen: Array,
         start: int,
         records: Sequence[tuple[Array, Array]] = (),
-        models: NoiseModels = red_noises,
         seasonal_scale: Array | None = None,
+        models: Sequence[RedWhite] = (),
     ) -> None:
-        """Quiet time ends at `start`."""
+        """Quiet time ends at `start`. Without `models` the noise may be any of `red_noises`."""
         self.panel, self.seen, self.start, self.records = panel, seen, start, records
         self.window = event_window(panel.steps_per_year, int(seen.sum()))
-        self._models, self._scale = models(panel.steps_per_year, panel.n_steps), seasonal_scale
+        self._models = models or red_noises(panel.steps_per_year, panel.n_steps)
+        self._scale = seasonal_scale
         self._families: dict[bytes, NoiseFamily] = {}
 
     def on(self, seen: Array) -> NoiseFamily:
@@ -118,13 +131,11 @@ class NoiseContext:
         kept = list(compress(self._models, best > np.exp(-_HOPELESS)))
         if len(kept) == len(self._models):
             return self
-        return NoiseContext(
-            self.panel, self.seen, self.start, self.records, lambda *_: kept, self._scale
-        )
+        return NoiseContext(self.panel, self.seen, self.start, self.records, self._scale, kept)
 
     def residual(self, values: Array, columns: Array) -> Array:
         """(N, steps) the values less their fit on the terms and `columns`, then each record's."""
-        terms = self.panel.terms([self.start])
+        terms = self.panel.terms()
         both = np.hstack([terms, columns])
         spare = self.seen.sum() - both.shape[1] >= FEWEST_DOF
         parts = [(values, self.seen, both if spare else terms)]
@@ -147,28 +158,3 @@ class NoiseContext:
             - known.dof * np.log(known.squares) / 2
         )
         return softmax(logs, axis=0), np.asarray(known.squares) / known.dof
-
-    def chance_of_bend(self, quiet: tuple[Array, Array] | None) -> Array:
-        """The probability that each series' background curves, given `from_quiet_time`."""
-        family = self.family
-        return (softmax(family.log_prior)[:, None] if quiet is None else quiet[0])[
-            family.bends
-        ].sum(axis=0)
-
-    def cut(self, logs: Array, chance_of_bend: Array) -> Array:
-        """Probabilities from (members, ..., K) logs, in which a bend has the chance given.
-
-        The data after the event cannot raise it, so the background never begins to bend there.
-        This is a cut in the sense of modular Bayesian inference: Jacob et al. (2017),
-        arXiv:1708.08719.
-        """
-        out, axes = np.zeros(logs.shape), tuple(range(logs.ndim - 1))
-        bends = self.family.bends
-        chance_of_bend = np.minimum(chance_of_bend, softmax(logs, axis=axes)[bends].sum(axis=axes))
-        for members, chance in (
-            (bends, chance_of_bend),
-            (~bends, np.maximum(1 - chance_of_bend, 0)),
-        ):
-            if members.any():
-                out[members] = chance * np.exp(logs[members] - logsumexp(logs[members], axes))
-        return out / out.sum(axis=axes)

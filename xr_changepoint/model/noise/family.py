@@ -4,35 +4,32 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.least_squares import orthonormal
-from xr_changepoint.core.panel import BEND_YEARS
-from xr_changepoint.model.noise.protocol import TimeNoise
+from xr_changepoint.core.drift import drift_columns
+from xr_changepoint.model.noise.markov import RedWhite
 
-#: The background's line and bend, in standard deviations of half a year's mean, and their odds.
-#: A bend's size is that over `BEND_YEARS`. Most records have no drift or a straight one.
-DRIFTS = np.array([(0, 0, 0.35), (1, 0, 0.2), (10, 0, 0.2), (10, 2.5, 0.15), (50, 12, 0.1)])
-_MOST_WAVES = 24
+#: Sizes of the background's line, bends and wake, in standard deviations of half a year's mean,
+#: and their odds. Most records have no drift or a straight one.
+DRIFTS = np.array(
+    [
+        (0, 0, 0, 0.33),
+        (1.5, 0, 0, 0.2),
+        (10, 0.7, 0, 0.22),
+        (10, 3, 0, 0.1),
+        (25, 12, 0, 0.06),
+        (3, 0, 10, 0.05),
+        (100, 60, 100, 0.04),
+    ]
+)
+#: The size of the change in its seasonal cycle, which each of them allows.
+CYCLE_DRIFT = 5.0
 
 
 def event_window(steps_per_year: float, n_steps: int) -> int:
     """The steps over which noise is averaged to put it on an event's time scale."""
     return int(np.clip(round(steps_per_year / 2), 1, max(n_steps // 8, 1)))
-
-
-def drift_columns(n_steps: int, steps_per_year: float) -> Array:
-    """A line from -1 to 1, then columns whose normal weights make an integrated random walk.
-
-    Its short waves are damped: warming changes pace over decades, and what is quicker is noise.
-    """
-    elapsed = (np.arange(n_steps)[:, None] + 0.5) / n_steps
-    spans = n_steps / (BEND_YEARS * steps_per_year)
-    waves = np.arange(2, int(np.clip(2 * spans + 2, 4, _MOST_WAVES)))
-    line = 2 * elapsed - 1
-    sizes = (2 / waves) ** 2 / np.hypot(1, waves / spans)
-    bends = np.hstack([line**2, line**3 / 2, np.cos(np.pi * elapsed * waves) * sizes])
-    return np.hstack([line, bends * spans**1.5])
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ class NoiseFamily:
 
     def __init__(
         self,
-        models: Sequence[TimeNoise],
+        models: Sequence[RedWhite],
         seen: Array,
         regressors: Array,
         steps_per_year: float,
@@ -67,53 +64,63 @@ class NoiseFamily:
         """`seen` (M,) marks the steps that are used, and `seasonal_scale` their noise's size."""
         self.models, self.steps = models, np.flatnonzero(seen)
         self.scale = np.ones(len(seen)) if seasonal_scale is None else seasonal_scale
-        sizes = DRIFTS if drifts else np.array([(0, 0, 1.0)])
-        self.regressors = regressors
-        self.drift = drift_columns(len(seen), steps_per_year)[:, : None if drifts else 1]
-        #: (drifts, columns) the prior standard deviation of each column of `drift`.
-        self.spreads = sizes[:, np.minimum(np.arange(self.drift.shape[1]), 1)]
+        scaled = regressors / (np.linalg.norm(regressors, axis=0) + 1e-300)
+        _, lengths, turn = np.linalg.svd(scaled[seen], full_matrices=False)
+        free = np.count_nonzero(lengths > 1e-7 * lengths.max(initial=0))
+        #: (M,) the steps of a season or a driver that the steps used never show.
+        self.unknown = np.abs(scaled - scaled @ turn[:free].T @ turn[:free]).sum(axis=1) > 1e-8
+        self.dof = len(self.steps) - free
+
+        sizes = DRIFTS if drifts else np.array([(0, 0, 0, 1.0)])
+        kinds = drift_columns(seen, steps_per_year) if drifts else {}
+        spread = dict(zip(("line", "bend", "wake"), sizes.T, strict=False))
+        spread["cycle"] = np.full(len(sizes), CYCLE_DRIFT)
+        #: (M, R) the background's columns, the regressors' first.
+        self.columns = np.hstack([scaled @ turn[:free].T / lengths[:free], *kinds.values()])
+        #: (drifts, R) each one's prior standard deviation, or 1 where the prior is flat.
+        self.spreads = np.hstack(
+            [np.ones((len(sizes), free))]
+            + [np.outer(spread[name], np.ones(part.shape[1])) for name, part in kinds.items()]
+        )
+        self._common = free + (kinds["cycle"].shape[1] if drifts else 0)
+        prior = np.diag(np.arange(self.columns.shape[1]) >= free)
+
         window = event_window(steps_per_year, len(seen))
         mean = np.full((window, 1), 1 / window)
         self.units = np.sqrt([one.covariance_times(mean, np.ones(window)).mean() for one in models])
-        free = orthonormal(regressors[self.steps])
-        self.dof = len(self.steps) - free.shape[1]
-        self._parts: list[tuple[Array, Array]] = []
-        volumes, count = [], free.shape[1]
+        #: For each model, the whitened columns, and (drifts, R, R) lower triangular matrices L
+        #: such that L'L is the posterior covariance of their coefficients.
+        self.parts: list[tuple[Array, Array]] = []
+        volumes = []
         for index in range(len(models)):
-            white, volume = self.whiten(index, np.hstack([free, self.drift[self.steps]]))
-            basis, factor = np.linalg.qr(white)
-            root = factor[count:, count:] * self.spreads[:, None, :]
-            total = np.eye(root.shape[1]) + root @ root.transpose(0, 2, 1)
-            # The regressors take all that lies along them, and each drift its share.
-            taken = np.tile(np.eye(basis.shape[1]), (len(sizes), 1, 1))
-            taken[:, count:, count:] -= np.linalg.inv(total)
-            self._parts.append((basis, taken))
-            volume += 2 * np.log(np.abs(np.diag(factor)[:count])).sum()
-            volumes.append(volume + np.linalg.slogdet(total)[1])
+            white, volume = self.whiten(index, self.columns)
+            gram = self.spreads[:, :, None] * (white.T @ white) * self.spreads[:, None]
+            factor = np.linalg.cholesky(gram + prior)
+            self.parts.append((white, np.linalg.inv(factor) * self.spreads[:, None]))
+            volumes.append(volume + 2 * np.log(np.einsum("dii->di", factor)).sum(axis=1))
         #: Of each member, with the drifts varying fastest.
         self.log_determinant = np.concatenate(volumes)
-        self.log_prior = np.tile(np.log(sizes[:, 2] / len(models)), len(models))
-        self.bends = np.tile(sizes[:, 1] > 0, len(models))
+        self.log_prior = np.tile(np.log(sizes[:, -1] / len(models)), len(models))
         #: The members whose line, if there is one at all, is all but free.
-        self.free_line = np.tile(sizes[:, 0] >= np.median(sizes[:, 0]), len(models))
+        self.free_line = np.tile(sizes[:, 0] >= min(sizes[:, 0].max(), 3), len(models))
 
     def __len__(self) -> int:
         return len(self.log_prior)
 
-    def whiten(self, index: int, rows: Array) -> tuple[Array, float]:
-        """The `rows` at the steps used, whitened by one model, and its log determinant."""
-        white, volume = self.models[index].whiten(self.steps, rows, self.scale)
+    def whiten(self, index: int, columns: Array) -> tuple[Array, float]:
+        """(M, k) `columns` at the steps used, whitened by one model, and its log determinant."""
+        white, volume = self.models[index].whiten(self.steps, columns[self.steps], self.scale)
         white *= self.units[index]
         return white, volume - 2 * len(self.steps) * np.log(self.units[index])
 
     def _each_model(self, columns: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """The whitened columns, their part along the background, and what each drift takes."""
-        rows = columns[self.steps]
-        for model, unit, (basis, taken) in zip(self.models, self.units, self._parts, strict=True):
+        """The whitened columns, what every drift takes of them, and what each takes besides."""
+        rows, common = np.ascontiguousarray(columns[self.steps], float), self._common
+        for model, unit, (design, roots) in zip(self.models, self.units, self.parts, strict=True):
             white = model.whiten(self.steps, rows, self.scale)[0]
             white *= unit
-            along = basis.T @ white
-            yield white, along, taken @ along
+            along = design.T @ white
+            yield white, roots[0, :common] @ along, roots[:, common:] @ along
 
     def squares(self, series: Array) -> Array:
         """(members, K) each of the (M, K) series' sum of squares, y'Qy."""
@@ -121,20 +128,34 @@ class NoiseFamily:
 
     def products(self, columns: Array, series: Array) -> tuple[Array, Array, Array]:
         """Under each member's precision Q: the diagonal of X'QX, X'QY, and the diagonal of Y'QY."""
-        count, parts = columns.shape[1], []
-        for white, along, shrunk in self._each_model(np.hstack([columns, series])):
-            squares = np.einsum("tk,tk->k", white, white) - (along * shrunk).sum(axis=1)
-            cross = white[:, :count].T @ white[:, count:] - along[:, :count].T @ shrunk[..., count:]
-            parts.append((squares[:, :count], cross, squares[:, count:]))
-        first, cross, second = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return first, cross, np.maximum(second, 1e-12 * second.max(axis=0) + 1e-300)
+        count, shape = columns.shape[1], (len(self.models), len(self.spreads))
+        squares = np.empty((*shape, count + series.shape[1]))
+        cross = np.empty((*shape, count, series.shape[1]))
+        for index, parts in enumerate(self._each_model(np.hstack([columns, series]))):
+            whole, common, rest = (np.einsum("...tk,...tk->...k", part, part) for part in parts)
+            squares[index] = whole - common - rest
+            whole, common, rest = (part[..., :count].mT @ part[..., count:] for part in parts)
+            np.subtract(whole - common, rest, out=cross[index])
+        first, second = np.split(squares.reshape(len(self), -1), [count], axis=1)
+        cross = cross.reshape(len(self), count, series.shape[1])
+        return first, cross, np.maximum(second, 1e-12 * np.abs(second).max(axis=0) + 1e-300)
 
     def gram(self, columns: Array) -> Array:
         """(members, J, J) X'QX."""
         each = self._each_model(columns)
-        return np.concatenate([white.T @ white - along.T @ shrunk for white, along, shrunk in each])
+        return np.concatenate([a.T @ a - b.T @ b - c.mT @ c for a, b, c in each])
 
     def log_evidence(self, squares: Array, known: Knowledge = NO_KNOWLEDGE) -> Array:
         """(members, K) each member's log posterior, unnormalised, with its variance integrated."""
         misfit = (self.dof + known.dof) * np.log(squares + known.squares)
         return (self.log_prior - self.log_determinant / 2)[:, None] + known.log_weight - misfit / 2
+
+    def background(self, series: Array) -> Array:
+        """(K, M) the posterior mean of the background of each of (K, M) series."""
+        chance = softmax(self.log_evidence(self.squares(series.T)), axis=0)
+        chance = chance.reshape(len(self.models), -1, 1, len(series))
+        coefficients = np.zeros((self.columns.shape[1], len(series)))
+        for index, (design, roots) in enumerate(self.parts):
+            along = design.T @ self.whiten(index, series.T)[0]
+            coefficients += np.sum(chance[index] * (roots.mT @ roots @ along), axis=0)
+        return (self.columns @ coefficients).T

@@ -38,12 +38,10 @@ def forecast(noise: NoiseContext, series: Array, known: Knowledge, means: Array)
     of the event: this is an interrupted time series analysis, as in Lopez Bernal et al. (2017),
     International Journal of Epidemiology 46, 348-355.
     """
-    n_steps, regressors, quiet = len(series), noise.panel.regressors, noise.quiet
+    n_steps, quiet = len(series), noise.quiet
     means = means * np.isfinite(series)[:, None]
     means = means / np.where(means.any(axis=0), means.sum(axis=0), np.nan)
-    _, sizes, turn = np.linalg.svd(regressors[quiet], full_matrices=False)
-    turn = turn[sizes > 1e-7 * sizes.max(initial=0)]
-    dof = quiet.sum() - len(turn) + known.dof
+    dof = noise.on(quiet).dof + known.dof if quiet.any() else 0
     if dof < FEWEST_DOF:
         blank = np.full(means.shape[1], np.nan)
         return Forecast(np.full(n_steps, np.nan), blank, blank, 1.0)
@@ -51,8 +49,8 @@ def forecast(noise: NoiseContext, series: Array, known: Knowledge, means: Array)
     ahead = np.unique(ahead[ahead < n_steps]).astype(int)
     targets = np.hstack([np.nan_to_num(means), np.arange(n_steps)[:, None] == ahead])
     family = noise.on(quiet)
-    columns, values = np.hstack([regressors @ turn.T, family.drift]), np.nan_to_num(series)
-    parts = [_krige(family, i, values, columns, targets) for i in range(len(family.models))]
+    columns, unknown, values = family.columns, family.unknown, np.nan_to_num(series)
+    parts = [_krige(family, i, values, targets) for i in range(len(family.models))]
     coefficients, remembered, variance, squares = map(np.concatenate, zip(*parts, strict=True))
     logs = family.log_evidence(np.maximum(squares, 1e-300)[:, None], known)
     # A trend too weak to be seen in quiet time still matters when it is carried forward.
@@ -63,28 +61,19 @@ def forecast(noise: NoiseContext, series: Array, known: Knowledge, means: Array)
     expected, count = columns @ (weight[:, 0] @ coefficients), means.shape[1]
     if len(ahead):
         expected += np.interp(np.arange(n_steps), ahead, weight[:, 0] @ remembered[:, count:], 0)
-    # A season or a driver that quiet time never shows cannot be forecast.
-    unknown = np.abs(regressors - regressors @ turn.T @ turn).sum(axis=1) > 1e-6
     departure = np.where(unknown @ means > 0, np.nan, (values - expected) @ means)
     return Forecast(np.where(unknown, np.nan, expected), departure, np.sqrt(variance[:count]), dof)
 
 
 def _krige(
-    family: NoiseFamily, index: int, values: Array, columns: Array, targets: Array
+    family: NoiseFamily, index: int, values: Array, targets: Array
 ) -> tuple[Array, Array, Array, Array]:
     """For each drift: coefficients, the noise's forecast, its error's variance, and the misfit."""
     shared = family.models[index].covariance_times(targets, family.scale) / family.units[index] ** 2
-    count = columns.shape[1]
-    white = family.whiten(index, np.column_stack([values, columns, shared])[family.steps])[0]
-    data, design, cross = white[:, 0], white[:, 1 : 1 + count], white[:, 1 + count :]
-    free = count - family.spreads.shape[1]
-    spreads = np.pad(family.spreads, ((0, 0), (free, 0)), constant_values=1)
-    outer = spreads[:, :, None] * spreads[:, None, :]
-    covariance = outer * np.linalg.inv(
-        outer * (design.T @ design) + np.diag(np.arange(count) >= free)
-    )
+    white, (design, roots) = family.whiten(index, np.c_[values, shared])[0], family.parts[index]
+    data, cross, covariance = white[:, 0], white[:, 1:], roots.mT @ roots
     coefficients = covariance @ (data @ design)
-    unseen = columns.T @ targets - design.T @ cross
+    unseen = family.columns.T @ targets - design.T @ cross
     variance = np.sum(targets * shared, axis=0) - np.sum(cross**2, axis=0)
     return (
         coefficients,

@@ -11,9 +11,6 @@ _NEIGHBOURS = 10
 #: The share of a place's noise that its neighbours are never taken to explain. In a smooth field
 #: any irregularity would otherwise be overwhelming evidence.
 _OWN_SHARE = 0.1
-#: Limits of `alike`: on the spread of the log scales, the share of outlying differences, and the
-#: correlation of nearest neighbours.
-_SCALE_SPREAD, _OUTLIERS, _SHARED = 0.25, 0.01, 0.65
 
 
 def memory(residual: Array) -> Array:
@@ -78,34 +75,6 @@ def _unexplained(white: Array, points: Array) -> Array:
     gram = given @ given.transpose(0, 2, 1) + (5 + 0.05 * white.shape[1]) * np.eye(count)
     weights = np.linalg.solve(gram, given @ white[..., None])
     return white - np.sum(weights * given, axis=1)
-
-
-def alike(anomalies: Array, points: Array) -> bool:
-    """Whether the noise has one size and memory, light tails and a part that is each place's own.
-
-    It is judged from clipped differences in time, which a change at any date hardly affects.
-    """
-    steps = np.diff(anomalies, axis=1)
-    count = np.isfinite(steps).sum(axis=1)
-    steps, points, count = (part[count >= 6] for part in (steps, points, count))
-    if not len(steps):
-        return False
-    size = np.nanmedian(np.abs(steps), axis=1, keepdims=True) / 0.6745
-    if not (size > 0).all():
-        return False
-    clipped = np.clip(steps / size, -3, 3)
-    scale = np.log(size[:, 0] * np.sqrt(np.nanmean(clipped**2, axis=1)))
-    sampling = float(np.mean(1 / count))
-    slack = 1.3 + 3 * np.sqrt(2 / len(steps))
-    outliers = np.sum(np.abs(steps) > 4 * size) - 2 * len(steps)
-    nearest = KDTree(points).query(points, [min(2, len(points))])[1][:, 0]
-    shared = np.nansum(clipped * clipped[nearest]) / np.nansum(clipped**2) if points[1:].size else 0
-    return bool(
-        scale.var() < _SCALE_SPREAD**2 + slack * sampling
-        and memory(clipped).var() < slack * sampling
-        and shared < _SHARED
-        and outliers < _OUTLIERS * count.sum()
-    )
 
 
 def fit_about(values: Array, signal: Array, terms: Array) -> tuple[Array, Array]:

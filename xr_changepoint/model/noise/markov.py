@@ -1,6 +1,5 @@
 """Red plus white noise, whose whitening costs only as much as the record is long."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,66 +7,101 @@ from scipy.signal import lfilter
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel
-from xr_changepoint.model.noise.protocol import TimeNoise
 
 #: Shares of the variance that are white, beside a red part of more than two steps' memory.
-_WHITE_SHARES = (0.0, 0.4, 0.8)
+WHITE_SHARES = (0.0, 0.4, 0.8)
+#: The memories of smooth noise, in steps. They suit running means of 3 to about 50 steps.
+SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
 
 
 @dataclass(frozen=True)
 class RedWhite:
-    """A first-order autoregression plus white noise: the ARMA(1, 1) process.
+    """An autoregression plus white noise, whose variance is 1 where its `scale` (M,) is.
 
-    It is Markov, so the Kalman filter whitens it however the steps are spaced.
+    It is Markov, so the Kalman filter whitens it through any gaps. The season scales the shocks,
+    so a long memory evens it out: a periodic ARMA model.
     """
 
     #: Steps in which the red part's correlation falls to 1/e.
     memory: float
     white: float
+    #: Whether the red part is filtered twice, which makes it smooth, as a running mean is.
+    smooth: bool = False
+
+    def _recursion(self, scale: Array) -> tuple[Array, Array, Array]:
+        """The weights of the last two steps, each shock's variance, and the state's at first."""
+        root = np.exp(-1 / self.memory)
+        last, earlier = (2 * root, -(root**2)) if self.smooth else (root, 0.0)
+        correlation, red = last / (1 - earlier), (1 - self.white) * scale**2
+        shocks = red * (1 - earlier**2) * (1 - correlation**2)
+        state = red.mean() * np.array([[1, correlation], [correlation, 1]])
+        return np.array([last, earlier]), shocks, state
 
     def whiten(self, steps: Array, columns: Array, scale: Array) -> tuple[Array, float]:
-        kept = np.exp(-np.diff(steps, prepend=-np.inf) / self.memory)
-        red, white = self._red_variance(scale)[steps], self.white * scale[steps] ** 2
-        added, out = np.maximum(red - kept**2 * np.roll(red, 1), 0), np.empty(columns.shape)
-        return out, _innovations(kept, added, white, np.ascontiguousarray(columns, float), out)
+        """Independent unit innovations of rows observed at `steps`, and the log determinant."""
+        out, rows = np.empty(columns.shape), np.ascontiguousarray(columns, float)
+        return out, _innovations(*self._recursion(scale), self.white * scale**2, steps, rows, out)
 
     def covariance_times(self, columns: Array, scale: Array) -> Array:
-        poles, red = [1, -np.exp(-1 / self.memory)], self._red_variance(scale)[:, None]
-        later = lfilter([1], poles, columns[::-1], axis=0)[::-1] - columns
-        own = self.white * scale[:, None] ** 2 * columns
-        return lfilter([1], poles, red * columns, axis=0) + red * later + own
-
-    def _red_variance(self, scale: Array) -> Array:
-        """The season scales the shocks, so a long memory evens it out: a periodic ARMA model."""
-        kept = np.exp(-2 / self.memory)
-        first = [kept * np.mean(scale**2)]
-        return (1 - self.white) * lfilter([1 - kept], [1, -kept], scale**2, zi=first)[0]
+        """The covariance matrix of all M steps, times (M, k) `columns`."""
+        weights, shocks, state = self._recursion(scale)
+        poles = np.append(1, -weights)
+        later = lfilter([1], poles, columns[::-1], axis=0)[::-1]
+        inputs = shocks[:, None] * later
+        # What came before the record enters its first two steps.
+        entry = np.array([weights, [weights[1], 0]])[: len(columns)]
+        inputs[:2] += entry @ state @ entry.T @ later[:2]
+        return lfilter([1], poles, inputs, axis=0) + self.white * scale[:, None] ** 2 * columns
 
 
 @kernel
-def _innovations(kept: Array, added: Array, white: Array, columns: Array, out: Array) -> float:
-    """The Kalman filter, for many series at once. `kept` is the correlation with the last step."""
-    state, variance, log_determinant = np.zeros(columns.shape[1]), 0.0, 0.0
-    for step in range(len(kept)):
-        variance = kept[step] ** 2 * variance + added[step]
-        gain, unit = variance / (variance + white[step]), 1 / np.sqrt(variance + white[step])
-        for column in range(columns.shape[1]):
-            expected = kept[step] * state[column]
-            surprise = columns[step, column] - expected
-            out[step, column] = surprise * unit
+def _innovations(
+    weights: Array,
+    shocks: Array,
+    state: Array,
+    white: Array,
+    steps: Array,
+    columns: Array,
+    out: Array,
+) -> float:
+    """The Kalman filter, for many series at once. Its state is the red part now and a step ago."""
+    last, earlier = weights
+    now, before = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
+    variance, shared, older = state[0, 0], state[0, 1], state[1, 1]
+    log_determinant, row = 0.0, 0
+    for step in range(steps[-1] + 1):
+        carried = last * variance + earlier * shared
+        grown = last * carried + earlier * (last * shared + earlier * older) + shocks[step]
+        variance, shared, older = grown, carried, variance
+        total = variance + white[step]
+        seen = steps[row] == step
+        gain, revision = seen * variance / total, seen * shared / total
+        unit = 1 / np.sqrt(total)
+        for column in range(columns.shape[1] if seen or row else 0):
+            expected = last * now[column] + earlier * before[column]
+            surprise = columns[row, column] - expected
+            out[row, column] = surprise * unit
+            before[column] = now[column] + revision * surprise
             # Adding and taking away rounds a faded state to zero: subnormal numbers are slow.
-            state[column] = (expected + gain * surprise + 1e-140) - 1e-140
-        log_determinant += np.log(variance + white[step])
-        variance *= 1 - gain
+            now[column] = (expected + gain * surprise + 1e-140) - 1e-140
+        variance, shared, older = (
+            variance * (1 - gain),
+            shared * (1 - gain),
+            older - revision * shared,
+        )
+        log_determinant += seen * np.log(total)
+        row += seen
     return log_determinant
 
 
-def red_noises(steps_per_year: float, n_steps: int) -> Sequence[TimeNoise]:
-    """White noise, and memories from under a step to three years, or more in a long record."""
+def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
+    """White and smooth noise, and memories up to three years, or more in a long record."""
     longest = max(3 * steps_per_year, n_steps / 20, 5)
-    memories = np.geomspace(0.7, longest, 2 + int(np.log2(longest)))
-    return [RedWhite(1.0, 1.0)] + [
+    memories = np.geomspace(0.7, longest, 1 + int(np.log2(longest)))
+    red = [
         RedWhite(float(memory), white)
         for memory in memories
-        for white in (_WHITE_SHARES if memory > 2 else _WHITE_SHARES[:1])
+        for white in (WHITE_SHARES if memory > 2 else WHITE_SHARES[:1])
     ]
+    smooth = [RedWhite(memory, 0.0, True) for memory in SMOOTH_MEMORIES if memory < n_steps / 20]
+    return [RedWhite(1.0, 1.0), *red, *smooth]

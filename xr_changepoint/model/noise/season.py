@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
-from xr_changepoint.core.least_squares import orthonormal, without
+from xr_changepoint.core.least_squares import orthonormal, residuals
 
 #: No season's noise counts as less than this share of the year's mean, nor any one jump as more.
 _LEAST, _MOST = 0.3, 4.0
@@ -22,6 +22,8 @@ def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array
     if steps_per_year < 4 or len(pairs) < 2 * steps_per_year:
         return np.ones(residual.shape)
     jumps = np.abs(residual[:, pairs + 1] - residual[:, pairs])
+    usual = np.nansum(jumps, axis=1) / np.maximum(np.isfinite(jumps).sum(axis=1), 1)
+    jumps = np.where(np.isnan(jumps), usual[:, None], jumps)
     jumps = np.minimum(jumps / (jumps.mean(axis=1, keepdims=True) + 1e-300), _MOST)
     jumps = jumps / (jumps.mean(axis=1, keepdims=True) + 1e-300) - 1
     turns = 2j * np.pi * np.arange(1, 3 if steps_per_year > 4 else 2) / steps_per_year
@@ -32,10 +34,10 @@ def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array
     return np.maximum(1 + (waves @ np.exp(np.outer(turns, np.arange(len(seen))))).real, _LEAST)
 
 
-def shared_scale(panel: Panel, values: Array) -> Array:
-    """(M,) the `seasonal_scale` that the places have in common. `values` have no gaps."""
-    some = np.arange(0, len(values), -(-len(values) // _SAMPLED))
-    left = without(values[some] * panel.seen, orthonormal(panel.regressors * panel.seen[:, None]))
+def shared_scale(panel: Panel) -> Array:
+    """(M,) the `seasonal_scale` that the places have in common."""
+    some = np.arange(0, len(panel.values), -(-len(panel.values) // _SAMPLED))
+    left = residuals(panel.values[some], orthonormal(panel.regressors))
     squares = seasonal_scale(left, panel.seen, panel.steps_per_year) ** 2
     return np.sqrt(np.average(squares, axis=0, weights=panel.places.weight[some]))
 
