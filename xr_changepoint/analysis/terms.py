@@ -8,11 +8,15 @@ from xr_changepoint._types import Array
 from xr_changepoint.analysis.occasions import MIN_STEPS, baseline_end
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.core import Covariate
+from xr_changepoint.core.least_squares import orthonormal, without
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import TimeAxis, align_lagged
 from xr_changepoint.prepare import Record
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.season import cycles_on
+
+#: A day's or a week's cycle is fitted if the record holds it this often, with these harmonics.
+_FEWEST_CYCLES, _MOST_HARMONICS = 6, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +35,16 @@ class Terms:
     #: For each covariate, its (lag, M) values and its (M, r) columns, the total effect's first.
     lagged: list[Array]
     columns: list[Array]
+    #: The cycles of the day and the week, where the steps can hold them.
+    short_cycles: Array
 
     @property
     def totals(self) -> Array | None:
-        return np.stack([own[:, 0] for own in self.columns]).T if self.columns else None
+        return np.stack([part[:, 0] for part in self.columns]).T if self.columns else None
 
     @property
     def _lag_shapes(self) -> list[Array]:
-        return [own[:, 1:] for own in self.columns]
+        return [part[:, 1:] for part in self.columns]
 
     @property
     def baseline(self) -> Array | None:
@@ -51,11 +57,12 @@ class Terms:
     @property
     def regressors(self) -> Array:
         """All but the trend, with the covariates' total effects first."""
-        return np.hstack([*(own[:, :1] for own in self.columns), *self._lag_shapes, self.cycles])
+        totals = [columns[:, :1] for columns in self.columns]
+        return np.hstack([*totals, *self._lag_shapes, self.cycles, self.short_cycles])
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
-        ends = len(self.names) + np.cumsum([0, *(own.shape[1] for own in self._lag_shapes)])
+        ends = len(self.names) + np.cumsum([0, *(part.shape[1] for part in self._lag_shapes)])
         return tuple(
             Covariate(lagged, np.append(index, np.arange(ends[index], ends[index + 1])))
             for index, lagged in enumerate(self.lagged)
@@ -93,6 +100,19 @@ def lag_columns(lagged: Array) -> Array:
     return lagged.T @ np.cos(np.pi * np.outer(np.arange(count) + 0.5, waves) / count) / count
 
 
+def short_cycles(time: TimeAxis, cycles: Array) -> Array:
+    """(M, k) the harmonics of the day and of the week that the other `cycles` lack."""
+    columns = [cycles[:, :0]]
+    for days in (1, 7) if time.measure == "days" and cycles.size else ():
+        period = days / time.length
+        if time.n_steps >= _FEWEST_CYCLES * max(period, 7):
+            harmonics = np.arange(1, min(period // 2, _MOST_HARMONICS) + 1)
+            turns = np.exp(2j * np.pi * np.outer(time.middles / days, harmonics))
+            columns += [turns.real, turns.imag]
+    added = without(np.hstack(columns).T, orthonormal(cycles)).T
+    return orthonormal(added[:, added.std(axis=0) > 1e-3], 1e-3)
+
+
 def terms_of(
     time: TimeAxis, record: Record | None, options: Options, control: Control | None = None
 ) -> Terms:
@@ -104,7 +124,7 @@ def terms_of(
         names, lagged, units = align_lagged(options.covariates, time, options.lags)
     # Zero where the anomalies have mean zero.
     end = baseline_end(time, record) or None
-    lagged = [own - own[:, :end].mean(axis=1, keepdims=True) for own in lagged]
+    lagged = [part - part[:, :end].mean(axis=1, keepdims=True) for part in lagged]
     free = options.baseline == "free"
     if options.baseline == "auto":
         # A covariate's zero is arbitrary, so its coefficient needs a level beside it.
@@ -116,5 +136,7 @@ def terms_of(
     if control is not None:
         free, drifts = control.own_baseline, control.drifts
         cycles = cycles if free else cycles[:, :0]
-    columns = [lag_columns(own) for own in lagged]
-    return Terms(cycles, free, trend, drifts, names, units, lagged, columns)
+    columns = [lag_columns(part) for part in lagged]
+    return Terms(
+        cycles, free, trend, drifts, names, units, lagged, columns, short_cycles(time, cycles)
+    )

@@ -1,11 +1,10 @@
 """Noise whose size varies with the season."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
-from xr_changepoint.core.least_squares import orthonormal, residuals
+from xr_changepoint.core.least_squares import orthonormal, residuals, running_means
 
 #: No season's noise counts as less than this share of the year's mean, nor any one jump as more.
 _LEAST, _MOST = 0.3, 4.0
@@ -45,9 +44,12 @@ def shared_scale(panel: Panel) -> Array:
 def evened(residual: Array, seen: Array, steps_per_year: float) -> Array:
     """With the same scatter in every season, or each winter's storms would pass for a change.
 
-    The running annual mean is left as it is: scaling a trend would give it a seasonal cycle.
+    The mean of the past year is left as it is: scaling a trend would give it a seasonal cycle. A
+    centred mean would carry an event back before its start.
     """
     width = max(round(steps_per_year), 1)
-    total, count = (uniform_filter1d(own, width) for own in (residual * seen, seen * 1.0))
-    slow = total / np.maximum(count, 1e-9)
+    means = running_means(
+        np.pad(np.vstack([residual * seen, seen]), ((0, 0), (width - 1, 0))), width
+    )
+    slow = means[:-1] / np.maximum(means[-1], 1e-9)
     return slow + (residual - slow) / seasonal_scale(residual, seen, steps_per_year)
