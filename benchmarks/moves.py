@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import xr_changepoint as xcp
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
-from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.sampler.chain import Chain
 from xr_changepoint.paper.sampler.diagnostics import diagnose
 from xr_changepoint.paper.sampler.tasks import advance, start_chains

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from xr_changepoint.errors import InputError
-
 if TYPE_CHECKING:
-    from xr_changepoint.paper.model.priors import Priors
+    from xr_changepoint.paper.priors import Priors
     from xr_changepoint.plot import Plots
     from xr_changepoint.report import Summary
     from xr_changepoint.result.regions import Regions
@@ -35,13 +33,13 @@ class DataArrayAccessor:
         event: Any = None,
         *,
         transform: str | None = "auto",
-        seasonal: str | None = "stl",
+        seasonal: str | None = "regression",
         detrend: str | bool = "auto",
         time: str | None = None,
         lat: str | None = None,
         lon: str | None = None,
     ) -> xr.DataArray:
-        """Standardised anomalies, lazy if the data are.
+        """Anomalies in the input's units, or log ratios; lazy if the data are.
 
         Parameters
         ----------
@@ -51,8 +49,8 @@ class DataArrayAccessor:
             By default the baseline's end is estimated from the data.
         transform : {"auto", "log", None}
             ``"auto"`` takes logs of a positive, strongly right-skewed variable.
-        seasonal : {"stl", "climatology", None}
-            How the seasonal cycle is removed.
+        seasonal : {"regression", "stl", "climatology", None}
+            How the seasonal cycle is removed. ``"stl"`` is the paper's, and is slow.
         detrend : {"auto", True, False}
             ``"auto"`` removes the baseline's linear trend where it is significant at 0.05.
         time, lat, lon : str, optional
@@ -147,49 +145,57 @@ class DataArrayAccessor:
             Where the change spreads from, snapped to the nearest cell with data. By default, the
             named event's place on a grid or latitudes; otherwise the change does not spread from
             anywhere. Several events take a list of origins.
-        response : {"auto", "step", "pulse"}
-            ``"auto"`` lets the effect take any shape, and uses the paper's model, with a lasting
-            step or a pulse that rises and decays, where that fits better. Naming one asks for it,
-            as does a `xr_changepoint.paper.model.response.Response` of your own.
+        model : {"default", "paper"}, optional
+            ``"paper"`` is Shi-Jun, Shand and Li's model as they fit it: a step and a slope,
+            separable noise, a uniform prior on the date, a fixed baseline and every cell. Any
+            further option changes just that. Left out, the default is fitted, unless `noise`,
+            `variance` or `priors` select the paper's model.
+        response : {"auto", "step", "pulse"} or callable
+            ``"auto"`` lets the effect take any shape. The others hold it to one that lasts, one
+            that fades, or a function of an array of ages: the steps since a place's start. The
+            paper's model has only the step.
         variance : {"equal", "increase", "decrease", "auto"}
-            How the white noise changes at the onset. ``"auto"`` keeps the lowest DIC.
+            How the white noise changes at the onset; ``"auto"`` keeps the lowest DIC. Any but
+            ``"equal"`` selects the paper's model. Unless `model` or `noise` is given too, the
+            default's evidence says whether there is a change, and the model is fitted given that.
         slope : bool
-            Whether a step has a trend after it, and whether a pulse's decay varies in space.
+            Whether the paper's step has a trend after it.
         window : (first, last), optional
             Dates allowed for the earliest onset. By default from the event on, if one was given
             to ``preprocess``, else the whole record.
-        noise : {"spectral", "separable"}
-            ``"separable"`` is the paper's model, which raises more false alarms on real data.
+        noise : {"separable"}, optional
+            Selects the paper's model with its own verdict, which real noise can mislead.
         covariates : DataArray, Dataset, pandas object or dict, optional
             Time series, such as an ENSO index, each with a coefficient at every place.
         priors : Priors, optional
             Replaces any of the default priors. All but ``no_change`` and ``tau0`` belong to the
-            paper's model, and ask for it.
+            paper's model, and select it as `variance` does.
         baseline : {"auto", "free", "fixed"}
             ``"free"`` treats each place's level, and the trend and seasonal cycle if
             ``preprocess`` removed them, as unknown. ``"fixed"`` trusts the anomalies, as the
-            paper does. ``"auto"`` is free for preprocessed data under spectral noise, and
-            whenever there are covariates.
+            paper does. ``"auto"`` is fixed with ``model="paper"`` or ``noise="separable"``, unless
+            there are covariates.
         recovery_fraction : float
-            A pulse has recovered when this fraction of its peak is left.
+            An effect has recovered when this fraction of its peak is left.
         chains, warmup : int
-            Number of chains, and the iterations that each discards.
+            Number of the paper's model's chains, and the iterations that each discards.
         draws : int, optional
-            Draws kept by each chain. By default they run until converged, up to 6,000.
+            Draws for each chain. By default the paper's model runs until converged, up to 6,000.
         seed : int, optional
             One seed gives the same draws on every scheduler. The result records it.
         progress : bool
             Show a progress bar once the fit has taken a second.
         checkpoint : path, optional
-            Save progress here, and resume from it if it exists.
+            Save progress here, and resume from it if it exists. The default saves only its seed.
         scheduler : {"auto", "processes", "threads", "synchronous"}
             Where members, levels and chains run. ``"auto"`` uses the ``dask.distributed`` client
             if there is one, else local cores.
         operator : {"auto", "fft", "dense"}
-            How the spatial covariance is handled; it affects speed and not the model.
-        resolution : {"auto", "full"} or float
+            How the paper's model handles the spatial covariance; it affects only the speed.
+        resolution : {"auto", "full"} or float, optional
             ``"auto"`` averages a large grid into blocks, a number gives their size in degrees,
             and ``"full"`` fits every cell. The result is always on the input's cells.
+            By default ``"full"`` with ``model="paper"``, and otherwise ``"auto"``.
         lags : int or dict, optional
             Each covariate acts at lags from 0 to this many steps, with smooth weights that are
             estimated. A dict gives each its own. The series must begin that much earlier.
@@ -215,7 +221,7 @@ class DataArrayAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0, 10], origin=(0, 0), seed=1)
-        >>> result = sim.y.cpd.fit(origin=(0, 0), seed=1, progress=False)
+        >>> result = sim.y.cpd.fit((0, 0), model="paper", seed=1, progress=False)
         >>> int(result.tau.sel(lat=0, lon=0)), float(result.p_any_change)
         (18, 1.0)
         """
@@ -279,7 +285,7 @@ class DataArrayAccessor:
         variance: str | Sequence[str] = ("equal", "increase", "decrease"),
         **options: Any,
     ) -> xr.Dataset:
-        """Fit the paper's model with every pair of a response and a variance, and tabulate DIC.
+        """Fit the paper's model with each model of the variance, and tabulate DIC.
 
         Its ``p_any_change`` is that model's own, which real noise can inflate; `fit` gives a
         calibrated one.
@@ -289,7 +295,7 @@ class DataArrayAccessor:
         origin, **options
             As for `fit`.
         response, variance : str or sequence of str
-            The models to compare.
+            The models to compare. The only response is ``"step"``.
 
         Returns
         -------
@@ -301,7 +307,7 @@ class DataArrayAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0], origin=(0, 0), seed=1)
-        >>> table = sim.y.cpd.compare((0, 0), response="step", seed=1, progress=False)
+        >>> table = sim.y.cpd.compare((0, 0), seed=1, progress=False)
         >>> table.model.values.tolist()
         ['step, equal', 'step, increase', 'step, decrease']
         """
@@ -365,13 +371,14 @@ class DataArrayAccessor:
             bounds=self._bounds,
         )
 
-    def scan(self, method: str = "bic", **options: Any) -> xr.Dataset:
+    def scan(self, method: str = "ar1", **options: Any) -> xr.Dataset:
         """Find a changepoint at each place on its own; quick, and lazy if the data are.
 
         Parameters
         ----------
-        method : {"bic", "bayes"}
-            The paper's exploratory map, or its one-place Bayesian comparator.
+        method : {"ar1", "bic", "bayes"}
+            The best change by BIC under AR(1) noise; the paper's exploratory map, which assumes
+            independent noise; or its one-place Bayesian comparator.
         **options
             ``variance``, ``slope``, ``window`` and the others of `xr_changepoint.scan.scan`.
 
@@ -394,22 +401,10 @@ class DatasetAccessor:
         self._dataset = dataset
 
     def _variable(self, name: Any, options: dict[str, Any]) -> DataArrayAccessor:
-        from xr_changepoint.labels import time_bounds
+        from xr_changepoint.labels import read_variable
 
-        bounds = {
-            v.attrs.get("bounds", v.encoding.get("bounds")) for v in self._dataset.coords.values()
-        }
-        names = [n for n, v in self._dataset.data_vars.items() if v.ndim and n not in bounds]
-        if name is None and len(names) == 1:
-            name = names[0]
-        if not isinstance(name, Hashable) or name not in self._dataset.data_vars:
-            raise InputError(f"Name the variable to use first, one of {names}; got {name!r}.")
-        found = time_bounds(self._dataset, name, options.get("time"))
-        data = self._dataset[name]
-        # A projection is a variable of its own, unless the file was opened to decode it.
-        words = (word.removesuffix(":") for word in str(data.attrs.get("grid_mapping", "")).split())
-        mappings = {word: self._dataset[word].variable for word in words if word in self._dataset}
-        return DataArrayAccessor(data.assign_coords(mappings), found)
+        axes = {key: options.get(key) for key in ("time", "lat", "lon")}
+        return DataArrayAccessor(*read_variable(self._dataset, name, **axes))
 
     def preprocess(
         self, name: str | None = None, event: Any = None, **options: Any
@@ -506,7 +501,7 @@ class DatasetAccessor:
         """
         return self._variable(name, options).placebo(event, **options)
 
-    def scan(self, name: str | None = None, method: str = "bic", **options: Any) -> xr.Dataset:
+    def scan(self, name: str | None = None, method: str = "ar1", **options: Any) -> xr.Dataset:
         """`DataArrayAccessor.scan` of the variable `name`.
 
         `name` may be left out if there is only one variable.
@@ -557,16 +552,16 @@ class DatasetAccessor:
         return methods(self._dataset)
 
     def posterior(self) -> xr.Dataset:
-        """A result's scalar parameters on ``chain`` and ``draw``, as ArviZ takes them.
+        """The paper's model's scalar parameters on ``chain`` and ``draw``, as ArviZ takes them.
 
         Where ``any_change`` is 0 the parameters of the change mean nothing, and ``tau0`` is the
-        record's length. A free-form effect has no chains: its draws merely lie in rows.
+        record's length. Any other result raises `InputError`.
 
         Examples
         --------
         >>> import xr_changepoint as xcp
-        >>> y = xcp.simulate(shift=0, lat=[0, 10], lon=[0], seed=1).y
-        >>> y.cpd.fit(seed=0, progress=False).cpd.posterior().tau0.dims
+        >>> y = xcp.simulate(shift=6, lat=[0, 10], lon=[0], seed=1).y
+        >>> y.cpd.fit(model="paper", seed=0, progress=False).cpd.posterior().tau0.dims
         ('chain', 'draw')
         """
         from xr_changepoint.result import posterior
@@ -669,12 +664,12 @@ class DatasetAccessor:
         return background(self._dataset)
 
     def residuals(self, kind: str = "fitted") -> xr.DataArray:
-        """A result's anomalies minus its fitted mean.
+        """A result's ``observed`` less its ``background`` and its effect.
 
         Parameters
         ----------
         kind : {"fitted", "physical", "whitened"}
-            On the scale that was fitted, in the units of ``mean_shift``, or with the fitted
+            The first two are alike, in the input's units. ``"whitened"`` has the noise's size and
             correlation taken out.
 
         Examples

@@ -2,7 +2,7 @@ import pytest
 
 from xr_changepoint.analysis import fit, placebo
 from xr_changepoint.analysis.read import read
-from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.core.scheduling import Scheduler
 
 
 @pytest.fixture

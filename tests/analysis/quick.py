@@ -9,7 +9,7 @@ from tests.factory import EVENT, EVENT_STEP, make_field
 
 SHIFT = 12.0
 QUICK = {
-    "response": "step",
+    "model": "paper",
     "chains": 2,
     "draws": 20,
     "warmup": 10,

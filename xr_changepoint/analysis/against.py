@@ -7,18 +7,17 @@ import xarray as xr
 
 from xr_changepoint.analysis.fit import fit
 from xr_changepoint.analysis.options import Options
+from xr_changepoint.core.limits import check_input_size
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.prepare import as_given
+from xr_changepoint.prepare import as_given, read_record
 from xr_changepoint.prepare.control import departures
-from xr_changepoint.prepare.provenance.record import is_preprocessed
 
 #: Each option that is not one of `fit`, with its default first.
-_OWN_OPTIONS: dict[str, tuple[Any, ...]] = {
+_PREPARING: dict[str, tuple[Any, ...]] = {
     "paired": ("auto", True, False),
     "transform": ("auto", "log", None),
-    "seasonal": ("climatology", "stl", None),
+    "seasonal": ("climatology", "regression", "stl", None),
     "detrend": ("auto", True, False),
 }
 
@@ -32,10 +31,10 @@ def fit_against(
     control_bounds: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.fit_against`."""
-    own = {name: given.get(name, choices[0]) for name, choices in _OWN_OPTIONS.items()}
-    for name, choices in _OWN_OPTIONS.items():
-        check_option(name, own[name], choices)
-    options = Options.of(**{name: value for name, value in given.items() if name not in own})
+    steps = {name: given.get(name, choices[0]) for name, choices in _PREPARING.items()}
+    for name, choices in _PREPARING.items():
+        check_option(name, steps[name], choices)
+    options = Options.of(**{name: value for name, value in given.items() if name not in steps})
     options.refuse_papers_model("a control")
     field = _read(data, options, bounds)
     check_input_size(0, field.time.n_steps)
@@ -43,14 +42,14 @@ def fit_against(
         other = _read(as_given(control), options, control_bounds)
     except InputError as error:
         raise InputError(f"In the control: {error}") from None
-    if is_preprocessed(data) or is_preprocessed(other.data):
+    if read_record(data) is not None or read_record(other.data) is not None:
         raise InputError(
-            "fit_against does its own preprocessing, and these are anomalies already. Pass the "
+            "fit_against does its steps preprocessing, and these are anomalies already. Pass the "
             "original data and the original control."
         )
     _check_dimensions(field, other, options)
     anomalies, known = departures(
-        field, other, event, pool=options.pool, baseline=options.baseline, **own
+        field, other, event, pool=options.pool, baseline=options.baseline, **steps
     )
     return known.with_mean_background(fit(anomalies, replace(options, pool=None), control=known))
 

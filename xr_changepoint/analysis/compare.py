@@ -10,7 +10,7 @@ import xarray as xr
 
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
-from xr_changepoint.analysis.sampling import problems_of, sample, seeded, warn_unless_converged
+from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.errors import InputError
 
 _LONG_NAMES = {
@@ -45,8 +45,7 @@ def compare(
         )
     if options.vertical is not None:
         raise InputError("The paper's model cannot use a vertical axis. Leave out vertical.")
-    options = seeded(options)
-    reading = read(data, options, bounds)
+    runner, reading = Runner(options), read(data, options, bounds)
     if len(reading.occasions) > 1:
         raise InputError("This takes one event. Preprocess for one, or use fit for several.")
     if clash := {"model", "response", "variance", *_LONG_NAMES} & {*reading.field.extra_dims}:
@@ -55,22 +54,15 @@ def compare(
             f"The table needs the name {name!r}, which is a dimension of the data. Rename it "
             f"first, as in .rename({name}='source')."
         )
-    cases = list(itertools.product(reading.slices, range(len(models))))
-    problems = [
-        replace(problems_of(reading.slices[index], options)[0], variance=models[i][1])
-        for index, i in cases
-    ]
-    posteriors = sample(problems, options)
-    warn_unless_converged([one.problems for one in posteriors], options)
-    extra = reading.field.extra_dims
-    columns = {
-        name: np.full((*reading.field.extra_shape, len(models)), np.nan) for name in _LONG_NAMES
-    }
+    problems = [problems_of(reading, one, options)[0] for one in reading.slices.values()]
+    posteriors = runner.sample([replace(one, variance=v) for one in problems for _, v in models])
+    runner.warn_unless_converged([one.problems for one in posteriors])
+    extra, shape = reading.field.extra_dims, (*reading.field.extra_shape, len(models))
+    columns = {name: np.full(shape, np.nan) for name in _LONG_NAMES}
+    cases = itertools.product(reading.slices, range(len(models)))
     for (index, i), posterior in zip(cases, posteriors, strict=True):
-        facts = posterior.attrs | {
-            "p_any_change": posterior.scalars["any_change"].mean(),
-            "converged": float(not posterior.problems),
-        }
+        chance = posterior.scalars["any_change"].mean()
+        facts = posterior.attrs | {"p_any_change": chance, "converged": not posterior.problems}
         for name in _LONG_NAMES:
             columns[name][(*index, i)] = facts.get(name, np.nan)
     columns["delta_dic"] = columns["dic"] - columns["dic"].min(axis=-1, keepdims=True)
@@ -85,5 +77,5 @@ def compare(
             "variance": ("model", [v for _, v in models]),
             **{dim: data[dim].variable for dim in extra if dim in data.coords},
         },
-        {"noise": "separable", "seed": options.seed},
+        {"noise": "separable", "seed": runner.seed},
     )

@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from xr_changepoint.analysis import sampling
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.read import Reading, Slice, read
+from xr_changepoint.analysis.read import Reading, read
+from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.core import Estimate, Evidence
-from xr_changepoint.execution.limits import fits_in_memory
-from xr_changepoint.execution.workers import one_blas_thread
+from xr_changepoint.core.limits import fits_in_memory
+from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.labels.origins import read_origin
 from xr_changepoint.model import default
 from xr_changepoint.model.noise.local_noise import fit_about
@@ -34,32 +34,30 @@ def fit(
     control: Control | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.fit`."""
-    options = sampling.seeded(options)
+    runner = Runner(options)
     reading = read(data, options, bounds, control)
-    slices = list(reading.slices.values())
     if options.paper:
-        found = _fit_paper(slices, options)
+        found = _fit_paper(reading, runner)
     else:
-        sampling.keep_seed(slices, options)
-        found = sampling.for_each(default.fit, slices, options)
+        found = runner.each(default.fit, list(reading.slices.values()))
     chains = [estimate.chains for events in found for _, estimate in events]
-    sampling.warn_unless_converged([one.problems if one else [] for one in chains], options)
-    return _build(reading, options, found)
+    runner.warn_unless_converged([one.problems if one else [] for one in chains])
+    return _build(reading, replace(options, seed=runner.seed), found)
 
 
-def _fit_paper(slices: list[Slice], options: Options) -> list[Found]:
-    problems = [sampling.problems_of(one, options) for one in slices]
-    weighed: list[list[Evidence | None]] = [[None] * len(one.events) for one in slices]
+def _fit_paper(reading: Reading, runner: Runner) -> list[Found]:
+    """Where the default's evidence gives the verdict, the model is fitted given that verdict."""
+    options, slices = runner.options, list(reading.slices.values())
+    problems = [problem for one in slices for problem in problems_of(reading, one, options)]
+    weighed: list[list[Any]] = [[None] * len(one.events) for one in slices]
     if not options.papers_verdict:
-        weighed = sampling.for_each(default.evidence, slices, options)
-    flat = [
-        problem if evidence is None else problem.given(evidence.probability > 1 / 2)
-        for pairs in zip(problems, weighed, strict=True)
-        for problem, evidence in zip(*pairs, strict=True)
-    ]
-    posteriors, found = iter(sampling.sample(flat, options)), []
+        weighed = runner.each(default.evidence, slices)
+        verdicts = [evidence.probability > 1 / 2 for events in weighed for evidence in events]
+        problems = [one.given(changed) for one, changed in zip(problems, verdicts, strict=True)]
+    posteriors, found = iter(runner.sample(problems)), []
     for one, evidence in zip(slices, weighed, strict=True):
-        estimates = as_estimates([next(posteriors) for _ in evidence], one.panel, evidence)
+        sampled = [next(posteriors) for _ in evidence]
+        estimates = as_estimates(sampled, one.panel, one.events, evidence, options.settings)
         found.append(list(zip(evidence, estimates, strict=True)))
     return found
 

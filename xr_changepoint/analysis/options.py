@@ -10,9 +10,9 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Settings
+from xr_changepoint.core.scheduling import SCHEDULERS
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.execution.schedulers import SCHEDULERS
-from xr_changepoint.paper.model.priors import Priors
+from xr_changepoint.paper.priors import Priors
 
 VARIANCES = ("equal", "increase", "decrease")
 
@@ -146,11 +146,6 @@ class Options:
             )
 
     @property
-    def known_seed(self) -> int:
-        assert self.seed is not None
-        return int(self.seed)
-
-    @property
     def settings(self) -> Settings:
         return Settings(
             recovery_fraction=float(self.recovery_fraction),
@@ -168,7 +163,7 @@ class Options:
         replaced = [name for name, prior in vars(self.priors).items() if prior != vars(usual)[name]]
         return {
             "model": "paper" if self.paper else "default",
-            "seed": self.known_seed,
+            "seed": self.seed,
             "replaced_priors": ", ".join(replaced),
             "unused_options": ", ".join(unused),
         }

@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._progress import stages
 from xr_changepoint._types import Array
-from xr_changepoint.analysis import sampling
+from xr_changepoint.analysis.lazy import fetched
 from xr_changepoint.analysis.occasions import named_origin
 from xr_changepoint.analysis.options import Options, check_period
-from xr_changepoint.analysis.read import Slice, read
+from xr_changepoint.analysis.read import Reading, read
+from xr_changepoint.analysis.sampling import Runner, problems_of
+from xr_changepoint.core.limits import check_input_size
+from xr_changepoint.core.progress import tqdm
+from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.errors import InputError
-from xr_changepoint.execution.lazy import fetched
-from xr_changepoint.execution.limits import check_input_size
-from xr_changepoint.execution.workers import one_blas_thread
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.model import default
-from xr_changepoint.prepare import Record, preprocess, read_record
-from xr_changepoint.prepare.provenance.parts import regular_with_parts
+from xr_changepoint.prepare import Record, preprocess, read_record, regular_with_record
 
 _PREPROCESS_OPTIONS = ("transform", "seasonal", "detrend")
 _MIN_AFTER = 6
@@ -60,6 +59,8 @@ def placebo(
     if estimated and options.window is None:
         # A date taken from the data cannot also narrow the prior, here or in `fit`.
         options = replace(options, window=(None, None))
+    if event is None:
+        raise InputError("No change stands out. Name the event, as in placebo('1991-06').")
     at = time.step_of(event)
     before, after = span or (at, time.n_steps - at)
     real = preprocess(
@@ -68,7 +69,8 @@ def placebo(
     used = read_record(real)
     assert used is not None
     origin = named_origin(field, used.event_name, options.origin)
-    options = sampling.seeded(replace(options, origin=origin))
+    options = replace(options, origin=origin)
+    runner = Runner(options)
 
     quiet = time.window(*period) if period is not None else (0, at - 1)
     if quiet[0] <= at <= quiet[1]:
@@ -77,14 +79,11 @@ def placebo(
     made_up = [s for s in _made_up_steps(time, dates, quiet, span) if seen[s : s + after].any()]
     if not made_up:
         raise InputError("No data follow any made-up date. Move them with period=(first, last).")
-    with stages(bool(options.progress)) as progress:
-        done = progress.begin("Preprocessing", 1.0, len(made_up))
-        slices = [_read(real, options)]
-        for step in made_up:
-            part = slice(max(step - before, quiet[0]), min(step + after, quiet[1] + 1))
-            slices.append(_read_at(whole, time, part, step, step - at, used, options))
-            done()
-    chance, converged = _verdicts(slices, options)
+    readings = [read(real, options)]
+    for step in tqdm(made_up, "Preprocessing", disable=not options.progress, delay=1, unit="date"):
+        part = slice(max(step - before, quiet[0]), min(step + after, quiet[1] + 1))
+        readings.append(_read_at(whole, time, part, step, step - at, used, options))
+    chance, converged = _verdicts(readings, runner)
     table = _table(chance, converged.astype(float), [time.label(s) for s in made_up], threshold)
     return table.assign_attrs(
         event=time.label(at),
@@ -93,25 +92,27 @@ def placebo(
         quiet_last=time.label(quiet[1]),
         threshold=threshold,
         model=options.facts["model"],
-        seed=options.seed,
+        seed=runner.seed,
     )
 
 
-def _verdicts(slices: list[Slice], options: Options) -> tuple[Array, Array]:
+def _verdicts(readings: list[Reading], runner: Runner) -> tuple[Array, Array]:
     """The probability of a change in each, as `fit` gives it, and whether that has converged."""
-    if not options.papers_verdict:
-        weighed = sampling.for_each(default.evidence, slices, options)
+    slices = [one for reading in readings for one in reading.slices.values()]
+    if not runner.options.papers_verdict:
+        weighed = runner.each(default.evidence, slices)
         return np.array([evidence.probability for (evidence,) in weighed]), np.ones(len(slices))
-    posteriors = sampling.sample([sampling.problems_of(one, options)[0] for one in slices], options)
-    sampling.warn_unless_converged([one.problems for one in posteriors], options)
+    pairs = zip(readings, slices, strict=True)
+    posteriors = runner.sample([problems_of(*pair, runner.options)[0] for pair in pairs])
+    runner.warn_unless_converged([one.problems for one in posteriors])
     chance = np.array([one.scalars["any_change"].mean() for one in posteriors])
     return chance, np.array([not one.problems for one in posteriors])
 
 
 def _whole_record(field: Field, span: tuple[int, int] | None) -> xr.DataArray:
-    """The data on their complete time axis, read once, with their scale if they are anomalies."""
+    """The data on their complete time axis, read once, with their record if they are anomalies."""
     check_input_size(field.data.size, min(sum(span or (field.time.n_steps,)), field.time.n_steps))
-    return fetched(regular_with_parts(field))
+    return fetched(regular_with_record(field))
 
 
 def _check(field: Field, options: Options, span: Any, threshold: Any) -> None:
@@ -166,19 +167,14 @@ def _read_at(
     shift: int,
     record: Record,
     options: Options,
-) -> Slice:
+) -> Reading:
     anomalies = preprocess(whole.isel({time.dim: part}), time.label(step), **record.options)
     if options.window is not None:
         moved = np.clip(np.add(time.window(*options.window), shift), part.start, part.stop - 1)
         ends = zip(options.window, moved, strict=True)
         window = tuple(None if given is None else time.label(end) for given, end in ends)
         options = replace(options, window=window)
-    return _read(anomalies, options)
-
-
-def _read(anomalies: xr.DataArray, options: Options) -> Slice:
-    (one,) = read(anomalies, options).slices.values()
-    return one
+    return read(anomalies, options)
 
 
 def _table(chance: Array, converged: Array, dates: list[str], threshold: float) -> xr.Dataset:

@@ -8,18 +8,17 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.analysis.lazy import fetched, stays_on_cluster
 from xr_changepoint.analysis.occasions import Occasion, observed, occasions
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.pooling import pooled
 from xr_changepoint.analysis.series import MIN_VALUES, Reader
 from xr_changepoint.analysis.terms import Terms, terms_of
 from xr_changepoint.core import Event, Panel
+from xr_changepoint.core.limits import check_input_size, fits_in_memory
 from xr_changepoint.errors import InputError
-from xr_changepoint.execution.lazy import fetched, stays_on_cluster
-from xr_changepoint.execution.limits import check_input_size, fits_in_memory
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.paper.model.front import start_weights
-from xr_changepoint.paper.model.problem import Problem
+from xr_changepoint.paper.priors import start_weights
 from xr_changepoint.prepare import Record, as_given, read_record
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
@@ -35,8 +34,6 @@ class Slice:
 
     panel: Panel
     events: list[Event]
-    #: Each event as the paper's model takes it.
-    problems: list[Problem]
     #: Which of the cells or blocks the panel's places are, and which cells they stand for.
     valid: Array
     cells: Array
@@ -77,7 +74,7 @@ def read(
     if options.pool is not None:
         field = read_field(pooled(field, options.pool), **names)
     check_names(field)
-    field, blocks = _loaded(field, "full" if options.paper else options.resolution)
+    field, blocks = _loaded(field, options.resolution)
     time, record = field.time, read_record(field.data)
     # Only a control can show a change at the record's first step.
     events = occasions(field, record, options, earliest=int(control is None))
@@ -101,21 +98,8 @@ def read(
         terms.check(panel.values)
         if record is None and not terms.free:
             _check_anomalies(panel.values)
-        shared = Problem(
-            (panel.values - panel.trend) / panel.scale[:, None],
-            panel.places.lat,
-            panel.places.lon,
-            variance=options.variance,
-            slope=bool(options.slope),
-            baseline=terms.baseline,
-            covariates=terms.totals,
-            priors=options.priors,
-            standardised=record is not None,
-            operator=options.operator,
-            steps_per_year=panel.steps_per_year,
-        )
-        pairs = [_event(field, blocks, valid, cells, shared, events[k]) for k in numbers]
-        slices[index] = Slice(panel, *map(list, zip(*pairs, strict=True)), valid, cells, numbers)
+        found = [_event(field, blocks, valid, cells, options, events[k]) for k in numbers]
+        slices[index] = Slice(panel, found, valid, cells, numbers)
     if unobserved:
         _report_unobserved(unobserved, fatal=not slices)
     if not slices:
@@ -173,21 +157,21 @@ def _event(
     blocks: Blocks | None,
     valid: Array,
     cells: Array,
-    shared: Problem,
+    options: Options,
     occasion: Occasion,
-) -> tuple[Event, Problem]:
+) -> Event:
     space, place, origin = field.space, None, None
     if occasion.origin is not None:
         cell = space.locate(occasion.origin, cells)
         holder = cell if blocks is None else blocks.block_of[cell]
         place = int(min(valid[:holder].sum(), valid.sum() - 1))
         origin = float(space.lon[cell]), float(space.lat[cell])
-    problem = replace(shared, origin=place, window=occasion.window)
-    weights, none = start_weights(problem, occasion.window[0]), shared.priors.no_change
-    prior = occasion.start_prior(weights, shared.steps_per_year)
+    weights = start_weights(options.priors, field.time.n_steps, occasion.window)
+    prior = occasion.start_prior(weights, 12 * (field.time.steps_per_month or 1))
+    none: Any = options.priors.no_change
     none = 1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none
     event = Event(occasion.window, occasion.step, prior, float(none), origin, place)
-    return replace(event, response=occasion.response), problem
+    return replace(event, response=occasion.response)
 
 
 def _check_anomalies(values: Array) -> None:

@@ -11,8 +11,8 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.least_squares import row_deviation, row_mean
+from xr_changepoint.core.limits import check_input_size
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.execution.limits import check_input_size
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.labels.discover import find_time
 from xr_changepoint.labels.values import as_numbers, clean

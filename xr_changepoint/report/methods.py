@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint.errors import InputError
-from xr_changepoint.paper.model.priors import Priors
+from xr_changepoint.paper.priors import Priors
 from xr_changepoint.report.periods import date_was_given
 from xr_changepoint.report.wording import count, is_composite, listed
 from xr_changepoint.result.layout import Member, each_member, further_dims, position_label

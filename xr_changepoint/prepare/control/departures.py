@@ -11,8 +11,8 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core import Panel
 from xr_changepoint.core.least_squares import row_mean
+from xr_changepoint.core.limits import fits_in_memory
 from xr_changepoint.errors import InputError
-from xr_changepoint.execution.limits import fits_in_memory
 from xr_changepoint.labels import Field, TimeAxis
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare import Record

@@ -1,1 +1,0 @@
-"""Running fits: schedulers, checkpoints and size limits."""

@@ -1,0 +1,87 @@
+"""The noise as its largest white part plus a remainder.
+
+Given the remainder, all values are independent, whatever their variances. A move may draw it,
+work with it held, and forget it.
+"""
+
+import math
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.core.compiled import kernel
+from xr_changepoint.paper.state import State
+from xr_changepoint.paper.walker import Walker
+
+
+class HeldNoise:
+    """The point for moves that hold one draw of the remainder. The walker waits for `release`."""
+
+    def __init__(self, walker: Walker) -> None:
+        model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
+        self.model, self.rng, self.state = model, rng, state
+        self._walker, self.white = walker, 1 / covariance.precision.max()
+        share = self.white * covariance.precision
+        scatter = np.sqrt(self.white * np.maximum(1 - share, 0)) * rng.standard_normal(share.shape)
+        part = covariance.from_modes(share * walker.residual + scatter)
+        if (free := covariance.time.free).size:
+            noise = rng.standard_normal((model.n_places, free.shape[1]))
+            part += math.sqrt(self.white) * noise @ free.T
+        if model.variance_sign:
+            part += state.extra * model.noisier(state)
+        #: (N, M) the white part, the extra noise and the change.
+        self.series = part + model.signal(state)
+        self._scores: Array | None = None
+
+    def move_to(self, state: State) -> None:
+        """Take any state. One with only another front may simply be assigned."""
+        self.series = self.series + (self.state.effects[0] - state.effects[0])
+        self.state, self._scores = state, None
+
+    @property
+    def onset_scores(self) -> Array:
+        """(N, M + 1) log likelihood of each onset, the extra noise integrated out."""
+        if self._scores is None:
+            model, state = self.model, self.state
+            early = self.white + state.extra_variance * (model.variance_sign < 0)
+            late = self.white + state.extra_variance * (model.variance_sign > 0)
+            c0, c1 = model.sizes.coefficients(state)
+            missing = model.record.missing
+            self._scores = _onset_scores(self.series, missing, c0, c1, self.white, early, late)
+        return self._scores
+
+    def release(self) -> None:
+        """Move the walker to the state, with the extra noise redrawn to suit it."""
+        model, state = self.model, self.state
+        if model.variance_sign:
+            noise = self.rng.standard_normal(self.series.shape)
+            kept = state.extra_variance / (state.extra_variance + self.white)
+            on = kept * (self.series - model.signal(state)) + math.sqrt(kept * self.white) * noise
+            state = model.with_extra(state, np.where(model.record.gaps, state.extra, on), noise)
+        self._walker.move_to(state)
+
+
+@kernel
+def _onset_scores(
+    series: Array, missing: Array, c0: Array, c1: Array, white: float, early: float, late: float
+) -> Array:
+    """Of a shift `c0` and a slope `c1`.
+
+    The variance is `early` before the onset, `late` from it on, and `white` in a gap.
+    """
+    n_places, n_steps = series.shape
+    out, log_ratio = np.zeros((n_places, n_steps + 1)), math.log(early / late)
+    for s in range(n_places):
+        # Sums over the affected steps n = 1, 2, ... of weight * n**p, and of the series too.
+        w0 = w1 = w2 = d0 = d1 = spread = 0.0
+        for t in range(n_steps - 1, -1, -1):
+            value, weight = series[s, t], 1 / white
+            if not missing[s, t]:
+                weight = 1 / late
+                spread += log_ratio + value * value * (1 / early - weight)
+            w0, d0 = w0 + weight, d0 + weight * value
+            w2 += 2 * w1 + w0
+            w1, d1 = w1 + w0, d1 + d0
+            norm = c0[s] * (c0[s] * w0 + 2 * c1[s] * w1) + c1[s] * c1[s] * w2
+            out[s, t] = c0[s] * d0 + c1[s] * d1 + 0.5 * (spread - norm)
+    return out

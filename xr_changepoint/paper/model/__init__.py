@@ -1,1 +1,0 @@
-"""The statistical model on plain arrays: geometry, priors, responses and noise."""

@@ -1,1 +1,0 @@
-"""The noise models. Each maps unconstrained parameters to a `Covariance`."""

@@ -1,0 +1,1 @@
+"""The updates of one iteration, each of which leaves the posterior invariant."""

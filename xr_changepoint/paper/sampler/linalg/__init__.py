@@ -1,1 +1,0 @@
-"""Numerical helpers that several moves share."""

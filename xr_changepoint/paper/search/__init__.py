@@ -1,0 +1,1 @@
+"""Fronts that chains cannot cross: finding the leading ones, and weighing them."""
