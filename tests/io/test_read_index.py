@@ -283,11 +283,11 @@ def test_what_cannot_be_read_for_certain_is_refused_by_line(text, message):
         read(text)
 
 
-@pytest.mark.parametrize("negative", ["({})", "{}-"])
+@pytest.mark.parametrize("negative", ["({})", "{}-", "âˆ’{}", ""])
 def test_a_column_that_cannot_be_read_does_not_give_way_to_another(negative):
     rows = by_month(lambda day: [day.strftime("%Y-%m"), "26.5"])
     rows = [[*row[:2], negative.format(row[2].lstrip("-"))] for row in rows]
-    with pytest.raises(InputError, match=r"Line 2 .*not a number"):
+    with pytest.raises(InputError, match=r"Line 2 .*not a number|Every value"):
         read(text_of([["date", "total", "anom"], *rows], ","))
 
 

@@ -116,3 +116,14 @@ def test_the_polygons_of_a_mesh_have_their_areas_on_the_sphere(units):
     np.testing.assert_allclose(shares(read_variable(ds)[0]), mesh.calculate_areas() / (4 * np.pi))
     with pytest.warns(ChangepointWarning, match="count equally"):
         read_field(ds.v)
+
+
+@pytest.mark.parametrize("zonal", [False, True])
+@pytest.mark.parametrize("make", [grid, lambda: measured(grid())], ids=["bounds", "measure"])
+def test_a_change_in_the_tropics_weighs_their_share_of_the_globe(make, zonal):
+    ds = make().reindex(year=np.arange(1950, 2000))
+    ds["v"][:] = np.random.default_rng(0).normal(0, 0.02, ds.v.shape)
+    ds["v"][35:, 1] += 10
+    anomalies = ds.cpd.zonal_mean().cpd.preprocess(1985) if zonal else ds.cpd.preprocess("v", 1985)
+    means = anomalies.cpd.fit(seed=0, progress=False).cpd.regional_mean("globe", (1986, 1990))
+    assert means.mean_effect.item() == pytest.approx(3.99, abs=0.1)

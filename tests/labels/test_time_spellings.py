@@ -160,9 +160,11 @@ def test_the_day_that_stacking_invents_is_named_with_its_remedy():
     assert_dated(remedied(remedied(table)), DAYS)
 
 
+@pytest.mark.parametrize("decimals", [3, 4])
 @pytest.mark.parametrize("noon", [0, 0.5])
-def test_decimal_years_a_day_apart_are_days(noon):
-    years = np.round(DAYS.year + (DAYS.day_of_year - 1 + noon) / (365 + DAYS.is_leap_year), 4)
+def test_decimal_years_a_day_apart_are_days(noon, decimals):
+    passed = (DAYS.day_of_year - 1 + noon) / (365 + DAYS.is_leap_year)
+    years = np.round(DAYS.year + passed, decimals)
     time = read_time(series(years))
     assert (time.period, time.step_of("1992-03-01"), time.step_of(years[121])) == (365, 121, 121)
 

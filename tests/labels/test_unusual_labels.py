@@ -72,11 +72,9 @@ def test_durations_are_counted_in_the_files_units_or_in_days(stored, per_day, la
     days = make_field(missing=0.05).round().drop_attrs(deep=False)
     durations = days.copy(data=pd.to_timedelta(days.values.ravel(), "D").values.reshape(days.shape))
     durations.encoding = {"units": stored} if stored else {}
-    record = read_record(preprocess(durations.chunk() if lazy else durations, "pinatubo"))
-    assert record.units == (stored or "days")
-    np.testing.assert_allclose(
-        record.scale, per_day * read_record(preprocess(days, "pinatubo")).scale
-    )
+    anomalies = preprocess(durations.chunk() if lazy else durations, "pinatubo")
+    assert read_record(anomalies).units == (stored or "days")
+    np.testing.assert_allclose(anomalies, per_day * preprocess(days, "pinatubo"), atol=1e-6)
 
 
 def test_the_remedy_for_values_that_are_not_real_numbers_gives_the_right_ones():

@@ -90,7 +90,9 @@ def bounded_areas(
     north, lats = _in_degrees(ds, data, find_horizontal(data, "lat", lat))
     east, lons = _in_degrees(ds, data, find_horizontal(data, "lon", lon))
     on_rows = north.ndim == 1 and east.ndim < 2 and north.dims != east.dims
-    if lats is None or not north.ndim or not (on_rows or np.shape(lons) == lats.shape):
+    if lats is None or not north.ndim:
+        return None
+    if not on_rows and (lons is None or lons.shape != lats.shape):
         return None
     lats = lats.clip(-90, 90)
     if lons is not None and not on_rows and lats.shape[-1] > 2:

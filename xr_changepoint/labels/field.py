@@ -23,7 +23,6 @@ from xr_changepoint.labels.vertical import levels_of
 
 #: Coordinates that describe one array's anomalies, which other outputs must not inherit.
 RECORD_PREFIX = "cpd_"
-SCALE_PREFIX = "cpd_scale"
 
 _MISSING = {"f": np.nan, "O": np.nan, "M": "NaT", "m": "NaT", "U": ""}
 

@@ -71,7 +71,7 @@ def unpack(data: xr.DataArray) -> xr.DataArray:
     return unpacked
 
 
-def measured(data: xr.DataArray, dim: str | None = None) -> xr.DataArray:
+def measured(data: xr.DataArray) -> xr.DataArray:
     """`unpack`, and NaN for declared flags and outside the declared valid range; lazy."""
     unpacked = unpack(data)
     masked = unpacked.copy(deep=False)

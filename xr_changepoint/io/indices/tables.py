@@ -236,6 +236,13 @@ def _columns(
     usual = Counter(len(row.values) for row in rows).most_common(1)[0][0]
     before = dialect.offset
     width = min(usual, max(len(filled(row.values)) for row in rows))
+    # An empty column is padding, unless it is the one that is read by default.
+    words = split(header[0], dialect.separator) if header and dialect.separator else []
+    headed = words[before + rows[0].key.width :][:usual]
+    anomalies = [
+        before + i for i, word in enumerate(headed) if word.casefold() in ("anom", "anomaly")
+    ]
+    width = max([width, *(i + 1 - before for i in anomalies)])
     for row in rows:
         if len(filled(row.values)) > usual or (len(row.values) < width and width > 1):
             raise InputError(
@@ -245,7 +252,8 @@ def _columns(
     grid = [row.leading + (row.values + [""] * width)[:width] for row in rows]
     names = read_headings(header, rows, width, lines, dialect, sure=False)
     names = names or [Heading(f"column {i}") for i in range(before + width)]
-    kept = [i for i in range(before + width) if _holds_values([row[i] for row in grid], i < before)]
+    columns = enumerate(map(list, zip(*grid, strict=True)))
+    kept = [i for i, cells in columns if i in anomalies or _holds_values(cells, i < before)]
     if not kept:
         raise InputError(f"{quote(rows[0].line, lines)} and the rows below it hold no numbers.")
     rows = [

@@ -18,7 +18,7 @@ def number_steps(stamps: Array, coordinate: xr.DataArray) -> tuple[Steps, str]:
     values = stamps.astype(float)
     are_years = _holds_years(values, coordinate)
     parts = _parts_of_years(values) if are_years else None
-    positions, length, centred = parts or (*count_gaps(values, stamps), False)
+    positions, length, centred = parts or (*count_gaps(_marks(values, are_years), stamps), False)
     every = np.arange(count_steps(positions) + 1.0)
     filled = np.interp(every[:-1], positions, values)
     complete = (filled if stamps.dtype.kind == "f" else np.round(filled)).astype(stamps.dtype)
@@ -35,6 +35,15 @@ def number_steps(stamps: Array, coordinate: xr.DataArray) -> tuple[Steps, str]:
         return steps, calendars.GREGORIAN
     edges, length, calendar = _edges_in_days(edges, positions, length, centred)
     return Steps("days", length, 0, positions, edges, complete), calendar
+
+
+def _marks(values: Array, are_years: bool) -> Array:
+    """What to count steps in: days, where rounding has made daily decimal years uneven."""
+    if are_years and 0.7 < 365 * np.median(np.diff(values)) < 1.3:
+        days = np.floor(calendars.from_years(values, calendars.GREGORIAN) + 0.25)
+        if np.ptp(np.diff(values)) > 1e-6 and np.diff(days).min() == 1:
+            return days
+    return values
 
 
 def _parts_of_years(years: Array) -> tuple[Array, float, bool] | None:

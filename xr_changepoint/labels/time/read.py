@@ -186,11 +186,13 @@ def _dated_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArray) 
             limits, coordinate = None, coordinate.copy(deep=False).drop_encoding()
             coordinate.attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
     mean_months = typical / (calendars.days_in_year(calendars.calendar_of(stamps)) / 12)
-    fixed = len(gaps) > 3 and np.ptp(gaps) < 0.01 and abs(mean_months - round(mean_months)) > 0.01
+    # Stamps that were rounded to days are only even to within one, as some months are too.
+    off_months, spread = abs(mean_months - round(mean_months)), np.ptp(gaps)
+    even = (spread < 0.01 and off_months > 0.01) or (spread < 1.01 and off_months > 0.05)
     # Composites of 32 days are evenly spaced within each year, which calendar months are not.
     alike = np.mean(np.abs(gaps - typical) < 0.01) > 0.8 and typical % 30 > 0.01 and typical < 50
     if (typical < 27 or alike) and (restarting := restarting_steps(stamps, limits, coordinate)):
         return restarting
-    if typical < 27 or (fixed and typical < 360):
+    if typical < 27 or (even and len(gaps) > 3 and typical < 360):
         return fixed_steps(stamps, limits, coordinate)
     return uneven_seasons(stamps, limits, coordinate) or month_steps(stamps, limits, coordinate)
