@@ -1,0 +1,80 @@
+"""One Markov chain over fronts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.model.front import moves
+from xr_changepoint.model.front.curve import CurvePrior
+from xr_changepoint.model.front.fields import FieldPrior
+from xr_changepoint.model.front.likelihood import curve_products
+from xr_changepoint.model.front.moves import Field, Model, State
+from xr_changepoint.model.priors import STALL_MOST, SWEEPS
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The posterior that chains sample."""
+
+    model: Model
+    curves: CurvePrior
+    #: (N, T) the score of the data without any effect.
+    score: Array
+
+    def tempered(self, power: float) -> "Target":
+        """With the likelihood raised to a `power`."""
+        noise = self.model.noise
+        noise = noise._replace(weight=noise.weight * power, slow=noise.slow * power**0.5)
+        return Target(self.model._replace(noise=noise), self.curves, self.score * power)
+
+
+def first_state(model: Model, start: int, scale: float, curve: Array) -> State:
+    """Without an effect yet, behind a loose front whose log lags have this `scale`."""
+    count, steps = len(model.lags.trend), len(curve)
+    return State(
+        lags=_first_field(model.lags, scale, 0.5),
+        sizes=_first_field(model.sizes, 2.0, 1.0),
+        stalled=np.zeros(count, bool),
+        arrival=np.full(count, steps),
+        start=np.array([start]),
+        stall=np.array([0.9 * STALL_MOST]),
+        curve=np.pad(curve, (steps, 0)).astype(np.float32),
+        score=np.zeros((count, steps), np.float32),
+        precision=np.zeros((count, steps + 1)),
+    )
+
+
+def _first_field(prior: FieldPrior, scale: float, spread: float) -> Field:
+    coefficients = scale * prior.mean
+    return Field(prior.trend @ coefficients, coefficients, np.log([scale, spread]))
+
+
+def attach(state: State, target: Target) -> float:
+    """Work out the state's score under a target; gives its log likelihood ratio to no change."""
+    state.score[:], state.precision[:] = target.score, -1
+    never = np.full_like(state.arrival, state.score.shape[1])
+    return moves.arrive(target.model, state, state.score, never, state.arrival)
+
+
+def move_curve(state: State, target: Target, rng: np.random.Generator) -> float:
+    """Draw the curve, and `attach` the state again."""
+    model, steps = target.model, state.score.shape[1]
+    score, precision, slow = curve_products(
+        model.noise, model.neighbours, target.score, state.sizes.value, state.arrival
+    )
+    slow = slow.reshape(-1, steps)
+    state.curve[steps:] = target.curves.draw(score, precision - slow.T @ slow, rng)
+    return attach(state, target)
+
+
+def iterate(state: State, target: Target, rng: np.random.Generator) -> float:
+    """Move every part of an attached state; gives its log likelihood ratio to no change."""
+    moves.sweeps(target.model, state, SWEEPS, False, rng)
+    return move_curve(state, target, rng)
+
+
+def effect_of(state: State) -> Array:
+    """(N, T)"""
+    steps = state.score.shape[1]
+    return state.sizes.value[:, None] * state.curve[steps + np.arange(steps) - state.arrival[:, None]]

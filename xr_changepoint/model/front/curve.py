@@ -1,0 +1,61 @@
+"""The curve that all places share: one of the courses, plus a smooth departure from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from xr_changepoint._types import Array
+from xr_changepoint.core.courses import Response, courses
+from xr_changepoint.core.sphere import matern
+from xr_changepoint.model.priors import CURVE_DEPARTURES, CURVE_HEIGHT
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePrior:
+    """Given the sizes and arrivals the curve is linear, so it is drawn exactly."""
+
+    #: (T, C) courses with a peak of 1, and their log prior.
+    courses: Array
+    log_prior: Array
+    #: (T, r) columns whose unit normal weights make a departure.
+    root: Array
+    #: (k, 2) the sizes that it may have, and their odds.
+    departures: Array
+
+    @classmethod
+    def of(cls, steps: int, seen: int, steps_per_year: float, response: Response) -> "CurvePrior":
+        """On `steps` ages, of which the data show at most `seen`."""
+        table, ages = courses(steps_per_year, seen, 1.6, response), np.arange(steps)
+        # A season is tied to the calendar and not to age, so the departure has to follow it.
+        table = {course: odds for course, odds in table.items() if course.season is None}
+        curves = np.hstack([course.at(ages, np.zeros(1, int), steps_per_year) for course in table])
+        curves /= np.maximum(np.abs(curves[:seen]).max(axis=0), 1e-300)
+        warped = np.log1p(ages / 3)
+        values, vectors = np.linalg.eigh(matern((warped[:, None] - warped) / 0.6))
+        kept = values > 1e-4 * values[-1]
+        root = -np.expm1(-(ages[:, None] + 1) / 3) * vectors[:, kept] * np.sqrt(values[kept])
+        # A curve that was given is hardly departed from.
+        departures = np.array(list(CURVE_DEPARTURES.items()))[: 1 if callable(response) else None]
+        return cls(curves, np.log(list(table.values())), root, departures)
+
+    def draw(self, score: Array, precision: Array, rng: np.random.Generator) -> Array:
+        """From the posterior, given the log likelihood's (T,) score at zero and its precision."""
+        weighted = precision @ self.courses
+        seen, turn = np.linalg.eigh(self.root.T @ precision @ self.root)
+        sizes, odds = self.departures.T[..., None]
+        root, variances = self.root @ turn, sizes**2
+        gain = 1 + variances * np.maximum(seen, 0)
+        shrink, along, overlap = variances / gain, score @ root, root.T @ weighted
+        # Of each course's height, with the departure integrated out.
+        total = np.sum(self.courses * weighted, axis=0) - shrink @ overlap**2
+        total = np.maximum(total, 0) + CURVE_HEIGHT**-2
+        height = (score @ self.courses - (shrink * along) @ overlap + CURVE_HEIGHT**-2) / total
+        logs = (shrink @ along**2 - np.log(gain).sum(axis=1))[:, None] + total * height**2
+        logs = (logs - np.log(total)) / 2 + self.log_prior
+        logs += np.log(odds)
+        size, pick = divmod(int(rng.choice(logs.size, p=softmax(logs).ravel())), logs.shape[1])
+        shocks = rng.standard_normal(1 + len(along))
+        drawn = height[size, pick] + shocks[0] / np.sqrt(total[size, pick])
+        weights = shrink[size] * (along - drawn * overlap[:, pick])
+        return drawn * self.courses[:, pick] + root @ (weights + np.sqrt(shrink[size]) * shocks[1:])

@@ -1,0 +1,34 @@
+"""Whether a front is more than noise makes at other dates.
+
+Averages over places blur a change that reaches each at its own date. A front follows it, but real
+noise gives some front a large likelihood ratio too. So the same search is run on the residuals,
+turned round in time, and the ratio is judged against theirs.
+"""
+
+import numpy as np
+
+from xr_changepoint.model.front.sampling import WarmChains, warm_up
+from xr_changepoint.model.front.window import Window
+from xr_changepoint.model.priors import LARGEST_GAIN, LEAST_GAIN, QUIET_FRONTS
+
+#: A gain that is no more than this many times that of noise cannot become evidence.
+_HOPELESS = 4.0
+
+
+def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generator) -> float:
+    """Noise's gains are taken as exponential, with their mean integrated out.
+
+    The search stops at a date that comes close, as in Besag and Clifford (1991), Biometrika 78,
+    301-304.
+    """
+    gain, quiet = chains.gain, []
+    if gain < _HOPELESS**2 * LEAST_GAIN:
+        return -np.inf
+    for turn in range(1, QUIET_FRONTS + 1):
+        other = window.at_another_date(chains.effect, turn / (QUIET_FRONTS + 1))
+        quiet.append(max(warm_up(other, rng).gain, 0) + LEAST_GAIN)
+        if gain < _HOPELESS * np.mean(quiet):
+            break
+    count, total = len(quiet), sum(quiet)
+    of_noise = np.log(count / total) - (count + 1) * np.log1p(gain / total)
+    return float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)

@@ -1,0 +1,156 @@
+"""The steps around one event on which its front is fitted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xr_changepoint._types import Array
+from xr_changepoint.core import Event, Evidence, Panel
+from xr_changepoint.core.fields import noise_size
+from xr_changepoint.core.least_squares import background_fit, orthonormal
+from xr_changepoint.model.front.chain import Target
+from xr_changepoint.model.front.curve import CurvePrior
+from xr_changepoint.model.front.fields import FieldPrior, lag_prior, size_prior
+from xr_changepoint.model.front.local_noise import (
+    LocalNoise,
+    innovations,
+    learn_noise,
+    slow_part,
+    weights_of,
+)
+from xr_changepoint.model.front.moves import Model
+from xr_changepoint.model.front.neighbours import Neighbours
+from xr_changepoint.model.priors import (
+    FRONT_FEWEST_QUIET,
+    FRONT_LEAD,
+    FRONT_QUIET_STEPS,
+    FRONT_STEPS,
+)
+
+#: The compiled loops are quickest over a multiple of this many steps.
+_LANES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Quiet steps, and then the `length` steps from the record's step `first` on."""
+
+    #: (N, steps) in `unit`s (N,), with NaN in gaps; and records of noise alone like them.
+    values: Array
+    records: list[Array]
+    unit: Array
+    first: int
+    length: int
+    #: Columns for the whole background, and for its level, trend and bend.
+    background: Array
+    slow: Array
+    steps_per_year: float
+    neighbours: Neighbours
+    lags: FieldPrior
+    sizes: FieldPrior
+    curves: CurvePrior
+    #: (length,) the prior of the start, and the earliest and the likeliest start to begin with.
+    start_prior: Array
+    starts: tuple[int, int]
+
+    @classmethod
+    def of(cls, panel: Panel, seen: Array, event: Event, evidence: Evidence) -> "Window":
+        """On steps that are `seen`, of a panel in the input's units."""
+        year, places, steps = panel.steps_per_year, panel.places, np.flatnonzero(seen)
+        longest = int(np.clip(2 * year, *FRONT_STEPS))
+        # The evidence has ruled on whether the change began before its date.
+        prior = event.start_prior * (evidence.start.cumsum() > 0)
+        best, dated = evidence.likeliest_start, prior.max() >= prior.sum() / 2
+        early = best - FRONT_LEAD // 6
+        if dated and not (evidence.found and best - prior.argmax() > longest // 2):
+            early = min(int(prior.argmax()), best if evidence.found else len(prior))
+            best = best if evidence.found else early
+        if evidence.earlier_start is not None:
+            prior = prior + evidence.start
+        first = max(min(best - FRONT_LEAD, early), int(np.argmax(prior > 0)))
+        length = int(np.clip(steps[-1] + 1, max(best, first) + 1, first + longest)) - first
+        part = slice(min(max(steps[0], first - FRONT_QUIET_STEPS), first), first + length)
+        values, quiet = np.where(seen, panel.values, np.nan)[:, part], first - part.start
+        slow = np.linalg.qr(np.vander(np.linspace(-1, 1, max(quiet + length, 3)), 3, True))[0]
+        slow = slow[: quiet + length]
+        # A control has given even the level, if there are no regressors.
+        free = slow[:, : bool(panel.regressors.size) + panel.drifts]
+        background = orthonormal(np.hstack([panel.regressors[part], free]))
+        records = [record[:, : 2 * FRONT_QUIET_STEPS] for record in panel.noise_records]
+        noise = np.hstack([_quiet_residual(values, background, quiet, records), *records])
+        share = np.maximum(np.isfinite(noise).mean(axis=1, keepdims=True), 1 / noise.shape[1])
+        size, level = noise_size(places, np.nan_to_num(noise) / np.sqrt(share), 1)
+        relative = size / level / np.median(size / level)
+        unit, neighbours = size / np.sqrt(relative), Neighbours.of(places.coordinates)
+        early, best = (int(np.clip(step - first, 0, length - 1)) for step in (early, best))
+        return cls(
+            values / unit[:, None],
+            [record / unit[:, None] for record in records],
+            unit,
+            first,
+            length,
+            background,
+            slow,
+            year,
+            neighbours,
+            lag_prior(places, event.origin_place, neighbours),
+            size_prior(places, event.origin_place, relative, neighbours),
+            CurvePrior.of(-(-length // _LANES) * _LANES, length - early, year, event.response),
+            prior[first : first + length],
+            (early, best),
+        )
+
+    def residual(self, effect: Array) -> Array:
+        """The values less their background and an (N, T) `effect` on the last steps."""
+        values = self.values - self._whole(effect)
+        return values - background_fit(values, self.background)
+
+    def at_another_date(self, effect: Array, share: float) -> "Window":
+        """Of the residual alone, turned round by a `share` of its steps."""
+        residual = self.residual(effect)
+        return replace(self, values=np.roll(residual, round(share * residual.shape[1]), axis=1))
+
+    def target(self, effect: Array | None) -> Target:
+        """The posterior under the noise that an `effect` leaves, or that quiet time shows."""
+        whole = 0.0 if effect is None else self._whole(effect)
+        present, quiet = np.isfinite(self.values), self.values.shape[1] - self.length
+        background = background_fit(self.values - whole, self.background)
+        residual = self.values - whole - background
+        if effect is None:
+            residual = _quiet_residual(self.values, self.background, quiet, self.records)
+        coefficients, variance = learn_noise(
+            residual, self.records, self.neighbours, self.steps_per_year
+        )
+        # The slow background is put back, to be integrated out.
+        values = np.nan_to_num(self.values - background) + background @ self.slow @ self.slow.T
+        shocks, left = (
+            innovations(part, coefficients, self.neighbours)
+            for part in (values, values - whole * present)
+        )
+        weight = weights_of(present, coefficients, variance)
+        slow = slow_part(left, weight, np.median(variance, axis=1, keepdims=True), self.slow)
+        score = weight * shocks - ((slow @ shocks[..., None]).mT @ slow)[:, 0]
+        noise = LocalNoise(
+            coefficients.astype(np.float32), *map(self._padded, (weight, slow, present))
+        )
+        start = np.log(self._padded(self.start_prior).astype(float) + 1e-300)
+        model = Model(noise, self.neighbours, self.lags, self.sizes, start)
+        return Target(model, self.curves, self._padded(score))
+
+    def _whole(self, effect: Array) -> Array:
+        return np.pad(effect[:, : self.length], ((0, 0), (self.values.shape[1] - self.length, 0)))
+
+    def _padded(self, values: Array) -> Array:
+        out = np.zeros((*values.shape[:-1], len(self.curves.root)), np.float32)
+        out[..., : self.length] = values[..., -self.length :]
+        return out
+
+
+def _quiet_residual(values: Array, background: Array, quiet: int, records: list[Array]) -> Array:
+    """Of the first `quiet` steps, and NaN after them, if they and the records show the noise."""
+    spare = np.isfinite(values[:, :quiet]).any(axis=0).sum() - background.shape[1]
+    if spare >= FRONT_FEWEST_QUIET:
+        values = np.where(np.arange(values.shape[1]) < quiet, values, np.nan)
+    elif records:
+        return np.full(values.shape, np.nan)
+    return values - background_fit(values, background)
