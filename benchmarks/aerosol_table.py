@@ -8,12 +8,13 @@ converged.
 import sys
 import time
 import warnings
+from functools import cache
 
 import numpy as np
 import xarray as xr
 
 import xr_changepoint as xcp
-from xr_changepoint.paper.sampler.diagnostics import MAX_R_HAT, MIN_ESS
+from xr_changepoint.paper.diagnostics import MAX_R_HAT, MIN_ESS
 
 PINATUBO = (123.4, 19)
 #: Posterior mean and 95% interval under equal variances, from Shi-Jun, Shand and Li.
@@ -40,12 +41,16 @@ FIELDS = {"shift": "gamma0", "slope": "gamma1"}
 ROWS = ["level", "gamma0", "cells' shift", "gamma1", "cells' slope", *list(PAPER)[3:]]
 
 
+@cache
+def anomalies() -> xr.DataArray:
+    depth = xcp.tutorial.open_dataset("merra2").TOTEXTTAU.sel(lat=slice(-60, 60))
+    return depth.cpd.preprocess("1991-06", seasonal="stl")
+
+
 def fit(noise: str, **options) -> xr.Dataset:
     """The paper's model of its 768 cells."""
-    depth = xcp.tutorial.open_dataset("merra2").TOTEXTTAU.sel(lat=slice(-60, 60))
-    priors = xcp.Priors(no_change="uniform", fixed=HELD[noise])
-    settings = {"response": "step", "noise": "separable", "seed": 1} | options
-    return depth.cpd.preprocess("1991-06").cpd.fit(PINATUBO, priors=priors, **settings)
+    settings = {"priors": xcp.Priors(fixed=HELD[noise]), "seed": 1} | options
+    return anomalies().cpd.fit(PINATUBO, model="paper", **settings)
 
 
 def column(result: xr.Dataset) -> dict[str, str]:
@@ -55,7 +60,9 @@ def column(result: xr.Dataset) -> dict[str, str]:
     for field, mean in FIELDS.items():
         draws[f"{field}_variance"] = (draws[f"{field}_spread"] * draws[mean]) ** 2
         sources[f"{field}_variance"] = [f"{field}_spread", mean]
-        cells = result[f"{field}_draws"] / result.scale
+        cells = result[f"{field}_draws"] / anomalies().sel(time=slice(None, "1991-05")).std(
+            "time", ddof=1
+        )
         draws[f"cells' {field}"] = cells.mean(["lat", "lon"]).values
         sources[f"cells' {field}"] = list(result.parameter.values)
     statistics = result.parameters.to_pandas()

@@ -38,18 +38,18 @@ def members() -> None:
     for workers in (1, 2):
         with _client(workers) as client:
             _fit(data.isel(member=slice(4)))  # Imports are not the fit's.
-            start, own, theirs = (
+            start, here, theirs = (
                 time.perf_counter(),
                 time.process_time(),
                 client.run(time.process_time),
             )
             results.append(_fit(data))
             seconds.append(time.perf_counter() - start)
-            own = time.process_time() - own
+            here = time.process_time() - here
             spent = [now - theirs[name] for name, now in client.run(time.process_time).items()]
         print(
-            f"30 members, {workers} worker(s): {seconds[-1]:.1f} s; CPU {own:.1f} s in the client, "
-            f"{own / (own + sum(spent)):.0%} of all, and {np.round(spent, 1)} s on the workers",
+            f"30 members, {workers} worker(s): {seconds[-1]:.1f} s; CPU {here:.1f} s here, "
+            f"{here / (here + sum(spent)):.0%} of all, and {np.round(spent, 1)} s on the workers",
             flush=True,
         )
     same = results[0].equals(results[1])

@@ -6,11 +6,14 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+from tqdm import tqdm
 
 import xr_changepoint as xcp
 from tests.analysis.quick import QUICK, anomalies, field, fit, unconverged
 from tests.factory import EVENT, EVENT_STEP, month_stamps
+from xr_changepoint.analysis import sampling
 from xr_changepoint.analysis.options import Options
+from xr_changepoint.paper import driver
 
 pytestmark = unconverged
 
@@ -90,14 +93,16 @@ def test_a_result_is_read_through_the_accessor():
     result = fit(data)
     assert dict(result.cpd.posterior().sizes) == {"chain": 2, "draw": 20}
     assert result.cpd.regional_mean(regions="globe").region.values.tolist() == ["globe"]
-    np.testing.assert_allclose(result.cpd.residuals(), data - result.fitted, atol=1e-5)
-    physical = result.cpd.residuals(kind="physical")
-    np.testing.assert_allclose(physical, (data - result.fitted) * data.cpd_scale_tas, atol=1e-5)
-    assert "1991" in str(result.cpd.summary())
+    left = result.observed - result.background - result.effect
+    np.testing.assert_allclose(result.cpd.residuals(), left, atol=1e-3)
+    assert isinstance(result.cpd.summary(), xcp.Summary)
 
 
-def test_the_progress_bar_ends_full_and_can_be_silenced(capsys):
-    fit(anomalies("single"), progress=True)
-    assert "60/60" in capsys.readouterr().err
-    fit(anomalies("single"))
+@pytest.mark.parametrize(("options", "end"), [(QUICK, "60/60"), ({}, "1/1")])
+def test_the_progress_bar_ends_full_and_can_be_silenced(options, end, capsys, monkeypatch):
+    for module in (sampling, driver):
+        monkeypatch.setattr(module, "tqdm", lambda **given: tqdm(**given | {"delay": 0}))
+    anomalies("single").cpd.fit(**options | {"progress": True})
+    assert end in capsys.readouterr().err
+    anomalies("single").cpd.fit(**options | {"progress": False})
     assert capsys.readouterr().err == ""

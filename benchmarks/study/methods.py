@@ -53,13 +53,7 @@ def _fit_with_defaults(sim: xr.Dataset, **settings) -> xr.Dataset:
 
 
 def _fit_as_the_paper(sim: xr.Dataset, **priors) -> xr.Dataset:
-    return _fit_with_defaults(
-        sim,
-        response="step",
-        noise="separable",
-        slope=False,
-        priors=xcp.Priors(no_change="uniform", **priors),
-    )
+    return _fit_with_defaults(sim, model="paper", slope=False, priors=xcp.Priors(**priors))
 
 
 def _fit_knowing_the_parameters(sim: xr.Dataset) -> xr.Dataset:

@@ -2,6 +2,7 @@ import pytest
 
 from xr_changepoint.analysis import fit, placebo
 from xr_changepoint.analysis.read import read
+from xr_changepoint.analysis.sampling import problems_of
 from xr_changepoint.core.scheduling import Scheduler
 
 
@@ -18,7 +19,8 @@ def problems(monkeypatch):
 
     def record(*arguments):
         reading = read(*arguments)
-        seen.extend(problem for one in reading.slices.values() for problem in one.problems)
+        for one in reading.slices.values():
+            seen.extend(problems_of(reading, one, arguments[1]))
         return reading
 
     for module in (fit, placebo):

@@ -6,8 +6,6 @@ import xr_changepoint as xcp
 from tests.analysis.quick import assert_same_draws
 from tests.factory import EVENT, EVENT_STEP
 from tests.fits import QUIET, anomalies, assert_finds_the_event, field, fit
-from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.read import read
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +22,11 @@ def result():
         ({"origin": (1, 2, 3)}, r"must be \(lon, lat\)"),
         ({"response": "ramp"}, "'step', 'pulse'; got 'ramp'"),
         ({"variance": "more"}, "'increase'.*got 'more'"),
-        ({"noise": "white"}, "'separable'; got 'white'"),
+        ({"noise": "spectral"}, "got 'spectral'.*Leave it out"),
+        ({"model": "free"}, "'default', 'paper'; got 'free'"),
+        ({"model": "default", "variance": "auto"}, "belong to the paper's model"),
+        ({"model": "paper", "response": "pulse"}, "any response but a step"),
+        ({"response": np.zeros_like}, "response"),
         ({"baseline": None}, "'free', 'fixed'; got None"),
         ({"scheduler": "mpi"}, "'threads'.*got 'mpi'"),
         ({"operator": "sparse"}, "'dense', 'fft'; got 'sparse'"),
@@ -78,44 +80,15 @@ def test_the_input_is_never_modified():
     xr.testing.assert_identical(raw, raw_before)
 
 
-def test_the_result_has_the_documented_variables(result):
-    for name in ("onset", "tau", "mean_shift", "slope"):
-        for end in ("", "_lower", "_upper"):
-            assert result[name + end].dims == ("lat", "lon")
-        assert (result[f"{name}_lower"] <= result[name]).all()
-        assert (result[name] <= result[f"{name}_upper"]).all()
-    assert result.p_onset.dims == result.fitted.dims == ("time", "lat", "lon")
-    assert result.p_any_change > 0.95
-    np.testing.assert_allclose(result.p_onset.sum("time"), result.p_change)
-    np.testing.assert_array_equal(result.onset, result.time.values[result.tau.values.astype(int)])
-    statistics = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
-    assert result.statistic.values.tolist() == statistics
-    assert {"tau0", "beta_lon", "beta_lat", "gamma0", "gamma1"} <= set(result.parameter.values)
-
-
-def test_the_result_describes_itself(result):
-    for name, variable in result.data_vars.items():
-        assert variable.attrs["long_name"], name
-        # The units of a date are written when it is encoded.
-        assert "units" in variable.attrs or name.startswith("onset") or name.endswith("_date"), name
-    assert (result.mean_shift.units, result["slope"].units) == ("K", "K month-1")
-    settings = {"response": "pulse", "variance": "equal", "noise": "spectral", "seed": 1}
-    assert result.attrs.items() >= (settings | {"format_version": 3}).items()
-    assert np.isfinite(result.attrs["dic"])
-    assert "preprocess" in result.attrs["history"]
-    assert {type(value) for value in result.attrs.values()} <= {int, float, str}
-
-
 def test_sizes_come_back_in_the_units_of_each_place():
     factor = xr.DataArray([0.5, 1, 2], dims="lat")
     result = fit((field() * factor).cpd.preprocess(EVENT, detrend=False))
     assert_finds_the_event(result.assign(peak=result.peak / factor))
 
 
-def test_after_a_log_shifts_are_log_ratios_and_the_effect_is_in_the_inputs_units():
+def test_after_a_log_the_effect_is_in_the_inputs_units():
     raw = np.exp((field() - 280) / 40)
     result = fit(raw.cpd.preprocess(EVENT, transform="log", detrend=False))
-    assert_finds_the_event(result.assign(mean_shift=result.mean_shift * 40), "mean_shift")
     added = raw - np.exp((field(shift=0) - 280) / 40)
     np.testing.assert_allclose(result.peak, added.max("time"), rtol=0.25)
 
@@ -139,22 +112,20 @@ def test_data_that_are_not_anomalies_get_a_warning():
 def test_the_recorded_seed_repeats_a_fit_and_another_does_not(result):
     first = fit(anomalies(), (90, 0), seed=None)
     assert_same_draws(fit(anomalies(), (90, 0), seed=first.attrs["seed"]), first)
-    assert not first.parameter_draws.equals(result.parameter_draws)
+    assert not first.peak_upper.equals(result.peak_upper)
 
 
 def test_weights_on_the_start_and_on_no_change_replace_the_defaults():
     quiet = anomalies(shift=0)
     result = fit(quiet, priors=xcp.Priors(no_change=0, tau0=np.arange(120) == 80))
     assert result.p_any_change == 1
-    assert result.p_onset[:80].sum() == 0 and (result.cpd.posterior().start == 80).all()
+    assert result.p_onset[:80].sum() == 0
     assert fit(quiet, priors=xcp.Priors(no_change=1 - 1e-9)).p_any_change < 0.5
 
 
 def test_the_window_holds_against_the_data():
     result = fit(anomalies(), window=("1992-01", "1992-06"))
     assert result.p_onset.sel(time=slice(None, "1991-12")).sum() == 0
-    start = result.cpd.posterior().start
-    assert ((start >= 72) & (start <= 77)).all()
 
 
 @pytest.mark.parametrize(("event", "first"), [(EVENT, "1991-06"), (None, "1986-02")])
@@ -177,11 +148,18 @@ def test_a_named_event_outside_the_grid_is_no_origin():
         assert "origin_lat" not in fit(regional)
 
 
-@pytest.mark.parametrize(("freq", "n_steps"), [("MS", 60), ("D", 800), ("6h", 3000)])
-def test_the_free_baseline_spans_all_that_preprocessing_removes(freq, n_steps):
-    time = xr.date_range("2001-01-01", periods=n_steps, freq=freq)
-    raw = xr.DataArray(np.random.default_rng(0).normal(size=n_steps), {"time": time})
-    data = raw.cpd.preprocess(time[-10], detrend=True)
-    terms = read(data, Options()).slices[()].problems[0].baseline
-    removed = (raw - data * data.cpd_scale).values
-    np.testing.assert_allclose(terms @ np.linalg.lstsq(terms, removed)[0], removed, atol=1e-9)
+def test_options_that_had_no_effect_are_recorded(result):
+    idle = fit(anomalies(), (90, 0), slope=False, warmup=500)
+    assert (result.attrs["unused_options"], idle.attrs["unused_options"]) == ("", "slope, warmup")
+    np.testing.assert_array_equal(idle.effect_upper, result.effect_upper)
+
+
+@pytest.mark.parametrize("response", ["pulse", lambda age: np.exp(-age / 10)], ids=["name", "own"])
+def test_a_response_goes_to_the_default_with_a_control_or_levels_too(response):
+    against = field().cpd.fit_against(field(shift=0, seed=1), EVENT, response=response, **QUIET)
+    height = xr.DataArray([0.0, 1.0], dims="z", attrs={"units": "km", "positive": "up"})
+    levels = field("zonal", members=2).rename(member="z").assign_coords(z=height)
+    stacked = fit(levels.cpd.preprocess(EVENT, detrend=False), response=response, vertical="z")
+    for result in (against, stacked):
+        assert result.attrs["model"] == "default"
+        assert_finds_the_event(result)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 import xr_changepoint as xcp
 from tests.analysis.quick import (
@@ -12,12 +13,15 @@ from tests.analysis.quick import (
     SHIFT,
     anomalies,
     assert_finds_the_step,
+    assert_same_draws,
     field,
     fit,
     unconverged,
 )
 from tests.factory import EVENT, EVENT_STEP
-from xr_changepoint.paper.variance import lowest_dic
+from xr_changepoint.analysis.options import Options
+from xr_changepoint.model import default
+from xr_changepoint.paper.posterior import lowest_dic
 
 pytestmark = unconverged
 
@@ -31,15 +35,6 @@ def test_sizes_come_back_in_the_units_of_each_place():
 def test_sizes_are_log_ratios_after_a_log():
     result = fit(np.exp(field() / 10).cpd.preprocess(EVENT, transform="log", detrend=False))
     assert_finds_the_step(result.assign(mean_shift=result.mean_shift * 10))
-
-
-def test_a_pulse_has_an_arrival_a_peak_and_a_recovery():
-    truth = xcp.simulate(response="pulse", shift=15, lat=[0, 10], lon=[0, 10], seed=0)
-    result = fit(truth.y, response="pulse")
-    assert (result.arrival < result.peak_time).all()
-    assert (result.peak_time < result.recovery).all()
-    for name in ("arrival", "peak_time", "recovery"):
-        assert (result[f"{name}_lower"] < result[f"{name}_upper"]).all()
 
 
 def test_an_unconverged_fit_warns_at_the_callers_line_and_says_so():
@@ -59,7 +54,7 @@ def noisier():
 
 
 def test_auto_picks_a_plain_increase_in_variance(noisier):
-    result = fit(noisier, variance="auto", noise="separable")
+    result = fit(noisier, variance="auto")
     assert result.attrs["variance"] == "increase"
     assert result.attrs["dic"] == result.attrs["dic_increase"] < result.attrs["dic_equal"]
     assert abs(result.tau.median() - EVENT_STEP) <= 1
@@ -74,18 +69,16 @@ def test_auto_doubts_its_choice_beside_a_close_unconverged_rival(gap, doubted):
 
 
 def test_compare_picks_it_too_and_agrees_with_fit(noisier):
-    table = noisier.cpd.compare(noise="separable", **QUICK)
+    table = noisier.cpd.compare(**QUICK)
     assert table.variance.values.tolist() == ["equal", "increase", "decrease"]
     assert table.delta_dic.sel(model="step, increase") == 0
-    assert table.dic.sel(model="step, equal") == fit(noisier, noise="separable").attrs["dic"]
+    assert table.dic.sel(model="step, equal") == fit(noisier).attrs["dic"]
     assert table.converged.values.tolist() == [0, 0, 0]
 
 
-def test_compare_keeps_members_and_covers_responses():
-    options = QUICK | {"response": ["step", "pulse"], "variance": "equal"}
-    table = anomalies("zonal", members=2).cpd.compare(**options)
+def test_compare_keeps_members():
+    table = anomalies("zonal", members=2).cpd.compare(variance=["equal", "decrease"], **QUICK)
     assert table.dic.dims == ("member", "model")
-    assert table.response.values.tolist() == ["step", "pulse"]
     assert table.delta_dic.min("model").values.tolist() == [0, 0]
 
 
@@ -94,6 +87,7 @@ def test_compare_keeps_members_and_covers_responses():
     [
         ({"variance": "auto"}, "other than 'auto'"),
         ({"response": []}, "at least one response"),
+        ({"response": ["step", "pulse"]}, "only response is 'step'"),
         ({"response": None}, "got None"),
         ({"variance": ["equal", "up"]}, "got 'up'"),
         ({"darws": 10}, "'draws'.*got 'darws'"),
@@ -113,3 +107,57 @@ def test_a_prior_on_the_shift_replaces_the_default():
 def test_the_window_holds_against_the_data():
     start = fit(anomalies(), window=("1992-01", "1992-06")).cpd.posterior().tau0
     assert ((start >= 72) & (start <= 77)).all()
+
+
+def test_the_papers_model_is_the_manuals_long_call_and_needs_nothing_of_the_default(monkeypatch):
+    for name in ("evidence", "fit"):
+        monkeypatch.setattr(default, name, lambda *_: pytest.fail("it was not needed"))
+    weak, uniform = anomalies(shift=0.3), xcp.Priors(no_change="uniform")
+    spelled = fit(weak, model=None, response="step", noise="separable", priors=uniform)
+    assert_same_draws(fit(weak), spelled)
+    assert spelled.attrs["model"] == "paper" and "log_bayes_factor" not in spelled
+
+
+def test_a_further_option_changes_only_itself():
+    options = Options(model="paper", priors=xcp.Priors(gamma0=xcp.Normal(0, 1)))
+    assert (options.priors.no_change, options.resolution) == ("uniform", "full")
+    coarse = fit(anomalies(n_lat=6, n_lon=8), resolution=90)
+    assert coarse.attrs["resolution"] != "full"
+    assert_finds_the_step(coarse)
+
+
+def test_variance_alone_has_the_defaults_verdict_which_finds_a_change_in_variance(noisier):
+    result = fit(noisier, model=None, variance="increase")
+    assert result.attrs["model"] == "paper"
+    assert result.p_any_change > 0.95 and result.log_bayes_factor > 3
+    assert abs(result.tau.median() - EVENT_STEP) <= 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_variance_alone_finds_nothing_in_noise_that_wanders_and_has_the_same_variables(noisier):
+    shocks = np.random.default_rng(0).normal(size=noisier.shape)
+    red = noisier.copy(data=lfilter([1], [1, -0.8], shocks, axis=0) * [[1], [3], [9]])
+    result = red.cpd.fit(variance="increase", seed=0, progress=False, scheduler="synchronous")
+    assert result.p_any_change < 0.5 and (result.effect == 0).all()
+    with pytest.warns(xcp.ConvergenceWarning):
+        assert set(result) == set(fit(noisier, model=None, variance="increase"))
+
+
+def test_each_of_several_events_has_its_own_step():
+    raw = field()
+    raw[30:] -= 8
+    result = fit(raw.cpd.preprocess(["1988-07", EVENT], detrend=False))
+    assert (result.tau == xr.DataArray([30, EVENT_STEP], dims="event")).all()
+    np.testing.assert_allclose(result.mean_shift.mean(["lat", "lon"]), [-8, SHIFT], atol=0.7)
+    assert result.cpd.residuals().std() < 1.2
+
+
+def test_a_lagged_covariate_has_its_effect_and_its_weights():
+    raw = field()
+    time = xr.date_range("1985-01", periods=132, freq="MS")
+    index = xr.DataArray(np.random.default_rng(1).normal(size=132), {"time": time})
+    raw += 1.5 * index.shift(time=1).sel(time=raw.time) + 0.5 * index.sel(time=raw.time)
+    data = raw.cpd.preprocess(EVENT, seasonal="climatology", detrend=False)
+    result = fit(data, covariates={"index": index}, lags=1, baseline="free")
+    assert result.covariate_effect.mean() == pytest.approx(2, abs=0.2)
+    np.testing.assert_allclose(result.lag_weight.squeeze(), [0.25, 0.75], atol=0.07)

@@ -13,7 +13,7 @@ def placebo(data, event=EVENT, **options):
 
 
 @quick.unconverged
-@pytest.mark.parametrize("options", [{}, quick.QUICK], ids=["free", "paper"])
+@pytest.mark.parametrize("options", [{}, quick.QUICK], ids=["default", "paper"])
 def test_the_event_stands_out_from_quiet_dates(options):
     table = placebo(field(), dates=3, **options)
     assert table.date.values.tolist() == ["1988-01", "1989-07", "1990-12"]

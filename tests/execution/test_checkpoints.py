@@ -1,15 +1,17 @@
 import json
 import pickle
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import xr_changepoint as xcp
 from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
-from xr_changepoint.execution import driver
-from xr_changepoint.execution.checkpoint import FORMAT_VERSION
-from xr_changepoint.execution.schedulers import Scheduler
-from xr_changepoint.paper.sampler.run import Run
+from xr_changepoint.core.scheduling import Scheduler
+from xr_changepoint.paper import checkpoint
+from xr_changepoint.paper.checkpoint import FORMAT_VERSION
+from xr_changepoint.paper.run import Run
 
 pytestmark = unconverged
 
@@ -27,11 +29,7 @@ def finished(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"response": "auto", "variance": "increase"}, {"response": "pulse", "noise": "separable"}],
-    ids=["step", "auto", "pulse"],
-)
+@pytest.mark.parametrize("options", [{}, {"model": None, "variance": "increase"}])
 def test_a_fit_stopped_after_every_round_has_the_unbroken_draws(options, path, monkeypatch):
     data = anomalies("zonal", missing=0.05)
     start = Run.__init__
@@ -61,7 +59,7 @@ def test_a_fit_stopped_after_every_round_has_the_unbroken_draws(options, path, m
 
 
 def test_a_finished_checkpoint_gives_the_result_without_sampling(finished, expected, monkeypatch):
-    monkeypatch.setattr("xr_changepoint.paper.sampler.run.advance", None)
+    monkeypatch.setattr("xr_changepoint.paper.run.advance", None)
     assert_same_draws(fit(anomalies(), (90, 0), checkpoint=finished), expected)
 
 
@@ -111,21 +109,22 @@ def test_any_other_file_is_refused_and_left_alone(kind, path, finished):
     assert path.read_bytes() == before
 
 
-def test_a_newer_format_asks_for_an_upgrade(path):
-    np.savez(path, contents=np.frombuffer(b'{"format_version": 99}', np.uint8))
-    with pytest.raises(xcp.InputError, match="Upgrade"):
-        fit(anomalies(), checkpoint=path)
-
-
 def test_a_missing_folder_is_refused(tmp_path):
     with pytest.raises(xcp.InputError, match="create its folder"):
         fit(anomalies(), checkpoint=tmp_path / "absent" / "fit.npz")
 
 
-def test_a_failed_write_keeps_the_last_checkpoint(path, expected, monkeypatch):
-    savez = np.savez
+def test_a_checkpoint_of_another_release_is_refused_and_left_alone(path):
+    shutil.copy(old := Path(__file__).parents[1] / "saved" / "checkpoint_v3.npz", path)
+    with pytest.raises(xcp.InputError, match=r"format 3.*another path"):
+        fit(anomalies(), checkpoint=path)
+    assert path.read_bytes() == old.read_bytes()
 
-    def fill_the_disk(file, **arrays):
+
+def test_a_failed_write_warns_once_and_keeps_the_fit_and_the_last_checkpoint(
+    path, expected, monkeypatch
+):
+    def fill_the_disk(file, savez=np.savez, **arrays):
         if not path.exists():
             return savez(file, **arrays)
         file.write(b"PK")
@@ -133,8 +132,46 @@ def test_a_failed_write_keeps_the_last_checkpoint(path, expected, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", fill_the_disk)
-        patch.setattr(driver, "_SAVING_SHARE", np.inf)
-        with pytest.raises(OSError, match="No space"):
-            fit(anomalies(), (90, 0), checkpoint=path)
+        patch.setattr(checkpoint, "_SAVING_SHARE", np.inf)
+        with pytest.warns(xcp.ChangepointWarning) as caught:
+            assert_same_draws(fit(anomalies(), (90, 0), checkpoint=path), expected)
+    assert sum("No space" in str(warning.message) for warning in caught) == 1
     assert list(path.parent.iterdir()) == [path]
     assert_same_draws(fit(anomalies(), (90, 0), checkpoint=path), expected)
+
+
+@pytest.mark.parametrize("origin", [(90, 0), (0, 0)], ids=["the same fit", "another"])
+def test_two_fits_on_one_checkpoint_both_end_and_leave_it_sound(
+    origin, path, expected, monkeypatch, recwarn
+):
+    rival = []
+
+    def write_while_a_rival_runs(file, savez=np.savez, **arrays):
+        monkeypatch.setattr(np, "savez", savez)
+        savez(file, **arrays)
+        rival.append(fit(anomalies(), origin, checkpoint=path))
+
+    monkeypatch.setattr(np, "savez", write_while_a_rival_runs)
+    assert_same_draws(fit(anomalies(), (90, 0), checkpoint=path), expected)
+    assert_same_draws(rival[0], fit(anomalies(), origin))
+    assert_same_draws(fit(anomalies(), (90, 0), checkpoint=path, seed=None), expected)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_fit_leaves_alone_a_checkpoint_that_another_has_taken(path, finished, monkeypatch):
+    def take_and_lose_the_path(run, results, take=Run.take):
+        take(run, results)
+        if not path.exists():
+            shutil.copy(finished, path)
+
+    monkeypatch.setattr(Run, "take", take_and_lose_the_path)
+    with pytest.warns(xcp.ChangepointWarning, match="Another fit"):
+        assert fit(anomalies(), checkpoint=path).p_any_change == 1
+    assert path.read_bytes() == finished.read_bytes()
+
+
+def test_the_defaults_checkpoint_keeps_its_seed(path):
+    first, again = (anomalies("single").cpd.fit(checkpoint=path) for _ in range(2))
+    assert_same_draws(again, first)
+    with pytest.raises(xcp.InputError, match="other data or settings"):
+        anomalies("single", seed=1).cpd.fit(checkpoint=path)

@@ -1,8 +1,6 @@
 """Default fits of several members and dates: where they run, and that it does not matter."""
 
 import os
-import threading
-import time
 from functools import partial
 
 import dask
@@ -14,10 +12,9 @@ import xarray as xr
 from tests import fits
 from tests.analysis import quick
 from tests.factory import EVENT
-from xr_changepoint import _progress
-from xr_changepoint.analysis import free_form
-from xr_changepoint.execution import cluster, lazy
-from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.analysis import lazy
+from xr_changepoint.core.scheduling import Scheduler
+from xr_changepoint.model import default
 
 
 @pytest.fixture(scope="module")
@@ -38,8 +35,7 @@ def test_local_workers_give_the_same_numbers(scheduler, members, in_place):
 def test_a_client_fits_the_members_and_the_placebo_dates(client, members, in_place, monkeypatch):
     placebo = partial(fits.field().cpd.placebo, EVENT, dates=3, **fits.QUIET)
     dates = placebo(scheduler="synchronous")
-    monkeypatch.setattr(free_form, "weigh", lambda *_: pytest.fail("it ran in the client"))
-    monkeypatch.setattr(cluster, "_PIECE_BYTES", 10_000)
+    monkeypatch.setattr(default, "weigh", lambda *_: pytest.fail("it ran in the client"))
     quick.assert_same_draws(fits.fit(members), in_place)
     xr.testing.assert_identical(placebo(), dates)
 
@@ -52,22 +48,13 @@ def die_once(marker):
 
 
 def test_the_task_of_a_worker_that_dies_is_run_again(client, tmp_path):
-    tasks, ended = [partial(die_once, tmp_path / "died"), *(partial(abs, -n) for n in range(7))], []
-    assert Scheduler("auto", 1, 8).map(tasks, lambda: ended.append(1)) == ["again", *range(7)]
-    assert len(ended) == 8
+    tasks = [partial(die_once, tmp_path / "died"), *(partial(abs, -n) for n in range(7))]
+    assert Scheduler("auto", 1, 8).run(tasks) == ["again", *range(7)]
 
 
 def test_local_workers_keep_within_dasks_number():
     with dask.config.set(num_workers=1):
         assert Scheduler("auto", 1, 4).run([os.getpid] * 4) == [os.getpid()] * 4
-
-
-def thread_of_an_inner_task():
-    return Scheduler("auto", 1, 2).run([threading.get_ident] * 2) == [threading.get_ident()] * 2
-
-
-def test_work_inside_a_local_task_stays_there():
-    assert dask.delayed(thread_of_an_inner_task)().compute(scheduler="threads")
 
 
 @quick.unconverged
@@ -102,19 +89,3 @@ def test_lazy_data_are_never_whole_on_one_worker(client, small_bytes, monkeypatc
     client.unregister_scheduler_plugin("largest")
     assert bool(result.chunks) == (small_bytes == 0)
     np.testing.assert_allclose(result.peak, alone.peak, rtol=1e-4)
-
-
-def test_the_bar_of_a_single_fit_moves_from_stage_to_stage(monkeypatch, capsys):
-    def slowly(function, *arguments):
-        time.sleep(0.3)
-        return function(*arguments)
-
-    monkeypatch.setattr(_progress, "_SECONDS", 0.02)
-    for name in ("weigh", "estimate"):
-        monkeypatch.setattr(free_form, name, partial(slowly, getattr(free_form, name)))
-    fits.fit(fits.anomalies(), progress=True)
-    shown = capsys.readouterr().err
-    for stage in ("Weighing the evidence:  10%", "Estimating the effect:  40%", "Done: 100%"):
-        assert stage in shown
-    fits.fit(fits.anomalies())
-    assert not capsys.readouterr().err

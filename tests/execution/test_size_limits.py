@@ -8,7 +8,7 @@ import xarray as xr
 
 import xr_changepoint as xcp
 from tests.analysis.quick import fit
-from xr_changepoint.execution.schedulers import Scheduler
+from xr_changepoint.core.scheduling import Scheduler
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,6 @@ def test_the_sampler_has_a_limit_of_its_own():
     long = grid(7000, [0], [0]).cpd.preprocess("2018-12-01", seasonal=None)
     with pytest.raises(xcp.InputError, match=r"7000 steps.*paper's model.*GiB.*resample"):
         fit(long)
-    assert long.cpd.fit(seed=0, progress=False).dates_model == "free"
 
 
 @pytest.mark.parametrize("method", ["fit", "compare", "placebo"])

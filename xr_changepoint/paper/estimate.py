@@ -57,12 +57,15 @@ def _estimate(
     parameters = front.with_per_degree(posterior.scalars, posterior.lag_scale)
     sampled = {name: name.removesuffix("_per_degree") for name in parameters}
     diagnostics = {name: posterior.diagnostics[source] for name, source in sampled.items()}
+    starts = arrival[np.isfinite(arrival).any(axis=1)]
+    starts = np.floor(np.nanmin(starts, axis=1))
     count = len(panel.covariates)
     return Estimate(
         curves=curves,
         measures=measures_of(curves, settings.recovery_fraction),
         probability=probability,
         dated=evidence is None or evidence.found,
+        start=float(starts.mean()) if starts.size else np.nan,
         onset_probability=np.column_stack([onsets, 1 - p_change]),
         significant=p_change * np.maximum(rises, falls) > FOUND * (rises + falls),
         signal=posterior.signal * panel.scale[:, None],
