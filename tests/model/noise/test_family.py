@@ -22,16 +22,19 @@ REGRESSORS = np.column_stack([np.ones(60), np.cos(STEPS * np.pi / 6)])
 
 def dense(model, scale):
     """From the recursion that defines the process."""
-    root, lead = np.exp(-1 / model.memory), 600
+    lead = 600
     lags = np.subtract.outer(*2 * [np.arange(lead + len(scale))])
-    response = np.tril(root ** abs(lags) * (1 + model.smooth * lags))
+    slow, quick = (
+        np.tril(np.exp(-abs(lags) / max(m, 1e-9))) for m in (model.memory, model.smoothing)
+    )
+    response = slow @ quick
     shocks = np.append(np.full(lead, np.mean(scale**2)), scale**2) / np.sum(response[-1] ** 2)
     red = (response * shocks @ response.T)[lead:, lead:]
     return (1 - model.white) * red + model.white * np.diag(scale**2)
 
 
 @pytest.mark.parametrize(
-    "model", [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4), RedWhite(3, 0, True)]
+    "model", [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4), RedWhite(9, 0, 2)]
 )
 def test_the_filter_whitens_through_gaps_and_seasons(model):
     covariance = dense(model, SCALE)

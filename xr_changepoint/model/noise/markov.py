@@ -25,13 +25,13 @@ class RedWhite:
     #: Steps in which the red part's correlation falls to 1/e.
     memory: float
     white: float
-    #: Whether the red part is filtered twice, which makes it smooth, as a running mean is.
-    smooth: bool = False
+    #: The memory of a second filter, which makes the red part smooth, as a running mean is.
+    smoothing: float = 0.0
 
     def _recursion(self, scale: Array) -> tuple[Array, Array, Array]:
         """The weights of the last two steps, each shock's variance, and the state's at first."""
-        root = np.exp(-1 / self.memory)
-        last, earlier = (2 * root, -(root**2)) if self.smooth else (root, 0.0)
+        slow, quick = np.exp(-1 / np.maximum([self.memory, self.smoothing], 1e-3))
+        last, earlier = slow + quick, -slow * quick
         correlation, red = last / (1 - earlier), (1 - self.white) * scale**2
         shocks = red * (1 - earlier**2) * (1 - correlation**2)
         state = red.mean() * np.array([[1, correlation], [correlation, 1]])
@@ -103,5 +103,9 @@ def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
         for memory in memories
         for white in (WHITE_SHARES if memory > 2 else WHITE_SHARES[:1])
     ]
-    smooth = [RedWhite(memory, 0.0, True) for memory in SMOOTH_MEMORIES if memory < n_steps / 20]
+    smooth = [RedWhite(memory, 0.0, memory) for memory in SMOOTH_MEMORIES if memory < n_steps / 20]
+    # Only a long record can tell a memory from its smoothing.
+    smooth += [
+        RedWhite(float(memory), 0.0, 1.0) for memory in memories if 4 < memory < n_steps / 50
+    ]
     return [RedWhite(1.0, 1.0), *red, *smooth]

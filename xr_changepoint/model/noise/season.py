@@ -47,9 +47,10 @@ def evened(residual: Array, seen: Array, steps_per_year: float) -> Array:
     The mean of the past year is left as it is: scaling a trend would give it a seasonal cycle. A
     centred mean would carry an event back before its start.
     """
-    width = max(round(steps_per_year), 1)
-    means = running_means(
-        np.pad(np.vstack([residual * seen, seen]), ((0, 0), (width - 1, 0))), width
+    scale, width = seasonal_scale(residual, seen, steps_per_year), max(round(steps_per_year), 1)
+    total, weight = (
+        running_means(np.pad(part * seen / scale**2, ((0, 0), (width - 1, 0))), width)
+        for part in (residual, 1.0)
     )
-    slow = means[:-1] / np.maximum(means[-1], 1e-9)
-    return slow + (residual - slow) / seasonal_scale(residual, seen, steps_per_year)
+    slow = total / np.maximum(weight, 1e-9)
+    return slow + (residual - slow) / scale
