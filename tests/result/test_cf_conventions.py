@@ -8,9 +8,8 @@ from cf_units import Unit
 from compliance_checker.base import BaseCheck
 from compliance_checker.suite import CheckSuite
 
+from tests import fits
 from tests.factory import EVENT, make_field
-from tests.result import made_up
-from tests.result.fitted import fit_on
 from xr_changepoint.prepare import preprocess
 from xr_changepoint.prepare.conventions import CONVENTIONS
 from xr_changepoint.scan import scan
@@ -27,12 +26,18 @@ def from_a_file():
     return data
 
 
+def fit_with(data, origin=None, **units):
+    rng, time = np.random.default_rng(1), {"time": data.time}
+    covariates = {
+        name: xr.DataArray(rng.normal(size=data.time.size), time, attrs={"units": text})
+        for name, text in units.items()
+    }
+    anomalies = data.cpd.preprocess(data.time.values[65], seasonal=None)
+    return fits.fit(anomalies, origin, covariates=covariates)
+
+
 OUTPUTS = {
-    "fit": lambda: fit_on(
-        made_up.grid(lat=[0.0, 20, 60], lon=[0.0, 90]),
-        origin=(90, 20),
-        covariates={"enso": "K", "index": ""},
-    ),
+    "fit": lambda: fit_with(fits.field(), (90, 0), enso="K", index=""),
     "scan": lambda: scan(preprocess(from_a_file(), EVENT)),
     "anomalies": lambda: preprocess(from_a_file(), EVENT),
 }
@@ -56,17 +61,17 @@ def test_the_checker_finds_no_fault(output, tmp_path):
 @pytest.mark.parametrize(
     "time",
     [
-        np.arange(60),
-        xr.date_range("1980", periods=60, freq="QS", calendar="360_day"),
-        xr.date_range("1980", periods=60, freq="6h"),
+        np.arange(120),
+        xr.date_range("1980", periods=120, freq="QS", calendar="360_day"),
+        xr.date_range("1980", periods=120, freq="6h"),
     ],
 )
 def test_units_are_udunits_whatever_the_step(time):
-    result = fit_on(made_up.grid(time, lat=made_up.LAT), covariates={"wind": "m s-1"})
+    result = fit_with(fits.field("zonal").assign_coords(time=time), 0, wind="m s-1")
     for name, variable in result.items():
         assert variable.dtype.kind == "M" or Unit(variable.units).is_udunits(), name
     assert Unit(result.covariate_effect.units) == Unit("K s m-1")
-    assert result.slope.display_units in ("K per step", "K per season")
+    assert result.integrated_effect.display_units in ("K steps", "K seasons")
 
 
 def test_the_input_keeps_its_attributes():

@@ -1,78 +1,189 @@
+"""A region's numbers come from its own data, whatever the map makes of them."""
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from tests.result import made_up
-from tests.result.fitted import fit_on
-from tests.result.made_up import make_result
-from xr_changepoint.errors import InputError
-from xr_changepoint.result import regional_mean
+import xr_changepoint as xcp
+from tests.panels import noise, places, pulse
+from xr_changepoint.analysis.region_series import RegionSeries
+from xr_changepoint.result.layout import Member
+from xr_changepoint.result.periods import mean_over
+
+STEPS, START, EVENT, PERIOD = 144, 84, "1987-01", ("1987-01", "1987-12")
+MONTHS = xr.date_range("1980-01", periods=STEPS, freq="MS")
+WHERE = places(4, 6)
+TRUTH = np.outer(np.where(WHERE.lat > 0, 6.0, 2.0), pulse(START, STEPS))
+
+
+def labelled(values):
+    coords = {"lon": WHERE.lon[::4], "lat": WHERE.lat[:4], "time": MONTHS}
+    return xr.DataArray(values.reshape(6, 4, -1), coords, name="T", attrs={"units": "K"})
 
 
 @pytest.fixture(scope="module")
-def result():
-    return fit_on(masked={"lat": 3, "lon": [4, 5]})
+def data():
+    season = 200 + 5 * np.sin(np.arange(STEPS) * np.pi / 6)
+    return labelled(season + noise(WHERE, np.random.default_rng(0), STEPS) / 2 + TRUTH)
 
 
-def test_mean_and_interval_match_a_plain_weighted_mean_of_each_draw(result):
-    weights = np.cos(np.deg2rad(result.lat)) * result.tau.notnull()
-    for name, side in {"south": result.lat < 0, "north": result.lat > 0}.items():
-        draws = result.shift_draws.fillna(0).weighted(weights * side).mean(["lat", "lon"])
-        got = regional_mean(result).sel(region=name)
-        np.testing.assert_allclose(
-            [got.mean_shift, got.mean_shift_lower, got.mean_shift_upper],
-            [draws.mean(), *draws.quantile([0.025, 0.975])],
-            rtol=1e-5,
-        )
-        signal = (result.signal * result.scale).weighted(weights * side).mean(["lat", "lon"])
-        np.testing.assert_allclose(got.signal, signal, atol=1e-5)
+@pytest.fixture(scope="module")
+def result(data):
+    return data.cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
 
 
-def test_places_without_a_change_count_as_zero_and_empty_bands_are_missing():
-    means = regional_mean(make_result(masked=[40, 41]), [-90, -60, -40, 60])
-    assert means.region.values.tolist() == ["90°S–60°S", "60°S–40°S", "40°S–60°N"]
-    np.testing.assert_array_equal(means.p_change, [np.nan, 0, 1])
-    np.testing.assert_array_equal(means.mean_shift[:2], [np.nan, 0])
-    assert means.n_places.values.tolist() == [0, 12, 58]
+def north(field):
+    return field.sel(lat=slice(0, 90)).weighted(np.cos(np.radians(field.lat))).mean(["lat", "lon"])
 
 
-def test_equator_is_shared_between_the_hemispheres():
-    result = fit_on(made_up.grid(lat=[-60.0, -10, 0, 10, 60]))
-    halves, whole = (regional_mean(result, name).mean_shift for name in ("hemispheres", "globe"))
-    assert float(halves.mean()) == pytest.approx(whole.item(), rel=1e-6)
+def interval(means, name):
+    return means[f"{name}_lower"].item(), means[f"{name}_upper"].item()
 
 
-def test_repeated_longitude_counts_once():
-    twice = make_result(made_up.grid(lat=made_up.LAT, lon=np.arange(0.0, 361, 30)))
-    means = [regional_mean(r).mean_shift_upper for r in (twice, make_result())]
-    np.testing.assert_allclose(*means, rtol=1e-6)
+def test_the_departure_is_the_data_less_their_background(result, data):
+    means = result.cpd.regional_mean(period=PERIOD).sel(region="north")
+    np.testing.assert_allclose(means.observed, north(data), atol=0.02)
+    left = (means.observed - means.background).sel(time=slice(*PERIOD)).mean()
+    assert left == pytest.approx(means.mean_departure.item())
+    true = north(labelled(TRUTH)).sel(time=slice(*PERIOD)).mean()
+    for name in ("mean_departure", "mean_effect"):
+        lower, upper = interval(means, name)
+        assert lower < true < upper < lower + 2
+
+
+def test_a_map_that_is_far_too_small_is_overruled(result):
+    small = result.copy(deep=True)
+    for name in ("effect", "effect_lower", "effect_upper", "effect_weights"):
+        small[name].values *= 0.2
+    means = [one.cpd.regional_mean(period=PERIOD) for one in (result, small)]
+    np.testing.assert_allclose(means[1].mean_effect, means[0].mean_effect, rtol=0.15)
+    # The forecast takes from the map only the residuals that give each season's scatter.
+    np.testing.assert_allclose(means[1].mean_departure, means[0].mean_departure, rtol=0.03)
+
+
+def test_months_pick_their_steps(result):
+    by_name, by_number = (
+        result.cpd.regional_mean("globe", ("1987", "1988"), months=months)
+        for months in ("DJF", [12, 1, 2])
+    )
+    np.testing.assert_array_equal(by_name.mean_effect, by_number.mean_effect)
+    effect = by_name.effect.sel(time=slice("1987", "1988"))
+    winters = effect.sel(time=effect.time.dt.season == "DJF").mean("time")
+    np.testing.assert_allclose(by_name.mean_effect, winters, rtol=1e-4)
+
+
+@pytest.mark.parametrize("months", ["J", "XYZ", [13], [], 1.5])
+def test_months_that_name_no_one_season_are_refused(result, months):
+    with pytest.raises(xcp.InputError, match="months must be"):
+        result.cpd.regional_mean(period=PERIOD, months=months)
+
+
+def test_relative_sizes_are_per_cent_of_the_background(result):
+    given, relative = (
+        result.cpd.regional_mean("globe", PERIOD, relative=flag) for flag in (False, True)
+    )
+    level = given.background.sel(time=slice(*PERIOD)).mean("time")
+    np.testing.assert_allclose(relative.mean_departure, 100 * given.mean_departure / level)
+    np.testing.assert_allclose(relative.effect, 100 * given.effect / given.background, atol=1e-4)
+    np.testing.assert_allclose(relative.integrated_effect, relative.effect.sum("time"), rtol=1e-5)
+    units = (relative[name].units for name in ("peak", "integrated_effect", "observed"))
+    assert tuple(units) == ("%", "% month", "K")
+
+
+def test_a_rise_from_a_negative_background_is_a_positive_per_cent(data):
+    fit = (data - 400).cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
+    means = fit.cpd.regional_mean(period=PERIOD, relative=True).sel(region="north")
+    true = north(labelled(TRUTH)).sel(time=slice(*PERIOD)).mean() / 2
+    for name in ("mean_departure", "mean_effect"):
+        lower, upper = interval(means, name)
+        assert 0 < lower < true < upper
+
+
+def test_anomalies_have_no_relative_size(data):
+    anomalies = (data - data.mean("time")).mean("lon")
+    fit = anomalies.cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
+    with pytest.raises(xcp.InputError, match="away from zero"):
+        fit.cpd.regional_mean(relative=True)
+
+
+def test_draws_are_joint_across_regions(result):
+    masks = {"north": result.lat > 0, "again": result.lat > 0, "south": result.lat < 0}
+    means = result.cpd.regional_mean(masks, PERIOD, draws=True)
+    draws = means.mean_effect_draws
+    assert draws.dims == means.peak_draws.dims == ("region", "joint_draw")
+    np.testing.assert_allclose(draws.mean("joint_draw"), means.mean_effect, rtol=1e-5)
+    assert (draws[0] - draws[1]).std() < 0.01 * draws[0].std()
+    lower, upper = np.quantile(draws[0] - draws[2], [0.025, 0.975])
+    assert lower < 4 * pulse(START, STEPS)[START : START + 12].mean() < upper
+
+
+def test_masks_along_a_dimension_keep_their_labels(result):
+    masks = xr.concat([result.lat < 0, result.lat > 0], xr.DataArray([3, 7], dims="region"))
+    means = result.cpd.regional_mean(masks)
+    assert means.region.values.tolist() == [3, 7]
+    np.testing.assert_array_equal(means.peak, result.cpd.regional_mean().peak)
+    assert {"Conventions", "title", "history"} <= set(means.attrs)
+
+
+def test_one_series_has_one_peak(data):
+    fit = data.isel(lat=0, lon=0, drop=True).cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
+    assert interval(fit.cpd.regional_mean(), "peak") == interval(fit, "peak")
+
+
+def test_a_brief_extreme_that_the_effect_leaves_is_pointed_out(data):
+    spike = (data.time == MONTHS[130]) * (data.lat > 0) * 3
+    fit = (data + spike).cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
+    with pytest.warns(xcp.ChangepointWarning, match="mean_effect and mean_departure disagree"):
+        fit.cpd.regional_mean(period=(MONTHS[130], MONTHS[130]))
+
+
+def test_an_empty_band_is_missing_and_the_equator_is_shared(result):
+    means = result.cpd.regional_mean([-90, -89, 0, 90])
+    assert means.region.values.tolist() == ["90°S–89°S", "89°S–0°", "0°–90°N"]
+    assert means.n_places.values.tolist() == [0, 12, 12]
+    assert means.peak.isnull().values.tolist() == [True, False, False]
+    moved = result.assign_coords(cell_lat=result.cell_lat.where(result.lat != result.lat[1], 0))
+    assert moved.cpd.regional_mean().n_places.values.tolist() == [12, 18]
 
 
 def test_masks_are_matched_by_label(result):
-    north = regional_mean(result).mean_shift.sel(region="north").item()
-    mask = (result.lat > 0)[::-1]
-    assert regional_mean(result, mask).mean_shift.item() == pytest.approx(north)
-    named = regional_mean(result, {"a": mask * xr.ones_like(result.lon, bool), "b": ~mask})
-    assert named.mean_shift.sel(region="a") == pytest.approx(north)
-    assert regional_mean(result.sel(lat=slice(0, 90)), "globe").mean_shift == pytest.approx(north)
+    expected = result.cpd.regional_mean().observed.sel(region="north")
+    for means in (
+        result.cpd.regional_mean((result.lat > 0)[::-1]),
+        result.sel(lat=slice(0, 90)).cpd.regional_mean("globe"),
+    ):
+        np.testing.assert_allclose(means.observed[0], expected)
 
 
 @pytest.mark.parametrize(
     "regions",
     [
-        "tropics",
-        [20, -20],
-        [0],
-        [0, 180],
-        ["a", "b"],
-        [70, 80],
-        {},
-        {"a": [1]},
+        *("tropics", [20, -20], [0], [0, 180], ["a", "b"], [88, 89], {}, {"a": [1]}),
         xr.DataArray([True], dims="other"),
-        xr.DataArray([True], {"lat": [10.0]}),
-        xr.DataArray(np.arange(6), {"lat": made_up.LAT}),
+        xr.DataArray([True], {"lat": [1.0]}),
+        xr.DataArray(np.arange(4), {"lat": WHERE.lat[:4]}),
     ],
 )
 def test_bad_regions_are_refused(result, regions):
-    with pytest.raises(InputError):
-        regional_mean(result, regions)
+    with pytest.raises(xcp.InputError):
+        result.cpd.regional_mean(regions)
+
+
+@pytest.mark.parametrize(
+    ("blank", "cause"),
+    [
+        (MONTHS.year == 1990, "too few data in that period"),
+        (MONTHS < "1986-10", "too short"),
+        ((MONTHS.month == 3) & (MONTHS < EVENT), "never shows a season"),
+        (MONTHS.year == 1982, ""),
+    ],
+)
+def test_a_departure_is_missing_only_with_a_reason(result, blank, cause):
+    observed = result.observed.where(xr.DataArray(~blank, dims="time"))
+    member = Member(result.assign(observed=observed, n_observed=observed.count("time")))
+    series = RegionSeries(member, np.stack([member.area, 0 * member.area]))
+    mean = mean_over(member, 120, 131)
+    reasons = series.why_no_departure(mean)
+    assert cause in reasons[0] and "no fitted place" in reasons[1]
+    missing = np.isnan(series.departure(mean[:, None])).any(axis=(0, 2))
+    assert missing.tolist() == [bool(cause), True] == [bool(reason) for reason in reasons]

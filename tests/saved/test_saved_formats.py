@@ -1,65 +1,119 @@
-"""Files written by earlier releases still open and work. See `make.py` for how they are made."""
+"""Results that earlier releases wrote open whole, with the values that the files hold.
 
-import json
-import shutil
+Those without a suffix are the paper's model of the step in `make`. The others are default fits of
+made-up pulses: one after a log, and two events in a zonal mean.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
 
-from tests.analysis.quick import fit, unconverged
-from tests.saved.make import FOLDER, fit_with
-from xr_changepoint import result as results
-from xr_changepoint.prepare.provenance import record
+from tests.saved.make import FOLDER
+from xr_changepoint import ChangepointWarning
+from xr_changepoint.result import FORMAT_VERSION, check_result
+from xr_changepoint.result.layout import Member, each_member
 
-#: The truth of the simulation that the files were made from.
-TAU, SHIFT = [[30, 30], [30, 30], [30, 30]], 12
-
-
-@pytest.mark.parametrize("version", range(1, results.FORMAT_VERSION + 1))
-def test_a_saved_result_does_all_that_a_fresh_one_does(version):
-    result = xr.load_dataset(FOLDER / f"result_v{version}.nc")
-    assert result.attrs["format_version"] == version
-    np.testing.assert_array_equal(result.tau, TAU)
-    assert "Simulated temperature" in str(result.cpd.summary())
-    assert dict(result.cpd.posterior().sizes) == {"chain": 2, "draw": 50}
-    mean = result.cpd.regional_mean("globe")
-    assert mean.mean_shift.units == "K"
-    assert mean.mean_shift_lower < SHIFT < mean.mean_shift_upper
-    np.testing.assert_array_equal(result.cpd.residuals(), result.observed - result.fitted)
-    assert result.cpd.plot.onset().get_array().size == result.tau.size
-    plt.close("all")
+STEPS = [f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
+NAMES = [*STEPS, "v3_log", "v3_events"]
+SHIFT = 12
 
 
-@unconverged
-@pytest.mark.parametrize("version", range(1, record.FORMAT_VERSION + 1))
-def test_saved_anomalies_are_fitted_in_physical_units(version):
-    anomalies = xr.load_dataarray(FOLDER / f"anomalies_v{version}.nc")
-    assert anomalies.attrs["cpd_format_version"] == version
-    result = fit(anomalies, (0, 0))
-    np.testing.assert_array_equal(result.tau, TAU)
-    assert (result.attrs["window_first"], result.mean_shift.units) == ("2002-07", "K")
-    # The noise has a standard deviation of 1.4, and 18 steps follow the change.
-    assert abs(result.mean_shift.mean() - SHIFT) < 3
+def saved(name):
+    return xr.load_dataset(FOLDER / f"result_{name}.nc")
 
 
-@pytest.mark.filterwarnings("ignore:.*not converged")
-@pytest.mark.parametrize(
-    ("name", "response"), [("v1", "step"), ("v1_pulse", "pulse"), ("v2", "step"), ("v3", "step")]
-)
-def test_a_checkpoint_is_resumed_with_its_draws_kept(name, response, tmp_path):
-    path = shutil.copy(FOLDER / f"checkpoint_{name}.npz", tmp_path)
-    with np.load(path) as arrays:
-        (progress,) = json.loads(arrays["contents"].tobytes())["progress"]
-        chains = [chain["fields"] for chain in progress["fields"]["chains"]]
-        if name.startswith("v1"):
-            kept = [chain["tally"]["fields"]["scalars"]["plain"]["gamma0"] for chain in chains]
-        else:
-            kept = [arrays[chain["scalars"]["mapping"]["gamma0"]["array"]] for chain in chains]
-    result = fit_with(path, response)
-    # A pulse takes time to rise, so it may set in a step sooner.
-    np.testing.assert_allclose(result.tau, [12, 13, 14], atol=response == "pulse")
-    draws = result.parameter_draws.sel(parameter="gamma0").values
-    np.testing.assert_array_equal(draws[:, : len(kept[0])], kept)
-    assert result.n_joint_draws == draws.size
+@pytest.mark.parametrize("name", NAMES)
+def test_a_file_is_summarised_and_drawn_and_left_as_it_was(name):
+    result = saved(name)
+    assert result.attrs["source_name"] in str(result.cpd.summary())
+    assert result.cpd.methods()
+    plt.close(result.isel(event=0, missing_dims="ignore").cpd.plot.overview())
+    xr.testing.assert_identical(result, saved(name))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_what_a_file_holds_is_kept(name):
+    old, new = saved(name), check_result(saved(name))
+    for variable in set(old) & set(new) - {"observed"}:
+        np.testing.assert_array_equal(new[variable], old[variable], variable)
+    for _, member in each_member(old):
+        assert member.model == ("paper" if name in STEPS else "default")
+        assert ("mean_shift" in member) == (name in STEPS)
+        assert member.number("converged") == old.attrs["converged"]
+        assert member.start == member.number("event_step")
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_the_papers_model_gives_its_draws_and_regional_means(name):
+    result = saved(name)
+    draws = result.cpd.posterior()
+    np.testing.assert_array_equal(draws.gamma0, result.parameter_draws.sel(parameter="gamma0"))
+    means = result.cpd.regional_mean("globe", ("2002-07", "2003-12"))
+    shifts = result.shift_draws.weighted(result.cell_area).mean(["lat", "lon"])
+    np.testing.assert_allclose(means.mean_shift, shifts.mean(), rtol=1e-6)
+    for size in ("mean_shift", "mean_effect", "mean_departure"):
+        lower, upper = means[f"{size}_lower"].item(), means[f"{size}_upper"].item()
+        assert means[size].units == "K"
+        assert lower < SHIFT < upper < lower + 5
+
+
+@pytest.mark.parametrize("name", ["v1", "v2", "v3", "v3_events"])
+def test_residuals_are_the_files_in_the_inputs_units(name):
+    old = saved(name)
+    np.testing.assert_allclose(
+        old.cpd.residuals(), (old.observed - old.fitted) * old.scale, atol=0.05
+    )
+
+
+def test_format_1_gets_an_effect_with_the_spread_of_its_draws():
+    old = saved("v1")
+    new = check_result(old)
+    np.testing.assert_allclose(new.effect, old.signal * old.scale, atol=1e-4)
+    first = new.isel(time=30)
+    widths = first.effect_upper - first.effect_lower, old.mean_shift_upper - old.mean_shift_lower
+    np.testing.assert_allclose(*widths, rtol=0.2)
+    assert new.significant.all()
+
+
+def test_a_log_is_undone():
+    old = saved("v3_log")
+    data, expected = (
+        np.exp(old[name] * old.scale + old.removed) for name in ("observed", "fitted_background")
+    )
+    np.testing.assert_allclose(old.cpd.background(), expected, rtol=1e-5)
+    np.testing.assert_allclose(check_result(old).observed, data, rtol=1e-5)
+    assert Member(old).origin == (old.origin_lon, old.origin_lat)
+
+
+def test_the_level_that_format_2_lacks_after_a_log_is_found_again():
+    whole = saved("v3_log")
+    old = whole.drop_vars(["removed", "fitted_background", "regressors"])
+    np.testing.assert_allclose(old.cpd.background(), whole.cpd.background(), rtol=0.05)
+
+
+def test_saved_events_make_a_composite():
+    old = saved("v3_events")
+    composite = old.cpd.composite()
+    lags = composite.sizes["lag"]
+    each = [old.effect[k, at : at + lags].values for k, at in enumerate((48, 90))]
+    np.testing.assert_allclose(composite.effect, np.mean(each, axis=0), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["v1", "v3_log"])
+def test_a_mask_is_like_a_selection(name):
+    old = saved(name)
+    masked, selected = old.where(old.lat >= 0), old.sel(lat=slice(0, None))
+    peaks = (one.cpd.regional_mean("globe").peak for one in (masked, selected))
+    np.testing.assert_allclose(*peaks, rtol=0.01)
+    np.testing.assert_array_equal(Member(masked).lat, Member(old).lat)
+
+
+def test_joined_files_keep_their_facts_unless_they_never_held_them():
+    joined = xr.concat([saved("v3"), saved("v3_log")], "run", join="outer", data_vars="all")
+    with pytest.warns(ChangepointWarning, match="differ in units"):
+        members = [member for _, member in each_member(joined)]
+    facts = [(one.model, one.n_steps, one.units("peak")) for one in members]
+    assert facts == [("paper", 48, "K"), ("default", 72, "")]
+    with pytest.warns(ChangepointWarning, match="first one's attributes"):
+        xr.concat([saved("v1")] * 2, "run", data_vars="all").cpd.regional_mean()

@@ -47,7 +47,7 @@ class RegionSeries:
     @cached_property
     def background(self) -> Array:
         """(R, M) the mean of the fit's background."""
-        return np.nan_to_num(weighted_mean(self.weights, self.member.values("background")))
+        return weighted_mean(self.weights, self.member.values("background"))
 
     @cached_property
     def other_events(self) -> Array:
@@ -134,9 +134,10 @@ class RegionSeries:
     @cached_property
     def _taken_out(self) -> Array:
         """(R, M) other events and the background, but for its trend, which is estimated again."""
-        terms = self._design.terms(self.member.event_steps or [self.member.start])
+        terms = self._design.terms(whole=True)
         free, level = orthonormal(self._design.regressors), self.background
-        return self.other_events + level - (level @ terms @ terms.T - level @ free @ free.T)
+        trend = background_fit(level, terms) - background_fit(level, free)
+        return self.other_events + level - trend
 
     @cached_property
     def _residual(self) -> Array:

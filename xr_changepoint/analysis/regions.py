@@ -148,10 +148,8 @@ def _values(
 def _per_cent(series: RegionSeries) -> Array:
     """(R, M) a hundredth of the background's size, so that a fall is negative on any level."""
     level = np.where(np.isnan(series.forecast), series.background, series.forecast)
-    # A step that the record lacks has no level, and takes that of its neighbours.
-    for row, known in zip(level, series.background != 0, strict=True):
-        if known.any():
-            row[:] = np.interp(np.arange(len(row)), np.flatnonzero(known), row[known])
+    typical = weighted_mean(np.ones((1, level.shape[1])), level.T).T
+    level = np.where(np.isnan(level), typical, level)  # At a step that the record lacks.
     used = level[series.weights.any(axis=1), series.member.start :]
     one_sign = ((used > 0).all(axis=1) | (used < 0).all(axis=1)).all()
     if not one_sign or not series.member.number("has_level"):

@@ -96,7 +96,10 @@ def _of_events(
             members[index] |= zip(with_ends(name), value, strict=True) if split else {name: value}
     arrays = maps.joined(field, members, {index: one.valid for index, one in answers.items()})
     placed = {name: arrays.pop(name) for name in list(arrays) if PLACE in VARIABLES[name].dims}
-    out = maps.from_blocks(field, placed, coarse) if coarse else maps.from_cells(field, placed)
+    if coarse is None:
+        out = maps.from_cells(field, placed)
+    else:
+        out = maps.from_blocks(field, placed, coarse, answer.paper)
     dated = maps.gather(field, {index: one.dated for index, one in answers.items()}) == 1
     for name in ("tau", "tau_upper"):
         kept = xr.Variable(field.extra_dims, dated) | out[name].isnull()

@@ -10,13 +10,12 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.intervals import onset_and_interval
 from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare.resolution import spread
 from xr_changepoint.prepare.resolution.average import in_chunks
 from xr_changepoint.prepare.resolution.blocks import Blocks
-from xr_changepoint.result.values import smearing
+from xr_changepoint.result.values import onsets_of, smearing
 from xr_changepoint.result.variables import PLACE, TIME, VARIABLES, with_ends
 
 Index = tuple[int, ...]
@@ -79,8 +78,11 @@ def from_cells(field: Field, values: dict[str, Array]) -> dict[str, xr.Variable]
     return {n: field.restore(v, leading=_leading(field, n)).variable for n, v in values.items()}
 
 
-def from_blocks(field: Field, values: dict[str, Array], coarse: Coarse) -> dict[str, xr.Variable]:
-    """Values at each block, lazily on the input's cells. Only the default is fitted on blocks."""
+def from_blocks(
+    field: Field, values: dict[str, Array], coarse: Coarse, paper: bool = False
+) -> dict[str, xr.Variable]:
+    """Values at each block, lazily on the input's cells; `paper` says how onsets are read."""
+    ways = {"mean": spread.mixed, "vote": _vote, "nearest": spread.nearest}
     usable = np.nan_to_num(gather(field, coarse.cells)) > 0
     onto = spread.Spreader(field, coarse.blocks, usable)
     arrays = {}
@@ -90,9 +92,10 @@ def from_blocks(field: Field, values: dict[str, Array], coarse: Coarse) -> dict[
         row, names = VARIABLES[name], with_ends(name)
         if row.on_blocks == "onset":
             for rank, end in enumerate(names):
-                arrays[end] = onto(partial(_onset, rank), values["p_onset"], shape=value.shape[:-1])
+                how = partial(_onset, rank, paper)
+                arrays[end] = onto(how, values["p_onset"], shape=value.shape[:-1])
             continue
-        arrays[name] = onto(_vote if row.on_blocks == "vote" else spread.mixed, value)
+        arrays[name] = onto(ways[row.on_blocks], value)
         if names[1] in values:
             for side, end in zip((-1, 1), names[1:], strict=True):
                 arrays[end] = onto(partial(spread.bound, side), value, values[end])
@@ -107,11 +110,11 @@ def from_blocks(field: Field, values: dict[str, Array], coarse: Coarse) -> dict[
     return out
 
 
-def _onset(row: int, weights: csr_array, onsets: Array) -> Array:
+def _onset(row: int, paper: bool, weights: csr_array, onsets: Array) -> Array:
     changes = np.moveaxis(spread.mixed(weights, onsets), -2, -1)
     flat = changes.reshape(-1, changes.shape[-1])
     probability = np.hstack([flat, np.maximum(1 - flat.sum(axis=1, keepdims=True), 0)])
-    return onset_and_interval(probability)[row].reshape(changes.shape[:-1])
+    return onsets_of(probability, paper)[row].reshape(changes.shape[:-1])
 
 
 def _vote(weights: csr_array, flags: Array) -> Array:

@@ -16,6 +16,8 @@ from xr_changepoint.result.stored import to_store
 STATISTICS = ("mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 #: What is reported of the effect's curve, at a place or over a region.
 MEASURES = ("peak", "e_folding", "integrated_effect")
+#: Limits on the paper's joint draws of one field, which a large grid has at every cell.
+_DRAWN_VALUES, _FEWEST_DRAWS = 10_000_000, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def facts_of(answer: Answer, field: Field) -> Facts:
         facts["origin_lat"] = answer.origin[1]
     if answer.paper:
         facts["chains"], facts["draws"] = estimate.parameters["any_change"].shape
-        facts["n_joint_draws"] = len(estimate.size_draws["shift"])
+        facts["n_joint_draws"] = len(_thinned(estimate.size_draws["shift"], field))
     else:
         facts["draws"] = len(estimate.curves.weights)
     return facts
@@ -80,7 +82,7 @@ def values_of(answer: Answer, field: Field) -> dict[str, Any]:
     values: dict[str, Any] = {
         "p_any_change": estimate.probability,
         **answer.evidence,
-        "tau": (mode_and_interval if answer.paper else onset_and_interval)(onsets).astype(float),
+        "tau": onsets_of(onsets, answer.paper),
         "p_change": np.clip(1.0 - onsets[:, -1].astype(float), 0, 1),
         "p_onset": onsets[:, :-1].T.astype(np.float32),
         "peak_date": measures.of_mean["peak_time"],
@@ -103,8 +105,18 @@ def values_of(answer: Answer, field: Field) -> dict[str, Any]:
         values["dic"] = estimate.attrs["dic"]
         for name, size in {"shift": "mean_shift", "slope": "slope"}.items():
             values[size] = mean_and_interval(estimate.size_draws[name])
-            values[f"{name}_draws"] = estimate.size_draws[name].astype(np.float32, copy=False)
+            values[f"{name}_draws"] = _thinned(estimate.size_draws[name], field).astype(np.float32)
     return {name: value for name, value in values.items() if value is not None}
+
+
+def onsets_of(probability: Array, paper: bool) -> Array:
+    """(3, N) ``tau`` and its interval. The paper reports the likeliest outcome."""
+    return (mode_and_interval if paper else onset_and_interval)(probability).astype(float)
+
+
+def _thinned(draws: Array, field: Field) -> Array:
+    most = max(_DRAWN_VALUES // field.space.n_cells, _FEWEST_DRAWS)
+    return draws[:: -(-len(draws) // most)]
 
 
 def series_of(answers: list[Answer]) -> dict[str, Array]:

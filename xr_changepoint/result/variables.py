@@ -23,7 +23,7 @@ class Variable:
     #: Whether its value has three rows, of which the last two become ``_lower`` and ``_upper``.
     interval: bool = False
     #: How a fit on blocks gives it at each cell: the "mean" of the blocks around, their "vote",
-    #: or read off their mean "onset" probabilities.
+    #: the "nearest" one's, or read off their mean "onset" probabilities.
     on_blocks: str = "mean"
 
 
@@ -81,8 +81,8 @@ _ROWS = {
     # Only the paper's model, and the first two for a scan.
     "mean_shift": _V("size of the change, given that there is one", _MAP, "size", True),
     "slope": _V("trend of the change, given that there is one", _MAP, "trend", True),
-    "shift_draws": _V("joint draws of the size of the change", _DRAWS, "size"),
-    "slope_draws": _V("joint draws of the trend of the change", _DRAWS, "trend"),
+    "shift_draws": _V("joint draws of the size of the change", _DRAWS, "size", False, "nearest"),
+    "slope_draws": _V("joint draws of the trend of the change", _DRAWS, "trend", False, "nearest"),
     "whitened": _V("residuals whitened by the fitted noise", _SERIES),
     "parameters": _V("posterior summary of each scalar parameter", ("parameter", "statistic")),
     "parameter_draws": _V("joint draws of the scalar parameters", ("parameter", "chain", "draw")),

@@ -13,7 +13,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.result.variables import with_ends
+from xr_changepoint.result.variables import PLACE, VARIABLES, with_ends
 
 if TYPE_CHECKING:
     from xr_changepoint.result.layout import Member
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _SUMS = {"p_onset": "p_change", "effect": "integrated_effect"}
 _OF_DATES = ("p_change", "p_onset", "significant", "tau_lower", "tau_upper")
 _OF_SIZES = (*with_ends("effect"), *with_ends("peak"), *with_ends("integrated_effect"))
+_OF_SIZES += ("effect_of_all_events",)
+_NEVER_BLANK = {"p_any_change", "effect_weights", "effect_knots", "regressors", "parameters"}
 
 
 def partly_written(name: str) -> InputError:
@@ -34,54 +36,64 @@ def partly_written(name: str) -> InputError:
 
 def check_values(member: Member, name: str, values: Array) -> None:
     """Raise `InputError` if the (cell, ...) `values` of a variable cannot be the whole of it."""
-    rows, valid = values.reshape(len(values), -1), member.valid
-    present = rows == rows  # Dates and text can be missing too.
-    count, least = present.sum(axis=1), 0
+    rows = values.reshape(len(values), -1)
+    count = np.sum(rows == rows, axis=1)  # Dates and text can be missing too.
+    fault = count < _fewest(member, name, rows.shape[1])
     if name in _OF_DATES:
-        least = np.isfinite(member.tau) * rows.shape[1]
-    elif name in _OF_SIZES and member.model != "scan":
-        least = valid * rows.shape[1]
-    elif name in ("onset", "onset_lower", "peak_date"):
-        least = member.found
-    elif name in ("n_observed", "cell_area"):
-        count, least = rows[:, 0] > 0 if name == "n_observed" else count, valid
-    elif name in ("observed", "background", "effect") and "n_observed" in member:
-        least = np.nan_to_num(member.values("n_observed"))
-    elif name == "effect_patterns" and valid.any() and "effect_weights" in member:
-        weights = member.data["effect_weights"].variable.isel(effect_draw=0, effect_knot=0)
-        least = valid * int(weights.count()) + (not rows[present].any())
-    if (count < least).any():
-        raise partly_written(name)
+        fault = count != np.isfinite(member.tau) * rows.shape[1]
     if name in _SUMS and _SUMS[name] in member:
         total, size = (np.nansum(one, axis=1, dtype=float) for one in (rows, np.abs(rows)))
-        if (np.abs(total - member.values(_SUMS[name])) > 0.01 * size + 1e-5 * size.max()).any():
-            raise partly_written(name)
+        fault |= np.abs(total - member.values(_SUMS[name])) > 0.01 * size + 1e-5 * size.max()
+    if name in ("observed", "peak") or (name == "background" and member.text("seasonal")):
+        fault |= member.found & ~rows.any(axis=1)
+    if fault.any():
+        raise partly_written(name)
+
+
+def _fewest(member: Member, name: str, length: int) -> Array | int:
+    """How many values each place must have, of `length`."""
+    if name in _OF_SIZES and member.model != "scan":
+        return member.valid * length
+    if name in ("observed", "background", "effect", "whitened") and "n_observed" in member:
+        return np.nan_to_num(member.values("n_observed"))
+    if name in ("n_observed", "cell_area", "covariate_effect"):
+        return member.valid
+    if name in ("onset", "onset_lower") or (name, member.model) == ("peak_date", "default"):
+        return member.found
+    if name in ("mean_shift", "slope", "shift_draws", "slope_draws"):
+        return member.p_change > 0.9
+    if name == "effect_patterns" and "effect_weights" in member:
+        weights = member.data["effect_weights"].variable
+        return member.valid * int(weights.isel(effect_draw=0, effect_knot=0).count())
+    return 0
 
 
 def check_fit(member: Member, masked: bool) -> None:
-    """Check what has no places, and every variable that is in memory; `values` checks the rest.
+    """Check what has no places, and every map that is in memory; `values` checks the rest.
 
     `masked` says whether ``where`` may have blanked places that were fitted.
     """
-    data = member.data
-    if "p_any_change" in member and not masked and np.isfinite(member.number("p_any_change")):
-        inside = ~member.valid & np.isfinite(member.area)
-        if inside.any() and (member.values("n_observed")[inside] != 0).any():
-            raise partly_written("tau")
+    variables = member.data.data_vars.variables
+    blank = ~member.valid & np.isfinite(member.area)
+    whole = not masked and "p_any_change" in member and np.isfinite(member.number("p_any_change"))
+    if whole and blank.any() and (member.values("n_observed")[blank] != 0).any():
+        raise partly_written("tau")
     if not member.valid.any():
         return
-    if "" in member.labels or not member.area[member.valid].any():
-        raise partly_written("step_label" if "" in member.labels else "cell_area")
+    if "" in member.labels:
+        raise partly_written("step_label")
+    for name in variables.keys() & _NEVER_BLANK:
+        drawn = member.found.any() and name == "effect_weights"
+        if not variables[name].count() or (drawn and not variables[name].fillna(0).any()):
+            raise partly_written(name)
     if "effect_weights" in member:
-        known = data["effect_weights"].variable.notnull().compute()
-        drawn = known.any(["effect_pattern", "effect_knot"]) & known.any(
+        known = variables["effect_weights"].notnull().compute()
+        # Only whole draws, patterns and knots are padding.
+        rows = known.any(["effect_pattern", "effect_knot"]) & known.any(
             ["effect_draw", "effect_knot"]
         )
-        if (drawn & data["effect_knots"].variable.notnull() & ~known).any():
+        if (rows & variables["effect_knots"].notnull() & ~known).any():
             raise partly_written("effect_weights")
-    for name, variable in data.data_vars.variables.items():
-        if name in ("p_any_change", "effect_weights", "effect_knots", "regressors", "parameters"):
-            if not variable.count():
-                raise partly_written(str(name))
-        elif variable.chunks is None and set(member.space_dims) <= set(variable.dims):
-            member.values(str(name))
+    for name, variable in variables.items():
+        if name in VARIABLES and PLACE in VARIABLES[name].dims and variable.chunks is None:
+            member.values(name)
