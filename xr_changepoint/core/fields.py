@@ -9,10 +9,12 @@ from scipy.spatial.distance import cdist
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import running_means
-from xr_changepoint.core.sphere import Places, matern
+from xr_changepoint.core.sphere import Places, matern, spread_out
 
 #: Radii of a patch, as shares of the domain, and the centres that it takes to cover the domain.
 PATCHES = {0.08: 200, 0.15: 100, 0.3: 30}
+#: The belts that a planetary wave may lie in: their number and radius; and its zonal wavenumbers.
+_WAVE_BELTS, _WAVENUMBERS = (9, 0.2), np.arange(1, 5)
 #: No place's noise counts as less than this share of the median place's at its height, or one
 #: that sits at a bound would outweigh all the others.
 _LEAST_NOISE = 0.05
@@ -31,6 +33,14 @@ def smooth_fields(points: Array, knots: Array, length: float) -> Array:
 def bumps(points: Array, centres: Array, radius: float) -> Array:
     """(N, centres) Gaussian bumps of height 1."""
     return np.exp(-cdist(points, centres, "sqeuclidean") / radius**2)
+
+
+def waves(places: Places) -> Array:
+    """(N, k) zonal waves of height 1 in four phases, each within a belt."""
+    (count, radius), section = _WAVE_BELTS, places.section
+    belts = bumps(section, section[spread_out(section, count)], radius)
+    phases = np.add.outer(np.radians(np.outer(places.lon, _WAVENUMBERS)), np.arange(4) * np.pi / 4)
+    return np.einsum("nb,nwp->nbwp", belts, np.cos(phases)).reshape(len(places), -1)
 
 
 def noise_size(places: Places, residual: Array, window: int) -> tuple[Array, Array]:
