@@ -31,14 +31,15 @@ def test_memory_grows_in_proportion_to_the_days_and_the_break_is_found():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 4.5 * peaks[0]
-    assert float(read_record(anomalies).scale) == pytest.approx(1, abs=0.02)
+    assert read_record(anomalies).baseline_end == str(data.time.dt.date[30_000].item())
+    assert float(anomalies[:30_000].std()) == pytest.approx(1, abs=0.02)
     assert float(anomalies[30_000:].mean()) == pytest.approx(4, abs=0.1)
 
 
 def test_a_sudden_warming_keeps_its_size_in_65_years_of_days(data_dir):
     polar = xr.load_dataset(data_dir / "Tmid_polar_10hPa_daily_1959_2023_era5.nc").T8090S
     anomalies = preprocess(polar, "2019-09-01", detrend=False)
-    warming = (anomalies * read_record(anomalies).scale).sel(time=slice("2019-09-08", "2019-09-25"))
+    warming = anomalies.sel(time=slice("2019-09-08", "2019-09-25"))
     plain = (
         polar.sel(time=warming.time).mean()
         - polar.where((polar.time.dt.month == 9) & polar.time.dt.day.isin(range(8, 26)))
@@ -62,15 +63,25 @@ def test_no_task_holds_much_of_a_lazy_ensemble(lat, cut, monkeypatch):
     watch = Callback(posttask=lambda key, result, *_: sizes.append(sizeof(result)))
     with dask.config.set({"scheduler": "synchronous", "optimization.fuse.active": False}), watch:
         anomalies = preprocess(data, "1902-06")
-        spread = anomalies.sel(time=slice("1902-05")).std("time", ddof=1).compute()
+        spread = anomalies.sel(time=slice("1902-05")).std("time").compute()
     assert max(sizes) < data.nbytes / 4
-    np.testing.assert_allclose(spread, 1)
+    np.testing.assert_allclose(spread, 1, atol=0.12)
 
 
 def test_one_chunk_that_is_too_large_is_cut(monkeypatch):
     monkeypatch.setattr(chunks, "_CHUNK_BYTES", 2**16)
     data = days(1500).expand_dims(member=100).chunk()
     assert preprocess(data, "1902-06", transform=None).data.chunksize[0] < 10
+
+
+def test_a_record_past_the_limit_is_refused_before_any_work():
+    hours = xr.DataArray(np.zeros(10**6), {"time": xr.date_range("1900", periods=10**6, freq="h")})
+    tracemalloc.start()
+    with pytest.raises(InputError, match="the limit is"):
+        hours.cpd.preprocess("1991-06-15")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * hours.nbytes
 
 
 def test_an_event_at_the_first_step_points_to_a_control_run():

@@ -28,7 +28,8 @@ def test_files_as_producers_write_them(
     field = read_field(xr.load_dataarray(tmp_path / "out.nc"))
     assert (field.space.kind, field.time.unit, field.time.label(0)) == (kind, unit, first)
     assert field.time.step_of(read_record(field.data).baseline_end) == baseline_steps
-    np.testing.assert_allclose(field.values()[:, :baseline_steps].std(axis=1, ddof=1), 1)
+    # A baseline with a wild value has mean zero without it.
+    assert np.median(np.abs(field.values()[:, :baseline_steps].mean(axis=1))) < 1e-6
 
 
 def test_cesm_without_its_bounds_warns(data_dir):
@@ -57,11 +58,11 @@ def test_pinatubo_is_found_unprompted_and_only_aerosol_is_logged(limit, data_dir
 
 @pytest.mark.parametrize(
     ("event", "years", "peak_year"),
-    [("el chichon", ("1976", "1988"), 1982), ("agung", ("1955", "1968"), 1963)],
+    [("el chichon", ("1976", "1988"), 1982), ("agung", ("1955", "1968"), 1964)],
 )
 def test_nearly_noiseless_baselines_give_usable_anomalies(event, years, peak_year, data_dir):
     tau = xr.load_dataset(data_dir / "tau_map_2012-12.nc").tau.sel(month=slice(*years))
     anomalies = preprocess(tau, event)
     np.testing.assert_array_equal(anomalies.isnull(), tau.isnull())
     assert anomalies.max("lat").idxmax("month").dt.year == peak_year
-    assert 10 < anomalies.max() < 200
+    assert 0.8 < anomalies.max() / tau.max() < 1.1

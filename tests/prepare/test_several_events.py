@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from tests.factory import EVENT, make_field
-from xr_changepoint import InputError, events
+from xr_changepoint import ChangepointWarning, InputError, events
 from xr_changepoint.labels import read_field
 from xr_changepoint.prepare import RecordedEvent, preprocess, read_record
 
@@ -50,12 +50,20 @@ def test_a_list_of_one_is_still_a_list(event, count, several):
         (["1991-11", "1989-01", "pinatubo"], "5 months apart"),
         (["pinatubo", "agung"], "'agung'.* outside the record"),
         (["pinatubo", None], "None is not a date"),
-        (["pinatubo", "1986-03"], "baseline is too short"),
+        (["1986-10", "1986-03"], "baseline is too short"),
     ],
 )
 def test_a_bad_list_is_refused_with_its_cause(event, cause):
     with pytest.raises(InputError, match=cause):
         preprocess(make_field("single"), event)
+
+
+def test_one_event_with_too_short_a_baseline_does_not_fail_the_list():
+    with pytest.warns(ChangepointWarning, match="1986-03 has too short a baseline"):
+        anomalies = make_field("zonal").cpd.preprocess([EVENT, "1986-03"])
+    result = anomalies.cpd.fit(seed=0, progress=False)
+    assert (result.p_any_change > 0.95).values.tolist() == [True, False]
+    assert float(result.effect[0].sel(time="1992").mean()) == pytest.approx(4, abs=0.8)
 
 
 def test_the_spacing_of_events_suits_the_time_step():

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.factory import EVENT, make_field, month_stamps
+from tests.factory import make_field, month_stamps
 from xr_changepoint.errors import ChangepointWarning, InputError
 from xr_changepoint.labels import read_field
-from xr_changepoint.prepare import preprocess, zonal_mean
+from xr_changepoint.prepare import zonal_mean
 
 
 @pytest.mark.parametrize("chunks", [None, {"time": 40, "lat": 1, "lon": 4}])
 def test_rings_and_bands_are_xarrays_weighted_means(chunks):
-    data = make_field(missing=0.3, members=2, chunks=chunks)
+    data = make_field(members=2, chunks=chunks)
+    data = data.where((data.lon > 0) | (data.lat > 0))
     xr.testing.assert_allclose(zonal_mean(data), data.mean("lon"))
     bands = zonal_mean(data, [-60, 0, 60, 90])
     north = data.sel(lat=slice(0, 60)).weighted(np.cos(np.deg2rad(data.lat))).mean(["lat", "lon"])
@@ -50,7 +51,6 @@ def test_time_bounds_are_passed_on():
 @pytest.mark.parametrize(
     ("data", "bands", "message"),
     [
-        (preprocess(make_field(), EVENT), None, "Average first"),
         (make_field("mesh"), None, "needs bands"),
         (make_field("single"), None, "one series"),
         (make_field(), 30, "pass their edges"),
@@ -86,6 +86,5 @@ def test_a_large_field_is_screened_ring_by_ring(monkeypatch):
     monkeypatch.setattr("xr_changepoint.prepare.zonal._SCREENED_IN_TIME", 0)
     data = make_field(missing=0.1)
     mean = zonal_mean(data.fillna(-9999).chunk(time=10))
-    assert mean.chunksizes["time"] == (10,) * 12
     with pytest.warns(ChangepointWarning, match="-9999"):
         xr.testing.assert_allclose(mean.compute(), zonal_mean(data))

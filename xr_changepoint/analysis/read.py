@@ -18,7 +18,7 @@ from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.limits import check_input_size, fits_in_memory
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.paper.priors import start_weights
+from xr_changepoint.paper.priors import Priors, start_weights
 from xr_changepoint.prepare import Record, as_given, read_record
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
@@ -87,8 +87,6 @@ def read(
         if (member := reader(index)) is None:
             continue
         panel, valid, cells = member
-        if not options.paper:  # Format 3 stores series over the record's scale, which is now 1.
-            panel = replace(panel, scale=np.ones(len(panel.places)))
         numbers = observed(events, panel.values)
         unobserved += [
             _name(field, index, event) for k, event in enumerate(events) if k not in numbers
@@ -98,7 +96,7 @@ def read(
         terms.check(panel.values)
         if record is None and not terms.free:
             _check_anomalies(panel.values)
-        found = [_event(field, blocks, valid, cells, options, events[k]) for k in numbers]
+        found = [_event(events[k], reader, valid, cells, options.priors) for k in numbers]
         slices[index] = Slice(panel, found, valid, cells, numbers)
     if unobserved:
         _report_unobserved(unobserved, fatal=not slices)
@@ -152,26 +150,18 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
     return replace(field, data=data if blocks else fetched(data)), blocks
 
 
-def _event(
-    field: Field,
-    blocks: Blocks | None,
-    valid: Array,
-    cells: Array,
-    options: Options,
-    occasion: Occasion,
-) -> Event:
-    space, place, origin = field.space, None, None
+def _event(occasion: Occasion, reader: Reader, valid: Array, cells: Array, priors: Priors) -> Event:
+    time, space, place, origin = reader.field.time, reader.field.space, None, None
     if occasion.origin is not None:
         cell = space.locate(occasion.origin, cells)
-        holder = cell if blocks is None else blocks.block_of[cell]
+        holder = cell if reader.blocks is None else reader.blocks.block_of[cell]
         place = int(min(valid[:holder].sum(), valid.sum() - 1))
         origin = float(space.lon[cell]), float(space.lat[cell])
-    weights = start_weights(options.priors, field.time.n_steps, occasion.window)
-    prior = occasion.start_prior(weights, 12 * (field.time.steps_per_month or 1))
-    none: Any = options.priors.no_change
-    none = 1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none
-    event = Event(occasion.window, occasion.step, prior, float(none), origin, place)
-    return replace(event, response=occasion.response)
+    weights = start_weights(priors, time.n_steps, occasion.window)
+    prior = occasion.start_prior(weights, 12 * (time.steps_per_month or 1))
+    none: Any = priors.no_change
+    none = float(1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none)
+    return Event(occasion.window, occasion.step, prior, none, origin, place, occasion.response)
 
 
 def _check_anomalies(values: Array) -> None:

@@ -44,7 +44,7 @@ class Reader:
         # The fit estimates the trend anew, so preprocessing's is put back.
         elapsed = np.arange(field.time.n_steps) - (end or field.time.n_steps) / 2
         columns = np.column_stack([elapsed * (terms.drifts and not self.control), terms.cycles])
-        kind = record.transform if record else self.blocks and "levels"
+        kind = record.transform if record else "levels" if self.blocks else None
         layers, cells = self._at_places(inputs, index, partial(_layers, columns, kind))
         if not (valid := _usable(layers[0])).any():
             return None

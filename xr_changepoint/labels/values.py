@@ -1,6 +1,5 @@
 """Telling measurements from packed numbers, fill values and infinities."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -80,25 +79,6 @@ def measured(data: xr.DataArray) -> xr.DataArray:
         masked = unpacked.copy(deep=False, data=values).drop_encoding()
     masked.attrs = {k: v for k, v in unpacked.attrs.items() if k not in valid_range.ATTRIBUTES}
     return masked
-
-
-def along(
-    data: xr.DataArray, dim: str, screen: Callable[..., Array], **options: Any
-) -> xr.DataArray:
-    """Apply, lazily, a function that sets values to NaN by looking at whole series along `dim`."""
-    variable = data.variable
-    if variable.chunks is not None and len(variable.chunksizes[dim]) > 1:
-        variable = variable.chunk({name: -1 if name == dim else "auto" for name in variable.dims})
-    screened = xr.apply_ufunc(
-        screen,
-        variable,
-        kwargs=options,
-        input_core_dims=[[dim]],
-        output_core_dims=[[dim]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-    return data.copy(deep=False, data=screened.transpose(*data.dims).data).drop_encoding()
 
 
 def clean(series: Array, *, warn: bool = True) -> Array:

@@ -1,5 +1,7 @@
 """Where the baseline ends: at the events that were given, or at the clearest change."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from xr_changepoint._types import Array
@@ -9,11 +11,13 @@ from xr_changepoint.core.least_squares import residuals, row_mean, row_scatter
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import TimeAxis
+from xr_changepoint.model.evidence import clearest_start
 from xr_changepoint.prepare.season import level_and_cycles
 from xr_changepoint.prepare.transform import logs
 
 MIN_BASELINE_VALUES = 6
-_BANDS = 6
+#: The most bands of latitude and steps that are searched at a time.
+_BANDS, _STEPS = 6, 160
 
 
 def given_end(steps: list[int], axis: TimeAxis, seasonal: str | None) -> int:
@@ -39,15 +43,13 @@ def given_end(steps: list[int], axis: TimeAxis, seasonal: str | None) -> int:
 
 def estimated_end(series: Array, lat: Array, axis: TimeAxis, seasonal: str | None) -> int | None:
     """The start of the clearest change, by the fit's own search in a few bands of latitude."""
-    from xr_changepoint.model.evidence import clearest_start
-
     cycles, earliest = level_and_cycles(axis, bool(seasonal)), _shortest(axis, seasonal)
     # In logs the first step of a plume is not dwarfed by its peak.
     series = series if (series <= 0).any() else logs(series)
     left = residuals(series, cycles)
     noise = row_scatter(left)
     varies = (noise > 1e-7 * row_mean(np.abs(series)))[:, 0]
-    if not varies.any() or earliest >= axis.n_steps - 1:
+    if not varies.any():
         return None
     left, lat = left[varies] / noise[varies], lat[varies]
     rows = np.unique(lat)
@@ -56,7 +58,30 @@ def estimated_end(series: Array, lat: Array, axis: TimeAxis, seasonal: str | Non
     middles = np.array([band.mean() for band in bands])
     places = Places(middles, np.zeros(len(bands)), np.ones(len(bands)))
     year = 12 * (axis.steps_per_month or 1)
-    return clearest_start(Panel(means, places, cycles, steps_per_year=year), earliest)
+    return _zoom(Panel(means, places, cycles, steps_per_year=year), earliest)
+
+
+def _zoom(panel: Panel, earliest: int) -> int | None:
+    """`clearest_start`: in a long record among means of several steps, then round what it found."""
+    size = -(-panel.n_steps // _STEPS)
+    if size == 1:
+        return clearest_start(panel, earliest) if earliest < panel.n_steps - 1 else None
+    padded = np.pad(panel.values, ((0, 0), (0, -panel.n_steps % size)), constant_values=np.nan)
+    coarse = _alone(panel, row_mean(padded.reshape(len(padded), -1, size))[..., 0])
+    coarse = replace(coarse, steps_per_year=panel.steps_per_year / size)
+    if (found := _zoom(coarse, -(-earliest // size))) is None:
+        return None
+    start, reach = found * size, max(_STEPS // 2, 5 * size)
+    first = max(start - reach, 0)
+    near = _alone(panel, panel.values[:, first : start + reach])
+    found = _zoom(near, max(earliest, start - 2 * size) - first)
+    return start if found is None or first + found > start + 2 * size else first + found
+
+
+def _alone(panel: Panel, values: Array) -> Panel:
+    """A panel of other steps, from which the cycle is gone."""
+    panel = replace(panel, values=values, regressors=np.ones((values.shape[1], 1)))
+    return panel.among(np.isfinite(values).sum(axis=1) > 0)
 
 
 def _shortest(axis: TimeAxis, seasonal: str | None) -> int:

@@ -23,7 +23,7 @@ _FEWEST_DOF = 3
 _WILD = 12.0
 #: More wild values than this share, or than two, are the series' own tail or its event.
 _WILD_SHARE = 0.02
-_ROUNDS = 3
+_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)

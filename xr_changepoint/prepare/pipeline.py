@@ -124,7 +124,7 @@ def preprocess(
         events=tuple(placed.values()),
         several=is_several(event),
         baseline_end=storable_step(axis, end) if end < axis.n_steps else None,
-        seasonal=seasonal or (earlier and earlier.seasonal),
+        seasonal=seasonal or (earlier.seasonal if earlier else None),
         detrend=detrend,
     )
     source = source.transpose(*data.dims)

@@ -89,10 +89,6 @@ class Record:
         """Keywords that repeat this preprocessing, on the original array or on the anomalies."""
         return {"transform": self.transform, "seasonal": self.seasonal, "detrend": self.detrend}
 
-    @property
-    def scale(self) -> xr.DataArray:
-        return xr.DataArray(1.0)
-
 
 def attach_record(anomalies: xr.DataArray, record: Record) -> xr.DataArray:
     """`anomalies` carrying `record`, for use within the package: `removed` is taken on trust."""
@@ -122,14 +118,15 @@ def for_users(
     """`anomalies` along `dim` carrying `record`, and their `source`: the input, or its log."""
     anomalies, ending = attach_record(anomalies, record), _ending(anomalies)
     places = {name: size for name, size in anomalies.sizes.items() if name != dim}
-    mark = xr.Variable(places, np.ones(list(places.values()), np.int8))
-    mark.attrs = {"long_name": "marks anomalies of this transform", "units": "1"}
-    coords = {_MARKS[record.transform] + ending: mark}
+    coords = {}
     if source is not None:
         anomalies.attrs[_INPUT] = _INPUT + ending
         about = {"long_name": "log of the input" if record.transform else "the input"}
         about["units"] = "1" if record.transform else record.units or "1"
-        coords[_INPUT + ending] = xr.Variable(source.dims, source.data, about | _cpd(anomalies))
+        coords[_INPUT + ending] = xr.Variable(source.dims, source.data, about)
+    about = {"long_name": "holds a copy of the anomalies' settings", "units": "1"} | _cpd(anomalies)
+    ones = np.ones(list(places.values()), np.int8)
+    coords[_MARKS[record.transform] + ending] = xr.Variable(places, ones, about)
     return anomalies.assign_coords(coords)
 
 
@@ -155,21 +152,24 @@ def as_given(data: xr.DataArray) -> xr.DataArray:
     if not (_cpd(data) or _attached(data)) or _attached(data) == [_REMOVED]:
         return data
     data = upgrade(data, time_dim(data))
-    bare = data.drop_vars(_attached(data))
-    # `Dataset.map` gives anomalies the attributes of the original, and in a Dataset every variable
-    # picks up its neighbours' coordinates. So without the settings, the values must decide.
-    known = _VERSION in data.attrs
-    names = [name for name in _attached(data) if name.startswith(_INPUT)]
-    for name in [name for name in names if not known or name == data.attrs.get(_INPUT, name)]:
-        source = data.coords.variables[name]
-        if (removed := _removed(bare, source)) is not None:
-            bare = bare if known else _relabelled(bare, source.attrs)
-            bare = bare.assign_coords({_REMOVED: removed})
-            break
-        if known or name == _INPUT + _ending(data):
-            bare = _without_way_back(bare, source.attrs)
-    if _VERSION in bare.attrs:
-        _check_one_transform(data, bare.attrs.get(_INPUT, _INPUT + _ending(data)))
+    bare, coords = data.drop_vars(_attached(data)), data.coords.variables
+    if _VERSION not in data.attrs:
+        return _recognised(bare, {name: coords[name] for name in _attached(data)})
+    name = data.attrs.get(_INPUT, _INPUT + _ending(data))
+    if all(mark + name.removeprefix(_INPUT) in coords for mark in _MARKS.values()):
+        raise InputError(
+            "Anomalies of one name but different transforms have met, so some of these values may "
+            "be log ratios and others not. Pass the same transform= to each preprocess, or join "
+            "the original data and call preprocess last. In a Dataset, name the variables apart."
+        )
+    if (removed := _removed(bare, coords.get(name))) is not None:
+        return bare.assign_coords({_REMOVED: removed})
+    if name in coords and data.attrs.get("cpd_transform") == "log":
+        warn_caller(
+            "These log ratios no longer belong to the input that they carry, as after arithmetic, "
+            "smoothing, or a concat that kept only the first part's coordinates. Sizes will be "
+            "log ratios. For the input's units, change or join the data and call preprocess last."
+        )
     return bare
 
 
@@ -255,24 +255,44 @@ def _description(settings: dict[Any, Any]) -> dict[str, str]:
     )
 
 
-def _relabelled(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray:
-    """The original's units, packing and valid range would be wrong for its anomalies."""
+def _recognised(data: xr.DataArray, coords: dict[str, xr.Variable]) -> xr.DataArray:
+    """An array without settings, as anomalies if its values belong to any of the `coords`.
+
+    `Dataset.map` gives anomalies the attributes of the original, and in a Dataset every variable
+    picks up its neighbours' coordinates. So the values must decide.
+    """
     kept = {key: data.attrs[key] for key in ("history", "grid_mapping") if key in data.attrs}
-    return data.drop_attrs(deep=False).assign_attrs(settings | kept | _description(settings))
+
+    def relabelled(settings: dict[str, Any]) -> xr.DataArray:
+        return data.drop_attrs(deep=False).assign_attrs(kept | settings | _description(settings))
+
+    for mark in (one for one in coords.values() if _VERSION in one.attrs):
+        if (removed := _removed(data, coords.get(mark.attrs.get(_INPUT, "")))) is not None:
+            return relabelled(_cpd(mark)).assign_coords({_REMOVED: removed})
+    name = _MARKS["log"] + _ending(data)
+    # The original of log ratios is positive, and they are negative at about half the baseline.
+    if name not in coords or (data < 0).sum() < 0.05 * data.count():
+        return data
+    warn_caller(
+        f"These values bear the coordinate {name!r} and are often negative, so they are read as "
+        f"log ratios that have lost their attributes. If they are not, call .drop_vars({name!r})."
+    )
+    return relabelled(_cpd(coords[name]))
 
 
-def _removed(data: xr.DataArray, source: xr.Variable) -> xr.Variable | None:
+def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | None:
     """The `source` less the values, carried through gaps; None if they do not belong together."""
+    if source is None or source.size != data.size:
+        return None
     try:
         axis = read_time(data)
     except InputError:
         return None
-    if axis.dim not in source.dims:
-        return None
     columns = np.column_stack([level_and_cycles(axis), np.linspace(-1, 1, axis.n_steps)])
     split = partial(_split, columns[axis.positions])
     pair = [data.variable, source.set_dims(dict(data.sizes))]
-    removed, *signs = by_series(split, pair, [axis.dim], [[axis.dim], [], []], [float, bool, bool])
+    dtypes = [source.dtype, bool, bool]
+    removed, *signs = by_series(split, pair, [axis.dim], [[axis.dim], [], []], dtypes)
     if removed.chunks is not None:
         picks = some_places(signs[0].sizes, _LAZY_SERIES_CHECKED)
         signs = dask.compute(*(sign.isel(picks) for sign in signs))
@@ -283,38 +303,16 @@ def _removed(data: xr.DataArray, source: xr.Variable) -> xr.Variable | None:
 
 def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, Array]:
     """What was removed, and for each series whether that leaves a misfit and is not zero."""
-    shape = values.shape
+    shape, dtype = values.shape, source.dtype
     values, source = (one.reshape(-1, shape[-1]).astype(float) for one in (values, source))
     with np.errstate(invalid="ignore"):
         removed = background_fit(source - values, columns)
         misfit, rounding = row_mean((source - values - removed) ** 2), 1e-12 * row_mean(source**2)
         stale = misfit > np.nan_to_num(_TOLERANCE * row_scatter(values)) ** 2 + rounding
-    # Values where the input had none, and where nothing was removed, are not these anomalies.
+    # A series that has values only where the input has none is not made from it.
     unseen = np.isnan(misfit)
     stale |= unseen & np.isfinite(values).any(axis=1, keepdims=True)
     removed = np.where(unseen, np.nan, removed)
     differs = row_mean(removed**2) > rounding
-    return removed.reshape(shape), stale.reshape(shape[:-1]), differs.reshape(shape[:-1])
-
-
-def _without_way_back(data: xr.DataArray, settings: dict[Any, Any]) -> xr.DataArray:
-    """Values that do not belong to the coordinate with these `settings`, though it is theirs."""
-    if _VERSION not in data.attrs and settings.get("cpd_transform") == "log":
-        # The original of log ratios is positive, and they are about as often negative.
-        data = _relabelled(data, settings) if (data < 0).sum() > data.count() / 10 else data
-    if data.attrs.get("cpd_transform") == "log":
-        warn_caller(
-            "These log ratios no longer belong to the input that they carry, as after arithmetic, "
-            "smoothing, or a concat that kept only the first part's coordinates. Sizes will be "
-            "log ratios. For the input's units, change or join the data and call preprocess last."
-        )
-    return data
-
-
-def _check_one_transform(data: xr.DataArray, name: str) -> None:
-    if all(mark + name.removeprefix(_INPUT) in data.coords for mark in _MARKS.values()):
-        raise InputError(
-            "Anomalies of one name but different transforms have met, so some of these values may "
-            "be log ratios and others not. Pass the same transform= to each preprocess, or join "
-            "the original data and call preprocess last. In a Dataset, name the variables apart."
-        )
+    places = shape[:-1]
+    return removed.astype(dtype).reshape(shape), stale.reshape(places), differs.reshape(places)

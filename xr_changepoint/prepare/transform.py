@@ -48,7 +48,7 @@ def log_would_drop_event(data: xr.Variable, axis: TimeAxis, starts: list[int]) -
     since = np.arange(axis.n_steps)[:, None] - np.array(starts, int)
     soon = ((since >= 0) & (since < 12 * (axis.steps_per_month or 1))).any(axis=1)
 
-    def found(series: Array) -> Array:
+    def found(series: Array) -> Array | np.bool_:
         series = clean(series, warn=False)
         lost = (series <= 0) & (series > 0).any(axis=-1, keepdims=True)
         after = lost[..., min(starts, default=0) :]

@@ -15,7 +15,8 @@ from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import AXIS_MARK
 from xr_changepoint.labels.field import RECORD_PREFIX
 from xr_changepoint.labels.space import with_angle_units
-from xr_changepoint.labels.values import along, as_numbers, clean, measured
+from xr_changepoint.labels.values import as_numbers, clean, measured
+from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.prepare.coverage import mean_of_departures
 from xr_changepoint.prepare.record import as_given, time_dim
 from xr_changepoint.prepare.season import times_of_year
@@ -91,7 +92,9 @@ def _screened(data: xr.DataArray, space: Space, time: str | None) -> xr.DataArra
         dim = next(dim for dim in space.dims if dim in data[str(space.lon_name)].dims)
     if time is not None and data.sizes[time] > 2 and data.size <= _SCREENED_IN_TIME:
         dim = time
-    return along(measured(data), dim, clean)
+    data = measured(data)
+    screened = by_series(clean, [data.variable], [dim], [[dim]], [float]).transpose(*data.dims)
+    return data.copy(deep=False, data=screened.data).drop_encoding()
 
 
 def _ring_means(data: xr.DataArray, space: Space, time: str | None) -> xr.DataArray:

@@ -71,8 +71,7 @@ def test_the_noise_is_as_large_as_the_departures(members, control_members, start
         280 + 10 * np.sin(one.season_index) + rng.standard_normal((2000, count, one.n_steps))
         for one, count in ((time, members), (control, control_members))
     ]
-    anomalies, scale, removed, noise = design(*runs)
-    values, dof = anomalies * scale[:, None], 60
+    (values, removed, noise), dof = design(*runs), 60
     np.testing.assert_allclose(values + removed, runs[0].mean(axis=1))
     if baseline:  # The fit then takes the level and the season out again.
         values, dof = values - np.linalg.lstsq(cycles[0], values.T)[0].T @ cycles[0].T, 48
@@ -89,6 +88,8 @@ def test_the_noise_is_as_large_as_the_departures(members, control_members, start
         ("degC", "degrees Celsius", True),
         ("kg m**-2 s**-1", "kg/m2/s", True),
         ("K", "", True),
+        ("hPa", "mbar", True),
+        ("mol mol-1", "kg kg-1", False),
         ("K", "degC", False),
         ("Pa", "hPa", False),
         ("1", "%", False),

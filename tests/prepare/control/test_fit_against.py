@@ -76,7 +76,7 @@ def test_a_baseline_gives_the_level_unless_it_is_fixed():
     assert late_mean(own) == pytest.approx(3, abs=0.4)
     assert late_mean(fixed) == pytest.approx(3, abs=0.4)
     np.testing.assert_allclose(own.cpd.background().mean(), 285, atol=0.3)
-    np.testing.assert_allclose(fixed.cpd.background(), fixed.removed)
+    np.testing.assert_allclose(fixed.cpd.background().mean(), control.mean())
 
 
 def test_a_run_that_branches_from_the_control_begins_there():

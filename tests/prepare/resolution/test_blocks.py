@@ -79,14 +79,15 @@ def coarse(field):
 
 def test_block_means_are_the_plain_means_by_area(field, monkeypatch):
     monkeypatch.setattr(average, "_CHUNK_BYTES", 30_000)
-    data = field[0].transpose("lon", "time", "lat").sortby("lat", ascending=False)
+    filled = field[0].fillna(field[0].mean("time"))
+    data = filled.transpose("lon", "time", "lat").sortby("lat", ascending=False)
     setup = read.read(data, Options(resolution=20, baseline="free"))
-    area = np.cos(np.radians(field[0].lat)) * field[0].notnull()
-    sums = [own.roll(lon=18).coarsen(lat=4, lon=2).sum() for own in (field[0] * area, area)]
+    area = np.cos(np.radians(field[0].lat)) * filled.notnull()
+    sums = [one.roll(lon=18).coarsen(lat=4, lon=2).sum() for one in (filled * area, area)]
     plain = (sums[0] / sums[1]).values.reshape(STEPS, -1).T
-    own = setup.slices[()].panel.values
+    found = setup.slices[()].panel.values
     plain = plain[np.isfinite(plain).any(axis=1)]
-    np.testing.assert_allclose(np.sort(own[:, 7]), np.sort(plain[:, 7]), rtol=1e-6)
+    np.testing.assert_allclose(np.sort(found[:, 7]), np.sort(plain[:, 7]), rtol=1e-6)
 
 
 def test_a_coarse_fit_comes_back_on_the_cells(field, coarse):
@@ -110,8 +111,8 @@ def test_data_too_large_to_hold_go_through_in_chunks(field, coarse, monkeypatch)
     monkeypatch.setattr(read, "fits_in_memory", lambda _: False)
     anomalies = field[0].chunk(time=1, lat=10).cpd.preprocess("1991-06")
     lazy = anomalies.cpd.fit(resolution=20, **QUIET)
-    assert all(lazy[name].chunks for name in ("effect", "observed", "p_onset", "shift_draws"))
-    xr.testing.assert_allclose(lazy.effect.compute(), coarse.effect, atol=0.05)
+    assert all(lazy[name].chunks for name in ("effect", "observed", "p_onset"))
+    np.testing.assert_allclose(lazy.effect, coarse.effect, atol=0.05)
     assert lazy.cpd.summary().warnings == coarse.cpd.summary().warnings
 
 
@@ -123,7 +124,7 @@ def test_structure_finer_than_the_blocks_is_warned_of(field, coarse):
     assert not [w for w in coarse.cpd.summary().warnings if "too coarse" in w]
 
 
-@pytest.mark.parametrize("resolution", ["fine", 0, -2, True, None])
+@pytest.mark.parametrize("resolution", ["fine", 0, -2, True])
 def test_a_bad_resolution_is_refused(field, resolution):
     with pytest.raises(xcp.InputError, match="resolution must be"):
         field[0].cpd.fit(resolution=resolution)

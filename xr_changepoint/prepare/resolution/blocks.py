@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from xr_changepoint._types import Array
 from xr_changepoint.core.sphere import Places, arc
 
-#: The most places that are fitted one by one, and the blocks that replace more. Rings round the
-#: globe allow more of both, because the sampler transforms them quickly.
+#: The most places that are fitted one by one, and the blocks that replace more. A field that
+#: circles the globe is allowed more of both.
 MOST_PLACES, MOST_ON_RINGS = 800, 1300
 _BLOCKS, _BLOCKS_ON_RINGS = 450, 2700
 #: The most cells or blocks over all the levels of a vertical axis.
@@ -96,14 +96,14 @@ class _Axis:
         )
         self.width = 360 / self.count if circular else width
         position = (degrees - low) / self.width
-        self.own = np.floor(position).astype(int)
-        self.own = self.own % self.count if circular else self.own.clip(0, self.count - 1)
+        self.bin = np.floor(position).astype(int)
+        self.bin = self.bin % self.count if circular else self.bin.clip(0, self.count - 1)
         self.centres = low + (np.arange(self.count) + 0.5) * self.width
         if circular:
             position = position - 0.5
         else:
-            members = np.bincount(self.own[used], minlength=self.count)
-            total = np.bincount(self.own[used], degrees[used], self.count)
+            members = np.bincount(self.bin[used], minlength=self.count)
+            total = np.bincount(self.bin[used], degrees[used], self.count)
             self.centres = np.where(members > 0, total / np.maximum(members, 1), self.centres)
             position = np.interp(degrees, self.centres, np.arange(self.count))
         below = np.floor(position + 1e-9).astype(int)
@@ -116,10 +116,10 @@ class _Axis:
 def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float) -> Blocks:
     given = np.zeros(len(cells)) if cells.height is None else cells.height
     heights, level = np.unique(given, return_inverse=True)
-    holders = (rows.own * columns.count + columns.own) * len(heights) + level
-    keys, own = np.unique(holders[used], return_inverse=True)
+    holders = (rows.bin * columns.count + columns.bin) * len(heights) + level
+    keys, block = np.unique(holders[used], return_inverse=True)
     block_of = np.full(len(cells), -1)
-    block_of[used] = own
+    block_of[used] = block
     corners = (rows.sides[:, None] * columns.count + columns.sides).reshape(4, -1)
     corners = corners * len(heights) + level
     shares = (rows.shares[:, None] * columns.shares).reshape(4, -1)
@@ -131,6 +131,6 @@ def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float
     row, column = np.divmod(keys // len(heights), columns.count)
     lon = (columns.centres[column] + west + 180) % 360 - 180
     height = None if cells.height is None else heights[keys % len(heights)]
-    places = Places(rows.centres[row], lon, np.bincount(own, cells.weight[used]), height)
+    places = Places(rows.centres[row], lon, np.bincount(block, cells.weight[used]), height)
     on_rings = columns.circular and columns.count >= 4 and height is None
     return Blocks(places, block_of, weights, (rows.width, columns.width), on_rings)

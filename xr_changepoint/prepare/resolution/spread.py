@@ -44,8 +44,8 @@ def bound(side: int, weights: csr_array, values: Array, ends: Array) -> Array:
 
 def nearest(weights: csr_array, values: Array) -> Array:
     """Each cell's own block's value: for draws, which must not be averaged."""
-    own = np.where(weights.sum(axis=1) > 0, weights.argmax(axis=1), -1)
-    return np.where(own >= 0, values[..., own], np.nan)
+    block = np.where(weights.sum(axis=1) > 0, weights.argmax(axis=1), -1)
+    return np.where(block >= 0, values[..., block], np.nan)
 
 
 class Spreader:
@@ -71,9 +71,9 @@ class Spreader:
         dtype = np.float32 if len(leading) and np.prod(leading) > 8 else float
         given, parts = dask.delayed(values, traverse=False), []
         for rows, slab in self._slabs:
-            own = (*leading, rows, *self._shape[1:])
-            task = dask.delayed(partial(_slab, how, own, dtype))(slab, given)
-            parts.append(da.from_delayed(task, own, dtype))
+            part = (*leading, rows, *self._shape[1:])
+            task = dask.delayed(partial(_slab, how, part, dtype))(slab, given)
+            parts.append(da.from_delayed(task, part, dtype))
         return da.concatenate(parts, axis=len(leading))
 
 

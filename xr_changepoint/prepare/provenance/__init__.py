@@ -1,1 +1,0 @@
-"""Former homes of names that are now in `prepare.record`."""
