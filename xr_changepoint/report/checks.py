@@ -1,160 +1,222 @@
-"""Checks that the noise model suits the data, from the whitened residuals.
+"""Reasons to doubt a fit, each with what to do about it.
 
-If the model is right these are independent and standard normal. A check fails only when the
-departure is both beyond chance and large enough to matter: with a million residuals, every
-real data set departs significantly from any model.
+A check fails only when the departure is both beyond chance and large enough to matter: with a
+million residuals, every real data set departs significantly from any model.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.spatial import KDTree
+from scipy.special import stdtrit
 
+from xr_changepoint._levels import FOUND, LOWER
 from xr_changepoint._types import Array
-from xr_changepoint.model.effect.misfit import band_means
-from xr_changepoint.result.geometry import neighbour_pairs, unit_vectors
-from xr_changepoint.result.layout import Member
+from xr_changepoint.analysis.region_series import disagree
+from xr_changepoint.core.sphere import great_circle, spread_out, unit_vectors
+from xr_changepoint.report.headline import Headline
+from xr_changepoint.report.wording import amount, estimate_text, listed, number, period_text, span
+from xr_changepoint.result.layout import Member, position_label
+from xr_changepoint.result.regions import weighted_mean
 
-_STANDARD_ERRORS = 4.0
-_CORRELATION_LIMIT = 0.15
-_KURTOSIS_LIMIT = 1.0
-_VARIANCE_RATIO_LIMIT = 1.5
-_WIDE_KURTOSIS_LIMIT, _WIDE_VARIANCE_LIMIT = 4.0, 2.0
-_FEWEST_VALUES = 20
-
-# Taking out a level, a trend and a change leaves an autocorrelation of about -1/M for each.
-_SLOW_TERMS = 4
+_BANDS, _PATCHES, _FEWEST_VALUES, _STANDARD_ERRORS = 6, 12, 20, 4.0
+#: A misfit matters if it is this share of the largest effect there, or in the domain's mean.
+_MATTERS = 0.25
 
 
 @dataclass(frozen=True)
 class Check:
-    """One statistic of the whitened residuals; `warning` is empty if it passes."""
+    """Its `warning` is empty if it passes. One that measures a statistic has a name and value."""
 
-    name: str
-    value: float
-    expected: float
     warning: str
+    name: str = ""
+    value: float = np.nan
 
 
-def residual_checks(member: Member) -> list[Check]:
-    """Autocorrelation, neighbour correlation, tails and change of variance of one fit."""
-    if "whitened" not in member:
-        return []
-    white = member.values("whitened")[member.valid]
-    if np.count_nonzero(np.nan_to_num(white)) < _FEWEST_VALUES:
-        return []
-    if member.text("dates_model") == "free" or member.text("resolution") not in ("", "full"):
-        return _wide_checks(white, member)
-    advice = (
-        'Try noise="spectral", and check with placebo().'
-        if member.text("noise") == "separable"
-        else "Check with placebo() how often quiet periods show a change."
+def checks(lead: Headline) -> list[Check]:
+    """Those that apply to this fit: of its chains, of what it was given, and of its residuals."""
+    member = lead.member
+    notes = [member.text(fact).splitlines() for fact in ("convergence_problems", "fronts_note")]
+    found = [Check(line) for lines in notes for line in lines]
+    if member.model == "scan" or member.text("composite_of") or not member.valid.any():
+        return found
+    found += [*_given(member), _origin(lead), _misfit(lead), _disagreement(lead)]
+    return found + (_papers_noise(member) if member.model == "paper" else [])
+
+
+def latitude_bands(member: Member) -> dict[str, Array]:
+    """(cell,) weights by area of each band, from north to south; none unless there are several."""
+    rings, bands = np.unique(member.lat[member.valid]), {}
+    if len(rings) > 1 and not np.isnan(rings).any():
+        for part in np.array_split(rings, min(len(rings), _BANDS))[::-1]:
+            area = (member.valid & np.isin(member.lat, part)) * (member.area + 1e-300)
+            bands[span(position_label(part[0]), position_label(part[-1]))] = area / area.sum()
+    return bands
+
+
+def _given(member: Member) -> list[Check]:
+    """Dates that the data contradict, and options that did nothing."""
+    earlier, others = member.text("earlier_start"), member.text("other_dates")
+    warnings = {
+        f"The change began earlier than the date given, about {earlier}, and this fit counts its "
+        "start as baseline. Give that date for the event, and fit again.": (
+            earlier and not member.start < member.number("event_step")
+        ),
+        "The record also changes strongly at dates that were not listed: about "
+        f"{listed(others.split(', '), 5)}. List them as events in preprocess([...]), give their "
+        "cause as a covariate, or cut them off.": others,
+        f"These options had no effect: {member.text('unused_options')}. They belong to "
+        'model="paper".': member.text("unused_options"),
+    }
+    return [Check(warning) for warning, holds in warnings.items() if holds]
+
+
+def _origin(lead: Headline) -> Check:
+    member, contradicted = lead.member, lead.member.number("origin_contradicted") == 1
+    if member.source is None or not lead.found:
+        return Check("")
+    if member.model == "paper":
+        # Its origin changes first by construction, so the places next to it speak for it.
+        centre = unit_vectors(*(member.origin or member.source)[::-1])
+        points = unit_vectors(member.lat, np.nan_to_num(member.lon))
+        distance = great_circle(
+            points, centre if np.isfinite(centre).all() else unit_vectors(member.origin[1], 0)
+        )
+        cells = np.flatnonzero(member.valid & (distance > 1e-5))
+        count, sure = max(2, len(cells) // 20), cells[member.p_change[cells] > FOUND]
+        if len(sure) >= count:
+            near = np.sort(member.values("tau_lower")[cells[np.argsort(distance[cells])[:count]]])
+            first = np.sort(member.values("tau_upper")[sure])[:count]
+            contradicted = near[count // 2] - first[count // 2] >= 2
+    warning = (
+        f"The data contradict the origin at {position_label(*member.source[::-1])}: places away "
+        "from it change first. Move it to the earliest onsets, or fit without one."
     )
-    checks = [
-        _autocorrelation(white, advice),
-        _neighbour_correlation(white, member, advice),
-        _tails(white),
-        _variance_change(white, member),
-    ]
-    return [check for check in checks if check is not None]
+    return Check(warning * bool(contradicted))
 
 
-def _wide_checks(white: Array, member: Member) -> list[Check]:
-    """For residuals that are whitened in time alone, of a fit that rests on large patterns.
+def _misfit(lead: Headline) -> Check:
+    """The worst running median of the residuals of any band, patch or place, in the period.
 
-    It needs the noise of wide areas to be near Gaussian, and to grow little after the event.
+    Each is measured against its own before the event. A median passes over lone extremes.
     """
-    bands = band_means(white, member.lat[member.valid], member.area[member.valid])[0]
-    bands = bands[np.count_nonzero(np.nan_to_num(bands), axis=1) > 1]
-    tails = _tails(bands / np.nanstd(bands, axis=1, keepdims=True), _WIDE_KURTOSIS_LIMIT)
-    spread = _variance_change(white, member)
-    if spread is not None:
-        warning = (
-            f"The residuals' variance after the change is {spread.value:.2g} times that before "
-            "it, so the intervals may be too narrow. Look at plot.residuals()."
+    member, (first, last) = lead.member, lead.period
+    window = min(max(round(member.steps_per_year / 2), 5), member.start // 4) | 1
+    if window < 3 or last + 1 - first < window:
+        return Check("")
+    regions, cells = latitude_bands(member), np.flatnonzero(member.valid)
+    points = unit_vectors(member.lat[cells], member.lon[cells])
+    if len(cells) > 2 * _PATCHES and np.isfinite(points).all():
+        centres = spread_out(points, _PATCHES)
+        nearest = KDTree(points[centres]).query(points)[1]
+        for patch, centre in enumerate(cells[centres]):
+            weights = np.bincount(cells, nearest == patch, member.valid.size)
+            regions[f"the area around {member.place(centre)}"] = weights / weights.sum()
+    weights = np.reshape([*regions.values()], (-1, member.valid.size))
+    left, effect = (
+        np.vstack([weighted_mean(weights, values), values[cells]])
+        for values in (member.residuals(), member.values("effect"))
+    )
+    seen = np.isfinite(left[:, : member.start])
+    count = np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    left = np.nan_to_num(left - np.nansum(left[:, : member.start], axis=1, keepdims=True) / count)
+    quiet = left[:, : member.start]
+    squares = np.sum(quiet**2, axis=1, keepdims=True) + 1e-300
+    memory = np.clip(np.sum(quiet[:, 1:] * quiet[:, :-1], axis=1, keepdims=True) / squares, 0, 0.95)
+    # The standard error of a median of AR(1) noise, and the degrees of freedom of its variance.
+    error = np.sqrt(
+        squares / count * np.minimum(np.pi / 2 * (1 + memory) / (1 - memory) / window, 1)
+    )
+    dof = count * (1 - memory**2) / (1 + memory**2) / 2
+    medians = median_filter(left[:, first : last + 1], (1, window))[:, window // 2 : -(window // 2)]
+    limit = -stdtrit(np.maximum(dof, 1), LOWER / 5 / medians.size) * error  # Bonferroni's bound.
+    largest = np.nan_to_num(np.abs(effect)).max(axis=1, keepdims=True)
+    excess = np.abs(medians) / np.maximum(limit, _MATTERS * np.maximum(largest, np.median(largest)))
+    excess[count[:, 0] < 2 * window] = 0
+    # A wide misfit shows at single places too, and says more.
+    wide = (excess[: len(regions)] > 1).any()
+    row, step = map(
+        int, np.unravel_index(excess[: len(regions) if wide else None].argmax(), excess.shape)
+    )
+    where = [*regions][row] if row < len(regions) else member.place(cells[row - len(regions)])
+    remedy = "List any other event or driver there, or fit that region alone."
+    if member.model == "paper":
+        remedy = (
+            "The paper's model has one step, of one sign; fit() at its defaults has neither limit."
         )
-        spread = replace(
-            spread, warning=warning * (spread.value > _WIDE_VARIANCE_LIMIT and bool(spread.warning))
+    elif not wide and member.text("resolution") not in ("", "full"):
+        remedy = f"Blocks of {member.text('resolution')} are too coarse: fit that region alone."
+    warning = (
+        f"The fit misses the data{f' at {where}' * bool(where)} by "
+        f"{amount(number(medians[row, step]), member.units('effect'))} in "
+        f"{period_text(member, first + step, first + step + window - 1)}. {remedy}"
+    )
+    return Check(warning * bool(excess.max() > 1), "largest misfit over its limit", excess.max())
+
+
+def _disagreement(lead: Headline) -> Check:
+    member, effect, departure = lead.member, lead.mean_effect, lead.mean_departure
+    warning = (
+        f"`mean_effect` and `mean_departure` disagree in {period_text(member, *lead.period)}: the "
+        f"data depart from their forecast by {estimate_text(departure, member.units('effect'))}. "
+        "That is all that they did, whatever the cause; give any known driver as a covariate."
+    )
+    return Check(warning * bool(lead.found and disagree(effect, departure)))
+
+
+def _papers_noise(member: Member) -> list[Check]:
+    """If its noise suits the data, the whitened residuals are independent and standard normal."""
+    white = member.residuals(whitened=True)[member.valid].astype(float)
+    if (count := np.count_nonzero(np.nan_to_num(white))) < _FEWEST_VALUES:
+        return []
+    white /= np.sqrt(np.nanmean(white**2))
+    default = "fit() at its defaults allows for that."
+    # By name: the statistic, its standard error, the least that matters, and what is wrong.
+    found = {
+        "lag-one autocorrelation": (
+            np.nansum(white[:, 1:] * white[:, :-1]) / count,
+            count**-0.5,
+            0.15,
+            f"are correlated in time: {default}",
+        ),
+        # Twice the usual error, because a small sample's kurtosis is strongly skewed.
+        "excess kurtosis": (
+            np.nanmean(white**4) - 3,
+            2 * np.sqrt(24 / count),
+            1.0,
+            f"have heavy tails: {default}",
+        ),
+    }
+    points = unit_vectors(member.lat, np.nan_to_num(member.lon))[member.valid]
+    if len(points) > 1 and np.isfinite(points).all():
+        apart, nearest = KDTree(points).query(points, [2])
+        product = np.nansum(white * white[nearest[:, 0]] * (apart > 1e-9)) / count
+        found["neighbour correlation"] = (
+            product,
+            (count / 2) ** -0.5,
+            0.15,
+            f"are correlated between neighbours: {default}",
         )
-    return [check for check in (tails, spread) if check is not None]
-
-
-def _correlation(first: Array, second: Array) -> tuple[float, float]:
-    """Correlation about zero over the complete pairs, and its standard error."""
-    product = first * second
-    both = ~np.isnan(product)
-    norms = [np.sum(side * side, where=both, dtype=float) for side in (first, second)]
-    if both.sum() < _FEWEST_VALUES or min(norms) == 0:
-        return np.nan, np.nan
-    total = np.sum(product, where=both, dtype=float)
-    return float(total / np.sqrt(norms[0] * norms[1])), float(both.sum() ** -0.5)
-
-
-def _correlation_check(name: str, where: str, value: float, limit: float, advice: str) -> Check:
-    warning = ""
-    if abs(value) > limit:
-        effect = "too confident" if value > 0 else "unreliable"
-        warning = (
-            f"The residuals are still correlated {where} ({value:+.2f}), so probabilities and "
-            f"intervals may be {effect}. {advice}"
+    after = np.arange(member.n_steps) >= member.tau[member.valid, None]
+    changed = np.isfinite(white) & member.found[member.valid, None]
+    sides = [white[changed & side] ** 2 for side in (after, ~after)]
+    if min(map(np.count_nonzero, sides)) >= _FEWEST_VALUES:
+        ratio = np.log(sides[0].mean() / sides[1].mean())
+        error = np.sqrt(sum(side.var() / side.mean() ** 2 / side.size for side in sides))
+        way = "increase" if ratio > 0 else "decrease"
+        found["log ratio of variances"] = (
+            abs(ratio),
+            error,
+            np.log(1.5),
+            f'{way} in variance at the change: compare variance="{way}".',
         )
-    return Check(name, value, 0.0, warning)
-
-
-def _autocorrelation(white: Array, advice: str) -> Check | None:
-    value, error = _correlation(white[:, 1:], white[:, :-1])
-    if np.isnan(value):
-        return None
-    limit = max(_CORRELATION_LIMIT, _STANDARD_ERRORS * error)
-    if value < 0:
-        limit += _SLOW_TERMS / white.shape[1]
-    return _correlation_check("lag-one autocorrelation", "in time", value, limit, advice)
-
-
-def _neighbour_correlation(white: Array, member: Member, advice: str) -> Check | None:
-    points = unit_vectors(member.lat[member.valid], member.lon[member.valid])
-    if len(points) < 2 or np.isnan(points).any():
-        return None
-    pairs = neighbour_pairs(points, 1 if member.kind == "zonal" else 2)
-    value, error = _correlation(white[pairs[:, 0]], white[pairs[:, 1]])
-    if np.isnan(value):
-        return None
-    limit = max(_CORRELATION_LIMIT, _STANDARD_ERRORS * error)
-    return _correlation_check("neighbour correlation", "between neighbours", value, limit, advice)
-
-
-def _tails(white: Array, limit: float = _KURTOSIS_LIMIT) -> Check:
-    squares = white[~np.isnan(white)] ** 2
-    excess = float(np.mean(squares**2, dtype=float) / np.mean(squares, dtype=float) ** 2 - 3)
-    warning = ""
-    # Twice the usual margin, because a small sample's kurtosis is strongly skewed.
-    if excess > max(limit, 2 * _STANDARD_ERRORS * np.sqrt(24 / squares.size)):
-        warning = (
-            f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so a few extreme "
-            "values may pass for a change or move its date. Look at plot.residuals(), and mask "
-            "outliers or transform the data."
+    return [
+        Check(
+            f"Intervals may be wrong, since the residuals {fault}"
+            * bool(value > max(least, _STANDARD_ERRORS * error)),
+            name,
+            value,
         )
-    return Check("excess kurtosis", excess, 0.0, warning)
-
-
-def _variance_change(white: Array, member: Member) -> Check | None:
-    changed = member.found[member.valid]
-    squares = white[changed] ** 2
-    after = np.arange(member.n_steps) >= member.tau[member.found][:, None]
-    sides = [squares[side & ~np.isnan(squares)] for side in (after, ~after)]
-    if min(np.count_nonzero(side) for side in sides) < _FEWEST_VALUES:
-        return None
-    ratio = float(sides[0].mean(dtype=float) / sides[1].mean(dtype=float))
-    # From the squares' own spread, so that heavy tails are not mistaken for a change in variance.
-    error = np.sqrt(sum(side.var() / side.mean() ** 2 / side.size for side in sides))
-    warning = ""
-    if abs(np.log(ratio)) > max(np.log(_VARIANCE_RATIO_LIMIT), _STANDARD_ERRORS * error):
-        advice = (
-            f'Try variance="{"increase" if ratio > 1 else "decrease"}".'
-            if member.text("variance") == "equal"
-            else 'Compare the variance models with variance="auto".'
-        )
-        warning = (
-            f"The residuals' variance after the change is {ratio:.2g} times that before it, "
-            f"beyond what the model allows for, so the intervals may be off. {advice}"
-        )
-    return Check("variance after / before the change", ratio, 1.0, warning)
+        for name, (value, error, least, fault) in found.items()
+    ]

@@ -1,8 +1,7 @@
 """A report of sentences and tables that prints in a terminal and in a notebook."""
 
-import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -10,63 +9,32 @@ from typing import Any
 
 import pandas as pd
 
-#: One row of a table as numbers and dates. Its first item names the row.
-Record = dict[str, Any]
-
 _WIDTH = 88
-#: With more fits than this, a notebook shows their own tables only for `details`.
-_MOST_TABLED = 6
-# A browser would break a line at the hyphen of a date.
-_DATE = re.compile(r"\d+(?:-\d+)+")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text under a title; the first column names the row."""
+    """Rows of text by heading, under a title. The first column names the row."""
 
     title: str
-    header: list[str]
-    rows: list[list[str]]
+    rows: list[dict[str, str]]
     note: str = ""
-    records: list[Record] = field(default_factory=list)
+    #: The same rows as numbers and dates, and the keys that name a row.
+    records: list[dict[str, Any]] = field(default_factory=list)
+    index: list[str] = field(default_factory=list)
+
+    def frame(self) -> pd.DataFrame:
+        """As it is shown, without the columns that have nothing to say."""
+        frame = pd.DataFrame(self.rows).fillna("–")
+        frame = frame.set_index(corner := frame.columns[0]).rename_axis(index=None, columns=corner)
+        return frame.loc[:, (frame != "–").any() | (frame == "–").all(axis=None)]
 
     def text(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        body = [
-            "  " + "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-            for line in lines
-        ]
-        return "\n".join([self.title, *map(str.rstrip, body), _wrap(self.note, "  ")]).rstrip()
+        body = self.frame().rename(columns=" {}".format).to_string()
+        return f"{self.title}\n{textwrap.indent(body, '  ')}\n{wrap(self.note, '  ')}".rstrip()
 
     def html(self) -> str:
-        head, body = _row(self.header, "th"), "".join(_row(row, "td") for row in self.rows)
-        note = f"<p style='margin:0.3em 0'><small>{escape(self.note)}</small></p>"
-        return (
-            "<div style='overflow-x:auto'>"
-            "<table style='border-collapse:collapse;font-size:inherit;margin:0'>"
-            f"<thead>{head}</thead><tbody>{body}</tbody></table></div>{note * bool(self.note)}"
-        )
-
-
-class TablesWhenRead(Sequence[Table]):
-    """Tables take most of a summary's time, and those of an ensemble's members are seldom read."""
-
-    def __init__(self, make: Callable[[], list[Table]]) -> None:
-        self._make = make
-
-    @cached_property
-    def _tables(self) -> list[Table]:
-        return self._make()
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._tables[index]
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and list(self) == list(other)
+        return f"{self.frame().to_html(border=0)}<p><small>{escape(self.note)}</small></p>"
 
 
 @dataclass(frozen=True)
@@ -75,31 +43,28 @@ class Section:
 
     title: str
     findings: list[str]
-    warnings: list[str] = field(default_factory=list)
-    tables: Sequence[Table] = field(default_factory=list)
+    warnings: list[str]
+    _tabulate: Callable[[], list[Table]] = field(repr=False, compare=False)
 
-    def text(self, details: bool = False) -> str:
-        parts = [f"{_wrap(self.title)}\n{'=' * min(len(self.title), _WIDTH)}"]
-        parts[0] += "\n" + "\n".join(_wrap(sentence) for sentence in self.findings)
+    @cached_property
+    def tables(self) -> list[Table]:
+        """Made when first read: they take most of the time, and a member's are seldom shown."""
+        return self._tabulate()
+
+    def text(self, details: bool) -> str:
+        lines = [wrap(self.title), "=" * min(len(self.title), _WIDTH), *map(wrap, self.findings)]
         if self.warnings:
-            parts.append("\n".join(["Warnings", *(_wrap(w, "  ! ") for w in self.warnings)]))
-        return "\n\n".join([*parts, *(own.text() for own in self.tables[: None if details else 1])])
+            lines += ["", "Warnings", *(wrap(warning, "  ! ") for warning in self.warnings)]
+        tables = self.tables if details else self.tables[:1]
+        return "\n\n".join(["\n".join(lines), *(table.text() for table in tables)])
 
-    def html(self, details: bool = False) -> str:
-        return f"<p style='font-size:1.15em'><b>{escape(self.title)}</b></p>{self.body(details)}"
-
-    def body(self, details: bool) -> str:
-        """The HTML below the title."""
-        first, *rest = map(_prose, self.findings)
-        parts = [f"<p style='margin:0.3em 0'>{line}</p>" for line in (f"<b>{first}</b>", *rest)]
-        if self.warnings:
-            items = "".join(f"<li>{_prose(warning)}</li>" for warning in self.warnings)
-            parts.append(
-                "<div style='border-left:4px solid #d55e00;padding-left:0.8em;margin:0.8em 0'>"
-                f"<b>Warnings</b><ul style='margin:0.3em 0'>{items}</ul></div>"
-            )
-        for own in self.tables[:1]:
-            parts.append(f"<p style='margin:0.8em 0 0'><b>{escape(own.title)}</b></p>{own.html()}")
+    def html(self, details: bool) -> str:
+        first, *rest = map(escape, self.findings)
+        parts = [f"<p>{'<br>'.join([f'<b>{first}</b>', *rest])}</p>"]
+        if items := "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings):
+            style = "border-left:4px solid #d55e00;padding-left:0.8em"
+            parts.append(f"<div style='{style}'><b>Warnings</b><ul>{items}</ul></div>")
+        parts += [f"<b>{escape(table.title)}</b>{table.html()}" for table in self.tables[:1]]
         return "".join([*parts, *(_fold(t.title, t.html(), details) for t in self.tables[1:])])
 
 
@@ -155,55 +120,36 @@ class Summary:
         tables = (self.overall or self.sections[0]).tables
         if not tables:
             return pd.DataFrame()
-        frame = pd.DataFrame(tables[0].records)
-        # Several fits are named by all their dimensions, which come before the verdict.
-        names = frame.columns.tolist()
-        return frame.set_index(names[: names.index("found") if self.overall else 1])
+        return pd.DataFrame(tables[0].records).set_index(tables[0].index)
 
     def __repr__(self) -> str:
-        overall = [self.overall] if self.overall else []
+        first = self.overall or self.sections[0]
         if self._unfolded:
-            return "\n\n\n".join(own.text(True) for own in (*overall, *self.sections))
-        text = "\n\n\n".join(own.text() for own in overall or self.sections)
-        if overall or any(own.tables[1:] for own in self.sections):
-            more = "each fit in full" if overall else "the other tables"
-            text += f"\n\nsummary().details() shows {more}."
-        return text
+            shown = [first, *self.sections] if self.overall else [first]
+            return "\n\n\n".join(section.text(True) for section in shown)
+        more = "each fit in full" if self.overall else "the other tables"
+        return f"{first.text(False)}\n\nsummary().details() shows {more}."
 
     def _repr_html_(self) -> str:
-        unfolded = self._unfolded
+        first, unfolded = self.overall or self.sections[0], self._unfolded
+        body = f"<h4>{escape(first.title)}</h4>{first.html(unfolded)}"
         if self.overall:
-            tabled = unfolded or len(self.sections) <= _MOST_TABLED
-            shown = [own if tabled else replace(own, tables=[]) for own in self.sections]
-            each = "".join(_fold(own.title, own.body(unfolded), unfolded) for own in shown)
-            body = self.overall.html() + _fold("Each fit" + " in full" * tabled, each, unfolded)
-        else:
-            body = "".join(section.html(unfolded) for section in self.sections)
+            shown = [fit if unfolded else replace(fit, _tabulate=list) for fit in self.sections]
+            each = "".join(_fold(fit.title, fit.html(unfolded), unfolded) for fit in shown)
+            body += _fold("Each fit", each, unfolded)
         # The classes stop Jupyter's MathJax from reading "$...$" in a name as mathematics.
         return f"<div class='tex2jax_ignore mathjax_ignore' style='max-width:60em'>{body}</div>"
 
 
-def _prose(text: str) -> str:
-    return _DATE.sub(r"<span style='white-space:nowrap'>\g<0></span>", escape(text))
-
-
-def _row(cells: list[str], tag: str) -> str:
-    style = "padding:0.15em 0.6em;white-space:nowrap;text-align"
-    parts = [
-        f"<{tag} style='{style}:{'right' if column else 'left'}'>{escape(cell)}</{tag}>"
-        for column, cell in enumerate(cells)
-    ]
-    return f"<tr>{''.join(parts)}</tr>"
-
-
 def _fold(title: str, html: str, unfolded: bool) -> str:
     return (
-        f"<details{' open' * unfolded}><summary style='cursor:pointer;display:list-item'>"
-        f"{escape(title)}</summary><div style='margin:0.3em 0 0.8em 1em'>{html}</div></details>"
+        f"<details{' open' * unfolded}><summary style='display:list-item'>{escape(title)}</summary>"
+        f"<div style='margin-left:1em'>{html}</div></details>"
     )
 
 
-def _wrap(text: str, lead: str = "") -> str:
+def wrap(text: str, lead: str = "") -> str:
+    """As it is printed, with `lead` before the first line."""
     return textwrap.fill(
         text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
     )

@@ -1,53 +1,109 @@
-"""The summary of a result: the finding, then warnings, then tables."""
+"""The summary of a result: a section for each fit, and one that stands for several."""
 
+import re
 from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
-from xr_changepoint.report.areas import AreaMeans, area_means
-from xr_changepoint.report.assumptions import assumption_warnings
-from xr_changepoint.report.checks import Check, residual_checks
-from xr_changepoint.report.findings import findings
-from xr_changepoint.report.misfit import misfit_warnings
-from xr_changepoint.report.report import Section, Summary, TablesWhenRead
-from xr_changepoint.report.several import overall, row_of
-from xr_changepoint.report.tables import tables
-from xr_changepoint.result.layout import Member, each_member, further_dims
+from xr_changepoint.report.checks import checks
+from xr_changepoint.report.findings import findings, made_of
+from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.report import Section, Summary, Table
+from xr_changepoint.report.tables import area_cells, area_record, exported, size_name, tables
+from xr_changepoint.report.wording import listed, period_text, probability
+from xr_changepoint.result.layout import check_result, each_member, further_dims
 
 
 def summary(result: xr.Dataset) -> Summary:
     """See `Dataset.cpd.summary`."""
-    sections, rows = [], []
-    for index, (label, member) in enumerate(each_member(result)):
-        checks, areas = residual_checks(member), area_means(member)
-        rows.append(row_of(label, _coordinates(result, index), member, areas))
-        title = f"Changepoints in {rows[-1].source}" + (f" ({label})" if label else "")
-        warnings = fit_warnings(member, areas, checks)
-        tabled = TablesWhenRead(partial(tables, member, areas, checks))
-        sections.append(Section(title, findings(member, areas), warnings, tabled))
-    return Summary(sections, overall(rows, sections) if len(rows) > 1 else None)
+    result, sections = check_result(result), []
+    for label, lead in (fits := _headlines(result)):
+        judged = checks(lead)
+        title = _title([lead]) + f" ({label})" * bool(label)
+        warnings = [check.warning for check in judged if check.warning]
+        sections.append(Section(title, findings(lead), warnings, partial(tables, lead, judged)))
+    return Summary(sections, _overall(result, fits, sections) if len(fits) > 1 else None)
 
 
 def warnings_of(result: xr.Dataset) -> list[str]:
     """Those of `summary`, without the work of its sentences."""
-    members = (member for _, member in each_member(result))
-    return [w for one in members for w in fit_warnings(one, area_means(one), residual_checks(one))]
+    return [c.warning for _, lead in _headlines(result) for c in checks(lead) if c.warning]
 
 
-def fit_warnings(member: Member, areas: AreaMeans | None, checks: list[Check]) -> list[str]:
-    """Every reason to doubt one fit: its chains, its assumptions and its residuals."""
+def _headlines(result: xr.Dataset) -> list[tuple[str, Headline]]:
+    """Of every fit, over periods of one length, so that their sizes can be compared."""
+    fits = [(label, Headline(member)) for label, member in each_member(result)]
+    periods = [lead.period for _, lead in fits if lead.member.valid.any()]
+    if len(set(periods)) < 2:
+        return fits
+    length = int(np.median(np.diff(periods))) + 1
     return [
-        *member.text("convergence_problems").splitlines(),
-        *member.text("fronts_note").splitlines(),
-        *misfit_warnings(member, areas),
-        *assumption_warnings(member),
-        *(check.warning for check in checks if check.warning),
+        (label, Headline(lead.member, min(length, two_years(lead.member)))) for label, lead in fits
     ]
 
 
-def _coordinates(result: xr.Dataset, index: int) -> dict[str, object]:
-    """Of the fit that `each_member` gives at this `index`."""
-    dims = further_dims(result)
-    where = np.unravel_index(index, [result.sizes[dim] for dim in dims]) if dims else ()
-    return {str(dim): result[dim].values[i] for dim, i in zip(dims, where, strict=True)}
+def _title(leads: list[Headline]) -> str:
+    names = dict.fromkeys(lead.member.text("source_name") or "the data" for lead in leads)
+    return f"Changepoints in {', '.join(names)}"
+
+
+def _overall(
+    result: xr.Dataset, fits: list[tuple[str, Headline]], sections: list[Section]
+) -> Section:
+    """A row for each fit, and each kind of warning once."""
+    leads = [lead for _, lead in fits]
+    sound = [lead for lead in leads if lead.member.number("converged") != 0]
+    found, failed = sum(lead.found for lead in sound), len(fits) - len(sound)
+    sentences = [
+        f"A change was found in {found} of {'the other ' * bool(failed)}{len(sound)} fits."
+    ]
+    if failed:
+        sentences.insert(
+            0, f"NOT CONVERGED in {failed} of {len(fits)} fits, so do not report those."
+        )
+    if earlier := [label for label, lead in fits if lead.member.text("earlier_start")]:
+        sentences.append(f"The change began earlier than the date given for {listed(earlier, 3)}.")
+    sentences += dict.fromkeys(text for lead in leads for text in made_of(lead.member))
+    # Warnings that differ only in their numbers, dates and positions are of one kind.
+    kinds: dict[str, dict[str, str]] = {}
+    for (label, _), section in zip(fits, sections, strict=True):
+        for warning in section.warnings:
+            kind = " ".join(re.sub(r"(?<!\S)[(+-]*\d\S*", "", warning).split())
+            kinds.setdefault(kind, {}).setdefault(label, warning)
+    warnings = [
+        f"{label}: {texts[label]}" + f" Likewise for {listed(others, 3)}." * bool(others)
+        for texts in kinds.values()
+        for label, *others in [texts]
+    ]
+    return Section(_title(leads), sentences, warnings, partial(_by_fit, result, fits))
+
+
+def _by_fit(result: xr.Dataset, fits: list[tuple[str, Headline]]) -> list[Table]:
+    dims, rows, records = [str(dim) for dim in further_dims(result)], [], []
+    key = dims[0] if len(dims) == 1 else "fit"
+    for where, (label, lead) in zip(product(*(result[d].values for d in dims)), fits, strict=True):
+        member, cells = lead.member, np.flatnonzero(lead.member.valid)
+        converged = member.number("converged") != 0
+        verdict = ("yes" if lead.found else "no") if converged else "NOT CONVERGED"
+        row = {key: label.removeprefix(f"{key}="), "found": verdict if len(cells) else "not fitted"}
+        facts = [
+            name for name in ("p_any_change", "placebo_rank", "placebo_dates") if name in member
+        ]
+        record = {"found": lead.found, "converged": converged}
+        record |= {name: member.number(name) for name in facts}
+        if len(cells):
+            record |= area_record(lead, cells, lead.domain)
+            row["P(change)"] = probability(member.number("p_any_change"))
+            if lead.domain:
+                record |= {"mean_effect": lead.mean_effect, "mean_departure": lead.mean_departure}
+                row["period"] = period_text(member, *lead.period)
+            row |= area_cells(lead, record)
+        units = member.units("effect" if lead.domain else size_name(member))
+        rows.append(row)
+        records.append(dict(zip(dims, where, strict=True)) | exported(member, record, units))
+    note = "The onset is the places' median."
+    if any(lead.domain for _, lead in fits):
+        note += " The mean is the effect over all places, or if none is found, the departure."
+    return [Table(f"By {key}", rows, note, records, dims)]

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.panels import START, STEPS, noise, places, pulse
 from xr_changepoint.core.curves import Curves, hats
 from xr_changepoint.core.measures import measure, measures_of
 from xr_changepoint.model.effect import significance
-from xr_changepoint.model.effect.misfit import local_misfit, wide_misfit
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -52,15 +50,3 @@ def test_only_places_with_an_effect_and_data_of_their_own_are_marked():
     marked = significance.significant(size, significance.reached(size, np.ones(400)), support)
     assert marked[10:200].all() and not marked[:10].any()
     assert marked[200:].sum() <= 2
-
-
-def test_a_misfit_must_outdo_quiet_time_and_locally_must_persist():
-    quiet = noise(places(6, 10), np.random.default_rng(2))
-    assert wide_misfit(quiet[:6], START, 12) is None and local_misfit(quiet, START, 12) is None
-    missed = wide_misfit(quiet[:6] - 12 * pulse() * (np.arange(6) == 2)[:, None], START, 12)
-    assert missed.row == 2 and missed.size < 0 and START <= missed.step < START + 10
-    storm, cloud = quiet.copy(), quiet.copy()
-    storm[7, 60] += 200
-    cloud[7, 60 : STEPS - 20] += 20
-    assert local_misfit(storm, START, 12) is None
-    assert local_misfit(cloud, START, 12).row == 7
