@@ -8,10 +8,7 @@ from tests.factory import EVENT, EVENT_STEP
 from tests.fits import anomalies, assert_finds_the_event, field, fit
 
 pytestmark = unconverged
-PAPER = QUICK | {"response": "pulse"}
-models = pytest.mark.parametrize(
-    "model", [{}, PAPER, PAPER | {"noise": "separable"}], ids=["free", "spectral", "separable"]
-)
+models = pytest.mark.parametrize("model", [{}, QUICK], ids=["default", "paper"])
 
 
 def index(name="enso", seed=1, units="K"):
@@ -30,7 +27,7 @@ def test_maps_come_back_in_physical_units(model):
     series = xr.Dataset({"enso": index(), "qbo": index(seed=3, units="m s-1")})
     truth = xr.concat([pattern(2), pattern(4)], "covariate") / 4
     sizes = [1, 1, 1] if model else [0.25, 1, 0.5]  # The paper's noise is alike everywhere.
-    raw = field(noise=sizes)
+    raw = field(noise=sizes, decay=np.inf if model else 10)
     raw.values += (truth[0] * series.enso + truth[1] * series.qbo).transpose(*raw.dims).values
     result = fit(raw.cpd.preprocess(EVENT, detrend=False), covariates=series, **model)
     assert result.covariate.values.tolist() == ["enso", "qbo"]
@@ -59,10 +56,9 @@ def test_an_idle_covariate_leaves_the_event_alone():
     assert_finds_the_event(fit(anomalies(), covariates=index().to_series()))
 
 
-def test_under_a_fixed_baseline_a_covariate_is_zero_where_the_anomalies_are(problems):
-    fit(anomalies("zonal"), covariates=index() + np.arange(120), baseline="fixed")
-    assert problems[0].baseline is None
-    assert abs(problems[0].covariates[:EVENT_STEP].mean()) < 1e-9
+def test_under_a_fixed_baseline_a_covariate_is_zero_where_the_anomalies_are():
+    result = fit(anomalies("zonal"), covariates=index() + np.arange(120), baseline="fixed")
+    assert abs(result.regressors.sel(regressor=0)[:EVENT_STEP].mean()) < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import xarray as xr
 
 from tests.analysis import quick
 from tests.analysis.quick import assert_same_draws, onset_days
-from tests.factory import CALENDARS, EVENT, EVENT_STEP, LAYOUTS
+from tests.factory import EVENT, EVENT_STEP, LAYOUTS
 from tests.fits import anomalies, assert_finds_the_event, field, fit
 
 ORIGIN = (270, 0)
@@ -24,8 +24,9 @@ def test_every_layout_is_fitted_on_its_own_coordinates(layout):
     raw = field(layout)
     result = analyse(raw, ORIGIN)
     assert_finds_the_event(result)
-    assert result.fitted.dims == raw.dims
-    xr.testing.assert_equal(result.fitted.coords.to_dataset(), raw.coords.to_dataset())
+    assert result.effect.dims == raw.dims
+    for name, coordinate in raw.coords.items():
+        assert result.effect[name].variable.equals(coordinate.variable)
 
 
 @quick.unconverged
@@ -35,7 +36,7 @@ def test_the_papers_model_takes_every_layout_with_gaps(layout):
     raw[10] = raw[(20, *[0] * (raw.ndim - 1))] = np.nan
     result = quick.fit(raw.cpd.preprocess(EVENT, detrend=False), ORIGIN)
     quick.assert_finds_the_step(result)
-    assert (result.dates_model, result.fitted.dims) == ("paper", raw.dims)
+    assert (result.model, result.effect.dims) == ("paper", raw.dims)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def test_a_column_at_both_0_and_360_counts_once(clean):
     data = anomalies()
     wrapped = data.isel(lon=[0, 1, 2, 3, 0]).assign_coords(lon=[0, 90, 180, 270, 360])
     result = fit(wrapped, ORIGIN)
-    np.testing.assert_array_equal(result.mean_shift, clean.mean_shift[:, [0, 1, 2, 3, 0]])
+    np.testing.assert_array_equal(result.peak, clean.peak[:, [0, 1, 2, 3, 0]])
 
 
 def test_two_stations_at_one_spot_keep_their_own_series():
@@ -78,7 +79,7 @@ def test_members_and_levels_are_fitted_as_if_alone():
     assert (result.tau.sel(level=50) == EVENT_STEP).all()
     assert (result.tau.sel(level=30) == EVENT_STEP + 3).all()
     alone = fit(data.sel(level=30, member=1))
-    xr.testing.assert_equal(result.mean_shift.sel(level=30, member=1), alone.mean_shift)
+    np.testing.assert_array_equal(result.peak.sel(level=30, member=1), alone.peak)
 
 
 def test_an_empty_member_is_masked():
@@ -88,10 +89,10 @@ def test_an_empty_member_is_masked():
     assert_finds_the_event(result.sel(member=1))
 
 
-@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("calendar", ["standard", "julian", "360_day"])
 def test_every_calendar_gives_the_same_draws(calendar, clean):
     result = fit(anomalies(calendar=calendar, stamp="middle"), ORIGIN)
-    np.testing.assert_array_equal(result.parameter_draws, clean.parameter_draws)
+    np.testing.assert_array_equal(result.effect_weights, clean.effect_weights)
     assert (onset_days(result) == "1991-06-16").all()
 
 
@@ -101,7 +102,7 @@ def test_scattered_gaps_stay_gaps():
     result = analyse(raw)
     assert_finds_the_event(result)
     np.testing.assert_array_equal(result.cpd.residuals().isnull(), raw.isnull())
-    assert result.fitted.notnull().all()
+    assert result.background.notnull().all()
 
 
 def test_an_absent_month_is_an_empty_month():
@@ -150,8 +151,8 @@ def tidy(array):
 @pytest.mark.parametrize("rearrange", REARRANGEMENTS.values(), ids=REARRANGEMENTS)
 def test_rearranged_anomalies_give_the_same_draws(rearrange, clean):
     result = fit(rearrange(anomalies()), (-90, 0))
-    np.testing.assert_array_equal(result.parameter_draws, clean.parameter_draws)
-    np.testing.assert_array_equal(tidy(result.mean_shift), clean.mean_shift)
+    np.testing.assert_array_equal(result.effect_weights, clean.effect_weights)
+    np.testing.assert_array_equal(tidy(result.peak), clean.peak)
 
 
 def test_a_rearranged_lazy_file_gives_the_same_answer(clean):
@@ -162,5 +163,5 @@ def test_a_rearranged_lazy_file_gives_the_same_answer(clean):
     assert not result.chunks
     # Rounding in preprocessing may change the draws, so they need not be equal.
     np.testing.assert_array_equal(tidy(result.tau), clean.tau)
-    shift = tidy(result.mean_shift)
-    assert ((clean.mean_shift_lower < shift) & (shift < clean.mean_shift_upper)).all()
+    peak = tidy(result.peak)
+    assert ((clean.peak_lower < peak) & (peak < clean.peak_upper)).all()

@@ -9,7 +9,6 @@ import xarray as xr
 from tests.analysis import quick
 from tests.analysis.quick import onset_days, unconverged
 from tests.fits import fit
-from xr_changepoint.prepare import read_record
 
 pytestmark = [
     unconverged,
@@ -68,7 +67,7 @@ def check(case, data_dir, tmp_path, *, crop, **options):
     time = "valid_time" if "valid_time" in ds.dims else "time"
     after = ds[time].dt.strftime("%Y-%m-%d") >= case.stamp
     at, raw = int(after.argmax(time)), ds[case.name]
-    size = 12 * read_record(ds.cpd.preprocess(case.name, case.event)).scale.variable
+    size = 12 * (raw.groupby(f"{time}.month").map(lambda one: one - one.mean(time))).std(time)
     pulse = after * np.exp(-(after.cumsum() - 1).clip(0) / 8)
     ds[case.name] = raw.copy(data=(raw + pulse * size).transpose(*raw.dims).values)
     data = ds.cpd.preprocess(case.name, case.event)
@@ -80,8 +79,8 @@ def check(case, data_dir, tmp_path, *, crop, **options):
     has_data = data.notnull().any(time).values
     np.testing.assert_array_equal(result.p_change.notnull(), has_data)
     assert (onset_days(result)[has_data] == case.stamp).all()
-    assert result.mean_shift.units == raw.units
-    assert (result.mean_shift_lower.values[has_data] > 0).all()
+    assert result.peak.units == raw.units
+    assert (result.peak_lower.values[has_data] > 0).all()
     assert result.attrs["source_name"] in str(result.cpd.summary())
     return has_data
 

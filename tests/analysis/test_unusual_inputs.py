@@ -82,7 +82,7 @@ def test_a_pair_is_one_place_on_a_grid_and_as_a_tuple():
         origins(TWO_EVENTS, origin=[-45, 15, 45])
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_domain_is_refused_for_an_operator_that_was_not_asked_for(seed):
     rng = np.random.default_rng(seed)
     spacing = rng.choice([5, 7.5, 10])

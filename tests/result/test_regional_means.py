@@ -53,7 +53,7 @@ def test_the_departure_is_the_data_less_their_background(result, data):
 
 def test_a_map_that_is_far_too_small_is_overruled(result):
     small = result.copy(deep=True)
-    for name in ("effect", "effect_lower", "effect_upper", "effect_weights"):
+    for name in ("effect", "effect_lower", "effect_upper", "effect_weights", "integrated_effect"):
         small[name].values *= 0.2
     means = [one.cpd.regional_mean(period=PERIOD) for one in (result, small)]
     np.testing.assert_allclose(means[1].mean_effect, means[0].mean_effect, rtol=0.15)

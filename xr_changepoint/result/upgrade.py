@@ -88,6 +88,7 @@ def _facts(fit: xr.Dataset, time: Hashable) -> Facts:
     facts |= {
         "model": "scan" if scan else "default" if free else "paper",
         "format_version": FORMAT_VERSION,
+        "upgraded": 1,
         "effect_units": words("effect" if "effect" in fit else "mean_shift"),
         "size_units": words("mean_shift"),
         "speed_unit": words("front_speed_lat").split()[-1] if "front_speed_lat" in fit else "month",
@@ -116,7 +117,7 @@ def _series(old: xr.Dataset, time: Hashable, facts: Facts) -> dict[str, xr.Varia
     elif facts["effect_units"] != facts["size_units"]:
         spread = (old["effect_upper"] - old["effect_lower"]).variable / 3.92
         level = _implied_level(effect, spread, signal, time, facts.get("steps_per_year", 12))
-        observed, expected = level * np.exp(observed - expected), level
+        observed, expected = np.exp(observed - expected) * level, level.transpose(*observed.dims, ...)
     count = observed.count(time).astype(float)
     return {"observed": observed, "background": expected, "effect": effect, "n_observed": count}
 
