@@ -139,13 +139,13 @@ def test_a_named_event_is_the_origin_on_a_grid_and_on_latitudes():
     result = fit(field().cpd.preprocess("pinatubo"))
     assert (result.origin_lon, result.origin_lat) == (90, 0)
     assert fit(field("zonal").cpd.preprocess("pinatubo")).origin_lat == 0
-    assert "origin_lat" not in fit(field("stations").cpd.preprocess("pinatubo"))
+    assert fit(field("stations").cpd.preprocess("pinatubo")).origin_lat.isnull()
 
 
 def test_a_named_event_outside_the_grid_is_no_origin():
     regional = field().assign_coords(lon=[0, 5, 10, 15]).cpd.preprocess("pinatubo")
     with pytest.warns(xcp.ChangepointWarning, match="outside this grid"):
-        assert "origin_lat" not in fit(regional)
+        assert fit(regional).origin_lat.isnull()
 
 
 def test_options_that_had_no_effect_are_recorded(result):

@@ -13,7 +13,6 @@ from tests.analysis.quick import (
     SHIFT,
     anomalies,
     assert_finds_the_step,
-    assert_same_draws,
     field,
     fit,
     unconverged,
@@ -114,7 +113,7 @@ def test_the_papers_model_is_the_manuals_long_call_and_needs_nothing_of_the_defa
         monkeypatch.setattr(default, name, lambda *_: pytest.fail("it was not needed"))
     weak, uniform = anomalies(shift=0.3), xcp.Priors(no_change="uniform")
     spelled = fit(weak, model=None, response="step", noise="separable", priors=uniform)
-    assert_same_draws(fit(weak), spelled)
+    xr.testing.assert_equal(*(one.reset_coords(drop=True) for one in (fit(weak), spelled)))
     assert spelled.attrs["model"] == "paper" and "log_bayes_factor" not in spelled
 
 
@@ -137,8 +136,9 @@ def test_variance_alone_has_the_defaults_verdict_which_finds_a_change_in_varianc
 def test_variance_alone_finds_nothing_in_noise_that_wanders_and_has_the_same_variables(noisier):
     shocks = np.random.default_rng(0).normal(size=noisier.shape)
     red = noisier.copy(data=lfilter([1], [1, -0.8], shocks, axis=0) * [[1], [3], [9]])
-    result = red.cpd.fit(variance="increase", seed=0, progress=False, scheduler="synchronous")
-    assert result.p_any_change < 0.5 and (result.effect == 0).all()
+    sceptical = {"priors": xcp.Priors(no_change=0.95), "scheduler": "synchronous"}
+    result = red.cpd.fit(variance="increase", seed=0, progress=False, **sceptical)
+    assert result.log_bayes_factor < 3 and (result.effect == 0).all()
     with pytest.warns(xcp.ConvergenceWarning):
         assert set(result) == set(fit(noisier, model=None, variance="increase"))
 

@@ -13,7 +13,13 @@ def placebo(data, event=EVENT, **options):
 
 
 @quick.unconverged
-@pytest.mark.parametrize("options", [{}, quick.QUICK], ids=["default", "paper"])
+def test_the_papers_model_gives_the_event_the_probability_that_its_fit_does():
+    raw = field(shift=0.3)
+    table, alone = placebo(raw, **quick.QUICK), quick.fit(raw.cpd.preprocess(EVENT))
+    assert table.event_p_any_change == alone.p_any_change and not table.converged.any()
+
+
+@pytest.mark.parametrize("options", [{}, {"variance": "increase"}], ids=["default", "variance"])
 def test_the_event_stands_out_from_quiet_dates(options):
     table = placebo(field(), dates=3, **options)
     assert table.date.values.tolist() == ["1988-01", "1989-07", "1990-12"]

@@ -37,11 +37,11 @@ def compare(
     models = [pair for i, pair in enumerate(pairs) if pair not in pairs[:i]]
     if not models or any(kind == "auto" for _, kind in models):
         raise InputError("compare needs at least one response, and variances other than 'auto'.")
-    options, *_ = (Options.of(**given, response=r, variance=v) for r, v in models)
+    options, *_ = (Options.of(**given, variance=v) for _, v in models)
     if options.model == "default" or any(r != "step" for r, _ in models):
         raise InputError(
-            "compare fits the paper's model, whose only response is 'step'. To compare other "
-            "responses, call fit with each and compare their log_bayes_factor."
+            "compare fits the paper's model, whose only response is 'step'; got "
+            f"{response!r} and model={options.model!r}. Call fit with each other response."
         )
     if options.vertical is not None:
         raise InputError("The paper's model cannot use a vertical axis. Leave out vertical.")

@@ -99,9 +99,7 @@ def _build(reading: Reading, options: Options, found: list[Found]) -> xr.Dataset
             )
     coarse = None
     if reading.blocks is not None:
-        starts = [evidence.likeliest_start for evidence, _ in events if evidence]
-        terms = one.panel.terms(starts or [occasions[0].start])
-        coarse = Coarse(reading.blocks, cells, partial(fit_about, terms=terms))
+        coarse = Coarse(reading.blocks, cells, partial(fit_about, terms=one.panel.terms()))
     covariates = dict(zip(reading.terms.names, reading.terms.units, strict=True))
     labels = [one.label for one in occasions] if reading.several else None
     attrs = reading.attrs | {"event_steps": [one.start for one in occasions]}
