@@ -12,8 +12,6 @@ import xarray as xr
 import xr_changepoint as xcp
 
 YEARS, SIZE = 16, -3.0
-#: Some of these inputs suit the sampler, whose full run would take minutes.
-BRIEF = dict(chains=2, warmup=20, draws=20, seed=0, progress=False, scheduler="synchronous")
 LAYOUTS = ["grid", "open ring", "globe", "zonal", "stations", "mesh", "curvilinear", "single"]
 STEPS = ["months", "months", "months", "seasons", "uneven seasons", "years", "two stamps"]
 CALENDARS = [(None, 1980), (None, 1980), ("noleap", 1), ("360_day", 1980), ("julian", -60)]
@@ -118,7 +116,7 @@ def test_an_ordinary_input_goes_all_the_way_and_gets_its_cooling(seed, tmp_path)
             warnings.simplefilter("ignore", category)
         data, events, options = draw(seed)
         anomalies = data.cpd.preprocess(events)
-        result = anomalies.cpd.fit(**BRIEF, **options)
+        result = anomalies.cpd.fit(seed=0, progress=False, **options)
         result.to_netcdf(tmp_path / "result.nc")
         reopened = xr.load_dataset(tmp_path / "result.nc")
         assert str(reopened.cpd.summary()) == str(result.cpd.summary())
