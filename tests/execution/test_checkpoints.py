@@ -8,7 +8,6 @@ import pytest
 
 import xr_changepoint as xcp
 from tests.analysis.quick import anomalies, assert_same_draws, fit, unconverged
-from xr_changepoint.core.scheduling import Scheduler
 from xr_changepoint.paper import checkpoint
 from xr_changepoint.paper.checkpoint import FORMAT_VERSION
 from xr_changepoint.paper.run import Run
@@ -39,16 +38,16 @@ def test_a_fit_stopped_after_every_round_has_the_unbroken_draws(options, path, m
         run._segment = 7
 
     monkeypatch.setattr(Run, "__init__", in_short_rounds)
-    rounds, result, stops, run_round = [], None, 0, Scheduler.run
+    rounds, result, stops, run_round = [], None, 0, Run.next_round
 
-    def one_round_only(scheduler, tasks):
-        rounds.append(len(tasks))
+    def one_round_only(run):
+        rounds.append(run)
         if len(rounds) % 2 == 0:
             raise KeyboardInterrupt
-        return run_round(scheduler, tasks)
+        return run_round(run)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Scheduler, "run", one_round_only)
+        patch.setattr(Run, "next_round", one_round_only)
         while result is None and stops < 20:
             try:
                 result = fit(data, 0, checkpoint=path, seed=None, **options)

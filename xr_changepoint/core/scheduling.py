@@ -72,14 +72,13 @@ class Scheduler:
 
         Local schedulers call `done` after each.
         """
-        graph = [dask.delayed(partial(one_blas_thread()(task)), pure=False)() for task in tasks]
-        compute = partial(
-            dask.compute, *graph, callbacks=[(None, None, None, lambda *_: done(), None)]
-        )
+        graph = [dask.delayed(partial(_perform, task), pure=False)() for task in tasks]
+        callbacks = [(None, None, None, lambda *_: done(), None)]
+        compute = partial(dask.compute, *graph, callbacks=callbacks)
         if self.kind != "processes":
             # The tasks carry their data, as they must to be run again if a worker is lost.
-            quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
-            with one_blas_thread(), quiet:
+            quiet = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+            with one_blas_thread(), dask.config.set(quiet if current_client() else {}):
                 return list(compute(scheduler=self.kind))
         for _ in range(_ATTEMPTS):
             # Unlike multiprocessing, loky never imports the user's script again.
@@ -101,6 +100,11 @@ class Scheduler:
             f"A worker died {_ATTEMPTS} times over, most likely for lack of memory. Fit fewer "
             "places, or pass scheduler='synchronous' to run one task at a time."
         ) from failure
+
+
+def _perform(task: Callable[[], Any]) -> Any:
+    with one_blas_thread():
+        return task()
 
 
 def _follow(parent: int) -> None:
