@@ -1,25 +1,17 @@
 """Default colour scales, set by the bulk of the area and not by a few noisy places."""
 
-from typing import Any
-
 import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import BoundaryNorm
 
 from xr_changepoint._types import Array
-from xr_changepoint.plot.style import with_defaults
+from xr_changepoint.plot.style import Keywords, with_defaults
 
 _MOST_DISCRETE_DATES = 24
 #: The share of the weight that may lie beyond a scale's end.
 _BEYOND = 0.01
 #: A sign whose values stay within this share of the scale does not need half of it.
 _NEGLIGIBLE = 0.02
-_LUMINANCE = (0.3, 0.59, 0.11, 0)
-
-
-def legible(behind: Array) -> list[str]:
-    """Black or white, whichever shows on each of the (N, 4) colours."""
-    return ["white" if shade < 0.4 else "black" for shade in behind @ _LUMINANCE]
 
 
 def reach(values: Array, weights: Array) -> float:
@@ -32,10 +24,9 @@ def reach(values: Array, weights: Array) -> float:
     return float(np.quantile(sizes, 1 - _BEYOND, weights=weights[used], method="inverted_cdf"))
 
 
-def signed(values: Array, most: float) -> dict[str, Any]:
+def signed(values: Array, most: float) -> Keywords:
     """A scale from zero to `most`, on both sides unless the values keep to one."""
-    most, finite = most or 1.0, values[np.isfinite(values)]
-    rises, falls = ((side * finite > _NEGLIGIBLE * most).any() for side in (1, -1))
+    rises, falls = (most > 0 and (side * values > _NEGLIGIBLE * most).any() for side in (1, -1))
     if rises and not falls:
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": most}
     if falls and not rises:
@@ -43,24 +34,21 @@ def signed(values: Array, most: float) -> dict[str, Any]:
     return diverging(most)
 
 
-def diverging(most: float) -> dict[str, Any]:
+def diverging(most: float) -> Keywords:
+    """A scale with white at zero."""
     return {"cmap": "RdBu_r", "vmin": -(most or 1.0), "vmax": most or 1.0}
 
 
-def dates(values: Array, given: dict[str, Any]) -> dict[str, Any]:
+def dates(values: Array, given: Keywords) -> Keywords:
     """`given` with a scale of steps: one colour for each, if they are few."""
-    steps = values[np.isfinite(values)]
-    first, last = 0, 0
-    if steps.size:
-        # A few stray dates far from the rest would leave the front all one colour.
-        low, high = np.quantile(steps, [_BEYOND, 1 - _BEYOND], method="nearest")
-        margin = max(high - low, 3) / 2
-        usual = steps[(steps >= low - margin) & (steps <= high + margin)]
-        first, last = usual.min(), usual.max()
-    if last - first >= _MOST_DISCRETE_DATES:
-        return with_defaults(given, cmap="viridis", vmin=first, vmax=last)
+    steps = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    # A few stray dates far from the rest would leave the front all one colour.
+    low, high = np.quantile(steps, [_BEYOND, 1 - _BEYOND], method="nearest")
+    margin = max(high - low, 3) / 2
+    usual = steps[(steps >= low - margin) & (steps <= high + margin)]
+    first, last = usual.min(), usual.max()
     shades = mpl.colormaps.get_cmap(given.get("cmap", "viridis")).N
-    if shades <= last - first:
-        return given
+    if last - first >= min(_MOST_DISCRETE_DATES, shades):
+        return with_defaults(given, cmap="viridis", vmin=first, vmax=last)
     norm = BoundaryNorm(np.arange(first - 0.5, last + 1), shades)
     return with_defaults(given, cmap="viridis", norm=norm)

@@ -6,124 +6,85 @@ import matplotlib.dates as mdates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
+from matplotlib.ticker import Locator, MaxNLocator
 
 from xr_changepoint._types import Array
-from xr_changepoint.errors import InputError
-from xr_changepoint.plot.style import cell_edges, plain
-from xr_changepoint.result.layout import Member
+from xr_changepoint.plot import style
+from xr_changepoint.plot.fit import Fit, Steps
 
-Period = tuple[object, object] | None
+_ROUND_YEARS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
 
 
 class StepLocator(Locator):
     """Ticks on whole steps: at the start of years or months where enough of them are in view."""
 
     def __init__(self, labels: Sequence[str], most: int) -> None:
-        self.labels, self.most = labels, most
+        self.most, parts = most, [label.split("-") for label in labels]
+        years, months = (np.array(["-".join(part[:end]) for part in parts]) for end in (1, 2))
+        self.new_year, new_month = (np.append(False, x[1:] != x[:-1]) for x in (years, months))
+        number = np.array([int(year) if year.isdigit() else np.nan for year in years])
+        round_years = [self.new_year & (number % every == 0) for every in _ROUND_YEARS]
+        #: The steps that could be ticked, the roundest last.
+        self.choices = [np.arange(len(labels)), *map(np.flatnonzero, [new_month, *round_years])]
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
-        return self.tick_values(*self.axis.get_view_interval())
-
-    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        low, high = sorted((vmin, vmax))
-        steps = range(max(int(np.ceil(low)), 0), min(int(high) + 1, len(self.labels)))
-        for fields in (1, 2):
-            starts = [step for step in steps if self.starts(step, fields)]
-            if len(steps) > self.most and len(starts) >= 3:
-                return self._thin(starts, by_year=fields == 1)
-        return list(steps[:: -(-len(steps) // self.most) or 1])
-
-    def _thin(self, starts: list[int], by_year: bool) -> list[int]:
-        stride = -(-len(starts) // self.most)
-        years = [self.labels[step].split("-")[0] for step in starts]
-        if by_year and all(year.isdigit() for year in years):
-            every = next(n * 10**p for p in range(9) for n in (1, 2, 5) if n * 10**p >= stride)
-            rounded = [s for s, year in zip(starts, years, strict=True) if int(year) % every == 0]
-            if 2 <= len(rounded) <= self.most:
-                return rounded
-        return starts[::stride]
-
-    def starts(self, step: int, fields: int) -> bool:
-        """Whether a step is the first of a year (`fields` is 1) or of a month (2)."""
-        this, before = (self.labels[i].split("-")[:fields] for i in (step, max(step - 1, 0)))
-        return this != before
+        low, high = sorted(self.axis.get_view_interval())
+        ticks, *rounder = (steps[(steps >= low) & (steps <= high)] for steps in self.choices)
+        for steps in rounder:
+            if len(ticks) > self.most and len(steps) > 2:
+                ticks = steps
+        return ticks[:: -(-len(ticks) // self.most) or 1].tolist()
 
 
-def step_ticks(axis: Axis, member: Member, most: int = 6, brief: bool = False) -> None:
+def step_ticks(axis: Axis, fit: Fit, most: int = 6, brief: bool = False) -> None:
     """Label an axis that counts steps with their dates; if `brief`, with years where enough."""
-    labels, locator = member.labels, StepLocator(member.labels, most)
+    labels, locator = fit.labels, StepLocator(fit.labels, most)
 
     def text(step: float, _: object) -> str:
-        if not 0 <= round(step) < len(labels):
-            return ""
-        label = labels[round(step)]
-        yearly = brief and all(locator.starts(int(tick), 1) for tick in locator())
-        return plain(label.split("-")[0] or label if yearly else label)
+        label = labels[round(step)] if 0 <= round(step) < len(labels) else ""
+        yearly = brief and locator.new_year[np.array(locator(), int)].all()
+        return style.plain(label.split("-")[0] or label if yearly else label)
 
     axis.set_major_locator(locator)
-    axis.set_major_formatter(FuncFormatter(text))
+    axis.set_major_formatter(text)
 
 
 class TimeLine:
-    """Where each step lies along the x axis.
+    """Where each step lies along the x axis, and which steps are shown.
 
     Ordinary dates and numbers are drawn as themselves, so that other data can be laid over the
     figure. Calendars that matplotlib lacks are drawn by step number and labelled with dates.
     """
 
-    def __init__(self, member: Member, period: Period = None) -> None:
-        self.member = member
-        stamps = member.data[member.time_dim].values
-        self.kind, self.lags = "steps", bool(member.text("composite_of"))
-        self.x: Array = np.arange(member.n_steps, dtype=float)
-        if stamps.dtype.kind == "M" and _agree(stamps, member.labels):
+    def __init__(self, fit: Fit, shown: Steps | None = None) -> None:
+        self.fit, stamps, first = fit, fit.data[fit.time_dim].values, fit.labels[0]
+        self.kind, self.x = "steps", np.arange(fit.n_steps, dtype=float)
+        # Months that are stamped in the next month would be mislabelled on a date axis.
+        agree = str(stamps[0]).startswith(first[:7]) or not first[-1].isdigit()
+        if stamps.dtype.kind == "M" and agree:
             self.kind, self.x = "dates", mdates.date2num(stamps)
-        elif stamps.dtype.kind in "iuf" and (self.lags or member.step_unit in ("step", "year")):
+        elif stamps.dtype.kind in "iuf" and (fit.is_composite or fit.step_unit in ("step", "year")):
             self.kind, self.x = "numbers", stamps.astype(float)
-        self.edges = cell_edges(self.x)
-        self.shown = self._steps_in(period)
+        self.edges = style.cell_edges(self.x)
+        self.limits = self.span(shown or (0, fit.n_steps - 1))
 
-    def at(self, step: float) -> float:
-        """The position of a step."""
-        return float(np.interp(step, np.arange(len(self.x)), self.x))
+    def span(self, steps: Steps) -> Array:
+        """From the beginning of one step to the end of another."""
+        return self.edges[[steps[0], steps[1] + 1]]
 
     def apply(self, ax: Axes, most: int = 6) -> None:
         """Set the limits and ticks of the x axis."""
         if self.kind == "dates":
             ax.xaxis_date()
             locator = mdates.AutoDateLocator(minticks=2, maxticks=most + 1)
-            locator.intervald[mdates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
+            locator.intervald[mdates.YEARLY] = _ROUND_YEARS
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
         elif self.kind == "numbers":
             ax.xaxis.set_major_locator(MaxNLocator(most, integer=True))
-            since = f"{self.member.step_unit.capitalize()}s since the event"
-            ax.set_xlabel(since if self.lags else plain(self.member.time_dim))
+            since = f"{self.fit.step_unit.capitalize()}s since the event"
+            ax.set_xlabel(since if self.fit.is_composite else style.plain(self.fit.time_dim))
         else:
-            step_ticks(ax.xaxis, self.member, most, brief=True)
-        ax.set_xlim(self.edges[self.shown.start], self.edges[self.shown.stop])
-
-    def _steps_in(self, period: Period) -> slice:
-        if period is None:
-            return slice(0, self.member.n_steps)
-        labels = self.member.labels
-        ends = period if isinstance(period, tuple | list) else ()
-        matches = [[i for i, text in enumerate(labels) if _within(text, str(end))] for end in ends]
-        if len(matches) != 2 or not all(matches) or matches[0][0] > matches[1][-1]:
-            raise InputError(
-                f"period must be a first and a last date within the record, such as "
-                f"({labels[0]!r}, {labels[-1]!r}); got {period!r}."
-            )
-        return slice(matches[0][0], matches[1][-1] + 1)
-
-
-def _within(label: str, date: str) -> bool:
-    """Whether one names a part of the other, as "1991-06" does of "1991"."""
-    return f"{label}-".startswith(f"{date}-") or f"{date}-".startswith(f"{label}-")
-
-
-def _agree(stamps: Array, labels: list[str]) -> bool:
-    """False where months are stamped in the next month, which a date axis would mislabel."""
-    return str(stamps[0])[:7].startswith(labels[0][:7]) or not labels[0][-1].isdigit()
+            step_ticks(ax.xaxis, self.fit, most, brief=True)
+        ax.set_xlim(*self.limits)

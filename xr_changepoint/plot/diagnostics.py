@@ -1,18 +1,22 @@
-"""Figures for judging a fit: its residuals and its chains."""
+"""Figures for judging a fit: its residuals, its covariates' lags and its chains."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtr, ndtri
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
-from xr_changepoint.plot.fit import Fit, weighted_mean
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.result.regions import weighted_mean
+from xr_changepoint.result.variables import with_ends
 from xr_changepoint.result.views import posterior
 
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
@@ -20,60 +24,75 @@ _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 
 def draw_residuals(fit: Fit, fig: Figure | None, **kwargs: Any) -> Figure:
     """Residuals through time, and the whitened residuals' distribution and autocorrelation."""
-    residual = fit.unscaled("residual")
     cells = np.random.default_rng(0).permutation(np.flatnonzero(fit.valid))
-    white = fit.values("whitened")[cells[:_MOST_CHECKED]] if "whitened" in fit else None
-    checked = white is not None and bool(np.nan_to_num(white).any())
+    white = fit.values("whitened")[cells[:_MOST_CHECKED]] if "whitened" in fit else np.zeros(0)
+    checked = bool(np.nan_to_num(white).any())
     fig = style.new_figure(fig, (8, 6 if checked else 3.5))
     grid = fig.add_gridspec(1 + checked, 2)
     ax, time = fig.add_subplot(grid[0, :]), TimeLine(fit)
-    shown = cells[:_MOST_SERIES]
-    name = "each place" if len(shown) == len(cells) else f"{len(shown)} places at random"
-    curves = [np.column_stack([time.x, series]) for series in residual[shown]]
-    ax.add_collection(LineCollection(curves, color="0.6", linewidth=0.4, alpha=0.5, label=name))
-    mean = weighted_mean(np.where(fit.valid, fit.area, 0)[None], residual)[0]
+    lines = ax.plot(time.x, fit.residual[cells[:_MOST_SERIES]].T, c="0.6", lw=0.4, alpha=0.5)
     look = style.with_defaults(kwargs, color="black", linewidth=1.3, label="area mean")
-    ax.plot(time.x, mean, **look)
-    ax.set_ylabel(fit.label("Residual", fit.units("mean_shift")))
+    ax.plot(time.x, weighted_mean(fit.globe, fit.residual)[0], **look)
+    ax.set_ylabel(fit.label("Residual"))
     if len(cells) > 1:
+        lines[0].set_label(f"{len(lines)} places" + " at random" * (len(lines) < len(cells)))
         ax.legend(fontsize="small", ncols=2, edgecolor="none", loc="upper left")
     time.apply(ax, 8)
-    if white is not None and checked:
-        _quantiles(fig.add_subplot(grid[1, 0]), white)
-        _autocorrelation(fig.add_subplot(grid[1, 1]), white, fit.step_unit)
+    if checked:
+        _quantiles(fig.add_subplot(grid[1, 0]), white[~np.isnan(white)])
+        _autocorrelation(fig.add_subplot(grid[1, 1]), np.nan_to_num(white), fit.step_unit)
     return fig
 
 
 def _quantiles(ax: Axes, white: Array) -> None:
-    from scipy.special import ndtr, ndtri
-
-    values = white[~np.isnan(white)]
-    reach = -ndtri(0.5 / max(values.size, 2))
-    normal = np.linspace(-reach, reach, min(values.size, 101))
-    ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
-    ax.plot(normal, np.quantile(values, ndtr(normal), method="hazen"), ".", color=style.MAIN)
+    reach = -ndtri(0.5 / max(white.size, 2))
+    normal = np.linspace(-reach, reach, min(white.size, 101))
+    ax.axline((0, 0), slope=1, **style.ZERO)
+    ax.plot(normal, np.quantile(white, ndtr(normal), method="hazen"), ".", color=style.MAIN)
     ax.set(xlabel="Standard normal quantile", ylabel="Whitened residual")
 
 
 def _autocorrelation(ax: Axes, white: Array, unit: str) -> None:
-    lags = np.arange(1, min(_MOST_LAGS, max(white.shape[1] // 3, 1)) + 1)
-    filled = np.nan_to_num(white).astype(float)
-    values = np.array([np.sum(filled[:, lag:] * filled[:, :-lag]) for lag in lags])
-    values /= np.sum(filled**2)
-    chance = 1.96 / np.sqrt(np.count_nonzero(filled))
+    lags = np.arange(1, np.clip(white.shape[1] // 3, 1, _MOST_LAGS) + 1)
+    values = np.array([np.sum(white[:, lag:] * white[:, :-lag]) for lag in lags]) / np.sum(white**2)
+    chance = 1.96 / np.sqrt(np.count_nonzero(white))
     ax.axhspan(-chance, chance, color="0.85", label="95% range of white noise")
     ax.bar(lags, values, color=style.MAIN, width=0.6)
-    ax.axhline(0, color="0.3", linewidth=0.6)
-    reach = max(0.2, 1.3 * np.abs(values).max(), 1.3 * chance)
-    ax.set(xlabel=style.label("Lag", f"{unit}s"), ylabel="Whitened autocorrelation")
-    ax.set_ylim(-reach, reach)
+    ax.axhline(0, **style.ZERO)
+    reach, label = max(0.2, 1.3 * np.abs(values).max(), 1.3 * chance), f"Lag ({unit}s)"
+    ax.set(xlabel=label, ylabel="Whitened autocorrelation", ylim=(-reach, reach))
     ax.legend(fontsize="small", frameon=False, loc="lower right")
+
+
+def draw_lag_weights(fit: Fit, ax: Axes | None, **kwargs: Any) -> list[Line2D]:
+    """A line with its 95% band for each covariate that has lags."""
+    if "lag_weight" not in fit or (fit.data["lag_weight"].count("covariate_lag") < 2).all():
+        raise InputError("No covariate here has lags; pass covariates= and lags= to fit().")
+    ax, lines = style.new_axes(ax, (6, 3.8)), []
+    lags, ends = fit.data["covariate_lag"].values, fit.data[list(with_ends("lag_weight"))]
+    for i, name in enumerate(fit.data["covariate"].values):
+        weights, lower, upper = ends.isel(covariate=i).to_dataarray().values
+        if np.isfinite(weights).sum() > 1:
+            look = style.with_defaults(kwargs, color=style.colour(i), marker="o")
+            lines += ax.plot(lags, weights, **{"label": style.plain(name)} | look)
+            ax.fill_between(lags, lower, upper, color=look["color"], **style.BAND)
+    ax.fill_between([], [], color="0.3", label="95% interval", **style.BAND)
+    ax.axhline(0, **style.ZERO)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel=f"Lag ({fit.step_unit}s)", ylabel="Share of the covariate's effect")
+    style.legend_below(ax, 4)
+    return lines
 
 
 def draw_traces(
     fit: Fit, names: str | Sequence[str] | None, fig: Figure | None, **kwargs: Any
 ) -> Figure:
-    """Each scalar parameter against the draw, one line a chain if there were chains."""
+    """Each scalar parameter against the draw, one line a chain."""
+    if "parameter_draws" not in fit:
+        raise InputError(
+            "plot.traces() draws the chains of the paper's model, and this result has none. "
+            'Use `.cpd.fit(model="paper")`, or judge this fit by plot.residuals().'
+        )
     draws = posterior(fit.data)
     known = [str(name) for name in draws.data_vars]
     if names is None:
@@ -81,23 +100,13 @@ def draw_traces(
     names = [names] if isinstance(names, str) else list(names)
     if not names or not set(names) <= set(known):
         raise InputError(f"Choose parameters among {', '.join(known)}; got {names!r}.")
-    columns = min(3, len(names))
-    rows = -(-len(names) // columns)
-    fig = style.new_figure(fig, (max(3.6 * columns, 6), 1.6 * rows + 0.8))
-    grid = fig.add_gridspec(rows, columns)
-    for i, name in enumerate(names):
-        ax = fig.add_subplot(grid[divmod(i, columns)])
-        runs = draws[name].values if fit.has_chains else [draws[name].values.ravel()]
-        for chain, values in enumerate(runs):
-            colour = style.PALETTE[chain % len(style.PALETTE)]
-            ax.plot(values, **style.with_defaults(kwargs, color=colour, linewidth=0.6, alpha=0.8))
-        ax.set_title(style.plain(name), loc="left", fontsize="medium")
-        row = fit.statistics(name)
-        if fit.has_chains and row and not np.isnan(row["r_hat"]):
-            text = f"R-hat {row['r_hat']:.2f}, ESS {row['ess_bulk']:.0f}"
-            ax.set_title(text, loc="right", fontsize="small", color="0.3")
+    fig, axes = style.new_panels(fig, len(names), 3, (3.5, 1.6))
+    for ax, name in zip(axes, names, strict=True):
+        ax.set_prop_cycle(color=style.PALETTE)
         ax.margins(x=0)
-        ax.tick_params(labelsize="small")
-    order = "one colour for each chain" if fit.has_chains else "in no order"
-    fig.supxlabel(f"Draw ({order})", fontsize="medium")
+        ax.plot(draws[name].values.T, **style.with_defaults(kwargs, linewidth=0.6, alpha=0.8))
+        ax.set_title(style.plain(name), loc="left", fontsize="medium")
+        if (row := fit.statistics(name)) and not np.isnan(row["r_hat"]):
+            ax.set_title(f"R-hat {row['r_hat']:.2f}, ESS {row['ess_bulk']:.0f}", **style.NOTE)
+    fig.supxlabel("Draw (one colour for each chain)", fontsize="medium")
     return fig

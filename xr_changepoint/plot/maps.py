@@ -7,18 +7,22 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
-from xr_changepoint.plot import colours, style
+from xr_changepoint.plot import style
 from xr_changepoint.plot.cells import Cells
 from xr_changepoint.plot.coast import add_coastlines
+from xr_changepoint.plot.dates import step_ticks
 from xr_changepoint.plot.fit import Fit
-from xr_changepoint.plot.heights import draw_section
-from xr_changepoint.plot.layers import Layer, add_key
+from xr_changepoint.plot.layers import FLAGS, Layer
 from xr_changepoint.plot.profiles import draw_profile
-from xr_changepoint.plot.stippling import mark_look, marks
+from xr_changepoint.plot.sections import Section
+from xr_changepoint.plot.style import Keywords
 
-_ORIGIN: dict[str, Any] = {"marker": "D", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
+#: Dots on more than this share of a map would only hide it, so the other places are crossed.
+_NEARLY_ALL = 0.9
+_LUMINANCE = (0.3, 0.59, 0.11, 0)
 
 
 def draw_layer(
@@ -30,101 +34,105 @@ def draw_layer(
     coastlines: bool | None = None,
     stipple: bool = True,
     add_colorbar: bool = True,
-    cbar_kwargs: dict[str, Any] | None = None,
+    cbar_kwargs: Keywords | None = None,
     **kwargs: Any,
 ) -> Artist:
     """Draw a layer in the way that suits the result's places."""
-    if fit.vertical:
-        return draw_section(fit, layer, ax, stipple, add_colorbar, cbar_kwargs, **kwargs)
-    if fit.kind in ("zonal", "single"):
-        return draw_profile(
-            fit, layer, style.new_axes(ax, (5, 4.5 if fit.tau.size > 1 else 2)), **kwargs
-        )
-    cells = Cells(fit)
-    west, east, south, north = cells.extent
-    height = float(np.clip(6.2 * (north - south) / (east - west), 1.8, 5.5))
-    width = float(np.clip(height * (east - west) / (north - south), 3.2, 6.2))
-    ax = style.new_axes(ax, (width + 1.8, height + 1.0), projection)
-    where = _frame(ax, cells)
-    scale = style.with_defaults(kwargs, **layer.colours)
-    if layer.scale == "dates":
-        scale = colours.dates(layer.values, kwargs)
-    artist = cells.draw(ax, layer.values, **where | scale)
-    handles = _flag_cells(ax, cells, fit, layer, where) + _mark_origin(ax, cells, fit, where)
+    if fit.drawn_as == "profile":
+        return draw_profile(fit, layer, ax, **kwargs)
+    cells = Section(fit) if fit.drawn_as == "section" else Cells(fit)
+    if isinstance(cells, Section):
+        layer, ax, where = cells.averaged(layer), _section_axes(cells, ax), {}
+    else:
+        ax, where = _map_axes(fit, cells, ax, projection)
+        if coastlines is not False:
+            add_coastlines(ax, cells.extent, where)
+    artist = cells.draw(ax, layer.values, **where | layer.colouring(cells.area, kwargs))
+    _flag(ax, cells, layer, where)
+    if not np.isfinite(layer.values).any():
+        ax.set_title(layer.label, loc="left", fontsize="medium")
+    elif add_colorbar:
+        bar = style.add_colour_bar(artist, ax, layer.label, cbar_kwargs)
+        if layer.scale == "dates":
+            step_ticks(bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis, fit, 7)
+            bar.minorticks_off()
+        elif layer.scale == "count":
+            bar.locator = MaxNLocator(6, integer=True)
     if stipple:
-        handles += _stipple(ax, cells, layer, artist, where)
-    if coastlines is not False:
-        add_coastlines(ax, cells.extent, where)
-    style.legend_below(ax, handles, len(handles))
-    if add_colorbar:
-        add_key(fit, layer, artist, ax, cbar_kwargs)
+        _stipple(ax, cells, layer, artist, where)
+    style.legend_below(ax, 5)
     return artist
 
 
-def _frame(ax: Any, cells: Cells) -> dict[str, Any]:
-    """Set the map's limits and ticks; return the keywords that place degrees on it."""
+def _section_axes(section: Section, ax: Axes | None) -> Axes:
+    ax = style.new_axes(ax, (7.5, 4.2))
+    section.level_axis(ax)
+    ax.set_xlim(*section.edges[0][[0, -1]])
+    style.degree_axis(ax.xaxis, section.direction)
+    if len(section.columns) == 1:
+        ax.set_xticks([] if np.isnan(section.fit.lat).all() else section.columns)
+    return ax
+
+
+def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, Keywords]:
+    """Axes with the map's limits, ticks and origin, and the keywords that place degrees on them."""
     west, east, south, north = cells.extent
+    height, where = float(np.clip(6.2 * cells.aspect, 1.8, 5.5)), {}
+    ax = style.new_axes(ax, (np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1), projection)
     if hasattr(ax, "projection"):
         from cartopy.crs import PlateCarree
 
+        half, where = min((east - west) / 2, 179.99), {"transform": PlateCarree()}
         if east - west > 350 and north - south > 100:
             ax.set_global()
         else:
-            half = min((east - west) / 2, 179.99)
             ax.set_extent((-half, half, south, north), PlateCarree((west + east) / 2))
-        ax.gridlines(
-            draw_labels=["left", "bottom"], linewidth=0.3, color="0.5", rotate_labels=False
-        )
-        return {"transform": PlateCarree()}
-    ax.set(xlim=(west, east), ylim=(south, north))
-    # True shapes at the middle latitude of a regional map.
-    ax.set_aspect(1 if east - west > 180 else 1 / max(np.cos(np.deg2rad(south + north) / 2), 0.3))
-    style.degree_axis(ax.xaxis, "lon")
-    style.degree_axis(ax.yaxis, "lat")
-    ax.locator_params(axis="x", nbins=6 if east - west > 1.5 * (north - south) else 4)
-    return {}
+        ax.gridlines(draw_labels=["left", "bottom"], lw=0.3, color="0.5", rotate_labels=False)
+    else:
+        # True shapes at the middle latitude of a regional map.
+        squeeze = 1 if east - west > 180 else max(np.cos(np.deg2rad(south + north) / 2), 0.3)
+        ax.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze)
+        style.degree_axis(ax.xaxis, "lon")
+        style.degree_axis(ax.yaxis, "lat")
+        ax.locator_params(axis="x", nbins=6 if cells.aspect < 2 / 3 else 4)
+    if fit.source is not None:
+        # Hollow over a station, whose colour would be hidden.
+        face, size = ("white", 7) if cells.filled else ("none", cells.dot_size**0.5 + 4)
+        lon, lat = cells.shift(fit.source[0]), fit.source[1]
+        ax.plot(lon, lat, "kD", mfc=face, ms=size, zorder=4, label="origin", **where)
+    return ax, where
 
 
-def _flag_cells(
-    ax: Axes, cells: Cells, fit: Fit, layer: Layer, where: dict[str, Any]
-) -> list[Artist]:
-    handles: list[Artist] = []
-    for name, (flagged, colour) in layer.flagged.items():
+def _flag(ax: Axes, cells: Cells, layer: Layer, where: Keywords) -> None:
+    """Mark the places that have no value. A mesh has no key, so an empty patch stands for it."""
+    for name, flagged in layer.flagged.items():
         if flagged.any():
-            flat = np.where(flagged, 0.0, np.nan)
-            cells.draw(ax, flat, cmap=ListedColormap([colour]), gid=name, **where)
-            handles.append(Patch(facecolor=colour, edgecolor="0.3", linewidth=0.5, label=name))
-    absent = ~fit.valid if cells.mesh is None else ~fit.valid[cells.mesh]
+            flat = ListedColormap([FLAGS[name]])
+            cells.draw(ax, np.where(flagged, 0.0, np.nan), cmap=flat, gid=name, **where)
+            ax.add_artist(Rectangle((0, 0), 0, 0, facecolor=FLAGS[name], label=name))
+    absent = layer.absent if cells.mesh is None else layer.absent[cells.mesh]
     if absent.any() and cells.filled:
-        hatch: dict[str, Any] = {"hatch": style.NO_DATA_HATCH, "fc": "white", "ec": "0.7"}
-        ax.patch.set(lw=0, **hatch)
-        handles.append(Patch(label="no data", lw=0.5, **hatch))
+        ax.patch.set(**style.NO_DATA)
+        ax.add_artist(Rectangle((0, 0), 0, 0, label="no data", **style.NO_DATA))
     elif absent.any():
-        lon, lat = cells.lon[absent], cells.lat[absent]
-        size = cells.dot_size / 2
-        handles.append(ax.scatter(lon, lat, size, "0.4", marker="x", label="no data", **where))
-    return handles
+        x, y = cells.x[absent], cells.y[absent]
+        ax.scatter(x, y, cells.dot_size / 2, "0.4", marker="x", label="no data", **where)
 
 
-def _mark_origin(ax: Axes, cells: Cells, fit: Fit, where: dict[str, Any]) -> list[Artist]:
-    if fit.source is None:
-        return []
-    lon, lat = fit.source
-    # Hollow over a station, whose own colour would be hidden.
-    look = _ORIGIN if cells.filled else _ORIGIN | {"mfc": "none", "ms": cells.dot_size**0.5 + 4}
-    return [*ax.plot(cells.shift(np.array(lon)), lat, zorder=4, label="origin", **look | where)]
-
-
-def _stipple(
-    ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: dict[str, Any]
-) -> list[Artist]:
-    if layer.sure is None or not np.isfinite(layer.values).any():
-        return []
-    shown = np.isfinite(layer.values)
-    marked, handle = marks(layer.sure & shown, shown, layer.sure_label)
-    if (dotted := cells.spaced(marked)).size:
-        size, look = float(np.clip(400 / cells.lat.size, 1.8, 9)), mark_look(handle)
-        shades = colours.legible(artist.to_rgba(layer.values[dotted]))
-        size *= 1 if handle.get_marker() == "o" else 6
-        ax.scatter(cells.lon[dotted], cells.lat[dotted], size, shades, **look | where)
-    return [handle]
+def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Keywords) -> None:
+    """Mark where the sign is known, or say so above the map if that is all of it or none."""
+    if layer.sure is None or not (shown := np.isfinite(layer.values)).any():
+        return
+    sure, size = layer.sure & shown, float(np.clip(400 / cells.y.size, 1.8, 9))
+    marked, name, marker, width = sure, "sign known", "o", 0.0
+    if sure.sum() >= _NEARLY_ALL * shown.sum():
+        marked, name, marker, width, size = shown & ~sure, f"{name}, except here", "x", 0.6, 6 * size
+    if not marked.any():
+        ax.set_title(f"sign known {'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
+        return
+    places = cells.spaced(marked)
+    dark = artist.to_rgba(layer.values[places]) @ _LUMINANCE < 0.4
+    look: Keywords = {"marker": marker, "linewidths": width, "zorder": 3.5} | where
+    ax.scatter(cells.x[places], cells.y[places], size, np.where(dark, "w", "k"), gid=name, **look)
+    # The key is black even if the first mark is white.
+    ax.plot([], [], f"k{marker}", markersize=2 + 3 * width, label=name)

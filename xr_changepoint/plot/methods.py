@@ -1,7 +1,7 @@
 """The signatures and documentation of ``result.cpd.plot``."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import xarray as xr
 from matplotlib.artist import Artist
@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import comparison, diagnostics, lags, layers, maps, sections, series, sizes
-from xr_changepoint.plot.dates import Period
-from xr_changepoint.plot.fit import Fit
-from xr_changepoint.plot.notices import mark_axes, mark_figure
+from xr_changepoint.plot import comparison, courses, diagnostics, hovmoller, layers, page, shifts
+from xr_changepoint.plot.fit import Fit, Period
+from xr_changepoint.plot.maps import draw_layer
 from xr_changepoint.plot.overview import draw_overview
 from xr_changepoint.result.layout import check_result, further_dims
 from xr_changepoint.result.regions import Regions
+
+Drawn = TypeVar("Drawn")
 
 
 class Plots:
@@ -43,17 +44,19 @@ class Plots:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
-        check_result(result)
-        self._result = result
+        self._result = check_result(result)
 
-    @property
-    def _fit(self) -> Fit:
+    def _draw(
+        self, draw: Callable[..., Drawn], *args: Any, of_change: bool = True, **kwargs: Any
+    ) -> Drawn:
+        """Draw the one fit, with the notices that it calls for."""
         fit = Fit(self._result)
-        if not fit.valid.any():
-            raise InputError(
-                "Every place in this selection is masked, so there is nothing to draw."
-            )
-        return fit
+        drawn = draw(fit, *args, **kwargs)
+        page.stamp(fit, drawn, of_change)
+        return drawn
+
+    def _map(self, layer: Callable[..., layers.Layer], *args: Any, **kwargs: Any) -> Artist:
+        return self._draw(lambda fit, **look: draw_layer(fit, layer(fit, *args), **look), **kwargs)
 
     def __call__(self, **kwargs: Any) -> Figure:
         """Draw the `overview`."""
@@ -79,14 +82,14 @@ class Plots:
             return self.events(fig=fig, projection=projection, coastlines=coastlines)
         if several:
             return self.members(fig=fig)
-        return draw_overview(self._fit, fig, projection, coastlines)
+        return draw_overview(Fit(self._result), fig, projection, coastlines)
 
     def events(
         self, *, fig: Figure | None = None, projection: Any = None, coastlines: bool | None = None
     ) -> Figure:
         """A row for each event: its verdict, its mean effect, and the area mean through time.
 
-        The rows share their scales, and each mean is over two years. Keywords as in `overview`.
+        The rows share their scales, and each mean is the summary's. Keywords as in `overview`.
 
         Examples
         --------
@@ -147,8 +150,7 @@ class Plots:
         >>> result.cpd.plot.effect(("2003", "2003")).axes.get_xlabel().splitlines()[-1]
         '2003-01 to 2003-12'
         """
-        fit = self._fit
-        return _map(fit, layers.effect(fit, period), ax, kwargs)
+        return self._map(layers.effect, period, ax=ax, **kwargs)
 
     def section(
         self,
@@ -182,7 +184,7 @@ class Plots:
         'log'
         """
         check_option("variable", variable, ("effect", "onset", "peak"))
-        if "cell_height" not in self._result or not self._fit.vertical:
+        if "cell_height" not in self._result or not Fit(self._result).vertical:
             raise InputError(
                 "plot.section() needs one fit over several levels. Name their dimension, as in "
                 "fit(vertical='altitude')."
@@ -205,8 +207,7 @@ class Plots:
         >>> y.cpd.fit(seed=0, progress=False).cpd.plot.peak().axes.get_xlabel()
         'simulated anomaly\\nPeak effect'
         """
-        fit = self._fit
-        return _map(fit, layers.peak(fit), ax, kwargs)
+        return self._map(layers.peak, ax=ax, **kwargs)
 
     def onset(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map the first affected step, with the origin marked.
@@ -229,35 +230,25 @@ class Plots:
             Passed to ``pcolormesh`` for a grid, ``scatter`` for stations and ``plot`` for zonal
             data. ``vmin`` and ``vmax`` count steps, as ``tau`` does.
         """
-        fit = self._fit
-        return _map(fit, layers.onset(fit), ax, kwargs)
+        return self._map(layers.onset, ax=ax, **kwargs)
 
     def shift(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the shift, or a pulse's peak, where a change is found. Keywords as in `effect`."""
-        fit = self._fit
-        return _map(fit, layers.shift(fit), ax, kwargs)
+        """Map ``mean_shift``, or else ``peak``, where a change is found. Keywords as in `effect`."""
+        return self._map(layers.shift, ax=ax, **kwargs)
 
     def probability(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map the probability of a change. Keywords as in `onset`."""
-        fit = self._fit
-        return _map(fit, layers.probability(fit), ax, kwargs)
+        return self._map(layers.probability, ax=ax, **kwargs)
 
     def recovery(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map a pulse's recovery; dark grey is beyond the record. Keywords as in `onset`."""
-        fit = self._fit
-        return _map(fit, layers.recovery(fit), ax, kwargs)
+        """Map ``recovery_date``; dark grey is beyond the record. Keywords as in `onset`."""
+        return self._map(layers.recovery, ax=ax, **kwargs)
 
     def covariate(
         self, name: str | None = None, *, ax: Axes | None = None, **kwargs: Any
     ) -> Artist:
         """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
-        fit = self._fit
-        if "covariate_effect" not in fit:
-            raise InputError("This result has no covariates; pass covariates= to fit().")
-        names = [str(known) for known in fit.data["covariate"].values]
-        check_option("name", name, (None, *names))
-        layer = layers.covariate(fit, 0 if name is None else names.index(name))
-        return _map(fit, layer, ax, kwargs, of_change=False)
+        return self._map(layers.covariate, name, ax=ax, of_change=False, **kwargs)
 
     def lag_weights(self, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
         """Draw the share of each covariate's effect that comes at each lag, with 95% intervals.
@@ -273,10 +264,7 @@ class Plots:
         >>> result.cpd.plot.lag_weights()[0].get_xdata().tolist()
         [0, 1, 2, 3]
         """
-        fit = self._fit
-        lines = lags.draw_lag_weights(fit, ax, **kwargs)
-        _mark(fit, lines[0], of_change=False)
-        return lines
+        return self._draw(diagnostics.draw_lag_weights, ax, of_change=False, **kwargs)
 
     def bands(
         self,
@@ -290,8 +278,8 @@ class Plots:
         """Draw each latitude band's data, fitted effect with its 95% band, and median onset.
 
         The curves are those of ``regional_mean``: ``effect``, and ``observed`` less ``background``,
-        which is a forecast from the time before the event. A scan and a result saved in format 1
-        have no band, and their own fitted background.
+        which is a forecast from the time before the event. A scan has its fitted background,
+        and no band.
 
         Parameters
         ----------
@@ -304,10 +292,7 @@ class Plots:
         **kwargs
             Passed to ``plot`` for the fitted curves, which are returned.
         """
-        fit = self._fit
-        artists = series.draw_bands(fit, regions, ax, period, absolute, **kwargs)
-        _mark(fit, artists[0])
-        return artists
+        return self._draw(courses.draw_bands, regions, ax, period, absolute, **kwargs)
 
     def panels(
         self,
@@ -334,21 +319,16 @@ class Plots:
         **kwargs
             Passed to ``plot`` for the fitted curves.
         """
-        fit = self._fit
-        fig = series.draw_panels(fit, lat, fig, col_wrap, period, absolute, **kwargs)
-        return mark_figure(fit, fig)
+        return self._draw(courses.draw_panels, lat, fig, col_wrap, period, absolute, **kwargs)
 
     def shift_by_latitude(self, *, ax: Axes | None = None, **kwargs: Any) -> Line2D:
-        """Draw the zonal mean shift and its 95% interval; no change counts as zero."""
-        fit = self._fit
-        line = sizes.draw_shift_by_latitude(fit, ax, **kwargs)
-        _mark(fit, line)
-        return line
+        """Draw the zonal mean's ``mean_shift``, or else its ``peak``, with the 95% interval."""
+        return self._draw(shifts.draw_shift_by_latitude, ax, **kwargs)
 
     def shift_by_hemisphere(
         self, regions: Regions = "hemispheres", *, ax: Axes | None = None, **kwargs: Any
     ) -> list[Artist]:
-        """Draw the posterior of each hemisphere's mean shift; no change counts as zero.
+        """Draw the posterior of each hemisphere's ``mean_shift``, or else of its ``peak``.
 
         Parameters
         ----------
@@ -357,10 +337,7 @@ class Plots:
         **kwargs
             Passed to ``stairs``.
         """
-        fit = self._fit
-        artists = sizes.draw_shift_by_region(fit, regions, ax, **kwargs)
-        _mark(fit, artists[0])
-        return artists
+        return self._draw(shifts.draw_shift_by_region, regions, ax, **kwargs)
 
     def latitude_time(
         self,
@@ -374,40 +351,21 @@ class Plots:
 
         Parameters
         ----------
-        variable
-            ``"observed"``, ``"effect"``, ``"fitted"``, ``"signal"``, ``"residual"`` or
-            ``"p_onset"``.
+        variable : {"observed", "effect", "residual", "p_onset"}
+            The data are drawn less their background.
         period
             As in `bands`.
         **kwargs
             ``add_colorbar``, ``cbar_kwargs``, and keywords of ``pcolormesh``.
         """
-        fit = self._fit
-        mesh = sections.draw_latitude_time(fit, variable, ax, period, **kwargs)
-        _mark(fit, mesh)
-        return mesh
+        return self._draw(hovmoller.draw_latitude_time, variable, ax, period, **kwargs)
 
     def residuals(self, *, fig: Figure | None = None, **kwargs: Any) -> Figure:
         """Draw the residuals through time, and their whitened quantiles and autocorrelation."""
-        fit = self._fit
-        return mark_figure(fit, diagnostics.draw_residuals(fit, fig, **kwargs), of_change=False)
+        return self._draw(diagnostics.draw_residuals, fig, of_change=False, **kwargs)
 
     def traces(
         self, names: str | Sequence[str] | None = None, *, fig: Figure | None = None, **kwargs: Any
     ) -> Figure:
-        """Draw the chains of the scalar parameters `names`, by default all of them."""
-        fit = self._fit
-        return mark_figure(fit, diagnostics.draw_traces(fit, names, fig, **kwargs), of_change=False)
-
-
-def _map(
-    fit: Fit, layer: layers.Layer, ax: Axes | None, kwargs: dict[str, Any], of_change: bool = True
-) -> Artist:
-    artist = maps.draw_layer(fit, layer, ax, **kwargs)
-    _mark(fit, artist, of_change)
-    return artist
-
-
-def _mark(fit: Fit, artist: Artist, of_change: bool = True) -> None:
-    assert isinstance(artist.axes, Axes)
-    mark_axes(fit, artist.axes, of_change)
+        """Draw the chains of the paper's model for the parameters `names`, by default all."""
+        return self._draw(diagnostics.draw_traces, names, fig, of_change=False, **kwargs)

@@ -1,84 +1,66 @@
-"""A zonal mean against latitude and time."""
+"""The shapes of a fit with a vertical axis: boxes by latitude and height."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from xr_changepoint._types import Array
-from xr_changepoint.errors import check_option
-from xr_changepoint.plot import colours, style
-from xr_changepoint.plot.dates import Period, TimeLine
-from xr_changepoint.plot.fit import Fit, weighted_mean
-from xr_changepoint.plot.groups import MOST_ROWS, latitude_rows, median_onset
-
-_TITLES = {
-    "observed": "Anomaly",
-    "fitted": "Fitted mean",
-    "signal": "Change",
-    "residual": "Residual",
-}
+from xr_changepoint.labels.vertical import heights, is_pressure
+from xr_changepoint.plot import style
+from xr_changepoint.plot.cells import Cells
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.plot.groups import MOST_ROWS, binned
+from xr_changepoint.plot.layers import Layer
 
 
-def draw_latitude_time(
-    fit: Fit,
-    variable: str,
-    ax: Axes | None,
-    period: Period,
-    add_colorbar: bool = True,
-    cbar_kwargs: dict[str, Any] | None = None,
-    **kwargs: Any,
-) -> QuadMesh:
-    """The zonal mean against time, with each latitude's median onset."""
-    check_option("variable", variable, (*_TITLES, "effect", "p_onset"))
-    style.require_latitudes(fit, "latitude_time")
-    centres, weights = latitude_rows(fit, MOST_ROWS)
-    if variable in ("p_onset", "effect"):
-        fit.require(variable, "This figure")
-    if variable == "p_onset":
-        values, title = weighted_mean(weights, fit.values("p_onset")), "Probability of onset"
-        scale: dict[str, Any] = {"cmap": "Purples", "vmin": 0, "vmax": max(np.nanmax(values), 0.05)}
-    else:
-        cells = fit.values("effect") if variable == "effect" else fit.unscaled(variable)
-        values = weighted_mean(weights, cells)
-        units = fit.units("effect" if variable == "effect" else "mean_shift")
-        title = fit.label(_TITLES.get(variable, "Effect"), units)
-        scale = colours.diverging(_reach(fit, variable, values, weights))
-    time = TimeLine(fit, period)
-    ax = style.new_axes(ax, (8, 3.8))
-    edges = style.cell_edges(centres).clip(-90, 90)
-    mesh = ax.pcolormesh(
-        time.edges, edges, values, **style.with_defaults(kwargs, **scale, rasterized=True)
-    )
-    ax.patch.set(hatch=style.NO_DATA_HATCH, edgecolor="0.7", linewidth=0)
-    onsets = np.array([median_onset(fit, row) for row in weights])
-    if variable != "p_onset" and not np.isnan(onsets).all():
-        x = [np.nan if np.isnan(step) else time.edges[int(step)] for step in onsets]
-        ax.plot(np.repeat(x, 2), np.repeat(edges, 2)[1:-1], "k", linewidth=1.3, label="onset")
-        ax.legend(loc="upper left", fontsize="small", edgecolor="none")
-    if add_colorbar:
-        style.add_colour_bar(mesh, ax, title, cbar_kwargs)
-    style.degree_axis(ax.yaxis, "lat")
-    time.apply(ax, 8)
-    return mesh
+class Section(Cells):
+    """The cells gathered into (level, column) boxes: by latitude, or by longitude on a parallel."""
 
+    filled, most_marks = True, np.array([30, 40])
 
-def _reach(fit: Fit, variable: str, values: Array, weights: Array) -> float:
-    """The end of the colour scale: set by the quiet latitudes, and by those that change."""
-    area, residual = weights.sum(axis=1, keepdims=True), fit.unscaled("residual")
-    squares = np.nan_to_num(weighted_mean(weights, residual)) ** 2
-    noise = squares.mean(axis=1, keepdims=True) + np.finfo(np.float32).tiny ** 0.5
-    most = colours.reach(values, area / noise)
-    if variable == "residual":
-        return most
-    if variable == "effect" and fit.not_found:
-        # Against the width of the intervals, so that noise does not look like a pattern.
-        width = weighted_mean(weights, fit.values("effect_upper") - fit.values("effect_lower"))
-        return max(most, colours.reach(width / 2, area / noise))
-    sure = fit.significant if "significant" in fit else fit.found
-    changing = weighted_mean(weights, sure[:, None].astype(float)) > 0.5
-    fitted = values
-    if variable == "observed":
-        fitted = values - weighted_mean(weights, residual)
-    return max(most, float(np.nan_to_num(np.abs(fitted) * changing).max()))
+    def __init__(self, fit: Fit) -> None:
+        self.fit, lat, lon = fit, np.nan_to_num(fit.lat), np.nan_to_num(fit.lon)
+        self.direction = "lon" if np.ptp(lon) and not np.ptp(lat) else "lat"
+        self.columns, column = binned(lon if self.direction == "lon" else lat, MOST_ROWS)
+        order = np.argsort(heights(fit.levels))
+        levels = fit.levels.values[order].astype(float)
+        #: Each cell's level, counted from the bottom.
+        self.row = np.argsort(order)[fit.level_index]
+        self.mesh = np.arange(len(levels) * len(self.columns)).reshape(len(levels), -1)
+        self.x, self.y = (grid.ravel() for grid in np.meshgrid(self.columns, levels))
+        self._box = self.mesh[self.row, column]
+        self.area = self._sum(np.ones(len(lat)))
+        x, logged = style.cell_edges(self.columns), is_pressure(fit.levels)
+        y = np.exp(style.cell_edges(np.log(levels))) if logged else style.cell_edges(levels)
+        self.edges = x.clip(-90, 90) if self.direction == "lat" else x, y
+
+    def _sum(self, values: Array) -> Array:
+        return np.bincount(self._box, values * (self.fit.area + 1e-12), self.x.size)
+
+    def averaged(self, layer: Layer) -> Layer:
+        """Each box's mean by area, if most of its data have a value; else their commonest flag."""
+        present, half = np.isfinite(layer.values), self._sum(~layer.absent) / 2
+        area = np.where(self._sum(present) > half, self._sum(present), np.nan)
+        means = np.array([self._sum(np.where(present, row, 0)) for row in layer.estimate]) / area
+        shares = {name: self._sum(cells) for name, cells in layer.flagged.items()}
+        most = np.max([np.full(self.x.size, 1e-300), *shares.values()], axis=0)
+        return replace(
+            layer,
+            estimate=means.round() if layer.scale == "dates" else means,
+            label=layer.label + "\n(zonal mean)" * bool(np.bincount(self._box).max() > 1),
+            sure=None if layer.sure is None else self._sum(layer.sure) > half,
+            flagged={name: np.isnan(area) & (share == most) for name, share in shares.items()},
+        )
+
+    def level_axis(self, ax: Axes) -> None:
+        """Set the y axis, from the bottom up and with pressure on a log scale."""
+        name, edges = str(self.fit.levels.name).replace("_", " ").capitalize(), self.edges[1]
+        if is_pressure(self.fit.levels):
+            name, decades = "Pressure", np.ptp(np.log10(self.y))
+            steps = (1,) if decades > 3 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 5, 7, 8.5)
+            ax.set_yscale("log")
+            ax.yaxis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
+            ax.yaxis.set_major_formatter("{x:g}")
+        ax.set(ylabel=style.label(name, self.fit.level_units), ylim=edges[[0, -1]])

@@ -1,4 +1,4 @@
-"""Colours, text and axes shared by the figures."""
+"""Colours, text, axes and legends shared by the figures."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,20 +11,29 @@ from matplotlib.axis import Axis
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.legend import Legend
+from matplotlib.ticker import MaxNLocator
 
 from xr_changepoint._types import Array
-from xr_changepoint.errors import InputError
 from xr_changepoint.report.wording import with_units
-from xr_changepoint.result.layout import Member, position_label
+from xr_changepoint.result.layout import position_label
+
+Keywords = dict[str, Any]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MAIN, ACCENT = PALETTE[:2]
 WARNING = "#b2182b"
-DATA = "0.45"
-NO_CHANGE = "#c8c8c8"
-NO_DATA_HATCH = "////"
+ZERO: Keywords = {"color": "0.3", "linewidth": 0.6, "zorder": 1}
+DOTTED: Keywords = {"color": "0.3", "linestyle": ":", "linewidth": 1}
+BAND: Keywords = {"alpha": 0.25, "linewidth": 0}
+NOTE: Keywords = {"loc": "right", "fontsize": "small", "color": "0.25"}
+NO_DATA: Keywords = {"hatch": "////", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0}
+
+
+def colour(index: int) -> str:
+    """The palette's colours in turn."""
+    return PALETTE[index % len(PALETTE)]
 
 
 def plain(text: object) -> str:
@@ -39,53 +48,63 @@ def label(text: str, units: str = "") -> str:
 
 def new_axes(ax: Axes | None, figsize: tuple[float, float], projection: Any = None) -> Axes:
     """`ax`, or the axes of a new figure."""
-    if ax is not None:
-        return ax
-    return plt.figure(figsize=figsize, layout="compressed").add_subplot(projection=projection)
+    return ax or plt.figure(figsize=figsize, layout="compressed").add_subplot(projection=projection)
 
 
 def new_figure(fig: Figure | None, figsize: tuple[float, float]) -> Figure:
     """`fig`, or a new figure."""
-    return plt.figure(figsize=figsize, layout="constrained") if fig is None else fig
+    return fig or plt.figure(figsize=figsize, layout="constrained")
 
 
-def add_colour_bar(artist: Any, ax: Axes, title: str, given: dict[str, Any] | None) -> Colorbar:
+def new_panels(
+    fig: Figure | None, count: int, across: int, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """Small panels of one `size`, in rows of `across`."""
+    rows, columns = -(-count // across), min(across, count)
+    fig = new_figure(fig, (max(size[0] * columns + 0.5, 7), max(size[1] * rows + 0.8, 3)))
+    grid = fig.add_gridspec(rows, columns)
+    axes = [fig.add_subplot(grid[index]) for index in range(count)]
+    for ax in axes:
+        ax.tick_params(labelsize="small")
+    return fig, axes
+
+
+def add_colour_bar(artist: Any, ax: Axes, title: str, given: Keywords | None) -> Colorbar:
     """A colour bar beside `ax`, unless the user's keywords place it elsewhere."""
     (low, high), values = artist.get_clim(), artist.get_array()
     beyond = bool(np.ma.any(values < low)) + 2 * bool(np.ma.any(values > high))
-    extend = ("neither", "min", "max", "both")[beyond]
-    options = with_defaults(given or {}, ax=ax, label=title, extend=extend)
+    options: Keywords = {"label": title, "extend": ("neither", "min", "max", "both")[beyond]}
     if not (given or {}).keys() & {"cax", "ax", "orientation", "location", "shrink", "pad"}:
         # An inset keeps the bar as tall as a map whose aspect is fixed.
         options["cax"] = ax.inset_axes((1.025, 0.0, 0.03, 1.0))
-    return ax.figure.colorbar(artist, **options)
+    return ax.figure.colorbar(artist, **{"ax": ax} | options | (given or {}))
 
 
-def legend_below(ax: Axes, handles: Sequence[Artist], columns: int, gap: float = 2.2) -> None:
-    """A legend under the axes, where it hides no data; `gap` is in font heights."""
-    if handles:
-        ax.legend(
-            handles=handles,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0.0),
-            borderaxespad=gap + 1.8 * len(ax.get_xlabel().splitlines()),
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-            columnspacing=1.2,
-            handletextpad=0.5,
-        )
+def _labelled(axes: Sequence[Axes], lead: Sequence[Artist] = ()) -> list[Artist]:
+    """One of the artists with each label, those in `lead` first."""
+    handles = [*lead, *(handle for ax in axes for handle in ax.get_legend_handles_labels()[0])]
+    return list({handle.get_label(): handle for handle in handles}.values())
 
 
-def legend_for_figure(fig: Figure, handles: Sequence[Artist]) -> None:
-    """One legend under all the panels, with each entry once."""
-    entries = {str(handle.get_label()): handle for handle in handles}
+def legend_below(ax: Axes, columns: int, lead: Sequence[Artist] = ()) -> Legend | None:
+    """A legend of the labelled artists under the axes, where it hides no data."""
+    if not (handles := _labelled([ax], lead)):
+        return None
+    gap = 2.2 + 1.8 * len(ax.get_xlabel().splitlines())
+    place: Keywords = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
+    return ax.legend(handles=handles, ncols=columns, frameon=False, fontsize="small", **place)
+
+
+def legend_for_figure(fig: Figure) -> None:
+    """One legend under all the panels, in place of theirs."""
+    for legend in filter(None, (ax.get_legend() for ax in fig.axes)):
+        legend.remove()
     # Only a constrained layout makes room outside the panels, and warns if asked without one.
     outside = isinstance(fig.figure.get_layout_engine(), ConstrainedLayoutEngine)
     fig.legend(
-        handles=list(entries.values()),
+        handles=_labelled(fig.axes),
         loc="outside lower center" if outside else "lower center",
-        ncols=min(len(entries), max(int(fig.bbox.width / fig.dpi / 1.5), 3)),
+        ncols=max(int(fig.bbox.width / fig.dpi / 1.5), 3),
         frameon=False,
         fontsize="small",
     )
@@ -94,14 +113,10 @@ def legend_for_figure(fig: Figure, handles: Sequence[Artist]) -> None:
 def degree_axis(axis: Axis, direction: str) -> None:
     """Tick an axis as latitude (``"lat"``) or longitude (``"lon"``)."""
     axis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 2, 3, 6, 10]))
-
-    def text(value: float, _: object) -> str:
-        return position_label(value) if direction == "lat" else position_label(np.nan, value)
-
-    axis.set_major_formatter(FuncFormatter(text))
+    axis.set_major_formatter(lambda value, _: position_label(**{"lat": np.nan, direction: value}))
 
 
-def with_defaults(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+def with_defaults(given: Keywords, **defaults: Any) -> Keywords:
     """The user's keywords over the defaults; a ``norm`` and limits exclude each other."""
     if "norm" in given:
         defaults = {key: value for key, value in defaults.items() if key not in ("vmin", "vmax")}
@@ -115,11 +130,5 @@ def cell_edges(centres: Array) -> Array:
     """Edges halfway between sorted centres."""
     if len(centres) == 1:
         return centres[0] + np.array([-0.5, 0.5])
-    middle = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
-
-
-def require_latitudes(member: Member, figure: str) -> None:
-    """Raise `InputError` for a series that has no position."""
-    if np.isnan(member.lat).all():
-        raise InputError(f"plot.{figure}() needs latitudes, and this has none; try plot.bands().")
+    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2

@@ -1,0 +1,52 @@
+"""The size of the change by latitude and by region, from the joint draws."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from xr_changepoint.core.intervals import mean_and_interval
+from xr_changepoint.plot import groups, style
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.report.wording import ends
+from xr_changepoint.result.regions import Regions
+
+_MOST_ROWS = 90
+
+
+def draw_shift_by_latitude(fit: Fit, ax: Axes | None, **kwargs: Any) -> Line2D:
+    """The size of each latitude's mean change, with its 95% interval."""
+    lat, weights = groups.latitude_rows(fit, _MOST_ROWS)
+    mean, lower, upper = fit.regional_size(weights)
+    ax, joined = style.new_axes(ax, (6, 3.8)), fit.kind != "points" and np.isfinite(mean).all()
+    look = style.with_defaults(kwargs, color=style.MAIN, linestyle="-" if joined else "none")
+    (line,) = ax.plot(lat, mean, **style.with_defaults(look, marker="o", markersize=3, label="mean"))
+    band = style.BAND | {"color": look["color"], "label": "95% interval", "linewidth": 6 * (not joined)}
+    if np.isfinite(lower).any():
+        (ax.fill_between if joined else ax.vlines)(lat, lower, upper, **band)
+    ax.axhline(0, **style.ZERO)
+    if fit.source is not None:
+        ax.axvline(fit.source[1], label="origin", **style.DOTTED)
+    ax.set_ylabel(fit.size_label)
+    ax.legend(fontsize="small", edgecolor="none")
+    style.degree_axis(ax.xaxis, "lat")
+    return line
+
+
+def draw_shift_by_region(
+    fit: Fit, regions: Regions, ax: Axes | None, **kwargs: Any
+) -> list[Artist]:
+    """A histogram of the size of each region's mean change, with its interval in the legend."""
+    names, weights = (part[::-1] for part in groups.bands(fit, regions))
+    draws = fit.size_draws(weights)
+    edges = np.histogram_bin_edges(draws, int(np.clip(2 * np.sqrt(len(draws)), 10, 50)))
+    ax, artists = style.new_axes(ax, (6, 3.8)), list[Artist]()
+    for i, estimate in enumerate(mean_and_interval(draws).T):
+        text = "{}: {} ({} to {})".format(names[i], *ends(estimate))
+        look = style.with_defaults(kwargs, color=style.colour(i), fill=True, alpha=0.55, label=text)
+        artists.append(ax.stairs(np.histogram(draws[:, i], edges)[0] / len(draws), edges, **look))
+    ax.set(xlabel=fit.size_label, ylabel="Posterior probability", ymargin=0.35)
+    ax.legend(title="Mean (95% interval)", fontsize="small", title_fontsize="small", frameon=False)
+    return artists
