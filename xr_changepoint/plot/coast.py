@@ -26,23 +26,17 @@ def add_coastlines(ax: Axes, extent: tuple[float, ...], where: dict[str, Any]) -
     # Smaller islands would be specks, and pass for stippling.
     least = (width * _KM_PER_DEGREE / 400) ** 2
     lines = [line for area, line in _shores(detail) if area >= least]
-    if not where:
+    # A projection shows more than the extent, but the world in fine detail is slow.
+    if not where or width < _SETS["c"]:
+        margin = width if where else 0
+        low, high = np.subtract((west, south), margin), np.add((east, north), margin)
         # The map's longitudes may lie a turn either side of the file's.
         turns = (line + np.array([turn, 0]) for line in lines for turn in (-360, 0, 360))
-        lines = [line for line in turns if _overlaps(line, west, east, south, north)]
-    elif width < _SETS["c"]:
-        # A projection shows more than the extent, but the world at this detail is slow.
-        middle, box = (west + east) / 2, (-2 * width, 2 * width, south - width, north + width)
-        centred = (np.c_[(line[:, 0] - middle + 180) % 360 - 180, line[:, 1]] for line in lines)
-        lines = [line for line, own in zip(lines, centred, strict=True) if _overlaps(own, *box)]
+        lines = [line for line in turns if ((line.max(0) >= low) & (line.min(0) <= high)).all()]
     look: dict[str, Any] = {"edgecolor": "0.15", "linewidth": 0.5, "zorder": 3, "gid": "coast"}
     # A pale edge keeps the line visible on the darkest colours.
     look["path_effects"] = [withStroke(linewidth=1.3, foreground="white", alpha=0.5)]
     ax.add_collection(LineCollection(lines, **look | where), autolim=False)
-
-
-def _overlaps(line: Array, west: float, east: float, south: float, north: float) -> bool:
-    return bool((line.max(0) >= (west, south)).all() and (line.min(0) <= (east, north)).all())
 
 
 @cache
@@ -66,7 +60,5 @@ def _without_seams(ring: Array, polar: bool) -> list[Array]:
     """The file closes its polygons along the dateline, and Antarctica's along 0° and the pole."""
     lon, lat = ring.T
     on_seam = (np.abs(lon) == 180) | (polar & (lon == 0)) | (lat == -90)
-    if not on_seam.any():
-        return [ring]
     cuts = np.flatnonzero(on_seam[1:] & on_seam[:-1]) + 1
     return [part for part in np.split(ring, cuts) if len(part) > 1]

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import colours, courses, groups, layers, page, style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Course, Fit, Period
+from xr_changepoint.report.periods import first_years, period_text
 from xr_changepoint.report.wording import probability
 from xr_changepoint.result.layout import each_member, further_dims
 from xr_changepoint.result.regions import Regions
@@ -28,7 +28,7 @@ def _fits(result: xr.Dataset) -> tuple[list[str], list[Fit]]:
     """The fits that have data, and their labels."""
     each = list(each_member(result))
     kept = [(label, member) for label, member in each if member.valid.any()] or each
-    if len({member.units("observed") for _, member in kept}) > 1:
+    if len({member.units("effect") for _, member in kept}) > 1:
         raise InputError("Fits that differ in units cannot share a figure. Select one with .sel.")
     return [style.plain(label) for label, _ in kept], [Fit(member.data) for _, member in kept]
 
@@ -48,7 +48,7 @@ def draw_members(
     names, weights = zip(*(groups.bands(fit, regions) for fit in fits), strict=True)
     if len(names[0]) != 1:
         raise InputError(f"plot.members() compares one region, such as [-20, 20]; got {names[0]}.")
-    steps = [fit.steps(period) or fit.first_years(until_recovery=False) for fit in fits]
+    steps = [fit.period(period) or first_years(fit, until_recovery=False) for fit in fits]
     means = [fit.courses(*where)[0] for fit, *where in zip(fits, weights, steps, strict=True)]
     fig = style.new_figure(fig, (page.WIDTH, max(0.21 * len(fits) + 1.2, 3.6) + page.MARGIN))
     left, right = fig.subplots(1, 2, width_ratios=[3, 2])
@@ -58,13 +58,11 @@ def draw_members(
     if all(other.labels == fit.labels for other in fits):
         near = np.array([other.surroundings for other in fits])
         time = TimeLine(fit, (near.min(), near.max()))
-    if len({other.text("event_step") for other in fits}) == 1:
-        courses.mark_event(fit, left, time)
-    time.apply(left, 7)
+    time.apply(left, 7, event=len({other.text("event_step") for other in fits}) == 1)
     left.axhline(0, **style.ZERO)
     left.set_ylabel(fit.label("Effect"))
-    periods = list(map(Fit.period_text, fits, steps))
-    quantity = style.label("Mean effect", fit.units("observed"))
+    periods = [period_text(fit, *span) for fit, span in zip(fits, steps, strict=True)]
+    quantity = style.label("Mean effect", fit.units("effect"))
     if len(set(periods)) == 1:
         page.label_rows(right, labels, f"{quantity}, {periods[0]}")
     else:
@@ -93,7 +91,9 @@ def _add_member(left: Axes, right: Axes, row: int, count: int, fit: Fit, mean: C
     right.plot([], [], color="0.3", linestyle="none", label=status, **_MARKS[status])
     if "p_any_change" in fit:
         chance = probability(fit.number("p_any_change"))
-        right.text(1.02, row, chance, transform=right.get_yaxis_transform(), va="center", size="small")
+        right.text(
+            1.02, row, chance, transform=right.get_yaxis_transform(), va="center", size="small"
+        )
         right.set_title("P(change)", x=1.14, **style.NOTE)
 
 
@@ -113,7 +113,7 @@ def draw_events(
             "with .sel or .isel, or use plot.members()."
         )
     labels, fits = _fits(result)
-    means = [layers.effect(fit) for fit in fits]
+    means = [layers.effect(fit, steps=fit.headline.period) for fit in fits]
     mapped, scale = fits[0].kind != "single", _shared_scale(fits, means)
     fig = style.new_figure(fig, (page.WIDTH, (page.map_height(fits[0]) + 0.3) * len(fits) + 1))
     grid, maps, curves = fig.add_gridspec(len(fits), 1 + mapped), [], list[Axes]()
@@ -138,17 +138,16 @@ def _shared_scale(fits: list[Fit], means: list[layers.Layer]) -> style.Keywords:
     """The widest of the maps' scales."""
     scales = [mean.colouring(fit.area, {}) for fit, mean in zip(fits, means, strict=True)]
     most = max(max(-scale["vmin"], scale["vmax"]) for scale in scales)
-    values: Array = np.concatenate([mean.values for mean in means])
+    values = np.concatenate([mean.values for mean in means])
     return {} if fits[0].drawn_as == "profile" else colours.signed(values, most)
 
 
 def _add_event_curve(fit: Fit, ax: Axes) -> None:
     time, headline = TimeLine(fit, fit.surroundings), fit.headline
-    courses.draw_course(ax, time, fit.courses(fit.globe)[0], absolute=False)
-    courses.mark_event(fit, ax, time)
+    courses.draw_course(ax, time, fit.courses(groups.bands(fit, "globe")[1])[0], absolute=False)
     span = time.span(headline.period)
     ax.axvspan(*span, ymax=0.025, color=style.ACCENT, lw=0, label="period of the mean")
-    time.apply(ax, 6)
+    time.apply(ax, event=True)
     ax.set_ylabel(fit.label("Effect"))
     ax.set_title(style.plain(f"{headline.verdict}:\n{headline.size}"), loc="right", size="medium")
     page.stamp(fit, ax, of_change=False)

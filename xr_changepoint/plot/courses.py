@@ -18,13 +18,13 @@ from xr_changepoint.result.regions import Regions, weighted_mean
 
 
 def draw_course(
-    ax: Axes, time: TimeLine, course: Course, absolute: bool, tinted: bool = False, **kwargs: Any
+    ax: Axes, time: TimeLine, course: Course, absolute: bool, tinted: bool = False, **look: Any
 ) -> Line2D:
     """One group's data, curve and band. The data are grey, unless `tinted` like the curve."""
     forecast = np.isfinite(course.reach).any()
     name, level = "forecast" if forecast else "background", course.background if absolute else 0
     label = f"{name} plus effect" if absolute else "fitted effect"
-    look = style.with_defaults(kwargs, color=style.MAIN, linewidth=1.8, zorder=2.5, label=label)
+    look = style.with_defaults(look, color=style.MAIN, linewidth=1.8, zorder=2.5, label=label)
     colour, (curve, lower, upper) = look["color"], course.effect + level
     data = course.observed - course.background + level
     # A value between two gaps would otherwise not be drawn at all.
@@ -47,19 +47,17 @@ def draw_course(
     return line
 
 
-def mark_event(fit: Fit, ax: Axes, time: TimeLine) -> None:
-    """A line at the first step after the baseline, if the result knows it."""
-    if 0 <= (step := fit.number("event_step")) < fit.n_steps:
-        name = "end of the baseline" if fit.number("baseline_estimated") == 1 else "event"
-        ax.axvline(time.x[int(step)], label=name, **style.DOTTED)
-
-
 def draw_bands(
-    fit: Fit, regions: Regions | None, ax: Axes | None, period: Period, absolute: bool, **kwargs: Any
+    fit: Fit,
+    regions: Regions | None,
+    ax: Axes | None,
+    period: Period,
+    absolute: bool,
+    **kwargs: Any,
 ) -> list[Line2D]:
     """Each region's data with its fitted curve, credible band and median onset."""
     names, weights = groups.bands(fit, regions)
-    time, courses, lines = TimeLine(fit, fit.steps(period)), fit.courses(weights), []
+    time, courses, lines = TimeLine(fit, fit.period(period)), fit.courses(weights), []
     ax = style.new_axes(ax, (8, 4))
     for i, course in enumerate(courses):
         named = {} if fit.kind == "single" else {"label": names[i]}
@@ -67,7 +65,9 @@ def draw_bands(
         lines.append(draw_course(ax, time, course, absolute, len(names) > 1, **look))
         if not np.isnan(onset := groups.median_onset(fit, weights[i])):
             dashes = 3 * i, (4, 4)
-            ax.axvline(time.x[int(onset)], color=look["color"], ls=dashes, lw=1, label="median onset")
+            ax.axvline(
+                time.x[int(onset)], color=look["color"], ls=dashes, lw=1, label="median onset"
+            )
     ax.set_ylabel(fit.label("Mean" if absolute else "Effect"))
     time.apply(ax, 8)
     if (legend := style.legend_below(ax, 3, lines)) and len(names) > 1:
@@ -89,7 +89,7 @@ def draw_panels(
     if not isinstance(col_wrap, int) or col_wrap < 1:
         raise InputError(f"col_wrap must be a positive integer; got {col_wrap!r}.")
     names, weights = groups.panel_groups(fit, lat)
-    time, courses = TimeLine(fit, fit.steps(period)), fit.courses(weights)
+    time, courses = TimeLine(fit, fit.period(period)), fit.courses(weights)
     weights = weights * fit.known
     changed = weighted_mean(weights, fit.p_change[:, None])[:, 0]
     dated = "p_onset" in fit and (fit.dated.any() or not fit.not_found)
@@ -100,10 +100,9 @@ def draw_panels(
         ax.set_title(style.plain(names[i]), loc="left", fontsize="medium")
         if "p_change" in fit:
             ax.set_title(f"P(no change) {probability(1 - changed[i])}", **style.NOTE)
-        mark_event(fit, ax, time)
         if onsets is not None:
             onset_strip(ax, time, onsets[i], np.nanmax(onsets))
-        time.apply(ax, 4 if min(col_wrap, len(names)) > 1 else 6)
+        time.apply(ax, 4 if min(col_wrap, len(names)) > 1 else 6, event=True)
     fig.supylabel(fit.label("Mean" if absolute else "Effect"), fontsize="medium")
     style.legend_for_figure(fig)
     return fig

@@ -73,8 +73,11 @@ class TimeLine:
         """From the beginning of one step to the end of another."""
         return self.edges[[steps[0], steps[1] + 1]]
 
-    def apply(self, ax: Axes, most: int = 6) -> None:
-        """Set the limits and ticks of the x axis."""
+    def apply(self, ax: Axes, most: int = 6, event: bool = False) -> None:
+        """Set the limits and ticks of the x axis, and if asked mark the `event`."""
+        if event and 0 <= (step := self.fit.number("event_step")) < len(self.x):
+            name = "end of the baseline" if self.fit.number("baseline_estimated") == 1 else "event"
+            ax.axvline(self.x[int(step)], label=name, **style.DOTTED)
         if self.kind == "dates":
             ax.xaxis_date()
             locator = mdates.AutoDateLocator(minticks=2, maxticks=most + 1)

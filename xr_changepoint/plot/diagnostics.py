@@ -25,14 +25,14 @@ _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 def draw_residuals(fit: Fit, fig: Figure | None, **kwargs: Any) -> Figure:
     """Residuals through time, and the whitened residuals' distribution and autocorrelation."""
     cells = np.random.default_rng(0).permutation(np.flatnonzero(fit.valid))
-    white = fit.values("whitened")[cells[:_MOST_CHECKED]] if "whitened" in fit else np.zeros(0)
+    residuals, white = fit.residuals(), fit.residuals(whitened=True)[cells[:_MOST_CHECKED]]
     checked = bool(np.nan_to_num(white).any())
     fig = style.new_figure(fig, (8, 6 if checked else 3.5))
     grid = fig.add_gridspec(1 + checked, 2)
     ax, time = fig.add_subplot(grid[0, :]), TimeLine(fit)
-    lines = ax.plot(time.x, fit.residual[cells[:_MOST_SERIES]].T, c="0.6", lw=0.4, alpha=0.5)
+    lines = ax.plot(time.x, residuals[cells[:_MOST_SERIES]].T, c="0.6", lw=0.4, alpha=0.5)
     look = style.with_defaults(kwargs, color="black", linewidth=1.3, label="area mean")
-    ax.plot(time.x, weighted_mean(fit.globe, fit.residual)[0], **look)
+    ax.plot(time.x, weighted_mean(fit.area[None], residuals)[0], **look)
     ax.set_ylabel(fit.label("Residual"))
     if len(cells) > 1:
         lines[0].set_label(f"{len(lines)} places" + " at random" * (len(lines) < len(cells)))

@@ -3,7 +3,6 @@
 import re
 import textwrap
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -11,6 +10,7 @@ import xarray as xr
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import RegionSeries
+from xr_changepoint.errors import InputError
 from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.plot import style
 from xr_changepoint.report.headline import headline
@@ -19,12 +19,27 @@ from xr_changepoint.result.periods import mean_over, period_steps
 from xr_changepoint.result.variables import with_ends
 
 #: A first and a last date, and a first and a last step.
-Period, Steps = tuple[object, object] | None, tuple[int, int]
+Period = tuple[object, object] | None
+Steps = tuple[int, int]
 
-_YEARS_AROUND, _STEPS_AROUND = 4, 8
+_YEARS_AROUND, _STEPS_AROUND, _LONGEST_NAME = 4, 8, 32
 #: The forecast's range is worked out at this many steps at most.
 _RANGE_STEPS = 150
-_LONGEST_NAME = 32
+
+
+@dataclass(frozen=True)
+class Course:
+    """One region through time, as ``regional_mean`` gives it. What a result lacks is NaN."""
+
+    observed: Array
+    #: The forecast from quiet time, or if there is none the fit's background.
+    background: Array
+    #: Half of the range that the forecast gives the data with 95% probability.
+    reach: Array
+    #: (3, step), and (3,) over a period: estimates with the ends of their intervals.
+    effect: Array
+    mean_effect: Array
+    mean_departure: Array
 
 
 class Fit(Member):
@@ -32,18 +47,18 @@ class Fit(Member):
 
     Attributes
     ----------
-    known, dated, unchanged
-        The places that have data after the event, and those of them with a change and without.
+    known, dated
+        The places that have data after the event, and those of them that change.
     drawn_as
         ``"map"``, ``"section"`` or ``"profile"``.
-    size
-        The variable that gives the size of a change.
     """
 
     def __init__(self, result: xr.Dataset) -> None:
         super().__init__(result)
+        if not self.valid.any():
+            raise InputError("Every place in this selection is masked. Select others to draw.")
         self.known = self.valid & ~self.unknown
-        self.dated, self.unchanged = self.known & self.found, self.known & ~self.found
+        self.dated, self.headline = self.known & self.found, headline(self)
         self.significant = self.values("significant") == 1 if "significant" in self else None
         self.unconverged = self.number("converged") == 0
         self.not_found = self.number("p_any_change") <= FOUND
@@ -51,5 +66,57 @@ class Fit(Member):
         self.is_composite = bool(self.text("composite_of"))
         flat = "profile" if self.kind in ("zonal", "single") else "map"
         self.drawn_as = "section" if self.vertical else flat
-        self.size = "mean_shift" if "mean_shift" in self else "peak"
-        self.headline = headline(self)
+
+    def estimate(self, name: str) -> Array:
+        """(3, cell) a variable and the ends of its interval, which are NaN if it has none."""
+        blank = self.values(name) * np.nan
+        return np.array([self.values(end) if end in self else blank for end in with_ends(name)])
+
+    def label(self, text: str, units: str | None = None) -> str:
+        """An axis label under the name of the quantity, by default in the effect's units."""
+        name = re.split(r"[,;]| \(", self.text("source_name"))[0]
+        name = textwrap.shorten(name, _LONGEST_NAME, placeholder="…") if " " in name else name
+        units = self.units("effect") if units is None else units
+        return style.label(f"{name}\n{text}".strip(), units)
+
+    def period(self, period: Period) -> Steps | None:
+        """The first and last step of a period, if one is given."""
+        return None if period is None else period_steps(self, period)
+
+    @property
+    def surroundings(self) -> Steps:
+        """From a few years before the start until nearly all of the change is over."""
+        margin, start = (
+            max(_YEARS_AROUND * self.steps_per_year, _STEPS_AROUND),
+            self.headline.period[0],
+        )
+        over = self.steps("recovery_date") if "recovery_date" in self else self.tau * np.nan
+        over = np.nan_to_num(over[self.dated], nan=self.n_steps) if self.dated.any() else 0
+        stop = max(start + 2 * margin, np.quantile(over, 0.9) + self.steps_per_year)
+        return int(max(start - margin, 0)), int(min(stop, self.n_steps)) - 1
+
+    def courses(self, weights: Array, period: Steps | None = None) -> list[Course]:
+        """The mean under each row of (region, cell) weights, and over a period or the summary's."""
+        series, mean = RegionSeries(self, weights), mean_over(self, *period or self.headline.period)
+        steps, background = np.arange(self.n_steps), series.background + series.other_events
+        reach = np.full(background.shape, np.nan)
+        effect = np.array([series.mapped, reach, reach])
+        mean_effect, departure = effect @ mean, np.full((3, len(weights)), np.nan)
+        if self.has_draws:
+            effect, mean_effect = series.measures.curve(), series.mean_effect(mean)
+        if self.has_draws and (np.isfinite(series.forecast) | np.isnan(series.observed)).all():
+            some, background = thinned(steps[self.start :], _RANGE_STEPS), series.forecast
+            departures = series.departure(np.column_stack([mean, steps[:, None] == some]))
+            departure = departures[..., 0]
+            for row, half in zip(reach, (departures[2] - departures[0])[:, 1:], strict=True):
+                if (seen := np.isfinite(half)).any():
+                    row[:] = np.interp(steps, some[seen], half[seen], np.nan, np.nan)
+        parts = (
+            series.observed,
+            background,
+            reach,
+            effect.swapaxes(0, 1),
+            mean_effect.T,
+            departure.T,
+        )
+        return [Course(*region) for region in zip(*parts, strict=True)]

@@ -8,7 +8,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.plot import colours, style
-from xr_changepoint.plot.fit import Fit, Period
+from xr_changepoint.plot.fit import Fit, Period, Steps
+from xr_changepoint.report.periods import first_years, period_text
 from xr_changepoint.result.stored import Stored
 
 #: The colours of places that have no value, though they have data.
@@ -76,7 +77,8 @@ def _borne_out(fit: Fit) -> Array | None:
 
 def _dates(fit: Fit, estimate: Array, title: str, open_end: str) -> Layer:
     title += f",\n{fit.step_unit}s since the event" * fit.is_composite
-    estimate, flagged = np.where(fit.dated, estimate, np.nan), {"no change found": fit.unchanged}
+    estimate = np.where(fit.dated, estimate, np.nan)
+    flagged = {"no change found": fit.known & ~fit.dated}
     return Layer(estimate, title, "dates", _borne_out(fit), flagged, open_end)
 
 
@@ -87,34 +89,46 @@ def onset(fit: Fit) -> Layer:
 
 def recovery(fit: Fit) -> Layer:
     """The step in which the effect is back to the stated fraction of its peak."""
-    if not fit.recovers:
-        raise InputError("This change lasts, so it has no recovery. Use plot.onset().")
-    title = f"Recovery (to {fit.number('recovery_fraction'):.0%})"
-    layer = _dates(fit, fit.recovery_estimate(), title, "interval runs past the record")
+    if fit.text("response") == "step" or "recovery_date" not in fit:
+        raise InputError("A step never recovers. Use `.cpd.fit()`, which lets an effect fade.")
+    fraction, estimate = fit.number("recovery_fraction"), np.full((3, fit.valid.size), np.nan)
+    estimate[0] = np.nan_to_num(fit.steps("recovery_date"), nan=fit.n_steps)
+    if fit.drawn_as == "profile" and fit.has_draws:
+        lower, upper = np.floor(Stored.of(fit, "").measures(fraction).estimate("recovery")[1:])
+        estimate[1:] = np.minimum(lower, estimate[0]), np.maximum(upper, estimate[0])
+    layer = _dates(fit, estimate, f"Recovery (to {fraction:.0%})", "interval runs past the record")
     beyond = layer.flagged["beyond the record"] = layer.values >= fit.n_steps
     layer.values[beyond] = np.nan
     return layer
 
 
+def size_of(fit: Fit) -> tuple[str, str]:
+    """The variable that gives the size of a change, and its label."""
+    if "mean_shift" not in fit:
+        return "peak", fit.label("Peak effect")
+    word = "Peak" if fit.text("response") == "pulse" else "Shift"
+    return "mean_shift", fit.label(word, fit.units("mean_shift"))
+
+
 def shift(fit: Fit) -> Layer:
     """The size of the change where one is found."""
-    layer = _sizes(fit.estimate(fit.size), fit.size_label, fit.dated, fit.significant)
-    layer.flagged["no change found"] = fit.unchanged
+    name, label = size_of(fit)
+    layer = _sizes(fit.estimate(name), label, fit.dated, fit.significant)
+    layer.flagged["no change found"] = fit.known & ~fit.dated
     return layer
 
 
 def peak(fit: Fit) -> Layer:
     """The effect at its largest."""
     fit.require("peak", "plot.peak()")
-    label = fit.label("Peak effect", "peak")
-    return _sizes(fit.estimate("peak"), label, fit.known, fit.significant)
+    return _sizes(fit.estimate("peak"), fit.label("Peak effect"), fit.known, fit.significant)
 
 
-def effect(fit: Fit, period: Period = None) -> Layer:
-    """The mean effect over a period, by default that of the summary's size."""
-    stored, steps = Stored.of(fit, "plot.effect()"), fit.steps(period) or fit.headline.period
+def effect(fit: Fit, period: Period = None, steps: Steps | None = None) -> Layer:
+    """The mean effect over a period or some steps, by default the first years."""
+    stored, steps = Stored.of(fit, "plot.effect()"), steps or fit.period(period) or first_years(fit)
     estimate = mean_and_interval(stored.mean_over(*steps))
-    label = f"{fit.label('Mean effect')}\n{fit.period_text(steps)}"
+    label = f"{fit.label('Mean effect')}\n{period_text(fit, *steps)}"
     return _sizes(estimate, label, fit.known, fit.significant)
 
 
@@ -140,5 +154,5 @@ def covariate(fit: Fit, name: str | None) -> Layer:
     check_option("name", name, (None, *names))
     index = 0 if name is None else names.index(name)
     units = str(fit.data["covariate_effect_units"].values[index])
-    label = fit.label(f"Effect of {names[index]}", units=units)
+    label = fit.label(f"Effect of {names[index]}", units)
     return _sizes(fit.estimate("covariate_effect")[..., index], label, fit.valid, fit.valid)

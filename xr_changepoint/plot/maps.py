@@ -42,7 +42,8 @@ def draw_layer(
         return draw_profile(fit, layer, ax, **kwargs)
     cells = Section(fit) if fit.drawn_as == "section" else Cells(fit)
     if isinstance(cells, Section):
-        layer, ax, where = cells.averaged(layer), _section_axes(cells, ax), {}
+        layer, ax, where = cells.averaged(layer), style.new_axes(ax, (7.5, 4.2)), {}
+        cells.frame(ax)
     else:
         ax, where = _map_axes(fit, cells, ax, projection)
         if coastlines is not False:
@@ -64,21 +65,13 @@ def draw_layer(
     return artist
 
 
-def _section_axes(section: Section, ax: Axes | None) -> Axes:
-    ax = style.new_axes(ax, (7.5, 4.2))
-    section.level_axis(ax)
-    ax.set_xlim(*section.edges[0][[0, -1]])
-    style.degree_axis(ax.xaxis, section.direction)
-    if len(section.columns) == 1:
-        ax.set_xticks([] if np.isnan(section.fit.lat).all() else section.columns)
-    return ax
-
-
 def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, Keywords]:
     """Axes with the map's limits, ticks and origin, and the keywords that place degrees on them."""
     west, east, south, north = cells.extent
     height, where = float(np.clip(6.2 * cells.aspect, 1.8, 5.5)), {}
-    ax = style.new_axes(ax, (np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1), projection)
+    ax = style.new_axes(
+        ax, (np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1), projection
+    )
     if hasattr(ax, "projection"):
         from cartopy.crs import PlateCarree
 
@@ -126,7 +119,13 @@ def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Ke
     sure, size = layer.sure & shown, float(np.clip(400 / cells.y.size, 1.8, 9))
     marked, name, marker, width = sure, "sign known", "o", 0.0
     if sure.sum() >= _NEARLY_ALL * shown.sum():
-        marked, name, marker, width, size = shown & ~sure, f"{name}, except here", "x", 0.6, 6 * size
+        marked, name, marker, width, size = (
+            shown & ~sure,
+            f"{name}, except here",
+            "x",
+            0.6,
+            6 * size,
+        )
     if not marked.any():
         ax.set_title(f"sign known {'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
         return

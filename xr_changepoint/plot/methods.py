@@ -233,7 +233,7 @@ class Plots:
         return self._map(layers.onset, ax=ax, **kwargs)
 
     def shift(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map ``mean_shift``, or else ``peak``, where a change is found. Keywords as in `effect`."""
+        """Map ``mean_shift``, or else ``peak``, where places change. Keywords as in `effect`."""
         return self._map(layers.shift, ax=ax, **kwargs)
 
     def probability(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:

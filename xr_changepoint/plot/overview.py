@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from xr_changepoint.plot import courses, groups, hovmoller, layers, page, style
+from xr_changepoint.plot import courses, groups, layers, page, style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Course, Fit
 
@@ -19,22 +19,21 @@ _LONG_YEARS = 20
 def draw_overview(fit: Fit, fig: Figure | None, projection: Any, coastlines: bool | None) -> Figure:
     """The finding in one line, above maps of the change and its course in time."""
     shown, profiles = {} if fit.kind == "single" else _layers(fit), fit.drawn_as == "profile"
-    limits = bool(shown) and fit.has_draws and not fit.dated.any()
-    across = max(len(shown) + limits, 1) if profiles else 2
+    across = max(len(shown), 2) if profiles else 2
     rows = -(-len(shown) // across)
     heights = [rows * (page.map_height(fit) + 0.5 * profiles), page.ROW] if rows else [3.8]
     fig = style.new_figure(fig, (page.WIDTH if rows else 10, sum(heights) + page.MARGIN))
     parts = fig.add_gridspec(len(heights), height_ratios=heights)
     grid = parts[0].subgridspec(max(rows, 1), across)
     names, weights = groups.bands(fit, None)
-    bands = fit.courses(weights, fit.headline.period)
+    bands = fit.courses(weights)
     panels = {
         title: page.add_map(fig, grid[i], fit, layer, projection, coastlines=coastlines)
         for i, (title, layer) in enumerate(shown.items())
     }
     if len(shown) % across:
-        ax = fig.add_subplot(grid[-1])
-        panels[_add_limits(fit, ax, names, bands) if limits else _add_hovmoller(fit, ax)] = ax
+        title = "Each band's mean" if fit.dated.any() else "What the fit rules out"
+        panels[title] = _add_means(fit, fig.add_subplot(grid[-1]), names, bands)
     panels |= zip(names, _add_curves(fit, parts[-1], bands), strict=True)
     for letter, (title, ax) in zip(ascii_lowercase, panels.items(), strict=False):
         page.name_panel(ax, "" if fit.kind == "single" else f"({letter}) {title}")
@@ -44,11 +43,12 @@ def draw_overview(fit: Fit, fig: Figure | None, projection: Any, coastlines: boo
 
 def _layers(fit: Fit) -> dict[str, layers.Layer]:
     """The maps that have something to show."""
-    size = layers.effect(fit) if fit.has_draws else layers.shift(fit)
+    size = layers.effect(fit, steps=fit.headline.period) if fit.has_draws else layers.shift(fit)
     if not fit.dated.any() and fit.has_draws:
         return {"If there was an effect" if fit.not_found else "How much": size}
     shown = {"How much": size, "When": layers.onset(fit)} if fit.dated.any() else {}
-    if shown and fit.recovers:
+    fades = fit.text("response") != "step" and "recovery_date" in fit
+    if fades and np.isfinite(fit.steps("recovery_date")[fit.dated]).any():
         shown["How long"] = layers.recovery(fit)
     if "p_change" in fit:
         # Where every place is sure to change, what is left to doubt is the date.
@@ -57,35 +57,27 @@ def _layers(fit: Fit) -> dict[str, layers.Layer]:
     return shown
 
 
-def _add_limits(fit: Fit, ax: Axes, names: list[str], bands: list[Course]) -> str:
-    """What the data allow of each band's mean, by its forecast if there is one."""
-    departures, effects = np.stack([(band.departure, band.mean_effect) for band in bands], axis=-1)
-    forecast = np.isfinite(departures).any()
-    value, lower, upper = departures if forecast else effects
+def _add_means(fit: Fit, ax: Axes, names: list[str], bands: list[Course]) -> Axes:
+    """Each band's mean effect; if no change is dated, its departure from the forecast."""
+    forecast = not fit.dated.any() and np.isfinite([band.mean_departure for band in bands]).all()
+    means = [band.mean_departure if forecast else band.mean_effect for band in bands]
+    value, lower, upper = np.transpose(means)
     ax.hlines(range(len(names)), lower, upper, color=style.MAIN, linewidth=1.4)
     ax.plot(value, range(len(names)), "o", color=style.MAIN, markersize=4)
     name = "Mean departure from the forecast" if forecast else "Mean effect"
-    page.label_rows(ax, names, f"{style.label(name, fit.units('effect'))}, with its 95% interval")
-    return "What the fit rules out"
-
-
-def _add_hovmoller(fit: Fit, ax: Axes) -> str:
-    if fit.vertical:
-        hovmoller.draw_height_time(fit, ax)
-        return "Area mean by height"
-    hovmoller.draw_latitude_time(fit, "observed", ax, None)
-    return "Zonal mean of the data"
+    interval = ", with its 95% interval" * fit.has_draws
+    page.label_rows(ax, names, style.label(name, fit.units("effect")) + interval)
+    return ax
 
 
 def _add_curves(fit: Fit, slot: SubplotSpec, bands: list[Course]) -> list[Axes]:
     """The data and the fit of each band side by side, on one scale."""
-    long = fit.has_draws and fit.n_steps > _LONG_YEARS * fit.year
+    long = fit.has_draws and fit.n_steps > _LONG_YEARS * fit.steps_per_year
     time = TimeLine(fit, fit.surroundings if long else None)
     axes = list(np.ravel(slot.subgridspec(1, len(bands)).subplots(sharey=True)))
     for ax, band in zip(axes, bands, strict=True):
         courses.draw_course(ax, time, band, absolute=False)
-        courses.mark_event(fit, ax, time)
-        time.apply(ax, 5 if len(bands) > 1 else 8)
+        time.apply(ax, 5 if len(bands) > 1 else 8, event=True)
     axes[0].set_ylabel(fit.label("Effect"))
     if fit.kind == "single" and fit.dated.any() and "p_onset" in fit:
         courses.onset_strip(axes[0], time, fit.values("p_onset")[0], fit.values("p_onset").max())

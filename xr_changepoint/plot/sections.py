@@ -26,11 +26,9 @@ class Section(Cells):
         self.columns, column = binned(lon if self.direction == "lon" else lat, MOST_ROWS)
         order = np.argsort(heights(fit.levels))
         levels = fit.levels.values[order].astype(float)
-        #: Each cell's level, counted from the bottom.
-        self.row = np.argsort(order)[fit.level_index]
         self.mesh = np.arange(len(levels) * len(self.columns)).reshape(len(levels), -1)
         self.x, self.y = (grid.ravel() for grid in np.meshgrid(self.columns, levels))
-        self._box = self.mesh[self.row, column]
+        self._box = self.mesh[np.argsort(order)[fit.level_index], column]
         self.area = self._sum(np.ones(len(lat)))
         x, logged = style.cell_edges(self.columns), is_pressure(fit.levels)
         y = np.exp(style.cell_edges(np.log(levels))) if logged else style.cell_edges(levels)
@@ -54,13 +52,16 @@ class Section(Cells):
             flagged={name: np.isnan(area) & (share == most) for name, share in shares.items()},
         )
 
-    def level_axis(self, ax: Axes) -> None:
-        """Set the y axis, from the bottom up and with pressure on a log scale."""
-        name, edges = str(self.fit.levels.name).replace("_", " ").capitalize(), self.edges[1]
+    def frame(self, ax: Axes) -> None:
+        """Set the axes, from the bottom up and with pressure on a log scale."""
+        name, (x, y) = str(self.fit.levels.name).replace("_", " ").capitalize(), self.edges
         if is_pressure(self.fit.levels):
             name, decades = "Pressure", np.ptp(np.log10(self.y))
             steps = (1,) if decades > 3 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 5, 7, 8.5)
             ax.set_yscale("log")
             ax.yaxis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
             ax.yaxis.set_major_formatter("{x:g}")
-        ax.set(ylabel=style.label(name, self.fit.level_units), ylim=edges[[0, -1]])
+        ax.set(ylabel=style.label(name, self.fit.level_units), xlim=x[[0, -1]], ylim=y[[0, -1]])
+        style.degree_axis(ax.xaxis, self.direction)
+        if len(self.columns) == 1:
+            ax.set_xticks([] if np.isnan(self.fit.lat).all() else self.columns)
