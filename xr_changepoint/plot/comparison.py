@@ -11,8 +11,8 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.plot import colours, courses, groups, layers, page, style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Course, Fit, Period
-from xr_changepoint.report.periods import first_years, period_text
-from xr_changepoint.report.wording import probability
+from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.wording import period_text, probability
 from xr_changepoint.result.layout import each_member, further_dims
 from xr_changepoint.result.regions import Regions
 
@@ -25,17 +25,20 @@ _MARKS: dict[str, style.Keywords] = {
 
 
 def _fits(result: xr.Dataset) -> tuple[list[str], list[Fit]]:
-    """The fits that have data, and their labels."""
+    """The labels of the fits that have data, and those fits, each with a period of two years."""
     each = list(each_member(result))
     kept = [(label, member) for label, member in each if member.valid.any()] or each
     if len({member.units("effect") for _, member in kept}) > 1:
         raise InputError("Fits that differ in units cannot share a figure. Select one with .sel.")
-    return [style.plain(label) for label, _ in kept], [Fit(member.data) for _, member in kept]
+    fits = [Fit(member.data) for _, member in kept]
+    for fit in fits:
+        fit.headline = Headline(fit, two_years(fit))
+    return [style.plain(label) for label, _ in kept], fits
 
 
 def _status(fit: Fit) -> str:
-    found = not fit.not_found if "p_any_change" in fit else fit.dated.any()
-    return "not converged" if fit.unconverged else "change found" if found else "not found"
+    status = "change found" if fit.headline.found else "not found"
+    return "not converged" if fit.unconverged else status
 
 
 def draw_members(
@@ -48,7 +51,7 @@ def draw_members(
     names, weights = zip(*(groups.bands(fit, regions) for fit in fits), strict=True)
     if len(names[0]) != 1:
         raise InputError(f"plot.members() compares one region, such as [-20, 20]; got {names[0]}.")
-    steps = [fit.period(period) or first_years(fit, until_recovery=False) for fit in fits]
+    steps = [fit.period(period) or fit.headline.period for fit in fits]
     means = [fit.courses(*where)[0] for fit, *where in zip(fits, weights, steps, strict=True)]
     fig = style.new_figure(fig, (page.WIDTH, max(0.21 * len(fits) + 1.2, 3.6) + page.MARGIN))
     left, right = fig.subplots(1, 2, width_ratios=[3, 2])
@@ -67,6 +70,10 @@ def draw_members(
         page.label_rows(right, labels, f"{quantity}, {periods[0]}")
     else:
         page.label_rows(right, list(map("{} ({})".format, labels, periods)), quantity)
+    if "p_any_change" in fit:
+        chances = [probability(other.number("p_any_change")) for other in fits]
+        margin = right.secondary_yaxis("right", ylabel="Probability of a change")
+        margin.set_yticks(range(len(fits)), chances, size="small")
     page.name_panel(left, f"(a) Mean over {names[0][0]}")
     page.name_panel(right, "(b) Each fit" + ", with its 95% interval" * fit.has_draws)
     statuses = [_status(fit) for fit in fits]
@@ -89,12 +96,6 @@ def _add_member(left: Axes, right: Axes, row: int, count: int, fit: Fit, mean: C
     right.hlines(row, *mean.mean_effect[1:], linewidth=1.4, **look)
     right.plot(mean.mean_effect[0], row, color=colour, **_MARKS[status])
     right.plot([], [], color="0.3", linestyle="none", label=status, **_MARKS[status])
-    if "p_any_change" in fit:
-        chance = probability(fit.number("p_any_change"))
-        right.text(
-            1.02, row, chance, transform=right.get_yaxis_transform(), va="center", size="small"
-        )
-        right.set_title("P(change)", x=1.14, **style.NOTE)
 
 
 def draw_events(

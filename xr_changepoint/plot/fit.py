@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import RegionSeries
 from xr_changepoint.errors import InputError
 from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.plot import style
-from xr_changepoint.report.headline import headline
+from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.periods import mean_over, period_steps
 from xr_changepoint.result.variables import with_ends
@@ -22,7 +21,7 @@ from xr_changepoint.result.variables import with_ends
 Period = tuple[object, object] | None
 Steps = tuple[int, int]
 
-_YEARS_AROUND, _STEPS_AROUND, _LONGEST_NAME = 4, 8, 32
+_LONGEST_NAME = 32
 #: The forecast's range is worked out at this many steps at most.
 _RANGE_STEPS = 150
 
@@ -58,10 +57,10 @@ class Fit(Member):
         if not self.valid.any():
             raise InputError("Every place in this selection is masked. Select others to draw.")
         self.known = self.valid & ~self.unknown
-        self.dated, self.headline = self.known & self.found, headline(self)
+        self.dated, self.headline = self.known & self.found, Headline(self)
         self.significant = self.values("significant") == 1 if "significant" in self else None
         self.unconverged = self.number("converged") == 0
-        self.not_found = self.number("p_any_change") <= FOUND
+        self.not_found = "p_any_change" in self and not self.headline.found
         self.has_draws = "effect_weights" in self
         self.is_composite = bool(self.text("composite_of"))
         flat = "profile" if self.kind in ("zonal", "single") else "map"
@@ -86,10 +85,7 @@ class Fit(Member):
     @property
     def surroundings(self) -> Steps:
         """From a few years before the start until nearly all of the change is over."""
-        margin, start = (
-            max(_YEARS_AROUND * self.steps_per_year, _STEPS_AROUND),
-            self.headline.period[0],
-        )
+        margin, start = max(2 * two_years(self), 8), self.headline.start
         over = self.steps("recovery_date") if "recovery_date" in self else self.tau * np.nan
         over = np.nan_to_num(over[self.dated], nan=self.n_steps) if self.dated.any() else 0
         stop = max(start + 2 * margin, np.quantile(over, 0.9) + self.steps_per_year)

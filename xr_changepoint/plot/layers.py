@@ -9,7 +9,8 @@ from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.plot import colours, style
 from xr_changepoint.plot.fit import Fit, Period, Steps
-from xr_changepoint.report.periods import first_years, period_text
+from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.wording import period_text
 from xr_changepoint.result.stored import Stored
 
 #: The colours of places that have no value, though they have data.
@@ -126,8 +127,9 @@ def peak(fit: Fit) -> Layer:
 
 def effect(fit: Fit, period: Period = None, steps: Steps | None = None) -> Layer:
     """The mean effect over a period or some steps, by default the first years."""
-    stored, steps = Stored.of(fit, "plot.effect()"), steps or fit.period(period) or first_years(fit)
-    estimate = mean_and_interval(stored.mean_over(*steps))
+    first_years = Headline(fit, two_years(fit)) if fit.headline.lasts else fit.headline
+    steps = steps or fit.period(period) or first_years.period
+    estimate = mean_and_interval(Stored.of(fit, "plot.effect()").mean_over(*steps))
     label = f"{fit.label('Mean effect')}\n{period_text(fit, *steps)}"
     return _sizes(estimate, label, fit.known, fit.significant)
 

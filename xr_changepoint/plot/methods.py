@@ -89,7 +89,7 @@ class Plots:
     ) -> Figure:
         """A row for each event: its verdict, its mean effect, and the area mean through time.
 
-        The rows share their scales, and each mean is the summary's. Keywords as in `overview`.
+        The rows share their scales, and each mean is over two years. Keywords as in `overview`.
 
         Examples
         --------
