@@ -11,16 +11,19 @@ from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
-from xr_changepoint._levels import FOUND, LOWER
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import disagree
+from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.sphere import great_circle, spread_out, unit_vectors
+from xr_changepoint.model.noise.local_noise import memory
 from xr_changepoint.report.headline import Headline
-from xr_changepoint.report.wording import amount, estimate_text, listed, number, period_text, span
+from xr_changepoint.report.wording import amount, estimate_text, listed, number
 from xr_changepoint.result.layout import Member, position_label
 from xr_changepoint.result.regions import weighted_mean
 
-_BANDS, _PATCHES, _FEWEST_VALUES, _STANDARD_ERRORS = 6, 12, 20, 4.0
+_PATCHES, _FEWEST_VALUES = 12, 20
+#: The chance that noise alone shows a misfit anywhere, by Bonferroni's bound.
+_FALSE_ALARM = 0.01
 #: A misfit matters if it is this share of the largest effect there, or in the domain's mean.
 _MATTERS = 0.25
 
@@ -43,16 +46,6 @@ def checks(lead: Headline) -> list[Check]:
         return found
     found += [*_given(member), _origin(lead), _misfit(lead), _disagreement(lead)]
     return found + (_papers_noise(member) if member.model == "paper" else [])
-
-
-def latitude_bands(member: Member) -> dict[str, Array]:
-    """(cell,) weights by area of each band, from north to south; none unless there are several."""
-    rings, bands = np.unique(member.lat[member.valid]), {}
-    if len(rings) > 1 and not np.isnan(rings).any():
-        for part in np.array_split(rings, min(len(rings), _BANDS))[::-1]:
-            area = (member.valid & np.isin(member.lat, part)) * (member.area + 1e-300)
-            bands[span(position_label(part[0]), position_label(part[-1]))] = area / area.sum()
-    return bands
 
 
 def _given(member: Member) -> list[Check]:
@@ -78,17 +71,11 @@ def _origin(lead: Headline) -> Check:
         return Check("")
     if member.model == "paper":
         # Its origin changes first by construction, so the places next to it speak for it.
-        centre = unit_vectors(*(member.origin or member.source)[::-1])
-        points = unit_vectors(member.lat, np.nan_to_num(member.lon))
-        distance = great_circle(
-            points, centre if np.isfinite(centre).all() else unit_vectors(member.origin[1], 0)
-        )
+        distance = great_circle(_points(member), unit_vectors(*np.nan_to_num(member.origin)[::-1]))
         cells = np.flatnonzero(member.valid & (distance > 1e-5))
-        count, sure = max(2, len(cells) // 20), cells[member.p_change[cells] > FOUND]
-        if len(sure) >= count:
-            near = np.sort(member.values("tau_lower")[cells[np.argsort(distance[cells])[:count]]])
-            first = np.sort(member.values("tau_upper")[sure])[:count]
-            contradicted = near[count // 2] - first[count // 2] >= 2
+        cells, count = cells[np.argsort(distance[cells])], max(2, len(cells) // 20)
+        near, sure = (member.values(f"tau_{end}")[cells] for end in ("lower", "upper"))
+        contradicted = len(cells) > 3 and np.median(near[:count]) >= np.sort(sure)[count // 2] + 2
     warning = (
         f"The data contradict the origin at {position_label(*member.source[::-1])}: places away "
         "from it change first. Move it to the earliest onsets, or fit without one."
@@ -96,73 +83,60 @@ def _origin(lead: Headline) -> Check:
     return Check(warning * bool(contradicted))
 
 
-def _misfit(lead: Headline) -> Check:
-    """The worst running median of the residuals of any band, patch or place, in the period.
+def _points(member: Member) -> Array:
+    return unit_vectors(np.nan_to_num(member.lat), np.nan_to_num(member.lon))
 
-    Each is measured against its own before the event. A median passes over lone extremes.
+
+def _misfit(lead: Headline) -> Check:
+    """The worst running median of the residuals of any patch or place, within the period.
+
+    Each is measured against its own scatter before the event. A median passes over lone extremes.
     """
     member, (first, last) = lead.member, lead.period
     window = min(max(round(member.steps_per_year / 2), 5), member.start // 4) | 1
     if window < 3 or last + 1 - first < window:
         return Check("")
-    regions, cells = latitude_bands(member), np.flatnonzero(member.valid)
-    points = unit_vectors(member.lat[cells], member.lon[cells])
-    if len(cells) > 2 * _PATCHES and np.isfinite(points).all():
-        centres = spread_out(points, _PATCHES)
-        nearest = KDTree(points[centres]).query(points)[1]
-        for patch, centre in enumerate(cells[centres]):
-            weights = np.bincount(cells, nearest == patch, member.valid.size)
-            regions[f"the area around {member.place(centre)}"] = weights / weights.sum()
-    weights = np.reshape([*regions.values()], (-1, member.valid.size))
+    cells, points = np.flatnonzero(member.valid), _points(member)[member.valid]
+    centres = spread_out(points, min(len(cells) // 4, _PATCHES))
+    patches = KDTree(points[centres]).query(points)[1] == np.arange(len(centres))[:, None]
     left, effect = (
-        np.vstack([weighted_mean(weights, values), values[cells]])
+        np.vstack([values[cells], weighted_mean(1.0 * patches, values[cells])])
         for values in (member.residuals(), member.values("effect"))
     )
-    seen = np.isfinite(left[:, : member.start])
-    count = np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    left = np.nan_to_num(left - np.nansum(left[:, : member.start], axis=1, keepdims=True) / count)
+    left -= row_mean(left[:, : member.start])
     quiet = left[:, : member.start]
-    squares = np.sum(quiet**2, axis=1, keepdims=True) + 1e-300
-    memory = np.clip(np.sum(quiet[:, 1:] * quiet[:, :-1], axis=1, keepdims=True) / squares, 0, 0.95)
-    # The standard error of a median of AR(1) noise, and the degrees of freedom of its variance.
-    error = np.sqrt(
-        squares / count * np.minimum(np.pi / 2 * (1 + memory) / (1 - memory) / window, 1)
-    )
-    dof = count * (1 - memory**2) / (1 + memory**2) / 2
-    medians = median_filter(left[:, first : last + 1], (1, window))[:, window // 2 : -(window // 2)]
-    limit = -stdtrit(np.maximum(dof, 1), LOWER / 5 / medians.size) * error  # Bonferroni's bound.
+    # The variance of a median of AR(1) noise, and the degrees of freedom of its estimate.
+    red = np.clip(memory(quiet), 0, 0.95)
+    variance = row_mean(quiet**2) * np.minimum(np.pi / 2 * (1 + red) / (1 - red) / window, 1)
+    dof = np.isfinite(quiet).sum(axis=1, keepdims=True) * (1 - red**2) / (1 + red**2) / 2
+    medians = median_filter(np.nan_to_num(left[:, first : last + 1]), (1, window), mode="constant")
+    limit = -stdtrit(np.maximum(dof, 1), _FALSE_ALARM / 2 / medians.size) * np.sqrt(variance)
     largest = np.nan_to_num(np.abs(effect)).max(axis=1, keepdims=True)
-    excess = np.abs(medians) / np.maximum(limit, _MATTERS * np.maximum(largest, np.median(largest)))
-    excess[count[:, 0] < 2 * window] = 0
-    # A wide misfit shows at single places too, and says more.
-    wide = (excess[: len(regions)] > 1).any()
-    row, step = map(
-        int, np.unravel_index(excess[: len(regions) if wide else None].argmax(), excess.shape)
-    )
-    where = [*regions][row] if row < len(regions) else member.place(cells[row - len(regions)])
+    limit = np.maximum(limit, _MATTERS * np.maximum(largest, np.median(largest))) + 1e-300
+    excess = np.nan_to_num(np.abs(medians) / limit)
+    row, step = np.unravel_index(excess.argmax(), excess.shape)
+    place = member.place(np.append(cells, cells[centres])[row])
     remedy = "List any other event or driver there, or fit that region alone."
     if member.model == "paper":
-        remedy = (
-            "The paper's model has one step, of one sign; fit() at its defaults has neither limit."
-        )
-    elif not wide and member.text("resolution") not in ("", "full"):
-        remedy = f"Blocks of {member.text('resolution')} are too coarse: fit that region alone."
-    warning = (
-        f"The fit misses the data{f' at {where}' * bool(where)} by "
-        f"{amount(number(medians[row, step]), member.units('effect'))} in "
-        f"{period_text(member, first + step, first + step + window - 1)}. {remedy}"
-    )
-    return Check(warning * bool(excess.max() > 1), "largest misfit over its limit", excess.max())
+        remedy = "The paper's model has one step of one sign, and the default has any shape."
+    elif member.text("resolution") not in ("", "full"):
+        remedy += f" Blocks of {member.text('resolution')} may be too coarse."
+    size = amount(number(medians[row, step]), member.units("effect"))
+    where = f" {'at' if row < len(cells) else 'near'} {place}" * bool(place)
+    warning = f"The fit misses the data by {size}{where} around {member.date(first + step)}."
+    return Check(f"{warning} {remedy}" * bool(excess.max() > 1), "misfit / limit", excess.max())
 
 
 def _disagreement(lead: Headline) -> Check:
-    member, effect, departure = lead.member, lead.mean_effect, lead.mean_departure
+    if not lead.found or not lead.drawn:
+        return Check("")
+    member, effect, departure = lead.member, lead.whole["mean_effect"], lead.whole["mean_departure"]
     warning = (
-        f"`mean_effect` and `mean_departure` disagree in {period_text(member, *lead.period)}: the "
+        f"`mean_effect` and `mean_departure` disagree in {lead.period_text}: the "
         f"data depart from their forecast by {estimate_text(departure, member.units('effect'))}. "
         "That is all that they did, whatever the cause; give any known driver as a covariate."
     )
-    return Check(warning * bool(lead.found and disagree(effect, departure)))
+    return Check(warning * bool(disagree(effect, departure)))
 
 
 def _papers_noise(member: Member) -> list[Check]:
@@ -171,52 +145,25 @@ def _papers_noise(member: Member) -> list[Check]:
     if (count := np.count_nonzero(np.nan_to_num(white))) < _FEWEST_VALUES:
         return []
     white /= np.sqrt(np.nanmean(white**2))
-    default = "fit() at its defaults allows for that."
-    # By name: the statistic, its standard error, the least that matters, and what is wrong.
-    found = {
-        "lag-one autocorrelation": (
-            np.nansum(white[:, 1:] * white[:, :-1]) / count,
-            count**-0.5,
-            0.15,
-            f"are correlated in time: {default}",
-        ),
-        # Twice the usual error, because a small sample's kurtosis is strongly skewed.
-        "excess kurtosis": (
-            np.nanmean(white**4) - 3,
-            2 * np.sqrt(24 / count),
-            1.0,
-            f"have heavy tails: {default}",
-        ),
+    apart, nearest = KDTree(points := _points(member)[member.valid]).query(points, [2])
+    beside = white[nearest[:, 0] % len(white)] * (np.isfinite(apart) & (apart > 1e-9))
+    # Each has its standard error, and the least value that matters. A small sample's kurtosis is
+    # strongly skewed, so its error is doubled.
+    statistics = {
+        "correlation in time": (np.nansum(white[:, 1:] * white[:, :-1]) / count, count**-0.5, 0.15),
+        "correlation in space": (np.nansum(white * beside) / count, (count / 2) ** -0.5, 0.15),
+        "excess kurtosis": (np.nanmean(white**4) - 3, 2 * np.sqrt(24 / count), 1.0),
     }
-    points = unit_vectors(member.lat, np.nan_to_num(member.lon))[member.valid]
-    if len(points) > 1 and np.isfinite(points).all():
-        apart, nearest = KDTree(points).query(points, [2])
-        product = np.nansum(white * white[nearest[:, 0]] * (apart > 1e-9)) / count
-        found["neighbour correlation"] = (
-            product,
-            (count / 2) ** -0.5,
-            0.15,
-            f"are correlated between neighbours: {default}",
-        )
     after = np.arange(member.n_steps) >= member.tau[member.valid, None]
     changed = np.isfinite(white) & member.found[member.valid, None]
     sides = [white[changed & side] ** 2 for side in (after, ~after)]
     if min(map(np.count_nonzero, sides)) >= _FEWEST_VALUES:
-        ratio = np.log(sides[0].mean() / sides[1].mean())
         error = np.sqrt(sum(side.var() / side.mean() ** 2 / side.size for side in sides))
-        way = "increase" if ratio > 0 else "decrease"
-        found["log ratio of variances"] = (
-            abs(ratio),
-            error,
-            np.log(1.5),
-            f'{way} in variance at the change: compare variance="{way}".',
-        )
-    return [
-        Check(
-            f"Intervals may be wrong, since the residuals {fault}"
-            * bool(value > max(least, _STANDARD_ERRORS * error)),
-            name,
-            value,
-        )
-        for name, (value, error, least, fault) in found.items()
-    ]
+        ratio = abs(np.log(sides[0].mean() / sides[1].mean()))
+        statistics["change of log variance"] = ratio, error, np.log(1.5)
+    found = []
+    for name, (value, error, least) in statistics.items():
+        remedy = 'Try variance="auto".' if "variance" in name else "Compare the default, fit()."
+        warning = f"The residuals' {name} is {value:.2f}, so intervals may be wrong. {remedy}"
+        found.append(Check(warning * bool(value > max(least, 4 * error)), name, value))
+    return found

@@ -4,9 +4,8 @@ import numpy as np
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint.labels.units import measures_temperature
-from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.headline import Headline, place_estimates, two_years
 from xr_changepoint.report.report import wrap
-from xr_changepoint.report.tables import known_sign, place_estimates, region_estimates, size_name
 from xr_changepoint.report.wording import (
     amount,
     ceiling,
@@ -30,10 +29,13 @@ def findings(lead: Headline) -> list[str]:
     member = lead.member
     if not member.valid.any():
         return ["No place was fitted."]
-    sizes, timing, front = _place_sizes(member), _timing(member), _front(member)
-    story = [_course(lead), sizes, timing, front] if lead.found else [_limits(lead), _later(lead)]
+    sizes, timing, front = _place_sizes(lead), _timing(member), _front(member)
+    story = [sizes, timing, front] if lead.dated else []
+    if lead.drawn:
+        story[:0] = [_course(lead)] if lead.found else [_limits(lead), _later(lead)]
     placebo, baseline = _placebo(lead), _baseline(lead)
-    sentences = [_verdict(lead), placebo, _mean(lead), *story, *_caveats(lead), *made_of(member)]
+    mean = lead.size and f"The {lead.size}."
+    sentences = [_verdict(lead), placebo, mean, *story, *_caveats(lead), *made_of(member)]
     sentences = [sentence for sentence in (*sentences, baseline) if sentence]
     # The tables hold these too, so they give way.
     for spare in (sizes, baseline, placebo, timing, front):
@@ -45,10 +47,9 @@ def findings(lead: Headline) -> list[str]:
 def _verdict(lead: Headline) -> str:
     member, sentence = lead.member, lead.verdict
     if lead.found and "significant" in member and member.valid.sum() > 1:
-        sentence += f", of known sign at {known_sign(member).sum()} of {member.valid.sum()} places"
-    return "NOT CONVERGED, so do not report this yet. " * (member.number("converged") == 0) + (
-        f"{sentence}."
-    )
+        sentence += f", of known sign at {lead.known_sign.sum()} of {member.valid.sum()} places"
+    stuck = "NOT CONVERGED, so do not report this yet. " * (member.number("converged") == 0)
+    return f"{stuck}{sentence}."
 
 
 def _placebo(lead: Headline) -> str:
@@ -61,27 +62,18 @@ def _placebo(lead: Headline) -> str:
     return f"Of {dates:.0f} placebo dates in the {source}, {shows}{near}."
 
 
-def _mean(lead: Headline) -> str:
-    if not lead.domain:
-        return ""
-    name, size = lead.leading
-    text = estimate_text(size, lead.member.units("effect"))
-    return f"In {period_text(lead.member, *lead.period)} the {name} is {text}."
-
-
 def _course(lead: Headline) -> str:
     """Of the mean over all places. Its last value is no peak if the record cuts the rise short."""
-    if not lead.domain:
-        return ""
     member, units, end = lead.member, lead.member.units("effect"), lead.member.n_steps - 1
-    (curve,) = region_estimates(lead.domain)
+    curve = lead.whole
     if not has_sign(curve["peak"]):
-        return "That mean has no peak of known sign: the change is local, or goes both ways."
+        return "The peak of that mean is too unsure to have a sign."
     last = estimate_text(lead.domain.measures.curve()[:, 0, end], units)
     before = end - max((end - lead.start) // 4, 1)
     growth = lead.domain.effects.projected(mean_over(member, end, end))
     growth = growth - lead.domain.effects.projected(mean_over(member, before, before))
-    if curve["peak_date"] > before and np.mean(growth * curve["peak"][0] > 0) > FOUND:
+    highest = lead.domain.measures.of_mean["peak_time"][0] > before + 1
+    if highest and np.mean(growth * curve["peak"][0] > 0) > FOUND:
         slow = end - lead.start > two_years(member) and member.number("drifts") == 1
         trend = " A change of trend from another cause would look the same." * slow
         return f"It is still growing {moment(member, end)}, where the data end, at {last}.{trend}"
@@ -95,11 +87,11 @@ def _course(lead: Headline) -> str:
     return f"It peaks at {peak} {top}, and is back to {share} {moment(member, back)}."
 
 
-def _place_sizes(member: Member) -> str:
-    name, cells = size_name(member), np.flatnonzero(known_sign(member))
+def _place_sizes(lead: Headline) -> str:
+    member, name, cells = lead.member, lead.size_name, np.flatnonzero(lead.known_sign)
     if not len(cells) or (name == "peak" and member.valid.sum() == 1):
         return ""
-    sizes, noun = place_estimates(member, name)[:, cells], name.removeprefix("mean_")
+    sizes, noun = place_estimates(member, name)[:, cells], "effect" if name == "peak" else "shift"
     top = int(np.abs(sizes[0]).argmax())
     largest = estimate_text(sizes[:, top], member.units(name))
     if member.valid.sum() == 1:
@@ -118,18 +110,12 @@ def _timing(member: Member) -> str:
         steps = place_estimates(member, "tau")[1:, cells[0]]
         bounds = f" (95%: {span(*map(member.date, steps))})" * bool(np.isfinite(steps).all())
         return f"The onset is {moment(member, tau[0], '')}{bounds}."
-    if not np.ptp(tau):
-        return (
-            f"The onset is {moment(member, tau[0], '')} at every place that has one ({len(tau)})."
-        )
     first = cells[tau == tau.min()]
-    where = span(*(position_label(end(member.lat[first])) for end in (np.min, np.max)))
-    where = member.place(first[0]) if len(first) == 1 else where
-    half = moment(member, np.quantile(tau, 0.5, method="inverted_cdf"), "by")
-    return (
-        f"Of {len(tau)} dated places the first change {moment(member, tau.min())}"
-        f"{f' ({where})' * bool(where)}, half {half}, and the last {moment(member, tau.max())}."
-    )
+    where = member.place(first[0]) if len(first) == 1 else f"{len(first)} places"
+    levels = np.quantile(tau, [0, 0.5, 1], method="inverted_cdf")
+    earliest, median, latest = (moment(member, step, "") for step in levels)
+    rest = f", the median {median} and the latest {latest}" * (earliest != latest)
+    return f"The earliest onset is {earliest}, at {where}{rest}."
 
 
 def _front(member: Member) -> str:
@@ -147,9 +133,7 @@ def _front(member: Member) -> str:
 
 def _limits(lead: Headline) -> str:
     """The sizes that a fit which found nothing excludes, for one mean over one period."""
-    size, units = lead.leading[1], lead.member.units("effect")
-    if not np.isfinite(size).all():
-        return ""
+    size, units = lead.whole[lead.leading], lead.member.units("effect")
     words = ("cooling", "warming") if measures_temperature(units) else ("fall", "rise")
     limits = [
         f"no {word} larger than {amount(ceiling(limit), units)}"
@@ -157,14 +141,14 @@ def _limits(lead: Headline) -> str:
         if limit > 0
     ]
     single = "places and steps" if lead.member.valid.sum() > 1 else "steps"
-    hint = " One such interval in twenty excludes zero by chance." * has_sign(size)
+    hint = " Excluding zero only hints at a change." * has_sign(size)
     return f"So that mean has {listed(limits) or 'no change'}; single {single} can have more.{hint}"
 
 
 def _later(lead: Headline) -> str:
     """A slow change is largest in the last third, which the limits do not cover."""
     member, late = lead.member, (lead.end - (lead.end - lead.start) // 3, lead.end)
-    if not lead.domain or late[0] <= lead.period[1] or member.number("drifts") != 1:
+    if late[0] <= lead.period[1] or member.number("drifts") != 1:
         return ""
     size = lead.domain.departure(mean_over(member, *late)[:, None])[:, 0, 0]
     return has_sign(size) * (
@@ -180,13 +164,13 @@ def _caveats(lead: Headline) -> list[str]:
         given = member.date(member.number("event_step"))
         began = member.text("earlier_start")
         sentences.append(f"The change began earlier than {given}, so the fit starts in {began}.")
-    if not lead.found and not lead.date_given and lead.domain:
+    if not lead.found and not lead.date_given and lead.drawn:
         date = member.date(lead.start)
         sentences.append(f"The likeliest date is {date}; these limits do not hold for another.")
     if unknown := int(member.unknown.sum()):
         places = f"{unknown} of {member.valid.sum()} places"
-        sentences.append(f"At {places} there are no data after the event, so it is unknown there.")
-    if lead.domain and np.isnan(lead.mean_departure).any() and not member.text("composite_of"):
+        sentences.append(f"The change is unknown at {places}, which have no data after it.")
+    if lead.drawn and np.isnan(lead.whole["mean_departure"][0]) and not member.text("composite_of"):
         (why,) = lead.domain.why_no_departure(mean_over(member, *lead.period))
         sentences.append(f"`mean_departure` is NaN, since {why or 'there is no forecast'}.")
     if (wild := member.number("wild_values")) > 0:

@@ -2,24 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
+from typing import Any
 
 import numpy as np
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import RegionSeries
-from xr_changepoint.report.wording import estimate_text, period_text, probability
+from xr_changepoint.report.wording import estimate_text, has_sign, period_text, probability
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.periods import mean_over
 from xr_changepoint.result.regions import region_weights
+from xr_changepoint.result.variables import with_ends
+
+#: A row of a table, under the names that a result and `regional_mean` use. An estimate is (3,),
+#: with the ends of its interval, and a date is a step.
+Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Headline:
-    """Of one fit or scan. Each part is worked out when first read.
-
-    Sizes are those of ``regional_mean("globe", period)``, as (3,) with their intervals.
-    """
+    """Of one fit or scan. Each part is worked out when first read."""
 
     member: Member
     #: The steps in the period, where several fits share that number.
@@ -30,6 +34,22 @@ class Headline:
         """Whether there is a change. A scan has only its places' verdicts."""
         chance = self.member.number("p_any_change")
         return bool(self.member.found.any() if np.isnan(chance) else chance > FOUND)
+
+    @property
+    def dated(self) -> bool:
+        """Whether there are dates to give. The paper's model gives them at any odds."""
+        return self.found or bool(self.member.found.any())
+
+    @property
+    def size_name(self) -> str:
+        """The variable that gives a place's size: the paper's model and a scan have a shift."""
+        return "mean_shift" if "mean_shift" in self.member else "peak"
+
+    @property
+    def known_sign(self) -> Array:
+        """Which cells have a size to report. Without ``significant``, those that are dated."""
+        member = self.member
+        return member.values("significant") == 1 if "significant" in member else member.found
 
     @cached_property
     def verdict(self) -> str:
@@ -93,39 +113,70 @@ class Headline:
             last = int(np.clip(np.median(back), first, last))
         return first, min(last, self.end)
 
-    @cached_property
-    def domain(self) -> RegionSeries | None:
-        """The mean over all places; None for a result without joint draws of the effect."""
-        member = self.member
-        if "effect_weights" not in member or not member.valid.any():
-            return None
-        return RegionSeries(member, region_weights(member, "globe")["globe"][None])
+    @property
+    def period_text(self) -> str:
+        return period_text(self.member, *self.period)
 
     @cached_property
-    def mean_effect(self) -> Array:
-        mean = mean_over(self.member, *self.period)
-        return self.domain.mean_effect(mean)[:, 0] if self.domain else np.full(3, np.nan)
-
-    @cached_property
-    def mean_departure(self) -> Array:
-        mean = mean_over(self.member, *self.period)[:, None]
-        return self.domain.departure(mean)[:, 0, 0] if self.domain else np.full(3, np.nan)
+    def domain(self) -> RegionSeries:
+        """The mean over all places."""
+        return RegionSeries(self.member, region_weights(self.member, "globe")["globe"][None])
 
     @property
-    def leading(self) -> tuple[str, Array]:
+    def drawn(self) -> bool:
+        """Whether there are joint draws of the effect. A scan and a joined map have none."""
+        return "effect_weights" in self.member and bool(self.member.valid.any())
+
+    @cached_property
+    def whole(self) -> Record:
+        """The dates and sizes of the `domain`."""
+        return self.records(self.domain)[0]
+
+    def records(self, series: RegionSeries) -> list[Record]:
+        """The dates and sizes of each region, as `regional_mean` gives them for the `period`."""
+        member, inside = self.member, series.weights > 0
+        dated = [cells & member.found for cells in inside]
+        columns: Record = {"n_places": inside.sum(axis=1), "n_changed": np.sum(dated, axis=1)}
+        for name, key in (("tau", "onset"), (self.size_name, f"median_{self.size_name}")):
+            values = member.values(name)
+            columns[key] = [median_low(values[c]) if c.any() else np.nan for c in dated]
+        if self.drawn:
+            mean, measures = mean_over(member, *self.period), series.measures
+            single = member.valid.size == 1
+            peaks = (place_estimates(member, "peak") if single else measures.estimate("peak")).T
+            fades = np.where([has_sign(peak) and not self.lasts for peak in peaks], 1, np.nan)
+            columns |= {
+                "n_significant": (inside & self.known_sign).sum(axis=1),
+                "mean_effect": series.mean_effect(mean).T,
+                "mean_departure": series.departure(mean[:, None])[..., 0].T,
+                "period_first": [self.period[0]] * len(inside),
+                "period_last": [self.period[1]] * len(inside),
+                "peak": peaks,
+                "peak_date": np.floor(measures.of_mean["peak_time"]) * fades,
+                "recovery_date": np.floor(measures.of_mean["recovery"]) * fades,
+            }
+        return [{key: values[row] for key, values in columns.items()} for row in range(len(inside))]
+
+    @property
+    def leading(self) -> str:
         """The effect; but where none is found, the departure, which does not assume one."""
-        area = "area-" * (int(self.member.valid.sum()) > 1)
-        if self.found or np.isnan(self.mean_departure).any():
-            return f"{area}mean effect", self.mean_effect
-        return f"{area}mean departure", self.mean_departure
+        assumed = self.found or np.isnan(self.whole["mean_departure"]).any()
+        return "mean_effect" if assumed else "mean_departure"
 
     @property
     def size(self) -> str:
         """The `leading` size in words, with its period; empty if there is none."""
-        if not self.domain:
+        if not self.drawn:
             return ""
-        size = estimate_text(self.leading[1], self.member.units("effect"))
-        return f"{self.leading[0]} {size}, {period_text(self.member, *self.period)}"
+        name = "area-" * (int(self.member.valid.sum()) > 1) + self.leading.replace("_", " ")
+        size = estimate_text(self.whole[self.leading], self.member.units("effect"))
+        return f"{name} in {self.period_text} is {size}"
+
+
+def place_estimates(member: Member, name: str) -> Array:
+    """(3, cell) a variable and the ends of its interval, which are NaN if it has none."""
+    blank = np.full(member.tau.size, np.nan)
+    return np.array([member.values(end) if end in member else blank for end in with_ends(name)])
 
 
 def two_years(member: Member) -> int:

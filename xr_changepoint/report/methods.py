@@ -60,28 +60,21 @@ def _sentences(member: Member) -> list[str]:
     fitted = member.model != "scan" and not member.text("composite_of")
     topics = (_event, _background, _evidence, _effect, _regions)
     model = [topic(member) if fitted else "" for topic in topics]
-    data = " ".join([_data(member), *made_of(member)])
-    return [
-        data,
-        _preprocessing(member),
-        "" if fitted else _unfitted(member),
-        *model,
-        _software(member),
-    ]
+    data, other = " ".join([_data(member), *made_of(member)]), "" if fitted else _unfitted(member)
+    return [data, _preprocessing(member), other, *model, _software(member)]
 
 
 def _data(member: Member) -> str:
     lat, units = member.lat[member.valid], member.units("effect")
-    noun = {"grid": "grid cells", "zonal": "latitudes"}.get(member.kind, "places")
-    where = (
-        f"at {len(lat)} {'places' if member.vertical else noun}"
-        if len(lat) > 1
-        else "as one series"
+    noun = {"grid": "grid cells", "zonal": "latitudes"}.get(
+        member.vertical or member.kind, "places"
     )
+    where = f"at {len(lat)} {noun}" if len(lat) > 1 else "as one series"
     if np.ptp(lat) > 0:
         where += f" from {position_label(lat.min())} to {position_label(lat.max())}"
     if not member.text("composite_of"):
-        where += f", over the {member.n_steps} {member.step_unit}s from {member.date(0)} to {member.labels[-1]}"
+        steps = f"{member.n_steps} {member.step_unit}s"
+        where += f", over the {steps} from {member.labels[0]} to {member.labels[-1]}"
     units = f", in {units}," * (units not in ("", "log ratio"))
     return f"We analysed {member.text('source_name') or 'the data'}{units} {where}."
 
@@ -131,24 +124,22 @@ def _event(member: Member) -> str:
 
 
 def _background(member: Member) -> str:
-    sentences = []
-    if len(member.event_steps) > 1:
-        sentences.append("The events were fitted in order of time, each allowing for the earlier.")
+    several = "The events were fitted in order of time, each allowing for the earlier ones."
+    sentences = [several] * (len(member.event_steps) > 1)
     if member.model == "default" and member.text("baseline_terms") == "free":
-        terms = ["level", *["seasonal cycle"] * (member.text("seasonal") not in ("", "none"))]
-        terms += ["slow drift"] * (member.number("drifts") == 1)
-        sentences.append(f"The fit estimated the {listed(terms)} anew, together with the effect.")
+        terms = [
+            "the level",
+            *["the seasonal cycle"] * (member.text("seasonal") not in ("", "none")),
+        ]
+        terms += ["a drift that may bend"] * (member.number("drifts") == 1)
+        sentences.append(
+            f"The fit estimated {listed(terms)} anew from the whole record, with the effect."
+        )
     if "covariate_effect" in member:
-        drivers = []
-        for name in member.data["covariate"].values:
-            lags = (
-                member.data["lag_weight"].sel(covariate=name).count()
-                if "lag_weight" in member
-                else 1
-            )
-            drivers.append(
-                f"{name}" + f" at lags of 0 to {int(lags) - 1} {member.step_unit}s" * bool(lags > 1)
-            )
+        drivers = [str(name) for name in member.data["covariate"].values]
+        counts = member.data["lag_weight"].count("lag").values if "lag_weight" in member else []
+        for index, count in enumerate(counts):
+            drivers[index] += f" at lags of 0 to {count - 1} {member.step_unit}s" * bool(count > 1)
         sentences.append(f"We regressed on {listed(drivers)}, with coefficients at each place.")
     if (wild := member.number("wild_values")) > 0:
         sentences.append(f"Lone outliers, {wild:.0f} in all, were treated as missing.")
@@ -162,9 +153,8 @@ def _evidence(member: Member) -> str:
     if member.valid.size > 1:
         over = f", courses in time and weighted means of the field {_E_VALUES}"
     source = "control" if member.text("control") else "record"
-    ranked = f" It was ranked among placebo dates in the {source}." * (
-        member.number("placebo_dates") > 0
-    )
+    placebos = member.number("placebo_dates") > 0
+    ranked = f" It was ranked among placebo dates in the {source}." * placebos
     return (
         "The evidence for a change is a Bayes factor against autocorrelated noise, averaged over "
         f"start dates{over}.{ranked} A change counts as found if its probability exceeds {FOUND}."

@@ -11,9 +11,11 @@ from xr_changepoint.report.checks import checks
 from xr_changepoint.report.findings import findings, made_of
 from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.report.report import Section, Summary, Table
-from xr_changepoint.report.tables import area_cells, area_record, exported, size_name, tables
-from xr_changepoint.report.wording import listed, period_text, probability
+from xr_changepoint.report.tables import AREA_NOTE, area_cells, exported, tables
+from xr_changepoint.report.wording import listed, probability
 from xr_changepoint.result.layout import check_result, each_member, further_dims
+
+_EVIDENCE = ("p_any_change", "placebo_rank", "placebo_dates")
 
 
 def summary(result: xr.Dataset) -> Summary:
@@ -84,26 +86,15 @@ def _by_fit(result: xr.Dataset, fits: list[tuple[str, Headline]]) -> list[Table]
     dims, rows, records = [str(dim) for dim in further_dims(result)], [], []
     key = dims[0] if len(dims) == 1 else "fit"
     for where, (label, lead) in zip(product(*(result[d].values for d in dims)), fits, strict=True):
-        member, cells = lead.member, np.flatnonzero(lead.member.valid)
-        converged = member.number("converged") != 0
-        verdict = ("yes" if lead.found else "no") if converged else "NOT CONVERGED"
-        row = {key: label.removeprefix(f"{key}="), "found": verdict if len(cells) else "not fitted"}
-        facts = [
-            name for name in ("p_any_change", "placebo_rank", "placebo_dates") if name in member
-        ]
+        member, converged = lead.member, lead.member.number("converged") != 0
+        row = {key: label.removeprefix(f"{key}="), "found": "not fitted"}
         record = {"found": lead.found, "converged": converged}
-        record |= {name: member.number(name) for name in facts}
-        if len(cells):
-            record |= area_record(lead, cells, lead.domain)
+        record |= {name: member.number(name) for name in _EVIDENCE if name in member}
+        if member.valid.any():
+            record |= lead.whole
+            row["found"] = ("yes" if lead.found else "no") if converged else "NOT CONVERGED"
             row["P(change)"] = probability(member.number("p_any_change"))
-            if lead.domain:
-                record |= {"mean_effect": lead.mean_effect, "mean_departure": lead.mean_departure}
-                row["period"] = period_text(member, *lead.period)
-            row |= area_cells(lead, record)
-        units = member.units("effect" if lead.domain else size_name(member))
+            row |= {"period": lead.period_text if lead.drawn else "–"} | area_cells(lead, record)
         rows.append(row)
-        records.append(dict(zip(dims, where, strict=True)) | exported(member, record, units))
-    note = "The onset is the places' median."
-    if any(lead.domain for _, lead in fits):
-        note += " The mean is the effect over all places, or if none is found, the departure."
-    return [Table(f"By {key}", rows, note, records, dims)]
+        records.append(dict(zip(dims, where, strict=True)) | exported(lead, record))
+    return [Table(f"By {key}", rows, AREA_NOTE, records, dims)]
