@@ -174,7 +174,7 @@ def test_members_give_each_kind_of_warning_once(clear, facts, phrase):
         (lambda white, _: white + white.roll(time=1), "correlation in time"),
         (lambda white, _: white + white.isel(lat=0, lon=0, drop=True), "correlation in space"),
         (lambda white, _: white**3, "kurtosis"),
-        (lambda white, onset: white * (1 + 2 * (white.time >= onset)), "variance"),
+        (lambda white, onset: white * (1 + 2 * (white.time >= onset)), "log variance"),
     ],
 )
 def test_noise_unlike_the_papers_is_warned_of(paper, spoil, phrase):

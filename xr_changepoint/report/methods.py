@@ -137,7 +137,11 @@ def _background(member: Member) -> str:
         )
     if "covariate_effect" in member:
         drivers = [str(name) for name in member.data["covariate"].values]
-        counts = member.data["lag_weight"].count("lag").values if "lag_weight" in member else []
+        counts = (
+            member.data["lag_weight"].count("covariate_lag").values
+            if "lag_weight" in member
+            else []
+        )
         for index, count in enumerate(counts):
             drivers[index] += f" at lags of 0 to {count - 1} {member.step_unit}s" * bool(count > 1)
         sentences.append(f"We regressed on {listed(drivers)}, with coefficients at each place.")
