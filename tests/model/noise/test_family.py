@@ -27,14 +27,17 @@ def dense(model, scale):
     slow, quick = (
         np.tril(np.exp(-abs(lags) / max(m, 1e-9))) for m in (model.memory, model.smoothing)
     )
-    response = slow @ quick
+    response = (
+        slow @ quick @ (np.eye(len(lags)) - (lags == 1) * np.exp(-1 / max(model.cancelled, 1e-9)))
+    )
     shocks = np.append(np.full(lead, np.mean(scale**2)), scale**2) / np.sum(response[-1] ** 2)
     red = (response * shocks @ response.T)[lead:, lead:]
     return (1 - model.white) * red + model.white * np.diag(scale**2)
 
 
 @pytest.mark.parametrize(
-    "model", [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4), RedWhite(9, 0, 2)]
+    "model",
+    [RedWhite(1, 1), RedWhite(0.7, 0), RedWhite(20, 0.4), RedWhite(9, 0, 2), RedWhite(24, 0, 3, 8)],
 )
 def test_the_filter_whitens_through_gaps_and_seasons(model):
     covariance = dense(model, SCALE)

@@ -12,7 +12,7 @@ from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import gains, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
-from xr_changepoint.model.noise.outliers import with_light_tails
+from xr_changepoint.model.noise.outliers import STORM_WINDOW, with_light_tails
 from xr_changepoint.model.noise.season import evened
 
 #: The search's time scales lie this factor apart.
@@ -136,7 +136,7 @@ def _series(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
     free = orthonormal(noise.panel.regressors * seen[:, None])
     year, since = noise.panel.steps_per_year, np.flatnonzero(seen) - noise.start
     series = evened((averaged - averaged @ free @ free.T) * seen, seen, year)
-    series[:, seen] = with_light_tails(series[:, seen], (since < -2) | (since > noise.window + 2))
+    series[:, seen] = with_light_tails(series[:, seen], (since < -2) | (since > STORM_WINDOW))
     return series
 
 

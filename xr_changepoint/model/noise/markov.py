@@ -1,6 +1,7 @@
 """Red plus white noise, whose whitening costs only as much as the record is long."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.signal import lfilter
@@ -12,6 +13,9 @@ from xr_changepoint.core.compiled import kernel
 WHITE_SHARES = (0.0, 0.4, 0.8)
 #: The memories of smooth noise, in steps. They suit running means of 3 to about 50 steps.
 SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
+#: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
+#: times as slow, and that multiplies the error of a long mean by these factors.
+WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,21 @@ class RedWhite:
     white: float
     #: The memory of a second filter, which makes the red part smooth, as a running mean is.
     smoothing: float = 0.0
+    #: A memory between those two that is taken out again. This makes them two red parts that add.
+    cancelled: float = 0.0
 
     def _recursion(self, scale: Array) -> tuple[Array, Array, Array]:
-        """The weights of the last two steps, each shock's variance, and the state's at first."""
-        slow, quick = np.exp(-1 / np.maximum([self.memory, self.smoothing], 1e-3))
-        last, earlier = slow + quick, -slow * quick
-        correlation, red = last / (1 - earlier), (1 - self.white) * scale**2
-        shocks = red * (1 - earlier**2) * (1 - correlation**2)
+        """Of ``x[t] = a x[t-1] + b x[t-2] + shock``, whose ``x[t] - c x[t-1]`` is the red part.
+
+        Gives a, b and c, each shock's variance, and the covariance of two steps of x at first.
+        """
+        memories = np.maximum([self.memory, self.smoothing, self.cancelled], 1e-3)
+        slow, quick, zero = np.exp(-1 / memories)
+        correlation = (slow + quick) / (1 + slow * quick)
+        red = (1 - self.white) * scale**2 / (1 + zero**2 - 2 * zero * correlation)
+        shocks = red * (1 - (slow * quick) ** 2) * (1 - correlation**2)
         state = red.mean() * np.array([[1, correlation], [correlation, 1]])
-        return np.array([last, earlier]), shocks, state
+        return np.array([slow + quick, -slow * quick, zero]), shocks, state
 
     def whiten(self, steps: Array, columns: Array, scale: Array) -> tuple[Array, float]:
         """Independent unit innovations of rows observed at `steps`, and the log determinant."""
@@ -44,14 +54,16 @@ class RedWhite:
 
     def covariance_times(self, columns: Array, scale: Array) -> Array:
         """The covariance matrix of all M steps, times (M, k) `columns`."""
-        weights, shocks, state = self._recursion(scale)
-        poles = np.append(1, -weights)
-        later = lfilter([1], poles, columns[::-1], axis=0)[::-1]
-        inputs = shocks[:, None] * later
-        # What came before the record enters its first two steps.
-        entry = np.array([weights, [weights[1], 0]])[: len(columns)]
-        inputs[:2] += entry @ state @ entry.T @ later[:2]
-        return lfilter([1], poles, inputs, axis=0) + self.white * scale[:, None] ** 2 * columns
+        (last, earlier, zero), shocks, state = self._recursion(scale)
+        transfer = [1, -zero], [1, -last, -earlier]
+        # What came before the record enters as the filter's state.
+        entry = np.array([[last - zero, earlier], [earlier, -zero * earlier]])
+        early = lfilter([1], transfer[1], np.eye(len(columns), 2), axis=0) @ entry
+        later = lfilter(*transfer, columns[::-1], axis=0)[::-1]
+        red = lfilter(*transfer, shocks[:, None] * later, axis=0) + early @ state @ (
+            early.T @ columns
+        )
+        return red + self.white * scale[:, None] ** 2 * columns
 
 
 @kernel
@@ -64,8 +76,8 @@ def _innovations(
     columns: Array,
     out: Array,
 ) -> float:
-    """The Kalman filter, for many series at once. Its state is the red part now and a step ago."""
-    last, earlier = weights
+    """The Kalman filter, for many series at once. Its state is x now and a step ago."""
+    last, earlier, zero = weights
     now, before = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
     variance, shared, older = state[0, 0], state[0, 1], state[1, 1]
     log_determinant, row = 0.0, 0
@@ -73,22 +85,21 @@ def _innovations(
         carried = last * variance + earlier * shared
         grown = last * carried + earlier * (last * shared + earlier * older) + shocks[step]
         variance, shared, older = grown, carried, variance
-        total = variance + white[step]
+        with_now, with_before = variance - zero * shared, shared - zero * older
+        total = with_now - zero * with_before + white[step]
         seen = steps[row] == step
-        gain, revision = seen * variance / total, seen * shared / total
+        gain, revision = seen * with_now / total, seen * with_before / total
         unit = 1 / np.sqrt(total)
         for column in range(columns.shape[1] if seen or row else 0):
             expected = last * now[column] + earlier * before[column]
-            surprise = columns[row, column] - expected
+            surprise = columns[row, column] - expected + zero * now[column]
             out[row, column] = surprise * unit
             before[column] = now[column] + revision * surprise
             # Adding and taking away rounds a faded state to zero: subnormal numbers are slow.
             now[column] = (expected + gain * surprise + 1e-140) - 1e-140
-        variance, shared, older = (
-            variance * (1 - gain),
-            shared * (1 - gain),
-            older - revision * shared,
-        )
+        variance -= gain * with_now
+        shared -= gain * with_before
+        older -= revision * with_before
         log_determinant += seen * np.log(total)
         row += seen
     return log_determinant
@@ -108,4 +119,9 @@ def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
     smooth += [
         RedWhite(float(memory), 0.0, 1.0) for memory in memories if 4 < memory < n_steps / 50
     ]
-    return [RedWhite(1.0, 1.0), *red, *smooth]
+    wandering = [
+        RedWhite(float(quick * ratio), 0.0, float(quick), float(quick * ratio / factor))
+        for quick, ratio, factor in product(memories, WANDER_RATIOS, WANDER_FACTORS)
+        if steps_per_year > 24 and quick < 20 and quick * ratio < n_steps / 5
+    ]
+    return [RedWhite(1.0, 1.0), *red, *smooth, *wandering]

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
-from scipy.special import betaln, softmax, stdtrit
+from scipy.special import betaln, softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Panel
@@ -16,6 +17,8 @@ from xr_changepoint.model.noise.filling import nearest_present
 WILD = 3.0
 #: Student's degrees of freedom for the noise's tails, and their odds.
 TAILS = {1.5: 0.03, 2.5: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
+#: Steps in the running median that storms stand out from.
+STORM_WINDOW = 13
 _ROUNDS, _NEIGHBOURS, _FEWEST_STEPS = 4, 4, 20
 
 
@@ -23,7 +26,7 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     """With NaN for each value that neither the steps nor the places next to it bear out.
 
     This is a Hampel filter. A spike may be an event's own if it comes at the origin on the day, or
-    soon after at several places.
+    soon after at several places, unless its place has such spikes at other times too.
     """
     values, points, steps = panel.values.copy(), panel.places.points, np.arange(panel.n_steps)
     soon, spared = np.zeros(panel.n_steps, bool), np.zeros(values.shape, bool)
@@ -41,6 +44,7 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     ):
         shared = spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
         spared |= shared & soon & (near != rows)[:, None]
+    spared &= ~(wild & ~soon).any(axis=1, keepdims=True)
     for _ in range(_ROUNDS):
         # The largest first, since each leaks into its place's fitted cycle.
         size = np.abs(spikes) * (wild & ~spared[rows])
@@ -74,31 +78,28 @@ def _spikes(residual: Array) -> tuple[Array, Array]:
 
 
 def with_light_tails(series: Array, quiet: Array) -> Array:
-    """(K, M) series whose departures from a running median of five steps have Gaussian tails.
+    """(K, M) series whose departures from a running median have Gaussian tails.
 
     Each series' tails are Student's, as heavy as its `quiet` (M,) steps show, and a departure
-    becomes its deviance residual. What lasts three steps or more is left as it is.
+    becomes its deviance residual. What lasts over half the median's window is left as it is.
     """
     if quiet.sum() < _FEWEST_STEPS:
         return series
-    padded, n_steps = np.pad(series, ((0, 0), (2, 2)), "reflect"), series.shape[1]
-    a, b, c, d = (padded[:, shift : shift + n_steps] for shift in (0, 1, 3, 4))
-    middle = (
-        np.maximum(np.minimum(a, b), np.minimum(c, d)),
-        np.minimum(np.maximum(a, b), np.maximum(c, d)),
-    )
-    squares = (series - (middle[0] + middle[1]) / 2)[:, quiet] ** 2
-    typical = np.median(squares, axis=1, keepdims=True) + 1e-12 * squares.mean() + 1e-300
+    half = STORM_WINDOW // 2
+    padded = np.pad(series, ((0, 0), (half, half)), "reflect")
+    median = median_filter(padded.ravel(), STORM_WINDOW).reshape(padded.shape)[:, half:-half]
+    away = series - median
+    # A value that is its own median says nothing of the tails.
+    squares = away[:, quiet] ** 2
+    count = np.count_nonzero(squares, axis=1, keepdims=True) + 1e-9
     dof = np.array(list(TAILS))[:, None, None]
-    width = dof * typical / stdtrit(dof, 0.75) ** 2
-    for _ in range(2):  # The EM algorithm for Student's scale.
-        width = (
-            width * (dof + 1) * np.mean(squares / (width + squares), axis=2, keepdims=True) + 1e-300
-        )
+    width = dof * np.abs(away[:, quiet]).sum(axis=1, keepdims=True) ** 2 / count**2 + 1e-100
+    for _ in range(4):  # The EM algorithm for Student's scale.
+        shares = np.sum(squares / (width + squares), axis=2, keepdims=True) / count
+        width = np.maximum(width * (dof + 1) * shares, 1e-100)
     logs = -(dof + 1) / 2 * np.log1p(squares / width).sum(axis=2, keepdims=True)
-    logs -= quiet.sum() * (np.log(width) / 2 + betaln(dof / 2, 0.5))
+    logs -= count * (np.log(width) / 2 + betaln(dof / 2, 0.5))
     chance = softmax(logs + np.log(list(TAILS.values()))[:, None, None], axis=0)
     width = 1 / np.sum(chance / width, axis=0)
-    median = np.clip(series, np.minimum(*middle), np.maximum(*middle))
-    away = series - median
-    return median + np.sign(away) * np.sqrt(width * np.log1p(away**2 / width))
+    tamed = median + np.sign(away) * np.sqrt(width * np.log1p(away**2 / width))
+    return np.where(count > _FEWEST_STEPS / 2, tamed, series)
