@@ -79,7 +79,7 @@ def check(case, data_dir, tmp_path, *, crop, **options):
     has_data = data.notnull().any(time).values
     np.testing.assert_array_equal(result.p_change.notnull(), has_data)
     assert (onset_days(result)[has_data] == case.stamp).all()
-    assert result.peak.units == raw.units
+    assert result.peak.attrs.get("display_units", result.peak.units) == raw.units
     assert (result.peak_lower.values[has_data] > 0).all()
     assert result.attrs["source_name"] in str(result.cpd.summary())
     return has_data

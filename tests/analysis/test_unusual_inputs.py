@@ -7,6 +7,7 @@ import xarray as xr
 from tests.factory import EVENT, EVENT_STEP, make_field
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
+from xr_changepoint.analysis.sampling import problems_of
 from xr_changepoint.errors import ChangepointWarning, InputError
 
 QUIET = {"seed": 0, "progress": False, "scheduler": "synchronous"}
@@ -93,10 +94,10 @@ def test_no_domain_is_refused_for_an_operator_that_was_not_asked_for(seed):
     if seed % 2:
         data = data.stack(site=("lat", "lon")).reset_index("site")
     resolution = [10, 15, 30, 60, 90][seed % 5]
-    (one,) = read(
-        data - data.mean("time"), Options(resolution=resolution, baseline="free")
-    ).slices.values()
-    assert len(one.problems[0].layout.position) == len(one.panel.places)
+    options = Options(model="paper", resolution=resolution, baseline="free")
+    reading = read(data - data.mean("time"), options)
+    (one,) = reading.slices.values()
+    assert len(problems_of(reading, one, options)[0].layout.position) == len(one.panel.places)
 
 
 def test_every_map_points_to_the_projection_of_its_file(tmp_path):

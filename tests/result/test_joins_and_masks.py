@@ -26,6 +26,12 @@ def findings(result):
     return [section.findings for section in result.cpd.summary().sections]
 
 
+def assert_reads_as(joined, dim, parts):
+    assert len(findings(joined)) == len(parts)
+    for index, part in enumerate(parts):
+        assert findings(joined.isel({dim: index})) == findings(part)
+
+
 def globe(result):
     return result.cpd.regional_mean("globe").peak.values.squeeze(-1)
 
@@ -41,7 +47,7 @@ def test_joined_results_keep_their_own_facts(result, unconverged, dim, tmp_path)
     joined.to_netcdf(tmp_path / "joined.nc")
     joined = xr.load_dataset(tmp_path / "joined.nc")
     assert joined.converged.values.tolist() == [1, 0]
-    assert findings(joined) == [findings(part)[0] for part in parts]
+    assert_reads_as(joined, dim, parts)
     np.testing.assert_allclose(globe(joined), [globe(part) for part in parts])
     xr.testing.assert_equal(joined.isel({dim: 1}).cpd.posterior(), unconverged.cpd.posterior())
 
@@ -58,7 +64,7 @@ def test_joined_results_may_differ_in_dates_places_and_units(result):
     parts = [result, fits.fit(raw.cpd.preprocess(fits.EVENT))]
     joined = xr.concat(parts, "run", **JOIN)
     with pytest.warns(ChangepointWarning, match="differ in units"):
-        assert findings(joined) == [findings(part)[0] for part in parts]
+        assert_reads_as(joined, "run", parts)
         effect = joined.cpd.regional_mean("globe").effect.isel(run=1).dropna("time")
     np.testing.assert_allclose(effect, parts[1].cpd.regional_mean("globe").effect, atol=1e-5)
     assert Member(joined.isel(run=1)).units("integrated_effect") == "m months"
@@ -69,7 +75,7 @@ def test_joined_results_may_differ_in_dates_places_and_units(result):
 def test_stations_fitted_one_by_one_stay_separate_fits(coords):
     parts = [fits.fit(fits.anomalies("stations").isel(station=k)) for k in (0, 5)]
     joined = xr.concat(parts, "station", **JOIN | {"coords": coords})
-    assert findings(joined) == [findings(part)[0] for part in parts]
+    assert_reads_as(joined, "station", parts)
 
 
 @pytest.mark.parametrize("drop", [False, True])

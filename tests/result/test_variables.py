@@ -196,10 +196,14 @@ def test_a_results_own_data_can_be_fitted_again(result):
         (lambda result: result[["effect"]], "not a whole result"),
         (lambda result: result.isel(time=slice(0, 30)), "cut or reordered in time"),
         (lambda result: result.isel(time=5), "cut or reordered in time"),
-        (lambda result: result.where(result.observed > 0), "masked or joined along time"),
+        (
+            lambda result: result.isel(effect_draw=[0]).where(result.observed > 0),
+            "masked or joined along time",
+        ),
     ],
 )
 def test_what_is_not_a_readable_result_is_refused(result, spoil, message):
+    spoilt = spoil(result)
     for method in ("summary", "regional_mean", "residuals", "background"):
         with pytest.raises(InputError, match=message):
-            getattr(spoil(result).cpd, method)()
+            getattr(spoilt.cpd, method)()

@@ -14,6 +14,7 @@ _POINTERS = (
     *("bounds", "climatology", "cell_measures", "formula_terms", "grid_mapping"),
     *("ancillary_variables", "coordinates"),
 )
+_WITH_LEAP_SECONDS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _HORIZONTAL = {"lat": ("latitude", "degrees_north"), "lon": ("longitude", "degrees_east")}
 
 
@@ -35,6 +36,8 @@ def conform_coordinates(output: xr.DataArray | xr.Dataset, field: Field) -> None
     time = coords[field.time.dim]
     if time.dtype.kind in "MO" or " since " in str(time.attrs.get("units")):
         time.attrs.setdefault("standard_name", "time")
+        if field.time.calendar in _WITH_LEAP_SECONDS:
+            time.attrs.setdefault("units_metadata", "leap_seconds: unknown")
     for name, variable in coords.items():
         if "standard_name" not in variable.attrs:
             variable.attrs.setdefault("long_name", str(name))

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import read_space
-from xr_changepoint.result.attributes import UNIT_FACTS, Facts, describe_variables
+from xr_changepoint.labels import geography, read_space
+from xr_changepoint.labels.discover import AXIS_MARK
+from xr_changepoint.result.attributes import UNIT_FACTS, Facts, as_settings, describe_variables
 from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, VARIABLES
 from xr_changepoint.result.whole import partly_written
 
@@ -59,19 +60,33 @@ def one_fit(fit: xr.Dataset, valid: xr.Variable) -> tuple[xr.Dataset, Facts]:
     texts = fit[SETTINGS].variable.set_dims(dict(valid.sizes)).values.ravel()
     cells = np.flatnonzero(valid.values) if valid.any() else np.zeros(1, int)
     firsts = {texts[cell]: cell for cell in cells[::-1]}
+    if "p_any_change" in fit and fit["p_any_change"].dims:  # A mask has blanked the counts too.
+        fit = fit.assign({n: fit[n].fillna(0) for n in fit.keys() & {"n_observed"}})
     pieces = [_at(fit, valid, cell) for cell in sorted(firsts.values())]
-    each = [(distinct_facts(piece) or [{}])[0] for piece in pieces]
-    fit, facts = (pieces[0], each[0]) if len(pieces) == 1 else _one_map(pieces, each)
-    if len(pieces) == 1 and valid.any():
-        _check_owner(fit, facts, valid)
+    fit = pieces[0] if len(pieces) == 1 else _one_map(pieces)
+    facts = (distinct_facts(fit) or [{}])[0]
     listed = facts.get("variables", " ".join(VARIABLES)).split()
     fit = fit.drop_vars([n for n in fit.data_vars if n in VARIABLES and n not in listed]).copy()
+    if valid.any():
+        _check_owner(fit, facts, valid)
     if facts and any(fit.attrs.get(name) != facts[name] for name in UNIT_FACTS):
         describe_variables(fit, facts)
     steps = fit["step_number"].variable
     if steps.isnull().any() and steps.notnull().any():
         fit = fit.isel({steps.dims[0]: steps.notnull().values})
-    return fit, facts
+    return _with_positions(fit), facts
+
+
+def _with_positions(fit: xr.Dataset) -> xr.Dataset:
+    """With the positions of the places that a join has added, which a map needs."""
+    for name in fit.coords:
+        axis = fit[name].attrs.get(AXIS_MARK)
+        if axis in ("lat", "lon") and 0 < (known := fit[f"cell_{axis}"]).count() < known.size:
+            degrees = geography.degrees(fit[name], axis)
+            degrees = degrees % 360 if fit[name].max() > 180 else degrees
+            filled = known.variable.fillna(xr.Variable(fit[name].dims, degrees))
+            fit = fit.assign_coords({known.name: filled})
+    return fit
 
 
 def _at(fit: xr.Dataset, valid: xr.Variable, cell: int) -> xr.Dataset:
@@ -96,8 +111,9 @@ def _check_owner(fit: xr.Dataset, facts: Facts, valid: xr.Variable) -> None:
             raise InputError(_LOST)
 
 
-def _one_map(pieces: list[xr.Dataset], each: list[Facts]) -> tuple[xr.Dataset, Facts]:
+def _one_map(pieces: list[xr.Dataset]) -> xr.Dataset:
     """From regions that were fitted separately, without what only one fit can have."""
+    each = [distinct_facts(piece)[0] for piece in pieces]
     for name, words in _MUST_AGREE.items():
         if len({facts.get(name) for facts in each}) > 1:
             raise InputError(
@@ -114,11 +130,14 @@ def _one_map(pieces: list[xr.Dataset], each: list[Facts]) -> tuple[xr.Dataset, F
     area = xr.Variable(space.dims, area.reshape(space.shape)).set_dims(fit["cell_area"].sizes)
     problems = (facts.get("convergence_problems") for facts in each)
     shared = {k: v for k, v in each[0].items() if all(v == facts.get(k) for facts in each)}
-    return fit.assign_coords(cell_area=area), shared | {
+    shared |= {
         "joined_fits": len(pieces),
         "origin_lat": None,
+        "extent": [area.size],
         "converged": min(facts.get("converged", 1) for facts in each),
         "convergence_problems": "\n".join(filter(None, problems)),
         "start": min(facts.get("start", np.nan) for facts in each),
         "n_joint_draws": min(facts.get("n_joint_draws", 0) for facts in each),
     }
+    settings = np.array(as_settings(shared), object)
+    return fit.assign_coords({"cell_area": area, SETTINGS: settings})

@@ -133,7 +133,7 @@ class Member:
         self.found = self.tau < self.n_steps
         self.lat, self.lon = self.values("cell_lat"), self.values("cell_lon")
         self.area = self.values("cell_area")
-        whole.check_fit(self, masked=bool(result.get("p_any_change", tau).dims))
+        whole.check_fit(self)
         self.area = np.nan_to_num(self.area)
 
     def __contains__(self, name: str) -> bool:

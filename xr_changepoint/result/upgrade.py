@@ -11,8 +11,6 @@ from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.measures import measures_of
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import geography
-from xr_changepoint.labels.discover import AXIS_MARK
 from xr_changepoint.result.attributes import Facts, as_settings, describe_variables, flat_attributes
 from xr_changepoint.result.layout import Member, each_member, further_dims, time_dim
 from xr_changepoint.result.onsets import lookup_table
@@ -51,7 +49,7 @@ def upgrade(old: xr.Dataset) -> xr.Dataset:
     texts = np.array([as_settings(facts) for facts in each], object)[kept]
     new = old.assign(_series(old, time, each[0])).set_coords(LAYOUT.keys() & old.keys())
     new = new.drop_vars([name for name in new.data_vars if name not in VARIABLES])
-    new = _with_positions(new).assign_coords({SETTINGS: (dims, texts.reshape(shape))})
+    new = new.assign_coords({SETTINGS: (dims, texts.reshape(shape))})
     new.attrs = old.attrs | each[0]
     if "fit_facts" not in old and set(further_dims(new)) & set(old["step_number"].dims):
         warn_caller(
@@ -117,7 +115,10 @@ def _series(old: xr.Dataset, time: Hashable, facts: Facts) -> dict[str, xr.Varia
     elif facts["effect_units"] != facts["size_units"]:
         spread = (old["effect_upper"] - old["effect_lower"]).variable / 3.92
         level = _implied_level(effect, spread, signal, time, facts.get("steps_per_year", 12))
-        observed, expected = np.exp(observed - expected) * level, level.transpose(*observed.dims, ...)
+        observed, expected = (
+            np.exp(observed - expected) * level,
+            level.transpose(*observed.dims, ...),
+        )
     count = observed.count(time).astype(float)
     return {"observed": observed, "background": expected, "effect": effect, "n_observed": count}
 
@@ -146,18 +147,6 @@ def _implied_level(
 
     given = (one.compute() for one in (effect, spread, signal))
     return xr.apply_ufunc(level_of, *given, input_core_dims=[[time]] * 3, output_core_dims=[[time]])
-
-
-def _with_positions(new: xr.Dataset) -> xr.Dataset:
-    """A mask wiped the positions of masked places, which a map needs."""
-    for name, coordinate in list(new.coords.items()):
-        axis = coordinate.attrs.get(AXIS_MARK)
-        if axis in ("lat", "lon") and 0 < new[f"cell_{axis}"].count() < new[f"cell_{axis}"].size:
-            degrees = geography.degrees(coordinate.rename(name), axis)
-            degrees = degrees % 360 if coordinate.max() > 180 else degrees
-            filled = new[f"cell_{axis}"].variable.fillna(xr.Variable(coordinate.dims, degrees))
-            new = new.assign_coords({f"cell_{axis}": filled})
-    return new
 
 
 def _with_effect(new: xr.Dataset, time: Hashable) -> xr.Dataset:

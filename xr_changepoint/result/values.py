@@ -46,9 +46,6 @@ class Answer:
     def start(self) -> float:
         """The step at which the effect begins anywhere."""
         estimate = self.estimate
-        if self.paper:
-            first = estimate.parameters["tau0"][estimate.parameters["any_change"] > 0]
-            return float(first.mean()) if first.size else np.nan
         if np.isnan(estimate.start) and "start" in estimate.parameters:
             return float(np.mean(estimate.parameters["start"]))
         return estimate.start
@@ -68,7 +65,7 @@ def facts_of(answer: Answer, field: Field) -> Facts:
         facts["chains"], facts["draws"] = estimate.parameters["any_change"].shape
         facts["n_joint_draws"] = len(_thinned(estimate.size_draws["shift"], field))
     else:
-        facts["draws"] = len(estimate.curves.weights)
+        facts.setdefault("draws", len(estimate.curves.weights))
     return facts
 
 

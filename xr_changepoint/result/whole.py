@@ -68,14 +68,11 @@ def _fewest(member: Member, name: str, length: int) -> Array | int:
     return 0
 
 
-def check_fit(member: Member, masked: bool) -> None:
-    """Check what has no places, and every map that is in memory; `values` checks the rest.
-
-    `masked` says whether ``where`` may have blanked places that were fitted.
-    """
+def check_fit(member: Member) -> None:
+    """Check what has no places, and every map that is in memory; `values` checks the rest."""
     variables = member.data.data_vars.variables
     blank = ~member.valid & np.isfinite(member.area)
-    whole = not masked and "p_any_change" in member and np.isfinite(member.number("p_any_change"))
+    whole = "n_observed" in member and np.isfinite(member.number("p_any_change"))
     if whole and blank.any() and (member.values("n_observed")[blank] != 0).any():
         raise partly_written("tau")
     if not member.valid.any():
