@@ -26,9 +26,8 @@ class Estimate:
     #: The mean and bounds of the curves, and the peak, recovery and so on of each draw.
     measures: Measures
 
-    #: Probability of a change anywhere, and whether it is enough for dates to be reported.
+    #: Probability of a change anywhere.
     probability: float
-    dated: bool = True
     #: The mean step at which the effect begins anywhere.
     start: float = float("nan")
     #: (N, M + 1) probability that each step is the first affected one; last, of no change.
@@ -40,28 +39,27 @@ class Estimate:
     #: (N, M) this event's mean effect, and the fit of all that is no event, through the gaps too.
     signal: Array
     background: Array
-    #: (N, M) residuals that are standard normal if the noise is as assumed; NaN in gaps.
-    whitened: Array | None = None
-    #: (D, N) ``shift`` and ``slope``, and for a pulse ``arrival``, ``peak_time`` and ``recovery``.
-    #: NaN where a place does not change in that draw.
-    size_draws: dict[str, Array] = field(default_factory=dict)
-    #: (3, N) the same given a change; and for a pulse, (N,) ``p_recovered``.
-    sizes: dict[str, Array] = field(default_factory=dict)
+    #: After a log, (N, M) the level that the log ratios refer to, in the input's units.
+    level: Array | None = None
 
-    #: Draws of each scalar: (chain, draw) from chains, and otherwise (D,). ``any_change`` is 1 or
-    #: 0, and those named in `of_change` mean something only where it is 1.
-    parameters: dict[str, Array] = field(default_factory=dict)
-    of_change: tuple[str, ...] = ()
-    #: Facts that become attributes of the result, such as ``response`` and ``dates_model``.
+    #: Facts to record in the result, such as ``response`` and ``recovery_fraction``.
     attrs: dict[str, str | int | float] = field(default_factory=dict)
-
     #: (3,) degrees per step, in ``"lat"`` and ``"lon"``.
     front_speeds: dict[str, Array] = field(default_factory=dict)
     #: (3, covariate, N) the effect of one unit, and (3, covariate, lag) its share at each lag.
     covariate_effects: Array | None = None
     lag_weights: Array | None = None
-    #: After a log, (N, M) the level that the log ratios refer to, in the input's units.
-    level: Array | None = None
     chains: Chains | None = None
-    #: A sentence on why this method answered.
-    reason: str = ""
+
+    # Only the paper's model has the rest.
+    #: Whether dates are reported, which its own verdict does at any probability.
+    dated: bool = True
+    #: (N, M) residuals that are standard normal if the noise is as assumed; NaN in gaps.
+    whitened: Array | None = None
+    #: (D, N) ``shift`` and ``slope``; NaN where a place does not change in that draw.
+    size_draws: dict[str, Array] = field(default_factory=dict)
+    sizes: dict[str, Array] = field(default_factory=dict)
+    #: (chain, draw) each scalar. ``any_change`` is 1 or 0, and those named in `of_change` mean
+    #: something only where it is 1.
+    parameters: dict[str, Array] = field(default_factory=dict)
+    of_change: tuple[str, ...] = ()

@@ -114,7 +114,8 @@ def _series(
     field: Field, answers: Mapping[Index, Answer], coarse: Coarse | None
 ) -> dict[str, xr.Variable]:
     """The anomalies and their background, which are the same for every event."""
-    record, members = read_record(field.data), {}
+    record = read_record(field.data)
+    members: dict[Index, list[Answer]] = {}
     further = slice(len(next(iter(answers))) - len(field.extra_dims), None)
     for index, answer in answers.items():
         members.setdefault(index[further], []).append(answer)
@@ -126,7 +127,7 @@ def _series(
         }
         return maps.from_cells(field, maps.joined(field, series, valid))
     signals = {
-        index: {"effect": sum(one.estimate.signal for one in events).T}
+        index: {"effect": np.sum([one.estimate.signal for one in events], axis=0).T}
         for index, events in members.items()
     }
     cells = {index[further]: usable for index, usable in coarse.cells.items()}

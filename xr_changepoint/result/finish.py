@@ -93,8 +93,8 @@ def finish_result(
     result = xr.Dataset(ordered, coords.coords).assign_coords(_layout(field))
     # A copy, since the coordinates' attributes are changed in place.
     result = result.transpose(..., *field.data.dims, missing_dims="ignore").drop_encoding().copy()
-    for name, variable in result.data_vars.variables.items():
-        if name in _DATES:
+    for key, variable in result.data_vars.variables.items():
+        if key in _DATES:
             variable.encoding = date_encoding(time)
         elif variable.dtype.kind == "f" and variable.size >= _WORTH_COMPRESSING:
             variable.encoding = dict(_COMPRESSED)
@@ -121,7 +121,7 @@ def _in_input_units(
         removed = replace(field, data=record.removed).regular().variable
         for name in variables.keys() & {"observed", "background", "fitted"}:
             total = variables[name].astype(float) + removed
-            variables[name] = np.exp(total) if record.transform == "log" else total
+            variables[name] = xr.ufuncs.exp(total) if record.transform == "log" else total
     if "fitted" in variables:
         variables["effect"] = variables.pop("fitted") - variables["background"]
     return variables

@@ -11,8 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import geography, read_space
-from xr_changepoint.labels.discover import AXIS_MARK
+from xr_changepoint.labels import read_space
 from xr_changepoint.result.attributes import UNIT_FACTS, Facts, as_settings, describe_variables
 from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, VARIABLES
 from xr_changepoint.result.whole import partly_written
@@ -49,7 +48,7 @@ def space_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
             return False
         names = result.variables.keys() & {"cell_lat", "cell_lon", "cell_height"}
         positions = [result[name].variable for name in names if dim in result[name].dims]
-        return any((one.max(dim) > one.min(dim)).any() for one in positions)
+        return any((one.max([dim]) > one.min([dim])).any() for one in positions)
 
     dims = result["cell_area"].dims
     return tuple(dim for dim in dims if dim not in settings.dims or runs_over_places(dim))
@@ -79,13 +78,16 @@ def one_fit(fit: xr.Dataset, valid: xr.Variable) -> tuple[xr.Dataset, Facts]:
 
 def _with_positions(fit: xr.Dataset) -> xr.Dataset:
     """With the positions of the places that a join has added, which a map needs."""
-    for name in fit.coords:
-        axis = fit[name].attrs.get(AXIS_MARK)
-        if axis in ("lat", "lon") and 0 < (known := fit[f"cell_{axis}"]).count() < known.size:
-            degrees = geography.degrees(fit[name], axis)
-            degrees = degrees % 360 if fit[name].max() > 180 else degrees
-            filled = known.variable.fillna(xr.Variable(fit[name].dims, degrees))
-            fit = fit.assign_coords({known.name: filled})
+    for name in ("cell_lat", "cell_lon"):
+        known = fit[name].variable
+        if not 0 < known.count() < known.size:
+            continue
+        # A merge can take a coordinate's attributes, so it is recognised by its values.
+        for other in fit.coords.variables.values():
+            if other.dtype.kind in "iuf" and other.ndim and set(other.dims) <= set(known.dims):
+                apart = abs((other - known + 180) % 360 - 180)
+                if other.notnull().all() and apart.max() < 1e-3:
+                    fit = fit.assign_coords({name: known.fillna(other)})
     return fit
 
 

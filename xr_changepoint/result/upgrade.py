@@ -64,7 +64,7 @@ def upgrade(old: xr.Dataset) -> xr.Dataset:
 def _facts(fit: xr.Dataset, time: Hashable) -> Facts:
     """Of one fit: its attributes, or its own copy of them, and the variables that were facts."""
     copies = fit["fit_facts"].values.tolist() if "fit_facts" in fit else []
-    saved = next((json.loads(text) for text in copies if isinstance(text, str) and text), {})
+    saved: Facts = next((json.loads(text) for text in copies if isinstance(text, str) and text), {})
     facts = dict(saved.get("attrs", fit.attrs))
     for name, variable in fit.data_vars.variables.items():
         if not variable.ndim and name not in VARIABLES and name != "scale":
@@ -111,15 +111,15 @@ def _series(old: xr.Dataset, time: Hashable, facts: Facts) -> dict[str, xr.Varia
     if "removed" in old:
         observed, expected = (one + old["removed"].variable for one in (observed, expected))
         if facts["transform"] == "log":
-            observed, expected = np.exp(observed), np.exp(expected)
+            observed, expected = xr.ufuncs.exp(observed), xr.ufuncs.exp(expected)
     elif facts["effect_units"] != facts["size_units"]:
         spread = (old["effect_upper"] - old["effect_lower"]).variable / 3.92
         level = _implied_level(effect, spread, signal, time, facts.get("steps_per_year", 12))
         observed, expected = (
-            np.exp(observed - expected) * level,
+            xr.ufuncs.exp(observed - expected) * level,
             level.transpose(*observed.dims, ...),
         )
-    count = observed.count(time).astype(float)
+    count = observed.count([time]).astype(float)
     return {"observed": observed, "background": expected, "effect": effect, "n_observed": count}
 
 

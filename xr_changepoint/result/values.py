@@ -55,7 +55,7 @@ def facts_of(answer: Answer, field: Field) -> Facts:
     """What is recorded of one fit."""
     estimate = answer.estimate
     problems = [] if estimate.chains is None else estimate.chains.problems
-    facts = {"model": "default", **estimate.attrs, "drifts": answer.panel.drifts}
+    facts: Facts = {"model": "default", **estimate.attrs, "drifts": answer.panel.drifts}
     facts |= {"converged": not problems, "convergence_problems": "\n".join(problems)}
     facts |= {"start": answer.start, "log_bayes_factor": answer.evidence.get("log_bayes_factor")}
     if answer.origin is not None and field.space.kind != "single":
@@ -126,7 +126,7 @@ def series_of(answers: list[Answer]) -> dict[str, Array]:
             signal = sum(one.estimate.signal for one in answers)
             expected = expected + smearing(panel.values - signal - estimate.background)
     # Preprocessing's trend is out of the anomalies, and so must be out of their background.
-    series = {"background": (expected - panel.trend).T}
+    series: dict[str, Array] = {"background": (expected - panel.trend).T}
     if paper and estimate.whitened is not None:
         series["whitened"] = estimate.whitened.astype(np.float32).T
     return series

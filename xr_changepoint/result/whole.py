@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 _SUMS = {"p_onset": "p_change", "effect": "integrated_effect"}
 _OF_DATES = ("p_change", "p_onset", "significant", "tau_lower", "tau_upper")
-_OF_SIZES = (*with_ends("effect"), *with_ends("peak"), *with_ends("integrated_effect"))
-_OF_SIZES += ("effect_of_all_events",)
+_OF_SIZES = {*with_ends("effect"), *with_ends("peak"), *with_ends("integrated_effect")}
+_OF_SIZES |= {"effect_of_all_events"}
 _NEVER_BLANK = {"p_any_change", "effect_weights", "effect_knots", "regressors", "parameters"}
 
 
@@ -70,7 +70,7 @@ def _fewest(member: Member, name: str, length: int) -> Array | int:
 
 def check_fit(member: Member) -> None:
     """Check what has no places, and every map that is in memory; `values` checks the rest."""
-    variables = member.data.data_vars.variables
+    variables = {str(name): one for name, one in member.data.data_vars.variables.items()}
     blank = ~member.valid & np.isfinite(member.area)
     whole = "n_observed" in member and np.isfinite(member.number("p_any_change"))
     if whole and blank.any() and (member.values("n_observed")[blank] != 0).any():
