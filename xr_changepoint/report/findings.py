@@ -124,11 +124,11 @@ def _front(member: Member) -> str:
         speed, lower, upper = (member.number(end) for end in with_ends(name))
         if np.isfinite(lower) and not np.isnan(speed):
             both = f"{number(speed)} (95%: {number(lower)} to {number(upper)})"
-            bound = both if np.isfinite(upper) else f"at least {number(lower)}"
+            bound = both if np.isfinite(upper) else f"from {number(lower)} to instantaneous"
             parts, units = [*parts, f"{bound} in {direction}"], member.units(name)
     if not parts or member.source is None:
         return ""
-    return f"From {position_label(*member.source[::-1])} it spreads, in {units}, {listed(parts)}."
+    return f"From {position_label(*member.source[::-1])} its speed ({units}) is {listed(parts)}."
 
 
 def _limits(lead: Headline) -> str:

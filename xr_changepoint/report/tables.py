@@ -10,7 +10,7 @@ from xr_changepoint.report.wording import ends, has_sign, number, probability, s
 from xr_changepoint.result.layout import Member, position_label
 from xr_changepoint.result.variables import with_ends
 
-AREA_NOTE = "Onsets are the places' medians, and other columns describe their mean by area."
+AREA_NOTE = "Onsets are the places' medians."
 #: Places that fit a screen, and that are worth listing at all.
 _FEW_PLACES, _MOST_PLACES = 8, 48
 _BANDS = 6
@@ -79,7 +79,7 @@ def _by_band(lead: Headline) -> Table:
         recovery = "not yet" if back >= member.n_steps else member.date(back)
         rows.append({"region": name, **area_cells(lead, record), "recovery": recovery})
         flat.append({"region": name} | exported(lead, record))
-    title = "By band" + f", with means over {lead.period_text}" * lead.drawn
+    title = "By band" + f", with means by area over {lead.period_text}" * lead.drawn
     return Table(title, rows, AREA_NOTE * lead.dated, flat, ["region"])
 
 
