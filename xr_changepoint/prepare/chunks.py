@@ -9,17 +9,20 @@ import xarray as xr
 _CHUNK_BYTES = 32 * 2**20
 
 
-def whole_along(data: xr.DataArray | xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
-    """The values with `dims` in one chunk, and the other dimensions cut to keep chunks small."""
+def whole_along(
+    data: xr.DataArray | xr.Variable, dims: Sequence[Hashable], growth: int = 1
+) -> xr.Variable:
+    """The values with `dims` in one chunk, in chunks that stay small when they grow so much."""
     variable = data.variable if isinstance(data, xr.DataArray) else data
     if variable.chunks is None:
         return variable
     # A file without chunks of its own opens as one, which is whole but far too large.
-    small = math.prod(variable.data.chunksize) * variable.dtype.itemsize <= 4 * _CHUNK_BYTES
+    limit = _CHUNK_BYTES // growth
+    small = math.prod(variable.data.chunksize) * variable.dtype.itemsize <= 4 * limit
     if small and all(len(variable.chunksizes[dim]) == 1 for dim in dims):
         return variable
     wanted = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(variable.dims)}
-    return variable.copy(data=variable.data.rechunk(wanted, block_size_limit=_CHUNK_BYTES))
+    return variable.copy(data=variable.data.rechunk(wanted, block_size_limit=limit))
 
 
 def by_series(
