@@ -93,7 +93,7 @@ def test_block_means_are_the_plain_means_by_area(field, monkeypatch):
 def test_a_coarse_fit_comes_back_on_the_cells(field, coarse):
     data, truth = field
     assert coarse.resolution == "20° by 20°" and coarse.effect.dims == data.dims
-    xr.testing.assert_equal(coarse.peak.isnull(), truth.isnull().all("time"))
+    np.testing.assert_array_equal(coarse.peak.isnull(), truth.isnull().all("time"))
     assert np.sqrt(((coarse.effect - truth) ** 2).mean() / (truth**2).mean()) < 0.2
     inside = (coarse.effect_lower <= truth) & (truth <= coarse.effect_upper)
     assert inside.where(truth > 0).mean() > 0.88
