@@ -39,20 +39,8 @@ class Terms:
     short_cycles: Array
 
     @property
-    def totals(self) -> Array | None:
-        return np.stack([part[:, 0] for part in self.columns]).T if self.columns else None
-
-    @property
     def _lag_shapes(self) -> list[Array]:
         return [part[:, 1:] for part in self.columns]
-
-    @property
-    def baseline(self) -> Array | None:
-        """The sampler's unreported terms."""
-        line = np.linspace(-1, 1, len(self.cycles))[:, None][:, : self.trend]
-        parts = [self.cycles[:, :1], line, self.cycles[:, 1:]] if self.free else []
-        joined = np.hstack([self.cycles[:, :0], *parts, *self._lag_shapes])
-        return joined if joined.size else None
 
     @property
     def regressors(self) -> Array:
@@ -70,17 +58,18 @@ class Terms:
 
     def check(self, values: Array) -> None:
         """Raise `InputError` unless the steps that have data can tell the terms apart."""
-        seen, baseline = np.isfinite(values).sum(axis=0) > 0, self.baseline
-        known = (np.ones((len(seen), 1)) if baseline is None else baseline)[seen]
+        seen, count = np.isfinite(values).sum(axis=0) > 0, len(self.names)
+        line = np.linspace(-1, 1, len(seen))[:, None][:, : self.free and self.trend]
+        covariates, known = np.split(np.hstack([self.regressors, line])[seen], [count], axis=1)
         known = known[:, np.abs(known).max(axis=0) > 1e-9]
-        if seen.sum() - known.shape[1] - len(self.names) < MIN_STEPS - 1:
+        if seen.sum() - known.shape[1] - count < MIN_STEPS - 1:
             raise InputError(
                 f"The {seen.sum()} steps that have data are too few beside {known.shape[1]} "
-                f"baseline terms and {len(self.names)} covariates. Select a longer period."
+                f"baseline terms and {count} covariates. Select a longer period."
             )
-        if (covariates := self.totals) is None:
+        if not count:
             return
-        series = covariates[seen] / np.linalg.norm(covariates, axis=0)
+        series = covariates / np.linalg.norm(self.regressors[:, :count], axis=0)
         left = series - known @ np.linalg.lstsq(known, series)[0]
         if np.linalg.svd(left, compute_uv=False).min() < 1e-6:
             raise InputError(

@@ -16,6 +16,7 @@ from xr_changepoint.model.effect import drivers
 from xr_changepoint.model.effect.description import describe
 from xr_changepoint.model.effect.layers import with_layers
 from xr_changepoint.model.effect.process import Process, fit_process
+from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.model.noise.context import NoiseContext, background_of, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled, imputations
 from xr_changepoint.model.noise.local_noise import log_likelihood, own_support, whitened
@@ -25,6 +26,8 @@ from xr_changepoint.model.noise.season import shared_scale
 _DRAWS, _MOST_DRAWS = 320, 1920
 #: The most imputations of the gaps, and the draws of the last event's tail.
 _IMPUTATIONS, _TAILS = 16, 8
+#: Places that show which noises the field may have.
+_SAMPLED = 16
 
 
 def estimate(
@@ -126,7 +129,8 @@ def _processes(
         seen = steps_for(panel, listed, listed[index])
         values, gaps = _completed(panel, seen, first, rng)
         shifts = [np.add(gap, tail) for gap, tail in zip_longest(gaps, tails, fillvalue=0.0)]
-        given = values, shifts, NoiseContext(panel, seen, first, records, season), event, weighed
+        noise = NoiseContext(panel, seen, first, records, season)
+        given = values, shifts, _narrowed(noise, values, weighed.leading), event, weighed
         whole = fit_process(*given, n_draws, rng)
         found[index] = replace(whole, curves=with_layers(whole.curves, *given, rng))
         if len(found) < len(events):
@@ -134,6 +138,17 @@ def _processes(
             errors = _errors(found[index].curves, _TAILS // 2)
             tails = [*errors, *-errors]
     return [found[index] for index in range(len(events))]
+
+
+def _narrowed(noise: NoiseContext, values: Array, averages: Array) -> NoiseContext:
+    """With the noises that suit these averages, or some places, or differences of neighbours."""
+    rows = thinned(np.arange(len(values)), _SAMPLED)
+
+    def sampled(record: Array, *_: Array) -> Array:
+        differences = record[rows[1:]] - record[rows[1:] - 1]
+        return np.vstack([averages @ record, record[rows], differences])
+
+    return noise.narrowed(sampled(values), noise.knowledge(sampled))
 
 
 def _completed(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.fields import PATCHES, bumps, land, noise_size
+from xr_changepoint.core.fields import PATCHES, bumps, land, noise_size, waves
 from xr_changepoint.core.least_squares import principal, running_means
 from xr_changepoint.core.sphere import Places, spread_out
 
@@ -14,6 +14,7 @@ _ODDS = {
     "narrow belts": 0.08,
     "land and sea": 0.07,
     "noise's own": 0.05,
+    "waves": 0.07,
     "patches": 0.2,
     "origin": 0.1,
 }
@@ -67,6 +68,7 @@ def _shapes(places: Places, origin: int | None) -> dict[str, Array]:
     if not places.is_zonal:
         share = land(places)
         shapes["land and sea"] = np.column_stack([share, 1 - share, 2 * share - 1])
+        shapes["waves"] = waves(places)
         centres = points[spread_out(points, max(PATCHES.values()))]
         wide = list(PATCHES.items())[1:]
         shapes["patches"] = np.hstack([bumps(points, centres[:n], radius) for radius, n in wide])
