@@ -72,7 +72,7 @@ def draw_bands(
     time.apply(ax, 8)
     if (legend := style.legend_below(ax, 3, lines)) and len(names) > 1:
         for shared in legend.legend_handles[len(names) :]:
-            shared.set(color="0.3")  # type: ignore[union-attr]
+            shared.set(color="0.3" if isinstance(shared, Line2D) else "0.8")  # type: ignore[union-attr]
     return lines
 
 
