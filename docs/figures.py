@@ -23,7 +23,7 @@ from xr_changepoint.plot import style
 IMAGES = Path(__file__).parent / "images"
 DPI = 200
 OPTIONS: dict[str, Any] = {"seed": 0, "progress": False}
-PAPER = OPTIONS | {"response": "step", "noise": "separable", "seed": 1}
+PAPER = OPTIONS | {"model": "paper", "seed": 1}
 MERRA2 = "Data: MERRA-2 (NASA GMAO), coarsened by Sandia National Laboratories"
 NOAA = "Data: NOAAGlobalTemp (NOAA NCEI); Oceanic Niño Index (NOAA CPC, from NOAA PSL)"
 PCM = "Data: Parallel Climate Model (NCAR)"
@@ -118,9 +118,8 @@ def life() -> Figure:
         ax.text(26.2, level, name, va="center", color="0.3")
     notes = {
         "onset: the first step above a tenth": ((onset + 0.5, 1.1), (5.8, 1.17)),
-        "arrival:\nthe time\nwithin that\nstep": ((at["arrival"], 0), (0.3, 0.45)),
-        "peak, at peak_time": ((at["peak_time"], 1), (at["peak_time"] + 3, 0.98)),
-        "recovery": ((at["recovery"], fraction), (at["recovery"] + 1, 0.55)),
+        "peak, at peak_date": ((at["peak_time"], 1), (at["peak_time"] + 3, 0.98)),
+        "recovery_date": ((at["recovery"], fraction), (at["recovery"] + 1, 0.55)),
     }
     for text, (point, place) in notes.items():
         ax.annotate(text, point, place, arrowprops={"arrowstyle": "->"})
@@ -153,7 +152,7 @@ PICTURES: dict[str, tuple[Callable[[], Any], str]] = {
     "shift_by_latitude": of_aerosol("shift_by_latitude"),
     "shift_by_hemisphere": of_aerosol("shift_by_hemisphere"),
     "residuals": of_aerosol("residuals"),
-    "traces": of_aerosol("traces", ["gamma0", "gamma1", "noise_variance"]),
+    "traces": (lambda: papers_aerosol().cpd.plot.traces(["gamma0", "beta_lat", "tau0"]), MERRA2),
     "paper_onset": (lambda: papers_aerosol().cpd.plot.onset(), MERRA2),
     "paper_temperature": (
         lambda: papers_temperature().cpd.plot.panels(col_wrap=3),

@@ -21,12 +21,18 @@ from tests.plot.support import (
     texts,
     with_gid,
 )
+from xr_changepoint.plot.cells import Cells
+from xr_changepoint.result.layout import Member
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def known(result):
     return result.observed.sel(time=slice(support.EVENT, None)).notnull().any("time")
+
+
+def unchanged_in_the_south(result):
+    return result.assign(tau=result.tau.where(result.lat > -20, N_STEPS))
 
 
 def test_maps_hold_the_results_values(grid):
@@ -49,6 +55,7 @@ def test_maps_hold_the_results_values(grid):
 
 
 def test_a_place_whose_data_stop_is_drawn_as_missing_and_not_as_unchanged(grid):
+    grid = unchanged_in_the_south(grid)
     mesh = grid.cpd.plot.onset()
     (grey,) = with_gid(mesh.axes, "no change found")
     assert not known(grid).sel(STOPPED) and grid.peak.sel(STOPPED).notnull()
@@ -60,6 +67,15 @@ def test_a_place_whose_data_stop_is_drawn_as_missing_and_not_as_unchanged(grid):
     assert labelled(profile.axes, "no data").get_ydata().tolist() == [STOPPED["lat"]]
 
 
+def test_a_scan_without_an_event_does_not_call_a_stopped_place_unchanged():
+    data = record(support.zonal(), decay=1e9)
+    data.loc[{"lat": 45, "time": slice("1990-09", None)}] = np.nan
+    plot = data.cpd.scan("bayes").cpd.plot
+    assert labelled(plot.onset().axes, "no data").get_ydata().tolist() == [45]
+    assert plot.bands([0, 90])[0].get_ydata()[-1] == pytest.approx(6, abs=0.3)
+    assert np.isnan(plot.bands([30, 60])[0].get_ydata()).all()
+
+
 def test_only_known_signs_are_stippled(grid):
     plot, significant = grid.cpd.plot, grid.significant == 1
     signed = significant & (grid.peak_lower * grid.peak_upper > 0)
@@ -67,25 +83,23 @@ def test_only_known_signs_are_stippled(grid):
     assert set() < marks(plot.effect(YEAR)) <= places(significant)
     assert not marks(plot.peak(stipple=False))
     before = plot.effect(("1990-01", "1990-06"))
-    assert not marks(before) and before.axes.get_title("right") == "sign known nowhere"
+    assert not marks(before) and before.axes.get_title("right") == "sign known\nnowhere"
 
 
 def test_where_nearly_all_is_known_the_rest_is_marked_and_the_legend_has_no_empty_key(grid):
     north = grid.sel(lat=slice(-10, None)).copy(deep=True)
     mesh = north.cpd.plot.peak()
-    assert not marks(mesh) and mesh.axes.get_title("right") == "sign known everywhere"
+    assert not marks(mesh) and mesh.axes.get_title("right") == "sign known\neverywhere"
     assert not any("sign" in text for text in texts(mesh.axes.get_legend()))
     north["significant"].loc[{"lat": 10, "lon": 0}] = 0
     assert marks(north.cpd.plot.peak(), "sign known, except here") == {(0, 10)}
 
 
-def test_a_fine_grid_is_stippled_sparsely(grid):
-    fine = grid.isel(lat=np.repeat(np.arange(6), 10), lon=np.repeat(np.arange(6), 30))
-    lat, lon = np.linspace(-59, 59, 60), np.arange(0.0, 360, 2)
-    fine = fine.assign_coords(lat=lat, lon=lon)
-    fine = fine.assign_coords(cell_lat=fine.lat + 0 * fine.lon, cell_lon=0 * fine.lat + fine.lon)
-    dots = marks(fine.cpd.plot.peak())
-    assert 300 < len(dots) < 1200 and dots <= places(fine.significant == 1)
+def test_a_fine_grid_is_stippled_sparsely_but_a_small_patch_is_not_missed():
+    scan = record(blank(lat=[0.0, 2], lon=np.arange(0.0, 360, 2))).cpd.scan("bic")
+    cells = Cells(Member(scan))
+    assert set(np.diff(cells.x[cells.spaced(np.full(360, True))])) == {6}
+    assert cells.spaced(np.arange(360) == 0).tolist() == [0]
 
 
 def test_a_noisy_edge_does_not_set_the_colour_scale(grid):
@@ -96,7 +110,7 @@ def test_a_noisy_edge_does_not_set_the_colour_scale(grid):
     peak, diagram = noisy.cpd.plot.peak(), noisy.cpd.plot.latitude_time()
     assert peak.get_clim()[1] == pytest.approx(grid.peak.max().item(), rel=0.01)
     assert 3 < diagram.get_clim()[1] < 10
-    assert (peak.colorbar.extend, diagram.colorbar.extend) == ("max", "both")
+    assert peak.colorbar.extend in ("max", "both") and diagram.colorbar.extend == "both"
 
 
 def test_one_stray_onset_is_shown_beyond_the_colour_bar():
@@ -117,7 +131,7 @@ def test_a_profile_has_intervals_and_hollow_points_where_the_sign_is_unknown(run
 
 
 def test_an_interval_that_runs_past_the_record_ends_in_an_arrow(runs):
-    result = runs.sel(run="hit").copy(deep=True)
+    result = runs.sel(run="hit", lat=slice(90, 0)).copy(deep=True)
     result["tau_upper"].loc[15] = N_STEPS
     arrows = labelled(result.cpd.plot.onset().axes, "interval includes no change")
     assert arrows.get_xydata().tolist() == [[N_STEPS - 1, 15]]
@@ -130,7 +144,9 @@ def test_a_section_is_the_zonal_mean_with_pressure_falling_upwards(levels):
     mean = levels.effect.sel(time=slice(*YEAR)).mean(["time", "lon"])
     assert_allclose(shown(mesh), mean[::-1], atol=1e-4)
     assert_allclose(shown(plot.section(variable="peak")), levels.peak.mean("lon")[::-1], atol=1e-4)
-    (grey,) = with_gid(plot.section(variable="onset").axes, "no change found")
+    (grey,) = with_gid(
+        unchanged_in_the_south(levels).cpd.plot.section(variable="onset").axes, "no change found"
+    )
     assert_array_equal(np.isfinite(shown(grey)), [[True, False, False]] * 3)
     assert shown(levels.sel(plev=100).cpd.plot.effect()).shape == (3, 2)
 

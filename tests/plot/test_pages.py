@@ -93,7 +93,7 @@ def test_scans_draw_what_they_have_and_say_what_they_lack(method):
     scan = record(support.zonal(), decay=1e9).chunk(lat=3).cpd.scan(method)
     assert dict(figures(scan, (*BY_LATITUDE, *COMMON)))["overview"].get_suptitle()
     for name in ("traces", "recovery", *set(OF_A_FIT) - {"probability" * (method == "bayes")}):
-        with pytest.raises(InputError, match=r"cpd\.fit"):
+        with pytest.raises(InputError, match=r"cpd\.fit|fit the data"):
             getattr(scan.cpd.plot, name)()
 
 

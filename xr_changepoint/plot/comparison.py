@@ -150,5 +150,6 @@ def _add_event_curve(fit: Fit, ax: Axes) -> None:
     ax.axvspan(*span, ymax=0.025, color=style.ACCENT, lw=0, label="period of the mean")
     time.apply(ax, event=True)
     ax.set_ylabel(fit.label("Effect"))
-    ax.set_title(style.plain(f"{headline.verdict}:\n{headline.size}"), loc="right", size="medium")
+    title = style.plain(f"{headline.verdict}:\n{headline.size}").replace(" -", " −")
+    ax.set_title(title, loc="right", size="medium")
     page.stamp(fit, ax, of_change=False)

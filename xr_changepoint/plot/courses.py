@@ -21,8 +21,8 @@ def draw_course(
     ax: Axes, time: TimeLine, course: Course, absolute: bool, tinted: bool = False, **look: Any
 ) -> Line2D:
     """One group's data, curve and band. The data are grey, unless `tinted` like the curve."""
-    forecast = np.isfinite(course.reach).any()
-    name, level = "forecast" if forecast else "background", course.background if absolute else 0
+    name = "forecast" if course.is_forecast else "background"
+    level = course.background if absolute else 0
     label = f"{name} plus effect" if absolute else "fitted effect"
     look = style.with_defaults(look, color=style.MAIN, linewidth=1.8, zorder=2.5, label=label)
     colour, (curve, lower, upper) = look["color"], course.effect + level
@@ -39,7 +39,7 @@ def draw_course(
         ax.plot(time.x, level, "--", color=colour if tinted else "black", lw=0.9, label=name)
         return line
     ax.axhline(0, **style.ZERO)
-    if forecast and not tinted:
+    if course.is_forecast and not tinted:
         # It can grow far beyond the data, so it has no say in the axis's limits.
         limits, label = ax.dataLim.frozen(), "95% range of the forecast"
         ax.fill_between(time.x, -course.reach, course.reach, fc="0.9", zorder=0.5, label=label)

@@ -31,8 +31,9 @@ class Course:
     """One region through time, as ``regional_mean`` gives it. What a result lacks is NaN."""
 
     observed: Array
-    #: The forecast from quiet time, or if there is none the fit's background.
     background: Array
+    #: Whether the background is the forecast from quiet time, and not the fit's.
+    is_forecast: bool
     #: Half of the range that the forecast gives the data with 95% probability.
     reach: Array
     #: (3, step), and (3,) over a period: estimates with the ends of their intervals.
@@ -56,8 +57,11 @@ class Fit(Member):
         super().__init__(result)
         if not self.valid.any():
             raise InputError("Every place in this selection is masked. Select others to draw.")
-        self.known = self.valid & ~self.unknown
-        self.dated, self.headline = self.known & self.found, Headline(self)
+        self.headline = Headline(self)
+        # A scan may have no event, and then the changes that it found say when data were needed.
+        seen = np.isfinite(self.values("observed")[:, self.headline.start :]).any(axis=1)
+        self.known = self.valid & ~self.unknown & (seen | self.found)
+        self.dated = self.known & self.found
         self.significant = self.values("significant") == 1 if "significant" in self else None
         self.unconverged = self.number("converged") == 0
         self.not_found = "p_any_change" in self and not self.headline.found
@@ -93,26 +97,27 @@ class Fit(Member):
 
     def courses(self, weights: Array, period: Steps | None = None) -> list[Course]:
         """The mean under each row of (region, cell) weights, and over a period or the summary's."""
+        if not self.has_draws:  # A scan borrows nothing for a place whose data stop.
+            weights = weights * self.known / np.maximum(weights @ self.known, 1e-30)[:, None]
         series, mean = RegionSeries(self, weights), mean_over(self, *period or self.headline.period)
         steps, background = np.arange(self.n_steps), series.background + series.other_events
         reach = np.full(background.shape, np.nan)
         effect = np.array([series.mapped, reach, reach])
-        mean_effect, departure = effect @ mean, np.full((3, len(weights)), np.nan)
+        size, departure = effect @ mean, np.full((3, len(weights)), np.nan)
         if self.has_draws:
-            effect, mean_effect = series.measures.curve(), series.mean_effect(mean)
-        if self.has_draws and (np.isfinite(series.forecast) | np.isnan(series.observed)).all():
+            effect, size = series.measures.curve(), series.mean_effect(mean)
+        present = np.isfinite(series.observed)
+        forecast = self.has_draws and bool(np.isfinite(series.forecast[present]).all())
+        if forecast:
             some, background = thinned(steps[self.start :], _RANGE_STEPS), series.forecast
             departures = series.departure(np.column_stack([mean, steps[:, None] == some]))
             departure = departures[..., 0]
             for row, half in zip(reach, (departures[2] - departures[0])[:, 1:], strict=True):
                 if (seen := np.isfinite(half)).any():
                     row[:] = np.interp(steps, some[seen], half[seen], np.nan, np.nan)
-        parts = (
-            series.observed,
-            background,
-            reach,
-            effect.swapaxes(0, 1),
-            mean_effect.T,
-            departure.T,
-        )
-        return [Course(*region) for region in zip(*parts, strict=True)]
+        unknown = weights @ self.known == 0
+        effect[:, unknown] = size[:, unknown] = np.nan
+        return [
+            Course(y, background[i], forecast, reach[i], effect[:, i], size[:, i], departure[:, i])
+            for i, y in enumerate(series.observed)
+        ]

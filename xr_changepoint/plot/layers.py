@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import mean_and_interval
@@ -93,7 +94,8 @@ def recovery(fit: Fit) -> Layer:
     if fit.text("response") == "step" or "recovery_date" not in fit:
         raise InputError("A step never recovers. Use `.cpd.fit()`, which lets an effect fade.")
     fraction, estimate = fit.number("recovery_fraction"), np.full((3, fit.valid.size), np.nan)
-    estimate[0] = np.nan_to_num(fit.steps("recovery_date"), nan=fit.n_steps)
+    blank = pd.isna(fit.values("recovery_date"))
+    estimate[0] = np.where(blank, fit.n_steps, fit.steps("recovery_date"))
     if fit.drawn_as == "profile" and fit.has_draws:
         lower, upper = np.floor(Stored.of(fit, "").measures(fraction).estimate("recovery")[1:])
         estimate[1:] = np.minimum(lower, estimate[0]), np.maximum(upper, estimate[0])

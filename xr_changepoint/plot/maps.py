@@ -127,7 +127,7 @@ def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Ke
             6 * size,
         )
     if not marked.any():
-        ax.set_title(f"sign known {'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
+        ax.set_title(f"sign known\n{'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
         return
     places = cells.spaced(marked)
     dark = artist.to_rgba(layer.values[places]) @ _LUMINANCE < 0.4

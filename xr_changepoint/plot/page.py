@@ -44,7 +44,7 @@ def finish(fig: Figure, title: str, about: list[str], result: xr.Dataset, bad: b
     # Shrunk to the page, since a line that ran off it would lose the interval.
     size = float(min(13, 112 * fig.bbox.width / fig.dpi / len(title)))
     # The blank line reserves the room for the second one.
-    title = style.plain(title) + "\n"
+    title = style.plain(title).replace(" -", " −") + "\n"
     heading = fig.suptitle(title, x=0.01, ha="left", size=size, weight="bold", color=colour)
     below = Annotation(style.plain(" · ".join(parts)), (0, 0.1), xycoords=heading, color="0.3")
     fig.add_artist(below).set_in_layout(False)
