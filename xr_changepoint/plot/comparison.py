@@ -52,7 +52,7 @@ def draw_members(
     if len(names[0]) != 1:
         raise InputError(f"plot.members() compares one region, such as [-20, 20]; got {names[0]}.")
     steps = [fit.period(period) or fit.headline.period for fit in fits]
-    means = [fit.courses(*where)[0] for fit, *where in zip(fits, weights, steps, strict=True)]
+    means = [fit.courses(weights[i], steps[i])[0] for i, fit in enumerate(fits)]
     fig = style.new_figure(fig, (page.WIDTH, max(0.21 * len(fits) + 1.2, 3.6) + page.MARGIN))
     left, right = fig.subplots(1, 2, width_ratios=[3, 2])
     for row, (fit, mean) in enumerate(zip(fits, means, strict=True)):
@@ -146,8 +146,8 @@ def _shared_scale(fits: list[Fit], means: list[layers.Layer]) -> style.Keywords:
 def _add_event_curve(fit: Fit, ax: Axes) -> None:
     time, headline = TimeLine(fit, fit.surroundings), fit.headline
     courses.draw_course(ax, time, fit.courses(groups.bands(fit, "globe")[1])[0], absolute=False)
-    span = time.span(headline.period)
-    ax.axvspan(*span, ymax=0.025, color=style.ACCENT, lw=0, label="period of the mean")
+    start, end = time.span(headline.period)
+    ax.axvspan(start, end, ymax=0.025, color=style.ACCENT, lw=0, label="period of the mean")
     time.apply(ax, event=True)
     ax.set_ylabel(fit.label("Effect"))
     title = style.plain(f"{headline.verdict}:\n{headline.size}").replace(" -", " −")

@@ -74,7 +74,7 @@ def draw_lag_weights(fit: Fit, ax: Axes | None, **kwargs: Any) -> list[Line2D]:
         weights, lower, upper = ends.isel(covariate=i).to_dataarray().values
         if np.isfinite(weights).sum() > 1:
             look = style.with_defaults(kwargs, color=style.colour(i), marker="o")
-            lines += ax.plot(lags, weights, **{"label": style.plain(name)} | look)
+            lines += ax.plot(lags, weights, **style.with_defaults(look, label=style.plain(name)))
             ax.fill_between(lags, lower, upper, color=look["color"], **style.BAND)
     ax.fill_between([], [], color="0.3", label="95% interval", **style.BAND)
     ax.axhline(0, **style.ZERO)

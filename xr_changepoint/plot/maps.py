@@ -42,7 +42,7 @@ def draw_layer(
         return draw_profile(fit, layer, ax, **kwargs)
     cells = Section(fit) if fit.drawn_as == "section" else Cells(fit)
     if isinstance(cells, Section):
-        layer, ax, where = cells.averaged(layer), style.new_axes(ax, (7.5, 4.2)), {}
+        layer, ax, where = cells.averaged(layer), style.new_axes(ax, (7.5, 4.2)), Keywords()
         cells.frame(ax)
     else:
         ax, where = _map_axes(fit, cells, ax, projection)

@@ -74,7 +74,7 @@ def _add_curves(fit: Fit, slot: SubplotSpec, bands: list[Course]) -> list[Axes]:
     """The data and the fit of each band side by side, on one scale."""
     long = fit.has_draws and fit.n_steps > _LONG_YEARS * fit.steps_per_year
     time = TimeLine(fit, fit.surroundings if long else None)
-    axes = list(np.ravel(slot.subgridspec(1, len(bands)).subplots(sharey=True)))
+    axes = list(slot.subgridspec(1, len(bands)).subplots(sharey=True, squeeze=False)[0])
     for ax, band in zip(axes, bands, strict=True):
         courses.draw_course(ax, time, band, absolute=False)
         time.apply(ax, 5 if len(bands) > 1 else 8, event=True)

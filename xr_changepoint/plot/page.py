@@ -22,8 +22,8 @@ _UNCONVERGED = "NOT CONVERGED: do not report"
 
 def stamp(fit: Fit, drawn: Any, of_change: bool = True) -> None:
     """Stamp an unconverged fit; if what is drawn is `of_change`, also say that none was found."""
-    drawn = drawn[0] if isinstance(drawn, list) else drawn
-    ax = drawn.axes[0] if isinstance(drawn, FigureBase) else drawn.axes
+    axes = (drawn[0] if isinstance(drawn, list) else drawn).axes
+    ax = axes[0] if isinstance(axes, list) else axes
     if fit.unconverged:
         box = {"facecolor": "white", "edgecolor": style.WARNING, "alpha": 0.9}
         look = {"color": style.WARNING, "weight": "bold", "size": "small", "ha": "center"}

@@ -26,7 +26,7 @@ def draw_profile(fit: Fit, layer: Layer, ax: Axes | None, **kwargs: Any) -> Arti
     if np.isfinite(lower).any():
         ax.hlines(y, lower, upper, colour, lw=1.2, alpha=0.6, zorder=1, label="95% interval")
     if layer.sure is not None and (unsure := ~layer.sure & np.isfinite(values)).any():
-        hollow = look | {"mfc": "white", "linestyle": "none", "label": "sign not known"}
+        hollow = look | style.Keywords(mfc="white", linestyle="none", label="sign not known")
         ax.plot(values[unsure], y[unsure], **hollow)
     margin: style.Keywords = {"transform": ax.get_yaxis_transform(), "clip_on": False}
     for name, places in (layer.flagged | {"no data": layer.absent}).items():

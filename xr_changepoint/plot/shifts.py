@@ -38,17 +38,12 @@ def draw_shift_by_latitude(fit: Fit, ax: Axes | None, **kwargs: Any) -> Line2D:
         mean = weighted_mean(weights * fit.known, sizes[:, None])[:, 0]
         lower = upper = mean * np.nan
     ax, joined = style.new_axes(ax, (6, 3.8)), fit.kind != "points" and np.isfinite(mean).all()
-    look = style.with_defaults(kwargs, color=style.MAIN, linestyle="-" if joined else "none")
-    (line,) = ax.plot(
-        lat, mean, **style.with_defaults(look, marker="o", markersize=3, label="mean")
-    )
-    band = style.BAND | {
-        "color": look["color"],
-        "label": "95% interval",
-        "linewidth": 6 * (not joined),
-    }
+    dots: style.Keywords = {"marker": "o", "markersize": 3, "linestyle": "-" if joined else "none"}
+    look = style.with_defaults(kwargs, color=style.MAIN, label="mean", **dots)
+    (line,) = ax.plot(lat, mean, **look)
+    band: style.Keywords = {"color": line.get_color(), "alpha": 0.25, "lw": 0 if joined else 6}
     if np.isfinite(lower).any():
-        (ax.fill_between if joined else ax.vlines)(lat, lower, upper, **band)
+        (ax.fill_between if joined else ax.vlines)(lat, lower, upper, label="95% interval", **band)
     ax.axhline(0, **style.ZERO)
     if fit.source is not None:
         ax.axvline(fit.source[1], label="origin", **style.DOTTED)
@@ -62,8 +57,8 @@ def draw_shift_by_region(
     fit: Fit, regions: Regions, ax: Axes | None, **kwargs: Any
 ) -> list[Artist]:
     """A histogram of the size of each region's mean change, with its interval in the legend."""
-    names, weights = (part[::-1] for part in groups.bands(fit, regions))
-    draws = _draws(fit, weights)
+    names, weights = groups.bands(fit, regions)
+    names, draws = names[::-1], _draws(fit, weights[::-1])
     edges = np.histogram_bin_edges(
         draws[np.isfinite(draws)], int(np.clip(2 * np.sqrt(len(draws)), 10, 50))
     )

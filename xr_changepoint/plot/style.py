@@ -77,7 +77,7 @@ def add_colour_bar(artist: Any, ax: Axes, title: str, given: Keywords | None) ->
     if not (given or {}).keys() & {"cax", "ax", "orientation", "location", "shrink", "pad"}:
         # An inset keeps the bar as tall as a map whose aspect is fixed.
         options["cax"] = ax.inset_axes((1.025, 0.0, 0.03, 1.0))
-    return ax.figure.colorbar(artist, **{"ax": ax} | options | (given or {}))
+    return ax.figure.colorbar(artist, **with_defaults(given or {}, ax=ax, **options))
 
 
 def _labelled(axes: Sequence[Axes], lead: Sequence[Artist] = ()) -> list[Artist]:
