@@ -79,7 +79,7 @@ def test_members_and_levels_are_fitted_as_if_alone():
     assert (result.tau.sel(level=50) == EVENT_STEP).all()
     assert (result.tau.sel(level=30) == EVENT_STEP + 3).all()
     alone = fit(data.sel(level=30, member=1))
-    np.testing.assert_array_equal(result.peak.sel(level=30, member=1), alone.peak)
+    xr.testing.assert_equal(result.peak.sel(level=30, member=1), alone.peak)
 
 
 def test_an_empty_member_is_masked():

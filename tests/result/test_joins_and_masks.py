@@ -52,6 +52,17 @@ def test_joined_results_keep_their_own_facts(result, unconverged, dim, tmp_path)
     xr.testing.assert_equal(joined.isel({dim: 1}).cpd.posterior(), unconverged.cpd.posterior())
 
 
+def test_maps_of_like_fits_make_one_dataset(result):
+    other = fits.fit(fits.anomalies(seed=1), (90, 0))
+    both = xr.Dataset({"first": result.peak, "second": other.peak})
+    np.testing.assert_array_equal(both.second, other.peak)
+
+
+def test_one_of_several_fits_can_be_masked():
+    one = fits.fit(fits.anomalies("zonal", members=2)).sel(member=1)
+    assert findings(one.where(one.lat >= 0)) == findings(one.isel(lat=[1, 2]))
+
+
 def test_a_join_that_kept_only_the_first_ones_facts_is_refused(result):
     other = fits.fit(fits.anomalies(seed=1), (90, 0))
     joined = xr.concat([result, other], "run", data_vars="all", **FIRST_ONLY)

@@ -19,7 +19,9 @@ def main() -> None:
     data = (truth.y + 280).assign_attrs(units="K", long_name="Simulated temperature")
     anomalies = data.cpd.preprocess("2002-07", detrend=False)
     if not (path := FOLDER / f"result_v{FORMAT_VERSION}.nc").exists():
-        anomalies.cpd.fit((0, 0), model="paper", chains=2, draws=50, seed=0).to_netcdf(path)
+        anomalies.cpd.fit(
+            (0, 0), model="paper", chains=2, draws=50, seed=0, progress=False
+        ).to_netcdf(path)
 
 
 if __name__ == "__main__":

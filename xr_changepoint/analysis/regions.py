@@ -18,7 +18,7 @@ from xr_changepoint.result.layout import Member, check_result, each_member, furt
 from xr_changepoint.result.periods import in_months, mean_over, period_steps
 from xr_changepoint.result.regions import Regions, region_weights, regional_draws, weighted_mean
 from xr_changepoint.result.values import MEASURES
-from xr_changepoint.result.variables import SETTINGS, TIME, VARIABLES, Variable, with_ends
+from xr_changepoint.result.variables import TIME, VARIABLES, Variable, with_ends
 
 Months = str | int | Sequence[int] | None
 _ZERO = "in which a place without a change counts as zero"
@@ -86,7 +86,7 @@ def regional_mean(
         "comment": "Weighted by area over the fitted places.",
     }
     coords["region"] = xr.Variable("region", list(named), {"long_name": "region"})
-    layout = [name for name in coords if str(name).startswith(("cell_", "step_", SETTINGS))]
+    layout = [name for name in coords if str(name).startswith(("cell_", "step_"))]
     return xr.Dataset(variables, coords, attrs).drop_vars(layout)
 
 

@@ -22,12 +22,20 @@ from xr_changepoint.result.attributes import (
     flat_attributes,
 )
 from xr_changepoint.result.onsets import date_encoding, onset_stamps
-from xr_changepoint.result.variables import FACTS, FACTS_OF_MEMBERS, LAYOUT, SETTINGS, VARIABLES
+from xr_changepoint.result.variables import (
+    FACTS,
+    FACTS_OF_MEMBERS,
+    LAYOUT,
+    SETTINGS,
+    SETTINGS_DIM,
+    VARIABLES,
+)
 
 _RESERVED = (*VARIABLES, *(dim for row in VARIABLES.values() for dim in row.dims))
 #: Each date, and the variable that gives it in steps.
 _DATES = {f"onset{end}": f"tau{end}" for end in ("", "_lower", "_upper")}
 _DATES |= {"peak_date": "peak_date", "recovery_date": "recovery_date"}
+_USUAL = {"converged": 1, "earlier_start": "", "other_dates": ""}
 # xarray prints a long list's first six variables and its last six, so the answers take both ends.
 _FIRST = ("p_any_change", "onset", "peak", "effect", "significant", "p_change", "mean_shift", "tau")
 _LAST = ("onset_lower", "onset_upper", "peak_lower", "peak_upper", "peak_date", "recovery_date")
@@ -82,7 +90,7 @@ def finish_result(
     middle = [name for name in found if name not in (*_FIRST, *_LAST)]
     ordered = {name: found[name] for name in (*_FIRST, *middle, *_LAST) if name in found}
     # Data that come from another result carry its facts.
-    stale = (FACTS | FACTS_OF_MEMBERS).keys() - field.data.dims if SETTINGS in field.coords else ()
+    stale = FACTS.keys() - field.data.dims if FACTS.keys() <= set(field.coords.coords) else ()
     coords = field.coords.drop_vars([*LAYOUT, *stale], errors="ignore").drop_encoding()
     # A MultiIndex cannot be saved.
     coords = coords.reset_index(
@@ -98,7 +106,7 @@ def finish_result(
             variable.encoding = date_encoding(time)
         elif variable.dtype.kind == "f" and variable.size >= _WORTH_COMPRESSING:
             variable.encoding = dict(_COMPRESSED)
-    shared = flat_attributes(facts_of_data(field, record) | {"converged": 1} | dict(attrs))
+    shared = flat_attributes(facts_of_data(field, record) | _USUAL | dict(attrs))
     describe_variables(result, shared)
     dims = ("event",) * (events is not None) + field.extra_dims if members else ()
     result = _with_facts(result, shared, members or {(): {}}, dims)
@@ -175,12 +183,12 @@ def _with_facts(
         if name not in result.variables and name not in result.dims and (given or name in FACTS):
             blank = "" if given and isinstance(given[0], str) else np.nan
             columns[name] = [facts.get(name, blank) for facts in fits]
-    for name, column in columns.items():
-        array = np.array(column, object if isinstance(column[0], str) else None)
-        on = () if name in ("model", "seed") else dims
-        array = array.reshape(shape) if on else array[:1].reshape(())
-        result = result.assign_coords({name: xr.Variable(on, array)})
     rows = LAYOUT | FACTS | FACTS_OF_MEMBERS
+    for name, column in columns.items():
+        array = np.array(column, object if isinstance(column[0], str) else None).reshape(shape)
+        variable = xr.Variable(dims, array)
+        variable = variable.isel(dict.fromkeys(dims, 0)) if name in ("model", "seed") else variable
+        result[name] = variable.set_dims((*dims, SETTINGS_DIM)) if name == SETTINGS else variable
     for name in (LAYOUT.keys() | columns.keys()) & result.variables.keys():
         result[name].attrs = {"long_name": rows[name].long_name, "units": rows[name].units}
-    return result.assign_attrs(attrs)
+    return result.set_coords([n for n in columns if n not in FACTS_OF_MEMBERS]).assign_attrs(attrs)

@@ -13,7 +13,7 @@ import xarray as xr
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import read_space
 from xr_changepoint.result.attributes import UNIT_FACTS, Facts, as_settings, describe_variables
-from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, VARIABLES
+from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, SETTINGS_DIM, VARIABLES
 from xr_changepoint.result.whole import partly_written
 
 #: The variables that have no places in the result of one fit.
@@ -56,7 +56,8 @@ def space_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
 
 def one_fit(fit: xr.Dataset, valid: xr.Variable) -> tuple[xr.Dataset, Facts]:
     """A result without further dimensions as `fit` laid it out, and its facts."""
-    texts = fit[SETTINGS].variable.set_dims(dict(valid.sizes)).values.ravel()
+    texts = fit[SETTINGS].variable.isel({SETTINGS_DIM: 0}, missing_dims="ignore")
+    texts = texts.set_dims(dict(valid.sizes)).values.ravel()
     cells = np.flatnonzero(valid.values) if valid.any() else np.zeros(1, int)
     firsts = {texts[cell]: cell for cell in cells[::-1]}
     if "p_any_change" in fit and fit["p_any_change"].dims:  # A mask has blanked the counts too.
@@ -141,5 +142,5 @@ def _one_map(pieces: list[xr.Dataset]) -> xr.Dataset:
         "start": min(facts.get("start", np.nan) for facts in each),
         "n_joint_draws": min(facts.get("n_joint_draws", 0) for facts in each),
     }
-    settings = np.array(as_settings(shared), object)
+    settings = SETTINGS_DIM, np.array([as_settings(shared)], object)
     return fit.assign_coords({"cell_area": area, SETTINGS: settings})

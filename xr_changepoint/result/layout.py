@@ -19,7 +19,7 @@ from xr_changepoint.model.noise import local_noise
 from xr_changepoint.result import whole
 from xr_changepoint.result.joins import distinct_facts, one_fit, space_dims
 from xr_changepoint.result.onsets import lookup_table
-from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS
+from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, VARIABLES
 
 _ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 _CUT_IN_TIME = (
@@ -196,7 +196,7 @@ class Member:
         return local_noise.whitened(observed - fit)
 
     def _fact(self, name: str) -> object:
-        if name in self.data.data_vars:
+        if name in VARIABLES and name in self:
             return self.data[name].values.item()
         return self._facts.get(name, self.data.attrs.get(name) if name == "history" else None)
 

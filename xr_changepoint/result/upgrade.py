@@ -21,6 +21,7 @@ from xr_changepoint.result.variables import (
     LAYOUT,
     PLACE,
     SETTINGS,
+    SETTINGS_DIM,
     TIME,
     VARIABLES,
     with_ends,
@@ -49,7 +50,7 @@ def upgrade(old: xr.Dataset) -> xr.Dataset:
     texts = np.array([as_settings(facts) for facts in each], object)[kept]
     new = old.assign(_series(old, time, each[0])).set_coords(LAYOUT.keys() & old.keys())
     new = new.drop_vars([name for name in new.data_vars if name not in VARIABLES])
-    new = new.assign_coords({SETTINGS: (dims, texts.reshape(shape))})
+    new = new.assign_coords({SETTINGS: ((*dims, SETTINGS_DIM), texts.reshape(*shape, 1))})
     new.attrs = old.attrs | each[0]
     if "fit_facts" not in old and set(further_dims(new)) & set(old["step_number"].dims):
         warn_caller(

@@ -9,6 +9,8 @@ TIME, PLACE = "<time>", "<place>"
 _MAP, _SERIES, _DRAWS = (PLACE,), (TIME, PLACE), ("joint_draw", PLACE)
 #: The coordinate that holds every fact of a fit. A join keeps only the first fit's attributes.
 SETTINGS = "fit_settings"
+#: Its own dimension, of length one, keeps it off the maps, which could otherwise not be merged.
+SETTINGS_DIM = "settings_text"
 
 
 @dataclass(frozen=True)
@@ -106,12 +108,12 @@ FACTS = {
     "seed": _V("seed of the random numbers"),
     "origin_lon": _V("longitude of the origin", (), "degree"),
     "origin_lat": _V("latitude of the origin", (), "degree"),
-}
-#: And those that have one where a result holds several fits, which one attribute cannot describe.
-FACTS_OF_MEMBERS = {
-    "event_step": _V("number of steps before the event"),
     "earlier_start": _V("a date before the event's at which the change more likely began"),
     "other_dates": _V("dates that were not listed and show a change too, strongest first"),
+}
+#: Those that are data variables where a result holds several fits, as no one attribute can be.
+FACTS_OF_MEMBERS = {
+    "event_step": _V("number of steps before the event"),
     "interval_mcse": _V("Monte Carlo error of an interval's end, as a share of its width"),
 }
 
