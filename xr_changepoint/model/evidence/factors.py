@@ -11,7 +11,11 @@ _G = 4.0 ** np.arange(1.5, 7)
 _LOG_PRIOR = log_softmax(-0.35 * np.log(_G))
 _GAINS = np.append(0, np.geomspace(0.05, 1e7, 300))
 _FACTORS = logsumexp(np.outer(_GAINS, _G / (1 + _G)) - np.log1p(_G) / 2 + _LOG_PRIOR, axis=1)
-_VALUES_AT_A_TIME = 1_000_000
+#: A noise model that is this far behind the best in a series, in log probability, is passed over
+#: there. That can only lower a gain, and only a large one.
+PASSED_OVER = 20.0
+#: Values of curves, and pairs of a curve and a series, that are worked on at a time.
+_VALUES, _PAIRS = 1_000_000, 40_000
 
 
 def log_factors(gains: Array) -> Array:
@@ -27,26 +31,59 @@ def gains(noise: NoiseFamily, curves: Array, series: Array, known: Knowledge) ->
 
     It is that of the best size, with the noise's variance and member integrated out.
     """
-    count = max(_VALUES_AT_A_TIME // len(curves), 1)
-    parts = np.array_split(curves, -(-curves.shape[1] // count), axis=1)
-    sized = (part / (np.abs(part).max(axis=0) + 1e-300) for part in parts)
-    return np.vstack([gains_from(noise, *noise.products(part, series.T), known) for part in sized])
+    shape = len(noise.models), -1, len(series)
+    total = noise.squares(series.T)
+    null = log_softmax(noise.log_evidence(total, known), axis=0).reshape(shape)
+    total, curves = (
+        (total + known.squares).reshape(shape),
+        curves / (np.abs(curves).max(axis=0) + 1e-300),
+    )
+    unit, count = (
+        np.sqrt(total.min(axis=(0, 1))),
+        max(min(_VALUES // len(curves), _PAIRS // len(series)), 1),
+    )
+    each = np.full((len(noise.models), curves.shape[1], len(series)), -1e9, np.float32)
+    for index, likely in enumerate(null.max(axis=1) > -PASSED_OVER):
+        # In single precision, since this loop is the search's whole cost.
+        data = [
+            part.astype(np.float32)
+            for part in noise.resolved(index, series[likely].T / unit[likely])
+        ]
+        for first in range(0, curves.shape[1] * likely.any(), count):
+            parts = noise.resolved(index, curves[:, first : first + count])
+            pull = noise.cross([part.astype(np.float32) for part in parts], data)
+            relative = (total[index] / unit**2)[:, likely]
+            each[index, first : first + count][:, likely] = _gains(
+                noise.diagonal(parts), pull, relative, null[index][:, likely], noise.dof + known.dof
+            )
+    return _log_sum(each)
 
 
 def gains_from(
     noise: NoiseFamily, grip: Array, pull: Array, total: Array, known: Knowledge
 ) -> Array:
     """`gains` from the `NoiseFamily.products` of curves of about unit height."""
-    null = log_softmax(noise.log_evidence(total, known), axis=0).astype(np.float32)
+    null = log_softmax(noise.log_evidence(total, known), axis=0)
+    scaled = (pull / np.sqrt(total + known.squares)[:, None]).astype(np.float32)
+    return _gains(grip, scaled, np.ones(total.shape), null, noise.dof + known.dof)
+
+
+def _gains(precision: Array, score: Array, total: Array, null: Array, dof: float) -> Array:
+    """(C, K) over some members, from (members, C, K) scores, which are overwritten."""
+    logs = np.square(score, out=score)
     # A curve that the regressors can make has nothing to explain.
-    by_curve = np.where(grip > 1e-7, 1 / np.sqrt(np.maximum(grip, 1e-7)), 0)
-    pull *= 1 / np.sqrt(total + known.squares)[:, None]
-    logs = np.multiply(pull, by_curve[..., None], dtype=np.float32)
-    # In place and in single precision, since this array is the search's whole cost.
-    np.minimum(np.square(logs, out=logs), 1 - 1e-6, out=logs)
-    np.log1p(np.negative(logs, out=logs), out=logs)
-    logs *= -(noise.dof + known.dof) / 2
-    logs += null[:, None]
+    logs *= np.where(precision > 1e-7, -1 / np.maximum(precision, 1e-7), 0).astype(np.float32)[
+        ..., None
+    ]
+    logs /= total.astype(np.float32)[:, None]
+    np.log1p(np.maximum(logs, 1e-6 - 1, out=logs), out=logs)
+    logs *= -dof / 2
+    logs += null.astype(np.float32)[:, None]
+    return _log_sum(logs)
+
+
+def _log_sum(logs: Array) -> Array:
+    """`logsumexp` over the first axis, in place and without slow subnormal numbers."""
     top = logs.max(axis=0)
     logs -= top
     return top + np.log(np.exp(np.maximum(logs, -30, out=logs), out=logs).sum(axis=0))

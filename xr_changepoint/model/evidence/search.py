@@ -87,7 +87,9 @@ class Search:
         )
         odds, parts = np.log(list(prior.values()))[:, None, None], []
         # A few starts at a time, so that memory stays linear in the record's length.
-        for some in np.array_split(starts, -(-len(starts) * len(self.series) // 1500)):
+        for some in np.array_split(
+            starts, -(-len(starts) * (len(self.series) + len(steps) // 8) // 6000)
+        ):
             if len(some):
                 curves = np.hstack([course.at(steps, some, year) for course in prior])
                 logs = log_factors(gains(family, curves, self.series, self.known))

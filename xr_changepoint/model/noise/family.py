@@ -1,6 +1,6 @@
 """Every noise model with every drift of the background, so that a series can average over them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,18 +109,26 @@ class NoiseFamily:
 
     def whiten(self, index: int, columns: Array) -> tuple[Array, float]:
         """(M, k) `columns` at the steps used, whitened by one model, and its log determinant."""
-        white, volume = self.models[index].whiten(self.steps, columns[self.steps], self.scale)
-        white *= self.units[index]
-        return white, volume - 2 * len(self.steps) * np.log(self.units[index])
+        rows = columns if len(self.steps) == len(columns) else columns[self.steps]
+        return self.models[index].whiten(self.steps, rows, self.scale / self.units[index])
 
-    def _each_model(self, columns: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """The whitened columns, what every drift takes of them, and what each takes besides."""
-        rows, common = np.ascontiguousarray(columns[self.steps], float), self._common
-        for model, unit, (design, roots) in zip(self.models, self.units, self.parts, strict=True):
-            white = model.whiten(self.steps, rows, self.scale)[0]
-            white *= unit
-            along = design.T @ white
-            yield white, roots[0, :common] @ along, roots[:, common:] @ along
+    def resolved(self, index: int, columns: Array) -> list[Array]:
+        """Under one model: the whitened columns, what all drifts take of them, and each besides."""
+        white, (design, roots) = self.whiten(index, columns)[0], self.parts[index]
+        along = design.T @ white
+        return [white, roots[0, : self._common] @ along, roots[:, self._common :] @ along]
+
+    @staticmethod
+    def cross(first: list[Array], second: list[Array]) -> Array:
+        """(drifts, J, K) X'QY, from X and Y `resolved`."""
+        whole, common, rest = (a.mT @ b for a, b in zip(first, second, strict=True))
+        return np.subtract(whole - common, rest, out=rest)
+
+    @staticmethod
+    def diagonal(parts: list[Array]) -> Array:
+        """(drifts, J) the diagonal of X'QX, from X `resolved`."""
+        whole, common, rest = (np.einsum("...tk,...tk->...k", part, part) for part in parts)
+        return whole - common - rest
 
     def squares(self, series: Array) -> Array:
         """(members, K) each of the (M, K) series' sum of squares, y'Qy."""
@@ -128,22 +136,21 @@ class NoiseFamily:
 
     def products(self, columns: Array, series: Array) -> tuple[Array, Array, Array]:
         """Under each member's precision Q: the diagonal of X'QX, X'QY, and the diagonal of Y'QY."""
-        count, shape = columns.shape[1], (len(self.models), len(self.spreads))
-        squares = np.empty((*shape, count + series.shape[1]))
-        cross = np.empty((*shape, count, series.shape[1]))
-        for index, parts in enumerate(self._each_model(np.hstack([columns, series]))):
-            whole, common, rest = (np.einsum("...tk,...tk->...k", part, part) for part in parts)
-            squares[index] = whole - common - rest
-            whole, common, rest = (part[..., :count].mT @ part[..., count:] for part in parts)
-            np.subtract(whole - common, rest, out=cross[index])
-        first, second = np.split(squares.reshape(len(self), -1), [count], axis=1)
-        cross = cross.reshape(len(self), count, series.shape[1])
+        count, both, each = columns.shape[1], np.hstack([columns, series]), []
+        for index in range(len(self.models)):
+            parts = self.resolved(index, both)
+            halves = (
+                [part[..., half] for part in parts] for half in (slice(count), slice(count, None))
+            )
+            each.append((self.diagonal(parts), self.cross(*halves)))
+        squares, cross = map(np.concatenate, zip(*each, strict=True))
+        first, second = np.split(squares, [count], axis=1)
         return first, cross, np.maximum(second, 1e-12 * np.abs(second).max(axis=0) + 1e-300)
 
     def gram(self, columns: Array) -> Array:
         """(members, J, J) X'QX."""
-        each = self._each_model(columns)
-        return np.concatenate([a.T @ a - b.T @ b - c.mT @ c for a, b, c in each])
+        each = (self.resolved(index, columns) for index in range(len(self.models)))
+        return np.concatenate([self.cross(parts, parts) for parts in each])
 
     def log_evidence(self, squares: Array, known: Knowledge = NO_KNOWLEDGE) -> Array:
         """(members, K) each member's log posterior, unnormalised, with its variance integrated."""

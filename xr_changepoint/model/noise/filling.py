@@ -17,7 +17,7 @@ from xr_changepoint.core.panel import Panel
 from xr_changepoint.core.sphere import Places, spread_out
 
 #: Patterns of noise that the places share, and sweeps that learn them before any draw is kept.
-_PATTERNS, _WARMUP = 10, 4
+_PATTERNS, _WARMUP = 10, 2
 #: Where a place's own data do not tell, its effect is as large as elsewhere. These shares of that
 #: variance are uniform, smooth, and the place's alone.
 UNSEEN_EFFECT = (0.45, 0.45, 0.1)
