@@ -33,7 +33,7 @@ def test_a_clear_change_is_dated_and_sized_in_the_input_units(sim, method):
     # The standard error of a shift is about 0.005 K.
     assert abs(result.mean_shift - 0.12).where(changed).max() < 0.02
     assert result.mean_shift.units == "K"
-    assert abs(result.fitted - 280 - sim.signal / 100).max() < 0.02
+    assert abs(result.background + result.effect - 280 - sim.signal / 100).max() < 0.02
 
 
 @every_method

@@ -126,7 +126,7 @@ def test_bic_matches_least_squares_at_every_changepoint(variance, slope):
     rows[3, 20:] -= 2
     options = {"variance": variance, "slope": slope}
     allowed = allowed_changes(np.isfinite(rows), "bic", (9, 31), options)
-    found = scan_bic(rows, allowed, **options, date_penalty=2, memory=False)
+    found = scan_bic(rows, allowed, **options, date_penalty=2)
     for row, y in enumerate(rows):
         fits = {tau: plain_bic(y, tau, variance, slope) for tau in range(9, 32)}
         gain = max(gain for gain, _ in fits.values())
@@ -159,7 +159,7 @@ def test_the_gain_under_red_noise_matches_dense_likelihoods(slope):
     rows = np.array([series(40, gaps=seed % 2, seed=seed) for seed in range(4)])
     rows += np.sin(np.arange(40) / 2) + np.arange(4)[:, None] * np.arange(40) / 30
     allowed = np.tile(np.arange(40) == 22, (4, 1))
-    found = scan_bic(rows, allowed, "equal", slope, date_penalty=0, memory=True)
+    found = scan_bic(rows, allowed, "equal", slope, date_penalty=0, drift="possible")
     for y, gain in zip(rows, found["delta_bic"], strict=True):
         none, change = (
             min(dense_red_cost(y, x), dense_red_cost(y, np.c_[x, np.arange(40)]))

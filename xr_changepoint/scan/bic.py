@@ -10,12 +10,11 @@ _MOST_MEMORY = 0.999
 
 
 def scan_bic(
-    y: Array, allowed: Array, variance: str, slope: bool, date_penalty: float, memory: bool
+    y: Array, allowed: Array, variance: str, slope: bool, date_penalty: float, drift: str = ""
 ) -> dict[str, Array]:
     """The least-squares change in each row of `y`, if it lowers the BIC.
 
-    With `memory` the BIC is that of AR(1) noise, with or without a steady drift. Otherwise the
-    noise is independent.
+    The noise is AR(1) about a steady `drift` that is "possible" or "sure"; else it is independent.
     """
     steps, seen, values = np.arange(y.shape[1]), np.isfinite(y), np.nan_to_num(y)
 
@@ -41,12 +40,12 @@ def scan_bic(
         cost = _noise_cost(rss_before, count - n_after, rss_after, n_after, variance)
     best = np.where(allowed, cost, np.inf).argmin(axis=1, keepdims=True)
     gain = _deviance(squares - total**2 / count, count) - np.take_along_axis(cost, best, 1)
-    if memory:
+    if drift:
         # In red noise a jump can mark the date better than the levels on either side do.
         jumps = (values - np.take_along_axis(values, _previous(seen), 1)) * np.sign(shift)
         jump = np.where(allowed, jumps, -np.inf).argmax(axis=1, keepdims=True)
-        costs = [_red_cost(y, steps - tau, 1 + slope, variance) for tau in (best, jump)]
-        gain = _red_cost(y, steps - best, 0, "equal") - np.minimum(*costs)
+        costs = [_red_cost(y, steps - tau, 1 + slope, variance, drift) for tau in (best, jump)]
+        gain = _red_cost(y, steps - best, 0, "equal", drift) - np.minimum(*costs)
         best = np.where(costs[1] < costs[0], jump, best)
     level, shift, rate = (np.take_along_axis(part, best, 1) for part in (level, shift, rate))
     changed = level + (steps >= best) * (shift + rate * (steps - best + 1))
@@ -62,10 +61,10 @@ def _previous(seen: Array) -> Array:
     return np.pad(latest[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
 
 
-def _red_cost(y: Array, age: Array, terms: int, variance: str) -> Array:
+def _red_cost(y: Array, age: Array, terms: int, variance: str, drift: str) -> Array:
     """`_noise_cost` of AR(1) residuals from a level and the first `terms` of a step and a ramp.
 
-    A steady drift may join them: a trend that was fitted before an event and carried on leaves one.
+    A drift joins them if it is sure, or lowers the cost.
     """
     seen, steps = np.isfinite(y), np.arange(y.shape[1])
     previous, change = _previous(seen), [age >= 0, np.maximum(age + 1, 0)][:terms]
@@ -73,7 +72,7 @@ def _red_cost(y: Array, age: Array, terms: int, variance: str) -> Array:
     gap = np.nan_to_num(gap / np.nanmedian(gap, axis=1, keepdims=True), nan=np.inf)
     design = np.stack(np.broadcast_arrays(seen, *change, steps), axis=1) * seen[:, None]
     sides, costs = (seen & (age < 0), seen & (age >= 0)), []
-    for drift, x in enumerate((design[:, :-1].astype(float), design.astype(float))):
+    for x in (design[:, :-1] * 1.0, design * 1.0)[drift == "sure" :]:
         inverse = np.linalg.pinv(x @ x.transpose(0, 2, 1), hermitian=True)
         left = np.nan_to_num(y)
         left -= np.einsum("nkm,nkj,nj->nm", x, inverse, np.einsum("nkm,nm->nk", x, left))
@@ -83,8 +82,8 @@ def _red_cost(y: Array, age: Array, terms: int, variance: str) -> Array:
         squares = (left - carried * lagged) ** 2 / (1 - carried**2)
         sums = [part.sum(1, keepdims=True) for side in sides for part in (squares * side, side)]
         log_det = np.log1p(-(carried**2)).sum(axis=1, keepdims=True)
-        costs.append(_noise_cost(*sums, variance) + log_det + drift * np.log(sums[1] + sums[3]))
-    return np.minimum(*costs)
+        costs.append(_noise_cost(*sums, variance) + log_det)
+    return np.minimum(costs[0], costs[-1] + np.log(seen.sum(axis=1, keepdims=True)))
 
 
 def _deviance(rss: Array, count: Array) -> Array:

@@ -58,6 +58,6 @@ def _scan_rows(y: Array, allowed: Array, method: str, options: dict[str, Any]) -
 
         found = scan_bayes((y - centre) / scale, allowed, **options)
     else:
-        found = scan_bic((y - centre) / scale, allowed, **options, memory=method == "ar1")
+        found = scan_bic((y - centre) / scale, allowed, **options)
     found["fitted"] = centre + scale * found["fitted"]
     return found | {name: found[name] * scale[:, 0] for name in found if name.startswith(SIZES)}

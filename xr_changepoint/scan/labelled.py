@@ -88,6 +88,8 @@ def scan(
     field = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds)
     check_names(field)
     record = read_record(data)
+    if method == "ar1":  # A trend that was fitted before the event and carried on leaves a drift.
+        options["drift"] = "sure" if record and record.detrend else "possible"
     steps = _window(field, (record and record.event, None) if window is None else window)
     dates = [field.time.label(step) for step in steps]
     if not allowed_changes(np.ones((1, field.time.n_steps), bool), method, steps, options).any():
