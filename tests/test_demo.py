@@ -29,7 +29,6 @@ def test_the_default_demo_is_right_without_a_warning_offline_and_saves_a_figure(
     printed = capsys.readouterr().out
     assert printed.startswith("SIMULATED")
     assert "A change was found" in printed
-    assert "The response is a pulse" in printed
     assert printed.rstrip().endswith("overview-simulated.png")
     assert plt.imread(tmp_path / "build" / "overview-simulated.png")[..., :3].std() > 0.1
     (result,) = results

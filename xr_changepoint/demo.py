@@ -42,12 +42,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         aerosol = aerosol.thin(lon=4)  # A first look should be quick.
 
     print(_CREDITS[options.data])
-    print("Fitting. The first run also compiles the sampler.", flush=True)
+    print("Fitting. The first run also compiles some code.", flush=True)
     result = aerosol.cpd.preprocess().cpd.fit(origin=_ORIGIN, seed=0)
     print(f"\n{result.cpd.summary()}\n")
     _save_overview(result, _CREDITS[options.data], path)
     print(f"{_CREDITS[options.data]}\nSaved the overview figure to {path}")
-    return 0 if result.attrs["converged"] else 1
+    return 0 if result.converged else 1
 
 
 def _parser() -> argparse.ArgumentParser:

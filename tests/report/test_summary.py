@@ -211,3 +211,12 @@ def test_a_bound_is_rounded_outwards(value, text):
 )
 def test_digits_are_those_that_the_interval_supports(estimate, texts):
     assert ends(np.array(estimate)) == texts.split()
+
+
+@pytest.mark.filterwarnings("ignore::xr_changepoint.ConvergenceWarning")
+def test_a_region_that_moves_against_the_papers_step_is_warned_of():
+    shift = (SINCE >= 0) * xr.DataArray([0.2, 0.2, 0], {"lat": [-40.0, 0, 40]})
+    result = fit(record(shift), model="paper", draws=200, warmup=200, chains=2, slope=False)
+    assert not any("misses" in text for text in result.cpd.summary().warnings)
+    fall = -0.15 * (result.lat == 40) * (SINCE >= 0)
+    assert any("misses" in text and "40°N" in text for text in missed(result, fall))

@@ -22,7 +22,7 @@ from xr_changepoint.result.layout import Member, position_label
 from xr_changepoint.result.regions import weighted_mean
 
 _PATCHES, _FEWEST_VALUES = 12, 20
-#: The chance that noise alone shows a misfit anywhere, by Bonferroni's bound.
+#: The chance that noise alone shows a misfit anywhere.
 _FALSE_ALARM = 0.01
 #: A misfit matters if it is this share of the largest effect there, or in the domain's mean.
 _MATTERS = 0.25
@@ -104,13 +104,13 @@ def _misfit(lead: Headline) -> Check:
         for values in (member.residuals(), member.values("effect"))
     )
     left -= row_mean(left[:, : member.start])
-    quiet = left[:, : member.start]
-    # The variance of a median of AR(1) noise, and the degrees of freedom of its estimate.
-    red = np.clip(memory(quiet), 0, 0.95)
-    variance = row_mean(quiet**2) * np.minimum(np.pi / 2 * (1 + red) / (1 - red) / window, 1)
-    dof = np.isfinite(quiet).sum(axis=1, keepdims=True) * (1 - red**2) / (1 + red**2) / 2
+    quiet, late = left[:, : member.start], left[:, (first + last) // 2 : last + 1]
     medians = median_filter(np.nan_to_num(left[:, first : last + 1]), (1, window), mode="constant")
-    limit = -stdtrit(np.maximum(dof, 1), _FALSE_ALARM / 2 / medians.size) * np.sqrt(variance)
+    limit = _by_chance(quiet, window / (np.pi / 2), medians.size) * np.ones(medians.shape)
+    if member.model == "paper":  # Its step can be wrong for good, by too little to show in months.
+        length = 1 / (1 / quiet.shape[1] + 1 / late.shape[1])
+        noise, end = np.hstack([quiet, late - row_mean(late)]), np.s_[:, -1:]
+        medians[end], limit[end] = row_mean(late), _by_chance(noise, length, len(late))
     largest = np.nan_to_num(np.abs(effect)).max(axis=1, keepdims=True)
     limit = np.maximum(limit, _MATTERS * np.maximum(largest, np.median(largest))) + 1e-300
     excess = np.nan_to_num(np.abs(medians) / limit)
@@ -125,6 +125,14 @@ def _misfit(lead: Headline) -> Check:
     where = f" {'at' if row < len(cells) else 'near'} {place}" * bool(place)
     warning = f"The fit misses the data by {size}{where} around {member.date(first + step)}."
     return Check(f"{warning} {remedy}" * bool(excess.max() > 1), "misfit / limit", excess.max())
+
+
+def _by_chance(noise: Array, length: float, tries: int) -> Array:
+    """(N, 1) Bonferroni's bound on as many means of `length` steps of each row's AR(1) noise."""
+    red = np.clip(memory(noise), 0, 0.95)
+    variance = row_mean(noise**2) * np.minimum((1 + red) / (1 - red) / length, 1)
+    dof = np.isfinite(noise).sum(axis=1, keepdims=True) * (1 - red**2) / (1 + red**2) / 2
+    return -stdtrit(np.maximum(dof, 1), _FALSE_ALARM / 2 / tries) * np.sqrt(variance)
 
 
 def _disagreement(lead: Headline) -> Check:

@@ -28,7 +28,7 @@ _REFERENCES = {
     ),
 }
 _SCANS = {
-    "ar1": "the Bayesian information criterion under AR(1) noise, with or without a linear drift",
+    "ar1": "the Bayesian information criterion under AR(1) noise, allowing for a linear drift",
     "bic": "the Bayesian information criterion under independent noise",
     "bayes": "its posterior probability under AR(1) plus white noise",
 }
