@@ -70,6 +70,14 @@ def test_dates_are_the_stamps_of_their_steps_and_a_masked_place_has_none(result)
     np.testing.assert_allclose(result.p_onset.sum("time", skipna=False), result.p_change, atol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["onset_upper", "peak_date", "recovery_date"])
+def test_dates_keep_their_steps_on_a_relabelled_time_axis(result, name):
+    moved = result.assign_coords(time=result.time + np.timedelta64(45, "D"))
+    steps = Member(result).steps(name)
+    assert np.isfinite(steps).sum() == 11
+    np.testing.assert_array_equal(Member(moved).steps(name), steps)
+
+
 def test_the_variables_depend_on_the_call_and_not_on_the_data(result):
     quiet = fits.fit(fits.anomalies(shift=0), (90, 0))
     assert quiet.p_any_change < 0.95 and quiet.onset.isnull().all() and (quiet.tau == 120).all()
@@ -150,6 +158,10 @@ def test_a_place_without_data_after_the_event_is_unknown(resolution):
     assert Member(result).unknown.tolist() == [True] * 4 + [False] * 8
     for name in ("p_change", "significant", "tau", "onset"):
         assert result[name][0].isnull().all() and result[name][1:].notnull().all()
+    # All that is known of it comes from its neighbours.
+    means = result.cpd.regional_mean(result.lat < 0, (EVENT, "1992-05"))
+    assert means.mean_departure.isnull()
+    assert abs(means.effect_upper - means.effect_lower).max() < 10 * fits.PEAK
 
 
 @quick.unconverged

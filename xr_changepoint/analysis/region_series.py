@@ -188,7 +188,8 @@ class RegionSeries:
         shocks = np.tensordot(root, np.random.default_rng(0).standard_normal(shape), 1)
         for row, noise in enumerate(self._noises):
             known = noise.knowledge(lambda record, _: record)
-            if noise.seen.sum() - noise.panel.regressors.shape[1] + known.dof >= FEWEST_DOF:
+            dof = noise.seen.sum() - noise.panel.regressors.shape[1] + known.dof
+            if dof >= FEWEST_DOF and noise.seen[member.start : horizon].any():
                 series = np.nan_to_num(self._panel.values[row])
                 pooled[row] = prior.draws(noise, series, known, pooled[row], shocks[row])
         return pooled

@@ -13,6 +13,7 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.core.measures import measure
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import AXIS_MARK
 from xr_changepoint.model.noise import local_noise
@@ -26,6 +27,7 @@ _CUT_IN_TIME = (
     "This result was cut or reordered in time, so `tau` no longer counts its steps. "
     "Use the whole result; to zoom a plot, set the limits of its axes."
 )
+_OF_CURVE = {"peak_date": "peak_time", "recovery_date": "recovery"}
 _REMEDIES = dict.fromkeys(("p_change", "p_onset"), 'use `.cpd.fit()` or `scan(method="bayes")`')
 _REMEDIES |= dict.fromkeys(
     ("mean_shift", "slope", "shift_draws", "slope_draws", "parameters", "parameter_draws"),
@@ -155,9 +157,15 @@ class Member:
 
     def steps(self, name: str) -> Array:
         """(cell,) a variable of dates as numbers of steps; NaN where it is blank."""
-        stamps = pd.Index(lookup_table(self.data[self.time_dim].values)[:-1])
-        steps = stamps.get_indexer(pd.Index(self.values(name), stamps.dtype))
-        return np.where(steps < 0, np.nan, steps)
+        dates, stamps = self.values(name), lookup_table(self.data[self.time_dim].values)[:-1]
+        steps = pd.Index(stamps, object).get_indexer(pd.Index(dates, object))
+        if (pd.notna(dates) & (steps < 0)).any():  # The time axis has been relabelled or decoded.
+            if name in _OF_CURVE:
+                effect, fraction = self.values("effect"), self.number("recovery_fraction")
+                steps = np.floor(measure(np.nan_to_num(effect), 0, fraction)[_OF_CURVE[name]])
+            else:
+                steps = self.values(name.replace("onset", "tau"))
+        return np.where(self.found & (steps >= 0) & (steps < self.n_steps), steps, np.nan)
 
     def on_time_axis(self, values: Array, result: xr.Dataset) -> Array:
         """(..., step) values padded with NaN, if `result` joins this fit to ones of other spans."""
