@@ -1,7 +1,6 @@
 """A whole fit: read, run the model that the caller chose, build."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -14,7 +13,6 @@ from xr_changepoint.core.limits import fits_in_memory
 from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.labels.origins import read_origin
 from xr_changepoint.model import default
-from xr_changepoint.model.noise.local_noise import fit_about
 from xr_changepoint.paper.estimate import as_estimates
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.result import build_result
@@ -97,9 +95,7 @@ def _build(reading: Reading, options: Options, found: list[Found]) -> xr.Dataset
                 evidence={name: float(getattr(evidence, name)) for name in reported},
                 origin=event.origin,
             )
-    coarse = None
-    if reading.blocks is not None:
-        coarse = Coarse(reading.blocks, cells, partial(fit_about, terms=one.panel.terms()))
+    coarse = None if reading.blocks is None else Coarse(reading.blocks, cells)
     covariates = dict(zip(reading.terms.names, reading.terms.units, strict=True))
     labels = [one.label for one in occasions] if reading.several else None
     attrs = reading.attrs | {"event_steps": [one.start for one in occasions]}

@@ -134,5 +134,5 @@ def _series(
     coarse = replace(coarse, cells=cells)
     signal = maps.from_blocks(field, maps.joined(field, signals, valid), coarse)
     logged = record is not None and record.transform == "log" and record.removed is not None
-    data = field.regular().variable
-    return maps.series_on_cells(data, signal["effect"], field.time.dim, logged, coarse)
+    data, terms = field.regular().variable, answer.panel.terms()
+    return maps.series_on_cells(data, signal["effect"], field.time.dim, logged, terms)

@@ -1,6 +1,6 @@
 """The result's variables that run over places, on the input's cells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.least_squares import background_fit
 from xr_changepoint.labels import Field
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare.resolution import spread
@@ -28,8 +29,6 @@ class Coarse:
     blocks: Blocks
     #: For each member, the cells that have usable data.
     cells: Mapping[Index, Array]
-    #: From some cells' (cell, M) data and signal, their fit and their whitened residuals.
-    fit_cells: Callable[[Array, Array], tuple[Array, Array]]
 
 
 def gather(field: Field, parts: Mapping[Index, Any]) -> Array:
@@ -123,18 +122,17 @@ def _vote(weights: csr_array, flags: Array) -> Array:
 
 
 def series_on_cells(
-    data: xr.Variable, signal: xr.Variable, dim: str, logged: bool, coarse: Coarse
+    data: xr.Variable, signal: xr.Variable, dim: str, logged: bool, terms: Array
 ) -> dict[str, xr.Variable]:
-    """Each cell's anomalies, and its own background under the `signal` of all events."""
-    fit_cells = coarse.fit_cells
+    """Each cell's anomalies, and its background on `terms` under the `signal` of all events."""
 
     def split(values: Array, change: Array) -> tuple[Array, Array]:
         values, change = np.broadcast_arrays(values, change)
         flat = clean(values.reshape(-1, values.shape[-1]), warn=False)
         change = change.reshape(flat.shape)
         flat[np.isnan(change)] = np.nan
-        fit = fit_cells(flat, change)[0]
-        expected = fit - change + (smearing(flat - fit) if logged else 0)
+        expected = background_fit(flat - change, terms)
+        expected += smearing(flat - change - expected) if logged else 0
         return flat.reshape(values.shape), expected.reshape(values.shape)
 
     parts = xr.apply_ufunc(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.least_squares import background_fit, residuals
+from xr_changepoint.core.least_squares import residuals
 from xr_changepoint.core.panel import Panel
 
 _NEIGHBOURS = 10
@@ -75,9 +75,3 @@ def _unexplained(white: Array, points: Array) -> Array:
     gram = given @ given.transpose(0, 2, 1) + (5 + 0.05 * white.shape[1]) * np.eye(count)
     weights = np.linalg.solve(gram, given @ white[..., None])
     return white - np.sum(weights * given, axis=1)
-
-
-def fit_about(values: Array, signal: Array, terms: Array) -> tuple[Array, Array]:
-    """`signal` plus each row's fit on the background's `terms`, and the whitened residuals."""
-    fit = signal + background_fit(values - signal, terms)
-    return fit, whitened(values - fit)
