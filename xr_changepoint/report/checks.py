@@ -67,11 +67,11 @@ def _given(member: Member) -> list[Check]:
 
 def _origin(lead: Headline) -> Check:
     member, contradicted = lead.member, lead.member.number("origin_contradicted") == 1
-    if member.source is None or not lead.found:
+    if not (lead.found and (origin := member.origin) and member.source):
         return Check("")
     if member.model == "paper":
         # Its origin changes first by construction, so the places next to it speak for it.
-        distance = great_circle(_points(member), unit_vectors(*np.nan_to_num(member.origin)[::-1]))
+        distance = great_circle(_points(member), unit_vectors(*np.nan_to_num(origin)[::-1]))
         cells = np.flatnonzero(member.valid & (distance > 1e-5))
         cells, count = cells[np.argsort(distance[cells])], max(2, len(cells) // 20)
         near, sure = (member.values(f"tau_{end}")[cells] for end in ("lower", "upper"))
@@ -115,7 +115,7 @@ def _misfit(lead: Headline) -> Check:
     limit = np.maximum(limit, _MATTERS * np.maximum(largest, np.median(largest))) + 1e-300
     excess = np.nan_to_num(np.abs(medians) / limit)
     row, step = np.unravel_index(excess.argmax(), excess.shape)
-    place = member.place(np.append(cells, cells[centres])[row])
+    place = member.place([*cells, *cells[centres]][row])
     remedy = "List any other event or driver there, or fit that region alone."
     if member.model == "paper":
         remedy = "The paper's model has one step of one sign, and the default has any shape."

@@ -73,7 +73,7 @@ def _course(lead: Headline) -> str:
     growth = lead.domain.effects.projected(mean_over(member, end, end))
     growth = growth - lead.domain.effects.projected(mean_over(member, before, before))
     highest = lead.domain.measures.of_mean["peak_time"][0] > before + 1
-    if highest and np.mean(growth * curve["peak"][0] > 0) > FOUND:
+    if highest and end > lead.start and np.mean(growth * curve["peak"][0] > 0) > FOUND:
         slow = end - lead.start > two_years(member) and member.number("drifts") == 1
         trend = " A change of trend from another cause would look the same." * slow
         return f"It is still growing {moment(member, end)}, where the data end, at {last}.{trend}"
@@ -119,13 +119,14 @@ def _timing(member: Member) -> str:
 
 
 def _front(member: Member) -> str:
-    parts, units = [], ""
+    parts: list[str] = []
     for name, direction in (("front_speed_lat", "latitude"), ("front_speed_lon", "longitude")):
         speed, lower, upper = (member.number(end) for end in with_ends(name))
         if np.isfinite(lower) and not np.isnan(speed):
             both = f"{number(speed)} (95%: {number(lower)} to {number(upper)})"
             bound = both if np.isfinite(upper) else f"from {number(lower)} to instantaneous"
-            parts, units = [*parts, f"{bound} in {direction}"], member.units(name)
+            parts.append(f"{bound} in {direction}")
+            units = member.units(name)
     if not parts or member.source is None:
         return ""
     return f"From {position_label(*member.source[::-1])} its speed ({units}) is {listed(parts)}."
