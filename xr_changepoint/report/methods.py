@@ -127,23 +127,14 @@ def _background(member: Member) -> str:
     several = "The events were fitted in order of time, each allowing for the earlier ones."
     sentences = [several] * (len(member.event_steps) > 1)
     if member.model == "default" and member.text("baseline_terms") == "free":
-        terms = [
-            "the level",
-            *["the seasonal cycle"] * (member.text("seasonal") not in ("", "none")),
-        ]
-        terms += ["a drift that may bend"] * (member.number("drifts") == 1)
-        sentences.append(
-            f"The fit estimated {listed(terms)} anew from the whole record, with the effect."
-        )
+        cycle = ["the seasonal cycle"] * (member.text("seasonal") not in ("", "none"))
+        terms = ["the level", *cycle, *["a drift that may bend"] * (member.number("drifts") == 1)]
+        sentences.append(f"The fit estimated {listed(terms)} with the effect, on the whole record.")
     if "covariate_effect" in member:
         drivers = [str(name) for name in member.data["covariate"].values]
-        counts = (
-            member.data["lag_weight"].count("covariate_lag").values
-            if "lag_weight" in member
-            else []
-        )
-        for index, count in enumerate(counts):
-            drivers[index] += f" at lags of 0 to {count - 1} {member.step_unit}s" * bool(count > 1)
+        if "lag_weight" in member:
+            for i, lags in enumerate(member.data["lag_weight"].count("covariate_lag").values - 1):
+                drivers[i] += f" at lags of 0 to {lags} {member.step_unit}s" * bool(lags > 0)
         sentences.append(f"We regressed on {listed(drivers)}, with coefficients at each place.")
     if (wild := member.number("wild_values")) > 0:
         sentences.append(f"Lone outliers, {wild:.0f} in all, were treated as missing.")

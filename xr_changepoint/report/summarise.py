@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_changepoint.report.checks import checks
 from xr_changepoint.report.findings import findings, made_of
-from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.headline import Headline, Record, two_years
 from xr_changepoint.report.report import Section, Summary, Table
 from xr_changepoint.report.tables import AREA_NOTE, area_cells, exported, tables
 from xr_changepoint.report.wording import listed, probability
@@ -88,7 +88,7 @@ def _by_fit(result: xr.Dataset, fits: list[tuple[str, Headline]]) -> list[Table]
     for where, (label, lead) in zip(product(*(result[d].values for d in dims)), fits, strict=True):
         member, converged = lead.member, lead.member.number("converged") != 0
         row = {key: label.removeprefix(f"{key}="), "found": "not fitted"}
-        record = {"found": lead.found, "converged": converged}
+        record: Record = {"found": lead.found, "converged": converged}
         record |= {name: member.number(name) for name in _EVIDENCE if name in member}
         if member.valid.any():
             record |= lead.whole
@@ -97,4 +97,6 @@ def _by_fit(result: xr.Dataset, fits: list[tuple[str, Headline]]) -> list[Table]
             row |= {"period": lead.period_text if lead.drawn else "–"} | area_cells(lead, record)
         rows.append(row)
         records.append(dict(zip(dims, where, strict=True)) | exported(lead, record))
-    return [Table(f"By {key}", rows, AREA_NOTE, records, dims)]
+    means = " The mean is the effect over all places, or their departure if none is found."
+    note = AREA_NOTE + means * any(lead.drawn for _, lead in fits)
+    return [Table(f"By {key}", rows, note, records, dims)]

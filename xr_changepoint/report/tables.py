@@ -50,16 +50,16 @@ def area_cells(lead: Headline, record: Record) -> dict[str, str]:
         return {"changed": changed, "onset": onset, heading: number(record[f"median_{name}"])}
     mean, *bounds = ends(record[lead.leading])
     peak = ends(record["peak"])[0] if lead.found and has_sign(record["peak"]) else "–"
-    cells = {"onset": onset, with_units(lead.leading.removeprefix("mean_"), units): mean}
+    cells = {"onset": onset, with_units("mean", units): mean}
     return cells | {"95% interval": span(*bounds), with_units("peak", units): peak}
 
 
 def exported(lead: Headline, record: Record) -> Record:
     """With a column for each end of an interval, the time axis's own dates, and the units."""
-    member, flat = lead.member, {}
+    flat: Record = {}
     for name, value in record.items():
         flat |= dict(zip(with_ends(name), value, strict=True)) if np.ndim(value) else {name: value}
-    stamps = member.data[member.time_dim].values
+    member, stamps = lead.member, lead.member.data[lead.member.time_dim].values
     for name in (n for n in flat if n.startswith(("onset", "period_")) or n.endswith("_date")):
         flat[name] = stamps[int(flat[name])] if flat[name] < member.n_steps else None
     return flat | {"units": member.units("effect" if lead.drawn else lead.size_name)}
@@ -79,8 +79,8 @@ def _by_band(lead: Headline) -> Table:
         recovery = "not yet" if back >= member.n_steps else member.date(back)
         rows.append({"region": name, **area_cells(lead, record), "recovery": recovery})
         flat.append({"region": name} | exported(lead, record))
-    title = "By band" + f", with means by area over {lead.period_text}" * lead.drawn
-    return Table(title, rows, AREA_NOTE * lead.dated, flat, ["region"])
+    means = f", with the `{lead.leading}` in {lead.period_text}" if lead.drawn else ""
+    return Table(f"By band{means}", rows, AREA_NOTE * lead.dated, flat, ["region"])
 
 
 def _by_place(lead: Headline) -> Table:
@@ -92,7 +92,7 @@ def _by_place(lead: Headline) -> Table:
     heading, rows, records = with_units(size.removeprefix("mean_"), member.units(size)), [], []
     for cell in cells[np.argsort(-member.lat[cells])] if key == "latitude" else cells:
         onset, *bounds = ["none" if t >= member.n_steps else member.date(t) for t in taus[:, cell]]
-        value, *limits = ends(sizes[:, cell]) if member.found[cell] else "–––"
+        value, *limits = ends(sizes[:, cell]) if member.found[cell] else ["–"] * 3
         label = {key: member.place(cell) or "series"}
         rows.append(
             label

@@ -80,9 +80,9 @@ def _red_cost(y: Array, age: Array, terms: int, variance: str, drift: str) -> Ar
         product, square = (np.sum(lagged * other, 1, where=gap <= 1) for other in (left, lagged))
         carried = np.clip(product / (square + _LEAST_VARIANCE), 0, _MOST_MEMORY)[:, None] ** gap
         squares = (left - carried * lagged) ** 2 / (1 - carried**2)
-        sums = [part.sum(1, keepdims=True) for side in sides for part in (squares * side, side)]
+        rss, counts = ([np.sum(v * side, 1, keepdims=True) for side in sides] for v in (squares, 1))
         log_det = np.log1p(-(carried**2)).sum(axis=1, keepdims=True)
-        costs.append(_noise_cost(*sums, variance) + log_det)
+        costs.append(_noise_cost(rss[0], counts[0], rss[1], counts[1], variance) + log_det)
     return np.minimum(costs[0], costs[-1] + np.log(seen.sum(axis=1, keepdims=True)))
 
 
