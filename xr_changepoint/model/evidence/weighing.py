@@ -6,15 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from xr_changepoint._levels import FOUND
-from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Evidence, Panel, Settings
 from xr_changepoint.core.courses import spanning_courses
-from xr_changepoint.core.least_squares import residuals
 from xr_changepoint.model.evidence import other_dates
 from xr_changepoint.model.evidence.search import Search
+from xr_changepoint.model.evidence.variance import variance_search
 from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled
-from xr_changepoint.model.noise.local_noise import whitened
 from xr_changepoint.model.noise.outliers import without_wild_values
 
 #: Averages that other dates are searched in.
@@ -42,11 +40,7 @@ def weigh(
         noise = NoiseContext(rest, seen, first, records)
         searches = [Search.of(values, noise, event.origin_place, event.response)]
         if settings.variance_may_change:
-            # A change in variance is a change in the mean size of the innovations.
-            sizes = np.abs(whitened(residuals(rest.values, rest.terms())))
-            spread = replace(rest, values=sizes, regressors=_with_level(rest), noise_records=())
-            noise = NoiseContext(spread, seen, first)
-            searches.append(Search.of(filled(spread, rng), noise, event.origin_place))
+            searches.append(variance_search(noise, event, rng))
         weighed.append(_evidence(searches, event, listed))
     return weighed
 
@@ -60,10 +54,6 @@ def clearest_start(panel: Panel, earliest: int) -> int | None:
     search = Search.of(values, NoiseContext(panel, panel.seen, earliest), None)
     log_factor, start, _ = search.weigh(event.start_prior)
     return int(np.searchsorted(np.cumsum(start), 0.1)) if expit(log_factor) > FOUND else None
-
-
-def _with_level(panel: Panel) -> Array:
-    return np.column_stack([panel.regressors, np.ones(panel.n_steps)])
 
 
 def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Evidence:
