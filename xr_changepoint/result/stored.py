@@ -14,7 +14,7 @@ from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.errors import InputError
 from xr_changepoint.result.layout import Member
 
-_DRAWS, _PATTERNS, _KNOTS = 160, 32, 48
+_DRAWS, _PATTERNS, _KNOTS = 320, 32, 48
 #: The most steps among which the knots are chosen.
 _CANDIDATES = 160
 #: The share of the draws' variance that may go with the patterns left out, and with the steps.
@@ -109,10 +109,16 @@ class Stored:
         mixed = Curves(weights @ curves.patterns, curves.weights, curves.knots, curves.n_steps)
         return Stored(mixed, weights @ self.mean, weights**2 @ self.lacking)
 
+    @property
+    def _shocks(self) -> Array:
+        """(D,) normal values with a mean of zero, one for each draw."""
+        shocks = np.random.default_rng(0).standard_normal(len(self.curves.weights))
+        return shocks - shocks.mean()
+
     def completed(self, rows: slice, block: Array) -> Array:
         """A block of the kept draws, about the fit's mean and with the lacking variance."""
-        span, shocks = self.curves.span, np.random.default_rng(0).standard_normal(block.shape[1:2])
-        detail = np.sqrt(self.lacking[rows, None, span]) * (shocks - shocks.mean())[:, None]
+        span = self.curves.span
+        detail = np.sqrt(self.lacking[rows, None, span]) * self._shocks[:, None]
         centred = block - block.mean(axis=1, keepdims=True)
         return (centred + detail + self.mean[rows, None, span]).astype(np.float32)
 
@@ -121,6 +127,7 @@ class Stored:
 
     def mean_over(self, first: int, last: int) -> Array:
         """(D, N) draws of the mean from step `first` to `last`."""
-        steps = np.arange(self.curves.n_steps)[self.curves.span]
+        steps = np.arange(self.curves.n_steps)
         course = ((steps >= first) & (steps <= last)) / (last - first + 1)
-        return np.concatenate([self.completed(*own) @ course for own in self.curves.blocks()]).T
+        drawn, detail = self.curves.projected(course), np.sqrt(self.lacking) @ course
+        return drawn - drawn.mean(axis=0) + self.mean @ course + np.outer(self._shocks, detail)
