@@ -1,20 +1,30 @@
-"""The trial's four parts: choosing among their cases, scoring one, and the whole report."""
+"""The trial's five parts: choosing among their cases, scoring one, and the whole report."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from benchmarks.trial import cases, fronts, late_dates, report, scores, shape_scores, shapes
+from benchmarks.trial import (
+    cases,
+    fronts,
+    hazards,
+    late_dates,
+    report,
+    scores,
+    shape_scores,
+    shapes,
+)
 from benchmarks.trial.fitting import Scores
 from benchmarks.trial.tables import markdown
 
-AnyCase = cases.Case | shapes.Shape | fronts.Front | late_dates.LateDate
+AnyCase = cases.Case | shapes.Shape | fronts.Front | late_dates.LateDate | hazards.Hazard
 #: Each kind of case: the name of its part, its score and its sections of the report.
 _PARTS = {
     cases.Case: ("standard", scores.score, report.report),
     shapes.Shape: ("shapes", shape_scores.score, shape_scores.report),
     fronts.Front: ("fronts", fronts.score, fronts.report),
     late_dates.LateDate: ("late dates", late_dates.score, late_dates.report),
+    hazards.Hazard: ("hazards", hazards.score, hazards.report),
 }
 
 
@@ -26,7 +36,8 @@ def choose(
 ) -> list[AnyCase]:
     """Every `every`-th case of each family that has one of `words` in its name or its part's."""
     families: dict[str, list[AnyCase]] = {}
-    for case in (*cases.cases(), *shapes.cases(shape_count), *fronts.cases(), *late_dates.cases()):
+    planted = *shapes.cases(shape_count), *fronts.cases(), *late_dates.cases(), *hazards.cases()
+    for case in (*cases.cases(), *planted):
         named = any(word in f"{_PARTS[type(case)][0]}: {case.family}" for word in words or [""])
         if named and not (development and getattr(case, "held_out", False)):
             families.setdefault(case.family, []).append(case)
