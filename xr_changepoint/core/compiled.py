@@ -31,3 +31,5 @@ vector_kernel = _compiler(fastmath={"contract"})
 #: The same two without reference counting, for inner kernels that allocate nothing.
 leaf = _compiler(fastmath=False, _nrt=False)
 vector_leaf = _compiler(fastmath={"contract"}, _nrt=False)
+#: For inner sums whose length is a multiple of 32, which both kinds of code then order alike.
+summing = _compiler(fastmath={"reassoc", "contract"}, _nrt=False)

@@ -1,21 +1,71 @@
 """The default model of one panel: pure functions of picklable arguments."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import expit, logit
 
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
+from xr_changepoint.core.courses import spanning_courses
 from xr_changepoint.model.effect import estimate
 from xr_changepoint.model.evidence import weigh
+from xr_changepoint.model.front.evidence import log_bayes_factor
+from xr_changepoint.model.front.sampling import WarmChains, sample, warm_up
+from xr_changepoint.model.front.window import Window
+from xr_changepoint.model.noise.context import steps_for
+from xr_changepoint.model.noise.outliers import without_wild_values
+from xr_changepoint.model.priors import DECISIVE, FRONT_DRAWS, FRONT_ODDS
 
 
 def evidence(panel: Panel, events: list[Event], settings: Settings, seed: int) -> list[Evidence]:
     """Whether each event changed the panel. It is the evidence that `fit` gives."""
-    return weigh(panel, events, settings, np.random.default_rng([seed, 0]))
+    panel = without_wild_values(panel, events)
+    weighed = weigh(panel, events, settings, np.random.default_rng([seed, 0]))
+    return [
+        _seek_front(panel, events, index, found, seed)[0] if _in_doubt(panel, found) else found
+        for index, found in enumerate(weighed)
+    ]
 
 
 def fit(
     panel: Panel, events: list[Event], settings: Settings, seed: int
 ) -> list[tuple[Evidence, Estimate]]:
     """The evidence for each event, and its effect."""
-    weighed = evidence(panel, events, settings, seed)
-    estimates = estimate(panel, events, weighed, settings, np.random.default_rng([seed, 1]))
-    return list(zip(weighed, estimates, strict=True))
+    missing, panel = np.isnan(panel.values).sum(), without_wild_values(panel, events)
+    facts = {"wild_values": int(np.isnan(panel.values).sum() - missing)}
+    rng, weighed, fronts = np.random.default_rng([seed, 1]), [], []
+    for index, found in enumerate(weigh(panel, events, settings, np.random.default_rng([seed, 0]))):
+        found, window, chains = _seek_front(panel, events, index, found, seed)
+        draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
+        weighed.append(found)
+        fronts.append(sample(window, chains, draws, found.found, rng))
+    estimates = estimate(panel, events, weighed, fronts, settings, rng)
+    return [
+        (found, replace(one, attrs=one.attrs | facts))
+        for found, one in zip(weighed, estimates, strict=True)
+    ]
+
+
+def _in_doubt(panel: Panel, evidence: Evidence) -> bool:
+    """Whether a front could show more than the averages over places have."""
+    return len(panel.places) > 1 and evidence.log_bayes_factor < DECISIVE
+
+
+def _seek_front(
+    panel: Panel, events: list[Event], index: int, evidence: Evidence, seed: int
+) -> tuple[Evidence, Window, WarmChains]:
+    """One event's chains, with the earlier events allowed for, and the evidence with theirs."""
+    event, rng = events[index], np.random.default_rng([seed, 2, index])
+    listed, year = [other.window[0] for other in events], panel.steps_per_year
+    seen = steps_for(panel, listed, listed[index])
+    before = sorted(start for start in listed if start < listed[index])
+    wakes = [spanning_courses(start, panel.n_steps, year) for start in before[-2:]]
+    rest = replace(panel.in_input_units(), regressors=np.hstack([panel.regressors, *wakes]))
+    window = Window.of(rest, seen, event, evidence)
+    chains = warm_up(window, rng)
+    if _in_doubt(panel, evidence):
+        of_front = log_bayes_factor(window, chains, rng) + np.log(FRONT_ODDS)
+        log_factor = float(np.logaddexp(evidence.log_bayes_factor, of_front))
+        probability = round(float(expit(log_factor - logit(event.no_change))), 6)
+        evidence = replace(evidence, log_bayes_factor=log_factor, probability=probability)
+    return evidence, window, chains

@@ -29,12 +29,12 @@ CURVE_DEPARTURES = {0.02: 0.4, 0.08: 0.3, 0.3: 0.2, 1.0: 0.1}
 #: The standard deviation of the course's height about 1, which the sizes could take up too.
 CURVE_HEIGHT = 0.3
 #: A place is affected once the curve passes this share of its peak.
-ONSET_SHARE = 0.05
+ONSET_SHARE = 0.1
 #: A front is followed for two years, within these numbers of steps, and the noise is learnt from
 #: up to `FRONT_QUIET_STEPS` before it too. It takes `FRONT_FEWEST_QUIET` to learn from those alone.
-FRONT_STEPS, FRONT_QUIET_STEPS, FRONT_FEWEST_QUIET = (96, 256), 240, 36
+FRONT_STEPS, FRONT_QUIET_STEPS, FRONT_FEWEST_QUIET = (96, 256), 240, 20
 #: Without a date, or with a late one, a front may set out this many steps before the averages move.
-FRONT_LEAD = 24
+FRONT_LEAD = 12
 
 # ---- The front's noise
 
@@ -53,9 +53,14 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 #: Their first log lags have these scales, under each of these rises and decays in steps.
 FIRST_SCALES, FIRST_CURVES = (0.2, 1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
 #: Each round of warm-up has this many iterations, after which this many chains go on.
-WARMUP_ROUNDS = ((3, 4), (12, 3), (8, 3), (5, 3))
+WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (5, 3))
+#: A chain is replaced if its log likelihood lags by this many times its usual scatter, which is
+#: about the root of the number of places.
+FAR_BEHIND = 2.0
 #: The sweeps over the places in an iteration, and the lags that each place tries in a sweep.
 SWEEPS, LAG_TRIES = 4, 12
+#: Before the third round, the front is stalled at places with under this share of a large size.
+FAINT_SIZE = 0.25
 #: Annealing begins where the front gains this much log likelihood for each place.
 ANNEALED_GAIN = 2.0
 #: Draws of each chain, which are repeated up to this many times until the chains agree.
@@ -71,3 +76,18 @@ FRONT_ODDS, DECISIVE = 0.25, 12.0
 QUIET_FRONTS, LEAST_GAIN = 8, 3.0
 #: A real front gains from one to this many times their mean, evenly in the log.
 LARGEST_GAIN = 1000.0
+
+# ---- The front within the effect
+
+#: The most patterns in which the travelling part of the effect is kept.
+TRAVELLING_PATTERNS = 128
+#: The steps from the front's start that the smooth effect tries as its own. An early start costs
+#: little, since the curve can stay near zero; a late one cuts it.
+START_OFFSETS = (-24, -16, -12, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3)
+#: The mean square of the effect's departure from the shared curve, over that of its error, at which
+#: half of the dates are read off the effect. A place's own counts for this share beside the median.
+EVEN_MISFIT, OWN_MISFIT = 1.3, 0.2
+#: A real size's variance over that of its error, beside a size of zero at even odds.
+REAL_SIZE = 10.0
+#: The origin is contradicted if a tenth of the places surely change this many steps before it.
+BEFORE_ORIGIN = 2

@@ -5,11 +5,11 @@ import numpy as np
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core import Chains, Estimate, Event, Evidence, Panel, Settings
-from xr_changepoint.core import speeds as front
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval, median_and_interval
 from xr_changepoint.core.least_squares import background_fit
 from xr_changepoint.core.measures import measures_of
+from xr_changepoint.core.speeds import speeds
 from xr_changepoint.paper.posterior import Posterior
 from xr_changepoint.paper.step import step_curves, step_table
 
@@ -54,7 +54,7 @@ def _estimate(
     curves = _curves(arrival, sizes[0], sizes[1], panel.n_steps, level)
     arrival, shift, slope = np.where(arrival < panel.n_steps, [arrival, *sizes[:2]], np.nan)
     rises, falls = np.sum(shift > 0, axis=0), np.sum(shift < 0, axis=0)
-    parameters = front.with_per_degree(posterior.scalars, posterior.lag_scale)
+    parameters = _with_per_degree(posterior.scalars, posterior.lag_scale)
     sampled = {name: name.removesuffix("_per_degree") for name in parameters}
     diagnostics = {name: posterior.diagnostics[source] for name, source in sampled.items()}
     starts = arrival[np.isfinite(arrival).any(axis=1)]
@@ -75,8 +75,8 @@ def _estimate(
         parameters=parameters,
         of_change=tuple(name for name in sampled if sampled[name] in posterior.of_change),
         attrs=posterior.attrs | {"recovery_fraction": settings.recovery_fraction},
-        front_speeds=front.speeds(
-            arrival, p_change, panel.places, event.origin_place, parameters, False
+        front_speeds=speeds(
+            np.where(p_change > 1 / 2, arrival, np.nan), panel.places, event.origin_place
         ),
         covariate_effects=(
             np.stack([mean_and_interval(draws) for draws in sizes[2 : 2 + count]], axis=1)
@@ -87,6 +87,16 @@ def _estimate(
         level=level,
         chains=Chains(diagnostics, posterior.problems),
     )
+
+
+def _with_per_degree(scalars: dict[str, Array], degrees: tuple[float, float]) -> dict[str, Array]:
+    """Each beta followed by its value per degree, given the `degrees` in one unit of each."""
+    units, out = dict(zip(("beta_lon", "beta_lat"), degrees, strict=True)), {}
+    for name, draws in scalars.items():
+        out[name] = draws
+        if units.get(name, np.nan) > 0:
+            out[f"{name}_per_degree"] = draws / units[name]
+    return out
 
 
 def _curves(

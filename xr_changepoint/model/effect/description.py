@@ -1,160 +1,109 @@
-"""From joint draws of an effect of any shape to an `Estimate`: onsets, sizes and a front."""
-
-from dataclasses import replace
+"""From joint draws of an effect and of its front to dates, signs and speeds."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
-from xr_changepoint.core import Estimate, Panel, Settings
-from xr_changepoint.core import speeds as front
+from xr_changepoint.core import Chains, Estimate, Event, Evidence, Panel
 from xr_changepoint.core.curves import Curves
-from xr_changepoint.core.measures import PULSE_TIMES, Measures
+from xr_changepoint.core.measures import Measures, measures_of
+from xr_changepoint.core.speeds import speeds
+from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect import significance
-from xr_changepoint.model.effect.delay import Front
-
-#: Standard deviations of one step's noise.
-_STANDS_OUT = 2.0
-#: Means over whole steps blur a front in a way that no noise accounts for: its time by the first
-#: of these, in steps, and its delays by this share.
-_FRONT_ERROR = (0.25, 0.08)
-#: An arrival this close to the record's end stands for one beyond it.
-_LAST = 0.01
+from xr_changepoint.model.front.draws import Front, agreement
+from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, OWN_MISFIT, REAL_SIZE
 
 
 def describe(
     panel: Panel,
+    event: Event,
+    evidence: Evidence,
+    front: Front,
     curves: Curves,
-    measures: Measures,
-    fitted: Measures,
-    *,
-    probability: float,
     support: Array,
-    starts: Array,
-    onsets: Array | None,
-    origin: int | None,
-    travelling: Front | None = None,
     background: Array,
-    whitened: Array,
-    settings: Settings,
-    rng: np.random.Generator,
+    recovery_fraction: float,
 ) -> Estimate:
-    """`measures` are those of the `curves`, and `fitted` the same in the panel's units.
-
-    `support` (N,) is each place's own log likelihood ratio for the effect, and `starts` (D,) the
-    start in each draw. `onsets` (M,) is the distribution of every place's onset, for an effect too
-    faint to read them off.
-    """
-    places, n_steps = panel.places, curves.n_steps
-    significant, reached = significance.judge(curves, places.weight, probability, support)
-    if travelling is not None and travelling.probability > FOUND:
-        fitted = _behind(travelling, fitted, panel.values - fitted.mean - background, rng)
-        reached = reached * np.maximum(
-            np.mean(fitted.draws["arrival"] < n_steps - _LAST, axis=0), _LAST
-        )
-    lasts, reason = _lasts(fitted.lasting_share(reached), settings.response, probability > FOUND)
-    of_mean, draws = (
-        _sizes(some, lasts, settings.recovery_fraction) for some in (fitted.of_mean, fitted.draws)
-    )
-    sizes = {name: replace(fitted, of_mean=of_mean, draws=draws).estimate(name) for name in draws}
-    if not lasts:
-        sizes["p_recovered"] = np.mean(draws["recovery"] < n_steps, axis=0)
-
-    arrival, weight = fitted.draws["arrival"], places.weight * reached
-    # Evenly spread, so that any first few draws hold the event in the right share.
-    happened = np.diff(np.floor(np.arange(len(arrival) + 1) * probability + 0.5)) > 0
-    changes = (rng.random((len(arrival), 1)) < reached) & happened[:, None]
-    p_change = probability * reached[:, None]
-    if onsets is None:
-        onsets = _distribution(arrival.astype(int), n_steps)
-    of_change = {
-        "tau0": np.where(changes, arrival.astype(int), n_steps).min(axis=1),
-        "gamma0": draws["shift"] / panel.scale @ weight / weight.sum(),
-        "gamma1": draws["slope"] / panel.scale @ weight / weight.sum(),
-        **front.lag_regression(arrival - starts[:, None], places, origin, weight),
-        "start": starts,
-    }
-    arrivals = np.where(changes, arrival, np.nan)
-    radial = None
-    if travelling is not None and travelling.probability > FOUND:
-        radial = travelling.distance if travelling.radial else None
-    elif travelling is not None:
-        # The curves have no delay, which does not show that there is none.
-        delayed = rng.random((len(arrival), 1)) < travelling.probability
-        arrivals = arrivals + delayed * travelling.delay
-    speeds = front.speeds(arrivals, p_change[:, 0], places, origin, of_change, True, radial)
+    """`support` (N,) is each place's own log likelihood ratio for the effect."""
+    places, probability, origin = panel.places, evidence.probability, event.origin_place
+    measures = measures_of(curves, recovery_fraction)
+    drawn = _onsets(front, measures)
+    onsets = _distribution(drawn, front, panel.n_steps)
+    arrives = onsets.sum(axis=1)
+    significant, chance = significance.judge(curves, places.weight, probability, support)
+    # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
+    squares = front.size.mean(axis=0) ** 2 / (front.size.var(axis=0) + 1e-300)
+    chance = np.maximum(chance, expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2))
+    # In doubt of the event, its date is as much in doubt as the search says.
+    onsets = probability * onsets + (1 - probability) * arrives[:, None] * evidence.start
+    onsets *= probability * chance[:, None]
+    p_change, agreeing = onsets.sum(axis=1), agreement(drawn, front.chains)
+    lasts = evidence.found and measures.lasting_share(p_change) > 1 / 2
+    dates = np.where((drawn < front.span.stop) & (p_change > 1 / 2), drawn, np.nan)
+    problems = []
+    if evidence.found and agreeing < AGREEING:
+        problems = [f"The chains disagree on the dates of {1 - agreeing:.0%} of the places."]
     return Estimate(
         curves=curves,
         measures=measures,
         probability=probability,
-        dated=probability > FOUND,
-        onset_probability=np.hstack([p_change * onsets, 1 - p_change]),
-        significant=significant,
-        signal=fitted.mean,
+        start=front.start,
+        onset_probability=np.column_stack([onsets, 1 - p_change]),
+        significant=significant & (arrives > FOUND),
+        signal=measures.mean,
         background=background,
-        whitened=whitened,
-        size_draws={name: np.where(changes, values, np.nan) for name, values in draws.items()},
-        sizes=sizes,
-        parameters={"any_change": happened, **of_change},
-        of_change=tuple(of_change),
         attrs={
-            "recovery_fraction": settings.recovery_fraction,
+            "recovery_fraction": recovery_fraction,
             "response": "step" if lasts else "pulse",
-            "response_reason": reason,
-            "dates_model": "free",
-            "effect_model": "free",
+            "origin_contradicted": int(evidence.found and _contradicts(dates, places, origin)),
         },
-        front_speeds=speeds,
+        front_speeds=speeds(dates, places, origin) if evidence.found else {},
+        chains=Chains({}, problems),
     )
 
 
-def _behind(
-    travelling: Front, fitted: Measures, residual: Array, rng: np.random.Generator
-) -> Measures:
-    """With no onset ahead of the front, unless the place's effect then stands out of its noise."""
-    arrival = travelling.departure[:, None] + travelling.delay
-    ahead = np.arange(residual.shape[1]) < np.floor(np.median(arrival, axis=0))[:, None]
-    noise = np.sqrt(np.nanmean(residual**2, axis=1))
-    behind = np.max(np.abs(fitted.mean) * ahead, axis=1) < _STANDS_OUT * noise
-    last = residual.shape[1] - _LAST
-    earliest = np.where(behind, np.minimum(arrival, last), 0)
-    drawn = np.maximum(fitted.draws["arrival"], earliest)
-    shift, stretch = rng.standard_normal((2, len(drawn), 1)) * np.reshape(_FRONT_ERROR, (2, 1, 1))
-    slack = np.where(drawn < last, shift + stretch * travelling.delay, 0)
-    draws = fitted.draws | {"arrival": np.clip(drawn + slack, np.floor(drawn.min()), last)}
-    of_mean = np.maximum(fitted.of_mean["arrival"], np.median(earliest, axis=0))
-    return replace(fitted, draws=draws, of_mean=fitted.of_mean | {"arrival": of_mean})
+def _onsets(front: Front, measures: Measures) -> Array:
+    """(D, N) the first affected step in each draw of the front.
+
+    The front's own dates rest on one curve. The more surely the effect departs from that curve as
+    it rises, the more of the draws take the date at which the effect itself is seen to begin.
+    """
+    span, shared = front.span, front.mean_effect
+    mean, error = measures.mean[:, span], np.diff(measures.bounds[..., span], axis=0)[0] / 3.92
+    rising = np.arange(span.start, span.stop) <= measures.of_mean["peak_time"][:, None] + 2
+    products = [np.sum(rising * one * shared, axis=1, keepdims=True) for one in (mean, shared)]
+    departure = mean - shared * products[0] / (products[1] + 1e-300)
+    misfit, noise = (np.sum(rising * one.astype(float) ** 2, axis=1) for one in (departure, error))
+    misfit /= noise + 1e-300
+    misfit = np.maximum(np.median(misfit), OWN_MISFIT * misfit)
+    count = len(front.onset)
+    read = measures.draws["arrival"][np.arange(count) % len(measures.draws["arrival"])]
+    # Steps of the golden ratio give each chain its share of each kind.
+    shares = (np.arange(count)[:, None] + 0.5) * (5**0.5 - 1) / 2 % 1
+    departs = misfit > EVEN_MISFIT * (shares / (1 - shares)) ** 0.25
+    return np.where(departs, np.minimum(read.astype(int), span.stop), front.onset)
 
 
-def _lasts(left: float, asked: str | None, found: bool) -> tuple[bool, str]:
-    """Whether to describe the effect as lasting, and a sentence that says why."""
-    if asked is not None:
-        return asked == "step", f"A {asked} was asked for."
-    if not found:  # Or the variables of a result would depend on its noise.
-        return False, "The shape of a change was left free, and is described as a pulse."
-    kept = f"{left:.0%} of the peak is left at the end of the record"
-    return left > 1 / 2, f"Its shape follows the data; {kept}."
+def _distribution(onsets: Array, front: Front, n_steps: int) -> Array:
+    """(N, M) the share of the draws in which each step is the first affected one."""
+    count, stop = onsets.shape[1], front.span.stop
+    shares = np.zeros((count, n_steps + 1))
+    np.add.at(shares, (np.arange(count), onsets), 1 / len(onsets))
+    if front.cut_short:  # It may yet arrive at any later step.
+        shares[:, stop:] = shares[:, [stop]] / (n_steps - stop)
+    else:
+        shares[:, stop] = 0
+    return shares[:, :-1]
 
 
-def _sizes(measures: dict[str, Array], lasts: bool, fraction: float) -> dict[str, Array]:
-    """A pulse's shift is its peak, and its slope the mean rate from there to recovery."""
-    if lasts:
-        return {name: measures[name] for name in ("shift", "slope")}
-    fall = np.maximum(measures["recovery"] - measures["peak_time"], 0.5)
-    sizes = {"shift": measures["peak"], "slope": (fraction - 1) * measures["peak"] / fall}
-    return sizes | {name: measures[name] for name in PULSE_TIMES}
-
-
-def _distribution(onsets: Array, n_steps: int) -> Array:
-    """(N, M) from (D, N) draws; smoothed where they scatter, since they are few."""
-    first, count = int(onsets.min()), onsets.shape[1]
-    span = int(onsets.max()) + 1 - first
-    flat = (onsets - first + span * np.arange(count)).ravel()
-    shares = np.bincount(flat, minlength=count * span).reshape(count, span) / len(onsets)
-    # Silverman's width, from the quartiles.
-    scatter = np.subtract(*np.quantile(onsets, [0.75, 0.25], axis=0, method="nearest"))
-    for own in np.unique(scatter[scatter > 0]):
-        width = own / 1.34 * len(onsets) ** -0.2
-        shares[scatter == own] = gaussian_filter1d(shares[scatter == own], width, mode="reflect")
-    return np.pad(shares, ((0, 0), (first, n_steps - first - span)))
+def _contradicts(dates: Array, places: Places, origin: int | None) -> bool:
+    """Whether in nearly all (D, N) draws the change shows elsewhere well before the origin."""
+    if origin is None or np.isnan(dates).all():
+        return False
+    never = np.nanmax(dates) + BEFORE_ORIGIN
+    dates = np.nan_to_num(dates, nan=never)
+    early = np.quantile(dates, 0.1, axis=1, method="lower")
+    return bool(
+        np.mean(dates[:, places.above(origin)].min(axis=1) >= early + BEFORE_ORIGIN) > FOUND
+    )

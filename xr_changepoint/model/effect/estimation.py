@@ -1,4 +1,4 @@
-"""The free-form effect of every event, one after another."""
+"""The effect of every event, one after another."""
 
 from dataclasses import replace
 from functools import reduce
@@ -10,17 +10,16 @@ from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
 from xr_changepoint.core.curves import Curves
-from xr_changepoint.core.intervals import interval_error, mean_and_interval
-from xr_changepoint.core.measures import Measures, measures_of, measures_on_scales
+from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.model.effect import drivers
 from xr_changepoint.model.effect.description import describe
 from xr_changepoint.model.effect.layers import with_layers
-from xr_changepoint.model.effect.process import Process, fit_process
+from xr_changepoint.model.effect.process import fit_process, with_travelling
 from xr_changepoint.model.evidence.search import thinned
+from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.noise.context import NoiseContext, background_of, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled, imputations
-from xr_changepoint.model.noise.local_noise import log_likelihood, own_support, whitened
-from xr_changepoint.model.noise.outliers import without_wild_values
+from xr_changepoint.model.noise.local_noise import own_support
 from xr_changepoint.model.noise.season import shared_scale
 
 _DRAWS, _MOST_DRAWS = 320, 1920
@@ -34,71 +33,31 @@ def estimate(
     panel: Panel,
     events: list[Event],
     evidence: list[Evidence],
+    fronts: list[Front],
     settings: Settings,
     rng: np.random.Generator,
 ) -> list[Estimate]:
-    """Gaussian process regression in space and time, with variance components for a prior."""
-    missing, panel = np.isnan(panel.values).sum(), without_wild_values(panel, events)
-    wild = {"wild_values": int(np.isnan(panel.values).sum() - missing)}
-    physical, fraction = panel.in_input_units(), settings.recovery_fraction
-    n_draws = int(np.clip(settings.draws, _DRAWS, _MOST_DRAWS))
-    processes = _processes(physical, events, evidence, n_draws, rng)
-    curves = [process.curves for process in processes]
-    total, level = sum(effect.mean for effect in curves), None
+    """Gaussian process regression in space and time about each event's front."""
+    physical, n_draws = panel.in_input_units(), int(np.clip(settings.draws, _DRAWS, _MOST_DRAWS))
+    curves = _processes(physical, events, evidence, fronts, n_draws, rng)
+    means = [effect.mean for effect in curves]
+    total, signals = np.sum(means, axis=0), means
+    background, level = background_of(physical.less(total)), None
     if panel.normal is not None:
-        departure = background_of(physical.less(total))
-        level = np.maximum(panel.normal + departure, 0.1 * panel.normal).astype(np.float32)
-    measures, fitted = zip(*(_measured(effect, level, fraction) for effect in curves), strict=True)
-    signal = sum(effect.mean for effect in fitted)
-    background = background_of(panel.less(signal))
-    left = (panel.values - signal - background) / panel.scale[:, None]
-    squares, white = panel.n_steps * np.nanmean(left**2), whitened(left)
-    dof, deviance = panel.seen.sum() - panel.terms().shape[1], _deviance(panel, curves, signal)
+        level = np.maximum(panel.normal + background, 0.1 * panel.normal).astype(np.float32)
+        signals = [np.log(np.maximum(1 + np.nan_to_num(mean / level), 0.01)) for mean in means]
     effects = weights = None
     if panel.covariates:
-        rest = filled(panel, rng) - signal
+        rest = filled(panel, rng) - np.sum(signals, axis=0)
         effects = _covariate_effects(panel, rest, curves, rng)
         weights = _lag_weights(panel, rest, rng)
-
     estimates = []
-    for index, (event, weighed, process) in enumerate(
-        zip(events, evidence, processes, strict=True)
-    ):
-        mean = process.curves.mean
-        described = describe(
-            panel,
-            process.curves,
-            measures[index],
-            fitted[index],
-            probability=weighed.probability,
-            support=own_support(physical.less(total - mean), mean),
-            starts=process.draws.start,
-            onsets=None if weighed.found else weighed.start,
-            origin=event.origin_place,
-            travelling=process.front,
-            background=background,
-            whitened=white,
-            settings=settings,
-            rng=rng,
-        )
-        shape = {
-            "rise": np.minimum(process.draws.rise, 10 * panel.n_steps),
-            "decay": np.minimum(process.draws.decay, 10 * panel.n_steps),
-        }
-        shape = shape if "recovery" in described.sizes else {}
-        variance = squares / rng.chisquare(max(dof, 1), len(process.draws.start))
-        error = interval_error(measures[index].draws["peak"], process.draws.batch, rng)
-        estimates.append(
-            replace(
-                described,
-                parameters=described.parameters | shape | {"noise_variance": variance},
-                of_change=(*described.of_change, *shape),
-                attrs=described.attrs | wild | deviance | {"interval_mcse": error},
-                covariate_effects=effects,
-                lag_weights=weights,
-                level=level,
-            )
-        )
+    shared = {"covariate_effects": effects, "lag_weights": weights, "level": level}
+    for index, (mean, signal) in enumerate(zip(means, signals, strict=True)):
+        given = events[index], evidence[index], fronts[index], curves[index]
+        support = own_support(physical.less(total - mean), mean)
+        described = describe(panel, *given, support, background, settings.recovery_fraction)
+        estimates.append(replace(described, signal=signal, **shared))
     return estimates
 
 
@@ -106,9 +65,10 @@ def _processes(
     panel: Panel,
     events: list[Event],
     evidence: list[Evidence],
+    fronts: list[Front],
     n_draws: int,
     rng: np.random.Generator,
-) -> list[Process]:
+) -> list[Curves]:
     """Each event in order of time, from the data before the next and less the earlier ones.
 
     What is not known of the gaps, and of the last event's tail, is carried into the draws.
@@ -118,24 +78,28 @@ def _processes(
         event.window[0] if weighed.earlier_start is None else weighed.earlier_start
         for event, weighed in zip(events, evidence, strict=True)
     ]
-    found: dict[int, Process] = {}
+    found: dict[int, Curves] = {}
     tails: list[Array] = []
     for index in np.argsort(listed, kind="stable"):
         event, weighed = events[index], evidence[index]
         if weighed.earlier_start is None:
             allowed = np.arange(panel.n_steps) >= event.window[0]
             event = replace(event, start_prior=event.start_prior * allowed)
-        first = weighed.likeliest_start if event.step is None else listed[index]
+        first = int(fronts[index].start) if event.step is None else listed[index]
         seen = steps_for(panel, listed, listed[index])
-        values, gaps = _completed(panel, seen, first, rng)
+        front = fronts[index]
+        smooth = panel.less(front.mean_travelling(panel.n_steps))
+        values, gaps = _completed(smooth, seen, first, rng)
         shifts = [np.add(gap, tail) for gap, tail in zip_longest(gaps, tails, fillvalue=0.0)]
-        noise = NoiseContext(panel, seen, first, records, season)
-        given = values, shifts, _narrowed(noise, values, weighed.leading), event, weighed
-        whole = fit_process(*given, n_draws, rng)
-        found[index] = replace(whole, curves=with_layers(whole.curves, *given, rng))
+        noise = _narrowed(
+            NoiseContext(smooth, seen, first, records, season), values, weighed.leading
+        )
+        given = values, shifts, noise, event, weighed, front
+        process = with_layers(fit_process(*given, n_draws, rng), *given, rng)
+        found[index] = with_travelling(process, front, rng)
         if len(found) < len(events):
-            panel = panel.less(found[index].curves.mean)
-            errors = _errors(found[index].curves, _TAILS // 2)
+            panel = panel.less(found[index].mean)
+            errors = _errors(found[index], _TAILS // 2)
             tails = [*errors, *-errors]
     return [found[index] for index in range(len(events))]
 
@@ -166,19 +130,6 @@ def _errors(curves: Curves, count: int) -> Array:
     return errors if curves.patterns is None else curves.patterns @ errors
 
 
-def _measured(curves: Curves, level: Array | None, fraction: float) -> tuple[Measures, Measures]:
-    """In the input's units, and in the panel's: as log ratios to the `level`, after a log."""
-    if level is None:
-        return (measures_of(curves, fraction),) * 2
-    known = np.where(np.isnan(level), np.inf, level)[:, None, curves.span]
-
-    def as_log_ratios(rows: slice, block: Array) -> Array:
-        return np.log(np.maximum(1 + block / known[rows], 0.01))
-
-    given, logged = measures_on_scales(curves, fraction, [None, as_log_ratios])
-    return given, logged
-
-
 def _spread(panel: Panel, curves: list[Curves], count: int) -> Array:
     """(count, N, M) draws of all events' effect less its mean, in the panel's units."""
     spread = reduce(np.add, (_errors(effect, count).astype(np.float32) for effect in curves))
@@ -186,15 +137,6 @@ def _spread(panel: Panel, curves: list[Curves], count: int) -> Array:
         return spread
     total = sum(effect.mean for effect in curves)
     return np.nan_to_num(spread / np.maximum(panel.normal + total, 0.1 * panel.normal))
-
-
-def _deviance(panel: Panel, curves: list[Curves], signal: Array | float) -> dict[str, float]:
-    """The deviance information criterion, of the standardised anomalies."""
-    units = np.sum(np.isfinite(panel.values).sum(axis=1) * np.log(panel.scale))
-    at_mean = log_likelihood(panel, signal)
-    drawn = np.mean([log_likelihood(panel, signal + draw) for draw in _spread(panel, curves, 2)])
-    effective = max(2 * float(at_mean - drawn), 0.0)
-    return {"dic": float(2 * (effective - at_mean - units)), "effective_parameters": effective}
 
 
 def _covariate_effects(

@@ -14,6 +14,7 @@ from xr_changepoint.core import Event, Evidence
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.model.effect.process import fit_process
 from xr_changepoint.model.evidence.search import Search
+from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.noise.context import NoiseContext
 
 
@@ -24,6 +25,7 @@ def with_layers(
     noise: NoiseContext,
     event: Event,
     evidence: Evidence,
+    front: Front,
     rng: np.random.Generator,
 ) -> Curves:
     """`whole` is what `fit_process` made of the other arguments, and stands if levels are few."""
@@ -50,10 +52,11 @@ def with_layers(
             part,
             replace(event, origin_place=origin),
             replace(evidence, leading=leading.weights, leading_odds=leading.log_odds),
+            front,
             count,
             rng,
         )
-        mean, errors = _mean_and_errors(layer.curves, count)
+        mean, errors = _mean_and_errors(layer, count)
         means[1, rows] += share[rows, None] * mean
         # Layers that overlap share their data, so blending them must not shrink their errors.
         weights[1::2, rows] += np.sqrt(share[rows, None]) * errors

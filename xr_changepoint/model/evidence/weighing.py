@@ -26,7 +26,6 @@ def weigh(
     rng: np.random.Generator,
 ) -> list[Evidence]:
     """For each event, the Bayes factor of a change against none, and what other dates show."""
-    panel = without_wild_values(panel, events)
     values, records = filled(panel, rng), records_of(panel, rng)
     listed, weighed = [event.window[0] for event in events], []
     for event, first in zip(events, listed, strict=True):

@@ -7,7 +7,6 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.curve import CurvePrior
-from xr_changepoint.model.front.fields import FieldPrior
 from xr_changepoint.model.front.likelihood import curve_products
 from xr_changepoint.model.front.moves import Field, Model, State
 from xr_changepoint.model.priors import STALL_MOST, SWEEPS
@@ -31,23 +30,19 @@ class Target:
 
 def first_state(model: Model, start: int, scale: float, curve: Array) -> State:
     """Without an effect yet, behind a loose front whose log lags have this `scale`."""
-    count, steps = len(model.lags.trend), len(curve)
+    count, steps, coefficients = len(model.lags.trend), len(curve), scale * model.lags.mean
+    lags = model.lags.trend @ coefficients
     return State(
-        lags=_first_field(model.lags, scale, 0.5),
-        sizes=_first_field(model.sizes, 2.0, 1.0),
+        lags=Field(lags, coefficients, np.log([scale, 0.5])),
+        sizes=Field(np.zeros(count), model.sizes.mean.copy(), np.log([2.0, 1.0])),
         stalled=np.zeros(count, bool),
-        arrival=np.full(count, steps),
+        arrival=np.array([moves.arrival_of(lag, start, steps) for lag in lags]),
         start=np.array([start]),
         stall=np.array([0.9 * STALL_MOST]),
         curve=np.pad(curve, (steps, 0)).astype(np.float32),
         score=np.zeros((count, steps), np.float32),
         precision=np.zeros((count, steps + 1)),
     )
-
-
-def _first_field(prior: FieldPrior, scale: float, spread: float) -> Field:
-    coefficients = scale * prior.mean
-    return Field(prior.trend @ coefficients, coefficients, np.log([scale, spread]))
 
 
 def attach(state: State, target: Target) -> float:
@@ -77,4 +72,6 @@ def iterate(state: State, target: Target, rng: np.random.Generator) -> float:
 def effect_of(state: State) -> Array:
     """(N, T)"""
     steps = state.score.shape[1]
-    return state.sizes.value[:, None] * state.curve[steps + np.arange(steps) - state.arrival[:, None]]
+    return (
+        state.sizes.value[:, None] * state.curve[steps + np.arange(steps) - state.arrival[:, None]]
+    )

@@ -9,6 +9,13 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.priors import MOST_R_HAT, ONSET_SHARE
 
 
+def agreement(onsets: Array, chains: int) -> float:
+    """The share of places whose (D, N) dates pass R-hat, if one step is the least scatter."""
+    dates = onsets.reshape(chains, -1, onsets.shape[1])
+    within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
+    return float(np.mean(1 + between / within < MOST_R_HAT**2))
+
+
 @dataclass(frozen=True, eq=False)
 class Front:
     """In draw d, place s has the effect ``size[d, s] * curve[d, t - arrival[d, s]]``.
@@ -19,6 +26,10 @@ class Front:
 
     first: int
     chains: int
+    #: Whether the record goes on after them, with no other event.
+    cut_short: bool
+    #: (N,) the size of each place's noise.
+    unit: Array
     #: (D, N), (D, N) in the input's units, and (D, T).
     arrival: Array
     size: Array
@@ -37,36 +48,53 @@ class Front:
         return self.first + np.minimum(self.arrival + dormant[:, None], steps)
 
     @property
-    def agreement(self) -> float:
-        """The share of places whose dates pass R-hat, when a scatter of one step counts as none."""
-        dates = self.onset.reshape(self.chains, -1, self.onset.shape[1])
-        within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
-        return float(np.mean(1 + between / within < MOST_R_HAT**2))
+    def start(self) -> float:
+        """The median step at which the first place is affected."""
+        return float(min(np.median(self.onset.min(axis=1)), self.span.stop - 1))
+
+    @property
+    def latest(self) -> int:
+        """The step by which the front has reached nearly all the places that it does."""
+        reached = self.onset[self.onset < self.span.stop]
+        return int(np.quantile(reached, 0.98)) if reached.size else self.first
+
+    @property
+    def mean_effect(self) -> Array:
+        """(N, T)"""
+        return self._mean_of(self._delayed)
+
+    def _mean_of(self, curves: Array) -> Array:
+        draws = zip(self.size, self.arrival, curves, strict=True)
+        return np.divide(
+            sum(size[:, None] * at[arrival] for size, arrival, at in draws), len(curves)
+        )
+
+    @property
+    def _delayed(self) -> Array:
+        """(D, T + 1, T) the curve from each arrival."""
+        steps = self.curve.shape[1]
+        ages = steps + np.arange(steps) - np.arange(steps + 1)[:, None]
+        return np.pad(self.curve, ((0, 0), (steps, 0)))[:, ages]
 
     @cached_property
     def _delays(self) -> Array:
-        """(D, T + 1, T) the curve from each arrival, less the one that the places average to."""
-        count, steps = self.curve.shape
-        ages = steps + np.arange(steps) - np.arange(steps + 1)[:, None]
-        delayed = np.pad(self.curve, ((0, 0), (steps, 0)))[:, ages]
+        """The same less the curve that the places average to."""
+        (count, steps), delayed = self.curve.shape, self._delayed
         weight = np.zeros((count, steps + 1))
         np.add.at(weight, (np.arange(count)[:, None], self.arrival), self.size**2)
         weight = weight[:, None, :-1] / (weight[:, :-1].sum(axis=1)[:, None, None] + 1e-300)
         delayed[:, :-1] -= weight @ delayed[:, :-1]
         return delayed
 
-    def travelling(self, rows: slice = slice(None)) -> Array:
-        """(place, D, T) what is left of the effect without a part that all places have at once.
+    def travelling(self) -> Array:
+        """(N, D, T) what is left of the effect without a part that all places have at once.
 
         It is zero where they do change at once.
         """
-        draws = np.arange(len(self.curve))
-        size = self.size[:, rows].T.astype(np.float32)
-        return size[..., None] * self._delays[draws, self.arrival[:, rows].T]
+        delays = self._delays[np.arange(len(self.curve)), self.arrival.T]
+        return self.size.T[..., None].astype(np.float32) * delays
 
     def mean_travelling(self, n_steps: int) -> Array:
         """(N, M)"""
-        mean = np.zeros((self.size.shape[1], n_steps))
-        for size, arrival, delays in zip(self.size, self.arrival, self._delays, strict=True):
-            mean[:, self.span] += size[:, None] * delays[arrival]
-        return mean / len(self.size)
+        around = self.first, n_steps - self.span.stop
+        return np.pad(self._mean_of(self._delays), ((0, 0), around))

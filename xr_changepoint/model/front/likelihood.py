@@ -4,14 +4,12 @@ A chain keeps the `score`: the gradient of the log likelihood in each equation's
 stored behind as many zeros as they have steps, so that a slice starts one at any arrival.
 """
 
-import numba
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.compiled import kernel, summing
 from xr_changepoint.model.front.local_noise import LocalNoise
 from xr_changepoint.model.front.neighbours import Neighbours
-
-summing = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}, cache=True)
 
 
 @summing
@@ -84,7 +82,7 @@ def difference(
         out[t + 1] = present[t] * (np.float32(size) * new[t] - np.float32(was) * old[t])
 
 
-@summing
+@kernel
 def curve_products(
     noise: LocalNoise, neighbours: Neighbours, score: Array, size: Array, arrival: Array
 ) -> tuple[Array, Array, Array]:

@@ -80,7 +80,8 @@ def _regressions(values: Array, neighbours: Neighbours) -> tuple[Array, Array]:
     gram = columns @ columns.mT
     shared, some = _shared_weights(gram, neighbours), slice(None, None, -(-len(gram) // 64))
     spread = min(
-        NEIGHBOUR_SPREADS, key=lambda one: np.log(_ridge(gram[some], shared[some], count[some], one)[1]).sum()
+        NEIGHBOUR_SPREADS,
+        key=lambda one: np.log(_ridge(gram[some], shared[some], count[some], one)[1]).sum(),
     )
     weights, variance = _ridge(gram, shared, count, spread)
     same, past = np.split(weights * used / np.tile(size[parents], 2), 2, axis=1)

@@ -148,7 +148,11 @@ def move_places(model: Model, state: State, rng: np.random.Generator) -> None:
     lag_spread, size_spread = np.exp(state.lags.logs[1]), np.exp(state.sizes.logs[1])
     change, gradient = np.zeros(steps + 1, np.float32), np.zeros(steps + 1, np.float32)
     gain, mean, known = np.zeros(steps + 1), np.zeros(steps + 1), np.full(steps + 1, -1)
-    tries, arrivals, odds = np.empty(LAG_TRIES), np.empty(LAG_TRIES, np.int64), np.empty(2 * LAG_TRIES)
+    tries, arrivals, odds = (
+        np.empty(LAG_TRIES),
+        np.empty(LAG_TRIES, np.int64),
+        np.empty(2 * LAG_TRIES),
+    )
     precisions = state.precision
     for place in range(len(lags)):
         present = noise.present[place]
@@ -184,7 +188,9 @@ def move_places(model: Model, state: State, rng: np.random.Generator) -> None:
             pick += 1
         state.stalled[place] = pick % 2
         at = state.arrival[place] = steps if pick % 2 else arrivals[pick // 2]
-        centre, total = (mean[at], prior + precisions[place, at]) if at < steps else (expected, prior)
+        centre, total = (
+            (mean[at], prior + precisions[place, at]) if at < steps else (expected, prior)
+        )
         _set(neighbours, lags, of_lags, place, tries[pick // 2])
         _set(neighbours, sizes, of_sizes, place, centre + rng.standard_normal() / np.sqrt(total))
         if at < steps:
@@ -232,7 +238,11 @@ def move_stall(state: State, rng: np.random.Generator) -> None:
 def move_front(model: Model, state: State, kind: int, rng: np.random.Generator) -> None:
     """A Metropolis step of all the lags at once, of a random length."""
     prior, field, neighbours, steps = model.lags, state.lags, model.neighbours, len(model.start)
-    lags, coefficients, process = field.value.copy(), field.coefficients.copy(), _process(prior, field)
+    lags, coefficients, process = (
+        field.value.copy(),
+        field.coefficients.copy(),
+        _process(prior, field),
+    )
     scale, spread, start, ratio = field.logs[0], field.logs[1], state.start[0], 0.0
     step = rng.standard_normal() * np.exp(-4 * rng.random())
     if kind == STRETCH:

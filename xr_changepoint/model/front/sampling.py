@@ -9,12 +9,14 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.courses import Course
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
-from xr_changepoint.model.front.draws import Front
+from xr_changepoint.model.front.draws import Front, agreement
 from xr_changepoint.model.front.moves import State
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     AGREEING,
     ANNEALED_GAIN,
+    FAINT_SIZE,
+    FAR_BEHIND,
     FIRST_CURVES,
     FIRST_SCALES,
     FRONT_EXTENSIONS,
@@ -45,6 +47,8 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
         last = turn == len(WARMUP_ROUNDS)
         power = 1.0 if last else ANNEALED_GAIN * count / max(gain, ANNEALED_GAIN * count)
         for state in states:
+            if turn == len(WARMUP_ROUNDS) - 1:
+                _stall(state)
             attach(state, target)
         for step in np.geomspace(power, 1, iterations).tolist():
             tempered = target.tempered(step) if power < 1 else target
@@ -52,8 +56,7 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
                 attach(state, tempered)
             gains = np.array([iterate(state, tempered, rng) for state in states])
         best = np.argsort(-gains)[:kept]
-        # One chain's log likelihood scatters by about the root of the number of places.
-        best = np.where(gains[best] < gains.max() - 2 * np.sqrt(count + 20), best[0], best)
+        best = np.where(gains[best] < gains.max() - FAR_BEHIND * np.sqrt(count + 20), best[0], best)
         states, gain = [deepcopy(states[index]) for index in best], float(gains[best].mean())
         effect = np.mean([effect_of(state) for state in states], axis=0)
         target = target if last else window.target(effect)
@@ -68,10 +71,24 @@ def _first_states(window: Window, target: Target, rng: np.random.Generator) -> l
         start = window.starts[scale == FIRST_SCALES[0]]
         for rise, decay in FIRST_CURVES:
             curve = Course(rise, decay).at(ages, ages[:1], window.steps_per_year)[:, 0]
-            states.append(first_state(target.model, start, scale, curve / curve.max()))
-            attach(states[-1], target)
-            moves.sweeps(target.model, states[-1], 3 * SWEEPS, True, rng)
+            state = first_state(target.model, start, scale, curve / curve.max())
+            attach(state, target)
+            moves.sweeps(target.model, state, 3 * SWEEPS, True, rng)
+            states.append(state)
     return states
+
+
+def _stall(state: State) -> None:
+    """Where sizes are faint. A chain easily undoes that, but seldom comes upon it."""
+    sizes, steps = state.sizes.value, state.score.shape[1]
+    faint = np.abs(sizes) < FAINT_SIZE * np.quantile(np.abs(sizes), 0.75)
+    faint |= state.arrival == steps
+    if faint.any() and not faint.all():
+        state.stall[0] = np.clip(
+            np.quantile(state.lags.value, 1 - faint.mean()), 0.1, state.stall[0]
+        )
+        state.stalled[faint], state.arrival[faint] = True, steps
+        sizes[faint] = np.median(sizes[~faint])
 
 
 def sample(
@@ -88,7 +105,7 @@ def sample(
                 curve = state.curve[steps : steps + window.length].copy()
                 drawn.append((arrival, state.sizes.value * window.unit, curve))
         parts = zip(*(one for drawn in kept for one in drawn), strict=True)
-        front = Front(window.first, len(kept), *map(np.array, parts))
-        if front.agreement >= AGREEING:
+        front = Front(window.first, len(kept), window.cut_short, window.unit, *map(np.array, parts))
+        if agreement(front.onset, front.chains) >= AGREEING:
             break
     return front

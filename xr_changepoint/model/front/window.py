@@ -6,8 +6,9 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Evidence, Panel
+from xr_changepoint.core.courses import spanning_courses
 from xr_changepoint.core.fields import noise_size
-from xr_changepoint.core.least_squares import background_fit, orthonormal
+from xr_changepoint.core.least_squares import background_fit, orthonormal, residuals
 from xr_changepoint.model.front.chain import Target
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.fields import FieldPrior, lag_prior, size_prior
@@ -41,6 +42,8 @@ class Window:
     unit: Array
     first: int
     length: int
+    #: Whether there are data after them.
+    cut_short: bool
     #: Columns for the whole background, and for its level, trend and bend.
     background: Array
     slow: Array
@@ -61,7 +64,7 @@ class Window:
         # The evidence has ruled on whether the change began before its date.
         prior = event.start_prior * (evidence.start.cumsum() > 0)
         best, dated = evidence.likeliest_start, prior.max() >= prior.sum() / 2
-        early = best - FRONT_LEAD // 6
+        early = best - FRONT_LEAD // 3
         if dated and not (evidence.found and best - prior.argmax() > longest // 2):
             early = min(int(prior.argmax()), best if evidence.found else len(prior))
             best = best if evidence.found else early
@@ -77,18 +80,19 @@ class Window:
         free = slow[:, : bool(panel.regressors.size) + panel.drifts]
         background = orthonormal(np.hstack([panel.regressors[part], free]))
         records = [record[:, : 2 * FRONT_QUIET_STEPS] for record in panel.noise_records]
-        noise = np.hstack([_quiet_residual(values, background, quiet, records), *records])
+        early, best = (int(np.clip(step - first, 0, length - 1)) for step in (early, best))
+        noise = np.hstack([_quiet_residual(values, background, quiet + early, year), *records])
         share = np.maximum(np.isfinite(noise).mean(axis=1, keepdims=True), 1 / noise.shape[1])
         size, level = noise_size(places, np.nan_to_num(noise) / np.sqrt(share), 1)
         relative = size / level / np.median(size / level)
         unit, neighbours = size / np.sqrt(relative), Neighbours.of(places.coordinates)
-        early, best = (int(np.clip(step - first, 0, length - 1)) for step in (early, best))
         return cls(
             values / unit[:, None],
             [record / unit[:, None] for record in records],
             unit,
             first,
             length,
+            bool(first + length <= steps[-1]),
             background,
             slow,
             year,
@@ -102,8 +106,7 @@ class Window:
 
     def residual(self, effect: Array) -> Array:
         """The values less their background and an (N, T) `effect` on the last steps."""
-        values = self.values - self._whole(effect)
-        return values - background_fit(values, self.background)
+        return residuals(self.values - self._whole(effect), self.background)
 
     def at_another_date(self, effect: Array, share: float) -> "Window":
         """Of the residual alone, turned round by a `share` of its steps."""
@@ -115,9 +118,11 @@ class Window:
         whole = 0.0 if effect is None else self._whole(effect)
         present, quiet = np.isfinite(self.values), self.values.shape[1] - self.length
         background = background_fit(self.values - whole, self.background)
-        residual = self.values - whole - background
         if effect is None:
-            residual = _quiet_residual(self.values, self.background, quiet, self.records)
+            start = quiet + self.starts[0]
+            residual = _quiet_residual(self.values, self.background, start, self.steps_per_year)
+        else:
+            residual = self.values - whole - background
         coefficients, variance = learn_noise(
             residual, self.records, self.neighbours, self.steps_per_year
         )
@@ -146,11 +151,11 @@ class Window:
         return out
 
 
-def _quiet_residual(values: Array, background: Array, quiet: int, records: list[Array]) -> Array:
-    """Of the first `quiet` steps, and NaN after them, if they and the records show the noise."""
-    spare = np.isfinite(values[:, :quiet]).any(axis=0).sum() - background.shape[1]
-    if spare >= FRONT_FEWEST_QUIET:
-        values = np.where(np.arange(values.shape[1]) < quiet, values, np.nan)
-    elif records:
-        return np.full(values.shape, np.nan)
-    return values - background_fit(values, background)
+def _quiet_residual(values: Array, background: Array, start: int, year: float) -> Array:
+    """Of the steps before `start`, and NaN after; or if they are few, of all beside any pulse."""
+    steps = np.arange(values.shape[1])
+    if np.isfinite(values[:, :start]).any(axis=0).sum() >= background.shape[1] + FRONT_FEWEST_QUIET:
+        return residuals(np.where(steps < start, values, np.nan), background)
+    effects = np.column_stack([spanning_courses(start, len(steps), year), steps >= start])
+    spare = len(steps) >= 2 * (background.shape[1] + effects.shape[1])
+    return residuals(values, orthonormal(np.hstack([background, effects])) if spare else background)

@@ -1,16 +1,10 @@
-"""A plain model of the noise at each place, by which rival curves are compared."""
+"""A plain model of the noise at each place."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import residuals
 from xr_changepoint.core.panel import Panel
-
-_NEIGHBOURS = 10
-#: The share of a place's noise that its neighbours are never taken to explain. In a smooth field
-#: any irregularity would otherwise be overwhelming evidence.
-_OWN_SHARE = 0.1
 
 
 def memory(residual: Array) -> Array:
@@ -44,34 +38,3 @@ def support(left: Array, whole: Array) -> Array:
     correlation = memory(left)
     with_it, lacking = (np.nansum(innovations(r, correlation) ** 2, axis=1) for r in (left, whole))
     return np.isfinite(left).sum(axis=1) * (lacking - with_it) / np.maximum(2 * with_it, 1e-300)
-
-
-def log_likelihood(panel: Panel, signal: Array | float, onsets: Array | None = None) -> float:
-    """Of the data about `signal`, with each place's noise regressed on its past and its neighbours.
-
-    With `onsets`, the noise's variance changes by one common factor at each place's onset.
-    """
-    left = residuals(panel.values - signal, panel.terms())
-    white = innovations(left, memory(left))
-    present = np.isfinite(white)
-    white, count = np.nan_to_num(white), present.sum(axis=1)
-    variance = np.maximum(np.sum(white**2, axis=1) / count, 1e-300)
-    squares = _unexplained(white / np.sqrt(variance)[:, None], panel.places.points) ** 2 * present
-    squares = (1 - _OWN_SHARE) * squares * variance[:, None] + _OWN_SHARE * white**2
-    factor = np.ones(white.shape)
-    if onsets is not None:
-        after = present & (np.arange(panel.n_steps) >= onsets[:, None])
-        if after.any() and (present & ~after).any():
-            factor[after] = squares[after].mean() / squares[present & ~after].mean()
-    own = np.maximum(np.sum(squares / factor, axis=1) / count, 1e-300)
-    return -float(count @ (np.log(2 * np.pi * own) + 1) + np.log(factor).sum()) / 2
-
-
-def _unexplained(white: Array, points: Array) -> Array:
-    """Each row less its regression on the nearby rows that come before it."""
-    count = min(_NEIGHBOURS + 1, len(points))
-    near = np.reshape(KDTree(points).query(points, count)[1], (len(points), count))
-    given = white[near] * (near < np.arange(len(points))[:, None])[..., None]
-    gram = given @ given.transpose(0, 2, 1) + (5 + 0.05 * white.shape[1]) * np.eye(count)
-    weights = np.linalg.solve(gram, given @ white[..., None])
-    return white - np.sum(weights * given, axis=1)
