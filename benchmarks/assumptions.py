@@ -28,14 +28,14 @@ CASES = {
     "As assumed": (lambda seed: (_simulate(seed), ORIGIN), ()),
     "Origin 15° off": (
         lambda seed: (_simulate(seed), (ORIGIN[0] + 15, ORIGIN[1])),
-        ("origin may be wrong", "clearly negative"),
+        ("contradict the origin",),
     ),
-    "Heavy tails": (lambda seed: (_simulate(seed, student_dof=3), ORIGIN), ("heavy tails",)),
+    "Heavy tails": (lambda seed: (_simulate(seed, student_dof=3), ORIGIN), ("kurtosis",)),
     "No spreading": (
         lambda seed: (_simulate(seed, beta=(0, 0), lag_variance=9, lag_decay=3), ORIGIN),
-        ("origin may be wrong", "clearly negative"),
+        ("contradict the origin",),
     ),
-    "Opposite signs": (_opposite_signs, ("same sign",)),
+    "Opposite signs": (_opposite_signs, ("misses the data",)),
 }
 
 
@@ -46,7 +46,12 @@ def fit_case(name: str, seed: int) -> dict:
     text = " ".join(result.cpd.summary().warnings)
     phrases = phrases or [phrase for _, others in CASES.values() for phrase in others]
     warned = any(phrase in text for phrase in phrases)
-    return {"case": name, **xcp.score(result, sim), "converged": result.converged, "warned": warned}
+    return {
+        "case": name,
+        **xcp.score(result, sim),
+        "converged": float(result.converged),
+        "warned": warned,
+    }
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Simulated fields with a known change.
 
-Nothing here comes from `model/`: the two are written apart so that each checks the other.
+Nothing here comes from `paper/`: the two are written apart so that each checks the other.
 """
 
 from typing import Any

@@ -161,3 +161,10 @@ def test_a_lagged_covariate_has_its_effect_and_its_weights():
     result = fit(data, covariates={"index": index}, lags=1, baseline="free")
     assert result.covariate_effect.mean() == pytest.approx(2, abs=0.2)
     np.testing.assert_allclose(result.lag_weight.squeeze(), [0.25, 0.75], atol=0.07)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rise_in_variance_that_spreads_slowly_is_found(seed):
+    sim = xcp.simulate(shift=0, variance_change=3, seed=seed)
+    result = fit(sim.y, (sim.origin_lon, sim.origin_lat), model=None, variance="increase")
+    assert result.p_any_change > 0.95

@@ -86,7 +86,7 @@ def test_a_killed_script_leaves_no_workers_and_resumes_to_the_same_draws(start, 
     # Without a seed, only the checkpoint can lead to the draws of seed 1.
     assert start(draws=100, seed=None).wait(PATIENCE) == 0
     assert (tmp_path / "output.txt").read_text().count("started") == 1
-    unbroken = fit(anomalies(), (90, 0), chains=1, draws=100)
+    unbroken = fit(xr.load_dataarray(tmp_path / "anomalies.nc"), (90, 0), chains=1, draws=100)
     assert_same_draws(xr.load_dataset(tmp_path / "result.nc"), unbroken)
 
 

@@ -37,7 +37,6 @@ CASES = {
     "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
     "free_taper": ("start field0 lag_variance", [STEP | NOISIER, STEP | {"gaps": True}, {}]),
-    "edges": ("arrival field0 field1", [STEP, {"layout": "rings", "gaps": True, "free": True}]),
     "billiards": ("field0 lag_variance", [STEP | NOISIER, STEP | {"layout": "odd rings"}, {}]),
     "held_flip": ("changed effects0", [STEP | NOISIER]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),

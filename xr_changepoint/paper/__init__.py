@@ -1,1 +1,1 @@
-"""The paper's model as one way to an `Estimate`, around `model` and `sampler`. No xarray."""
+"""The model of Shi-Jun, Shand and Li, its sampler and its checkpoints. No xarray."""

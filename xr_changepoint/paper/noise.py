@@ -14,7 +14,7 @@ from xr_changepoint.paper.observations import Observations
 
 
 @dataclass(frozen=True)
-class TimeBasis:
+class TemporalModes:
     """An orthonormal basis of the M steps.
 
     A flat prior on a regressor's coefficient leaves the data informative only across that
@@ -44,11 +44,11 @@ def autocorrelation(correlation: float, n_steps: int) -> Array:
     return scipy.linalg.toeplitz(correlation ** np.arange(n_steps))
 
 
-def autoregressive_basis(correlation: float, free: Array, rest: Array) -> TimeBasis:
+def autoregressive_basis(correlation: float, free: Array, rest: Array) -> TemporalModes:
     """Eigenbasis of an AR(1) correlation within the span of `rest`, slowest first."""
     values, vectors = np.linalg.eigh(rest.T @ autocorrelation(correlation, len(rest)) @ rest)
     slowest_first = np.ascontiguousarray((rest @ vectors)[:, ::-1])
-    return TimeBasis(slowest_first, np.maximum(values[::-1], 1e-13), free)
+    return TemporalModes(slowest_first, np.maximum(values[::-1], 1e-13), free)
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Covariance:
     """The noise with the smooth process integrated out. Fields are (place, step) arrays."""
 
     space: Basis
-    time: TimeBasis
+    time: TemporalModes
     #: (N, K) inverse variance of each pair of a spatial and a temporal mode.
     precision: Array
     #: The log likelihood of a zero residual.

@@ -7,7 +7,6 @@ from functools import partial
 from xr_changepoint.paper.held_noise import HeldNoise
 from xr_changepoint.paper.model import Model
 from xr_changepoint.paper.moves.billiards import reflect_lags
-from xr_changepoint.paper.moves.edges import sweep_edges
 from xr_changepoint.paper.moves.extra_variance import draw_variance, scale_variance
 from xr_changepoint.paper.moves.fixed_bases import update_noise
 from xr_changepoint.paper.moves.ghk import move_front
@@ -34,19 +33,10 @@ def _jumps(found: Findings) -> float:
     return (1.0 if found.small else 0.5) * (1.0 if found.weak else 0.04)
 
 
-def _on_edges(found: Findings) -> bool:
-    """Whether the sweeps of edges move the onsets, and set the pace for all else."""
-    return found.rate["edges"] > 0 and not (found.model.has_extra or found.weak)
-
-
-def _sweeps(found: Findings) -> float:
-    return 0.04 if found.white else 0.3 if _on_edges(found) else 1
-
-
 def _fields(found: Findings) -> float:
     if found.white:
         return 0.0 if found.sizes_suffice or found.early else 0.1
-    return 0.05 if found.sizes_suffice else 0.25 if _on_edges(found) else 0.6
+    return 0.05 if found.sizes_suffice else 0.6
 
 
 def _by_sizes(works: float, fails: float, move: str = "shift_sizes") -> Callable[[Findings], float]:
@@ -56,7 +46,7 @@ def _by_sizes(works: float, fails: float, move: str = "shift_sizes") -> Callable
 
 def _sizes(effort: float) -> Callable[[Findings], float]:
     # An early tuning cannot repay many bases.
-    return lambda f: effort / 4 if f.early else 0.5 if _on_edges(f) else effort
+    return lambda f: effort / 4 if f.early else effort
 
 
 def _can_redraw(field: int) -> Callable[[Model], bool]:
@@ -75,35 +65,15 @@ def _billiards(found: Findings) -> float:
     return 1.5 if found.rate["billiards"] > 0.3 else 0.2
 
 
-def _edges(found: Findings) -> float:
-    return 1.0 if found.model.n_places >= MANY_PLACES and not found.weak else 0.0
-
-
-def _has_rows(model: Model) -> bool:
-    """Whether `Basis.rows` is cheap."""
-    return model.geometry.n_ring <= 100
-
-
-def _onsets(found: Findings) -> float:
-    return 0.3 if _on_edges(found) else 1.0
-
-
-def _taper(found: Findings) -> float:
-    return 0.7 if found.white and not _on_edges(found) else _if_it_works("taper", found)
-
-
-def _front(found: Findings) -> float:
-    return 0.3 if _on_edges(found) else 0.5 if found.white else 1.0
-
-
-def _size_priors(found: Findings) -> float:
-    return 1.0 if _on_edges(found) else _by_sizes(0.5, 1)(found)
+def _has_billiards(model: Model) -> bool:
+    # With more rings `Basis.rows` is costly.
+    return model.geometry.n_ring <= 100 and _front_is_free(model)
 
 
 def _noise(found: Findings) -> float:
     # Extra noise and imputed gaps hold the noise's parameters back.
     ample = found.white and not found.model.has_extra
-    return min(found.model.noise.effort, 0.4 if ample else 0.6 if _on_edges(found) else math.inf)
+    return min(found.model.noise.effort, 0.4 if ample else math.inf)
 
 
 # Kinds of move, by the models and the states that they apply to.
@@ -114,24 +84,23 @@ _sloped = partial(Move, applies=lambda m: SLOPE in m.sizes.fields)
 
 #: The efforts affect only how quickly the chains mix, which `benchmarks.moves` measures.
 MOVES = (
-    _always("sweep", sweep, _sweeps),
+    _always("sweep", sweep, lambda f: 0.04 if f.white else 1),
     _variance("extra_variance", draw_variance, lambda f: 1, holds_noise=True),
-    Move("onsets", sweep_onsets, _onsets, holds_noise=True),
-    _of_front("front", move_front, _front),
-    _of_front("taper", taper_held, _taper),
+    Move("onsets", sweep_onsets, lambda f: 1, holds_noise=True),
+    _of_front("front", move_front, lambda f: 0.5 if f.white else 1),
+    _of_front("taper", taper_held, lambda f: 0.7 if f.white else _if_it_works("taper", f)),
     _variance("held_flip", flip, _jumps, holds_noise=True),
     _variance("held_fresh", fresh, lambda f: _jumps(f) / 2, needs_change=True, holds_noise=True),
     _variance("scale_extra", scale_variance, lambda f: 0.03 if f.white else 1),
     Move("free_taper", taper_free, partial(_if_it_works, "free_taper"), _front_is_free),
-    Move("edges", sweep_edges, _edges, lambda m: _has_rows(m) and not m.variance_sign),
     Move("fields", move_fields, _fields),
     Move("shift_sizes", partial(redraw_sizes, field=SHIFT), _sizes(0.5), _can_redraw(SHIFT)),
     Move("slope_sizes", partial(redraw_sizes, field=SLOPE), _sizes(0.25), _can_redraw(SLOPE)),
-    Move("size_priors", update_size_priors, _size_priors),
+    Move("size_priors", update_size_priors, _by_sizes(0.5, 1)),
     Move("carry_shift", partial(carry_field, field=SHIFT), _by_sizes(0.1, 1)),
     _sloped("carry_slope", partial(carry_field, field=SLOPE), _by_sizes(0.1, 1, "slope_sizes")),
     Move("lag_prior", update_lag_prior, lambda f: 0.35 if f.white else 1, _front_is_free),
-    Move("billiards", reflect_lags, _billiards, lambda m: _has_rows(m) and _front_is_free(m)),
+    Move("billiards", reflect_lags, _billiards, _has_billiards),
     _always("flip", flip, lambda f: 2 * _jumps(f)),
     Move("fresh", fresh, _jumps),
     _always("effects", draw_effects, lambda f: 0.2 if f.weak else 0.35 if f.white else 0.5),

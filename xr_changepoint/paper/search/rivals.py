@@ -15,7 +15,6 @@ from scipy.spatial import KDTree
 from xr_changepoint._types import Array
 from xr_changepoint.paper.diagnostics import PLACE_SHARE
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.edges import LEAST_SHARE
 from xr_changepoint.paper.moves.size_priors import MANY_PLACES
 from xr_changepoint.paper.search.refit import SizeFit
 from xr_changepoint.paper.state import LAG, State, with_entry
@@ -28,6 +27,8 @@ _EDGE = 0.7
 _ADJACENT, _COUPLED = 4, 12
 #: Into how many belts the places are cut, and how many runs of belts have their sizes refitted.
 _BELTS, _REFITTED = 16, 40
+#: The share of the places that must have one date for a front to be stiff.
+_LEAST_SHARE = 0.1
 #: The cost of a lone flip from which an Ising model on a square grid freezes into domains.
 _CRITICAL = 4 * np.log(1 + np.sqrt(2))
 #: The flow is in whole numbers, and all capacities add up to this.
@@ -45,7 +46,7 @@ def is_stiff(walker: Walker) -> bool:
     # What it costs a place to move by a step alone, beyond its share of moving with all others.
     together = noise.space.constant**2 @ noise.precision.mean(axis=1) / model.n_places
     tension = np.mean(model.sizes.coefficients(state)[0] ** 2) * (noise.precision.mean() - together)
-    return bool(commonest > LEAST_SHARE * model.n_places and tension / 2 > _CRITICAL)
+    return bool(commonest > _LEAST_SHARE * model.n_places and tension / 2 > _CRITICAL)
 
 
 def with_onsets(model: Model, state: State, onsets: Array) -> State:
