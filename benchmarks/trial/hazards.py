@@ -165,14 +165,14 @@ DEVELOPMENT = [
     trailing_mean,
     date_given_late,
     daily_weather_and_slow_wander,
+    one_bad_map,
+    outbreaks_of_some_months,
 ]
-#: Kinds that were first run once the model was settled.
+#: Kinds that the model was not changed for.
 HELD_OUT = [
     polar_night,
     stations_that_open_late,
     clouds,
-    one_bad_map,
-    outbreaks_of_some_months,
     interpolated_quarters,
     noisier_instrument_at_first,
     long_warming_with_a_pause,

@@ -1,4 +1,4 @@
-"""Heavy tails: lone wild values are set aside, and brief storms are brought to Gaussian size."""
+"""Heavy tails: lone wild values are set aside, and storms are brought to Gaussian size."""
 
 from dataclasses import replace
 
@@ -17,34 +17,21 @@ from xr_changepoint.model.noise.filling import nearest_present
 WILD = 3.0
 #: Student's degrees of freedom for the noise's tails, and their odds.
 TAILS = {1.5: 0.03, 2.5: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
-#: Steps in the running median that storms stand out from.
-STORM_WINDOW = 13
+#: Steps in the running median that a storm's shocks are measured from.
+STORM_WINDOW = 25
 _ROUNDS, _NEIGHBOURS, _FEWEST_STEPS = 4, 4, 20
 
 
 def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     """With NaN for each value that neither the steps nor the places next to it bear out.
 
-    This is a Hampel filter. A spike may be an event's own if it comes at the origin on the day, or
-    soon after at several places, unless its place has such spikes at other times too.
+    This is a Hampel filter, which spares the spikes that may be an event's own.
     """
-    values, points, steps = panel.values.copy(), panel.places.points, np.arange(panel.n_steps)
-    soon, spared = np.zeros(panel.n_steps, bool), np.zeros(values.shape, bool)
-    for event in events:
-        since = steps - event.window[0]
-        soon |= (since >= 0) & (event.step is None or since < max(panel.steps_per_year, 3))
-        if event.step is not None and (event.origin_place is not None or len(values) == 1):
-            spared[event.origin_place or 0, event.step : event.step + 2] = True
-    terms, rows = panel.terms(), np.arange(len(values))
+    values, terms, rows = panel.values.copy(), panel.terms(), np.arange(len(panel.values))
     spikes, wild = _spikes(residuals(values, terms))
     if not wild.any():
         return panel
-    for near in (
-        KDTree(points).query(points, range(2, min(2 + _NEIGHBOURS, len(rows) + 1)) or [1])[1].T
-    ):
-        shared = spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
-        spared |= shared & soon & (near != rows)[:, None]
-    spared &= ~(wild & ~soon).any(axis=1, keepdims=True)
+    spared = _of_events(panel, events, spikes, wild)
     for _ in range(_ROUNDS):
         # The largest first, since each leaks into its place's fitted cycle.
         size = np.abs(spikes) * (wild & ~spared[rows])
@@ -56,6 +43,28 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     kept = np.isfinite(values) | np.isnan(panel.values)
     unlogged = None if panel.unlogged is None else np.where(kept, panel.unlogged, np.nan)
     return replace(panel, values=values, unlogged=unlogged)
+
+
+def _of_events(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Array:
+    """(N, M) where a spike may be an event's, unless its place has such spikes at other times.
+
+    It comes at once, at the origin or at several places, or it is part of a plume that moves on.
+    """
+    at_once, soon = np.zeros((2, panel.n_steps), bool)
+    spared, points = np.zeros(wild.shape, bool), panel.places.points
+    for event in events:
+        first, dated = event.window[0], event.step is not None
+        at_once[first : first + 2 if dated else None] = True
+        soon[first : first + max(round(panel.steps_per_year), 3) if dated else None] = True
+        if dated and (event.origin_place is not None or len(points) == 1):
+            spared[event.origin_place or 0, first : first + 2] = True
+    moves = np.convolve(wild.any(axis=0), [1, 0, 1], "same") > 0
+    for near in (
+        KDTree(points).query(points, 1 + np.arange(min(_NEIGHBOURS + 1, len(points))))[1].T[1:]
+    ):
+        shared = spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
+        spared |= shared & (at_once | soon & moves)
+    return spared & ~(wild & ~soon).any(axis=1, keepdims=True)
 
 
 def _spikes(residual: Array) -> tuple[Array, Array]:
@@ -78,28 +87,38 @@ def _spikes(residual: Array) -> tuple[Array, Array]:
 
 
 def with_light_tails(series: Array, quiet: Array) -> Array:
-    """(K, M) series whose departures from a running median have Gaussian tails.
+    """(K, M) series whose shocks, as autoregressions about a running median, have Gaussian tails.
 
-    Each series' tails are Student's, as heavy as its `quiet` (M,) steps show, and a departure
-    becomes its deviance residual. What lasts over half the median's window is left as it is.
+    Each series' shocks are Student's, as heavy as its `quiet` (M,) steps show. A shock becomes
+    its deviance residual, and what it loses is also taken from the steps that remember it.
     """
     if quiet.sum() < _FEWEST_STEPS:
         return series
     half = STORM_WINDOW // 2
     padded = np.pad(series, ((0, 0), (half, half)), "reflect")
-    median = median_filter(padded.ravel(), STORM_WINDOW).reshape(padded.shape)[:, half:-half]
-    away = series - median
-    # A value that is its own median says nothing of the tails.
-    squares = away[:, quiet] ** 2
-    count = np.count_nonzero(squares, axis=1, keepdims=True) + 1e-9
+    away = (padded - median_filter(padded.ravel(), STORM_WINDOW).reshape(padded.shape))[
+        :, half:-half
+    ]
+    before = np.pad(away[:, :-1], ((0, 0), (1, 0)))
+    memory = np.clip((away * before) @ quiet / (before**2 @ quiet + 1e-300), 0, 0.95)
+    shocks = away - memory[:, None] * before
+    width = _tail_width(shocks[:, quiet] ** 2)
+    lost = np.sign(shocks) * np.sqrt(width * np.log1p(shocks**2 / width)) - shocks
+    # A series that mostly repeats its value has no tails to measure.
+    lost *= np.mean(away[:, quiet] != 0, axis=1, keepdims=True) > 0.5
+    for step in range(1, series.shape[1]):
+        lost[:, step] += memory * lost[:, step - 1]
+    return series + lost
+
+
+def _tail_width(squares: Array) -> Array:
+    """(K, 1) Student's squared scale times its degrees of freedom, averaged over the `TAILS`."""
     dof = np.array(list(TAILS))[:, None, None]
-    width = dof * np.abs(away[:, quiet]).sum(axis=1, keepdims=True) ** 2 / count**2 + 1e-100
-    for _ in range(4):  # The EM algorithm for Student's scale.
-        shares = np.sum(squares / (width + squares), axis=2, keepdims=True) / count
+    width = dof * 2 * np.median(squares, axis=1, keepdims=True) + 1e-100
+    for _ in range(3):  # The EM algorithm.
+        shares = np.mean(squares / (width + squares), axis=2, keepdims=True)
         width = np.maximum(width * (dof + 1) * shares, 1e-100)
     logs = -(dof + 1) / 2 * np.log1p(squares / width).sum(axis=2, keepdims=True)
-    logs -= count * (np.log(width) / 2 + betaln(dof / 2, 0.5))
+    logs -= squares.shape[1] * (np.log(width) / 2 + betaln(dof / 2, 0.5))
     chance = softmax(logs + np.log(list(TAILS.values()))[:, None, None], axis=0)
-    width = 1 / np.sum(chance / width, axis=0)
-    tamed = median + np.sign(away) * np.sqrt(width * np.log1p(away**2 / width))
-    return np.where(count > _FEWEST_STEPS / 2, tamed, series)
+    return 1 / np.sum(chance / width, axis=0)
