@@ -42,8 +42,8 @@ def clean():
     ids=["bend", "wake", "cycle"],
 )
 def test_a_drift_is_background_and_no_change(drift):
-    result = fit(field(drift))
-    assert result.p_any_change < 0.95
+    assert fit(field(drift)).p_any_change < 0.95
+    result = fit(field(drift), response="pulse")
     error = result.background.mean("lat") - drift
     assert np.sqrt(np.mean(error**2)) < 0.25 * drift.std()
 
@@ -88,9 +88,9 @@ def test_wild_values_move_nothing(clean, where):
 
 
 def test_a_spike_at_the_date_is_an_event_unless_storms_are_common():
-    spike, rng = 40.0 * (STEPS == START), np.random.default_rng(2)
+    spike = 40.0 * (STEPS == START)
+    storms = np.bincount([9, 31, 50, 58, 77, 121, 133], [45, 20, 60, 30, 15, 50, 25], 144)
     assert fit(field(spike)).p_any_change > 0.95
-    storms = (rng.random(144) < 0.08) * rng.exponential(25, 144)
     assert fit(field(spike + storms)).p_any_change < 0.95
     assert fit(field(3 * EFFECT + storms)).p_any_change > 0.95
 
@@ -110,7 +110,8 @@ def test_the_cycles_of_the_week_and_the_day_are_background(frequency, period):
     cycle = 15 * np.cos(2 * np.pi * steps / period)
     values = cycle + np.random.default_rng(0).normal(size=1100) + 3 * pulse(900, 1100)
     data = xr.DataArray(values, {"time": xr.date_range("2000", periods=1100, freq=frequency)})
-    result = fit(data, 900)
+    anomalies = data.cpd.preprocess(data.time.values[900], seasonal=None)
+    result = anomalies.cpd.fit(seed=0, progress=False)
     assert result.p_any_change > 0.95
     assert np.std(result.background - cycle) < 0.5
 

@@ -15,6 +15,8 @@ from xr_changepoint.model.noise.filling import nearest_present
 #: A wild value stands out from those on both sides of it by this many times the ninth decile of
 #: its place's jumps, which is 7 standard deviations of white noise, and of any jump next to it.
 WILD = 3.0
+#: No storm's spike is over this many times that decile.
+LARGEST_STORM = 30.0
 #: Student's degrees of freedom for the noise's tails, and their odds.
 TAILS = {1.5: 0.03, 2.5: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
 #: Steps in the running median that a storm's shocks are measured from.
@@ -25,13 +27,13 @@ _ROUNDS, _NEIGHBOURS, _FEWEST_STEPS = 4, 4, 20
 def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     """With NaN for each value that neither the steps nor the places next to it bear out.
 
-    This is a Hampel filter, which spares the spikes that may be an event's own.
+    This is a Hampel filter, which spares the spikes of storms and events.
     """
     values, terms, rows = panel.values.copy(), panel.terms(), np.arange(len(panel.values))
     spikes, wild = _spikes(residuals(values, terms))
     if not wild.any():
         return panel
-    spared = _of_events(panel, events, spikes, wild)
+    spared = _real(panel, events, spikes, wild)
     for _ in range(_ROUNDS):
         # The largest first, since each leaks into its place's fitted cycle.
         size = np.abs(spikes) * (wild & ~spared[rows])
@@ -45,26 +47,29 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     return replace(panel, values=values, unlogged=unlogged)
 
 
-def _of_events(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Array:
-    """(N, M) where a spike may be an event's, unless its place has such spikes at other times.
+def _real(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Array:
+    """(N, M) where a spike may be real.
 
-    It comes at once, at the origin or at several places, or it is part of a plume that moves on.
+    Storms recur, and places share them. An event's spike has no like at other times. It comes at
+    once, at the origin or at several places, or else as part of a plume that moves on.
     """
-    at_once, soon = np.zeros((2, panel.n_steps), bool)
-    spared, points = np.zeros(wild.shape, bool), panel.places.points
+    points, shared = panel.places.points, np.zeros(wild.shape, bool)
+    ranks = 1 + np.arange(min(_NEIGHBOURS + 1, len(points)))
+    for near in KDTree(points).query(points, ranks)[1].T[1:]:
+        shared |= spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
+    storms = wild & (shared | (len(points) == 1)) & (np.abs(spikes) < LARGEST_STORM)
+    storms &= storms.sum(axis=1, keepdims=True) > 1
+    of_events, soon = np.zeros(wild.shape, bool), np.zeros(panel.n_steps, bool)
+    moves = np.convolve(wild.any(axis=0), [1, 0, 1], "same") > 0
     for event in events:
         first, dated = event.window[0], event.step is not None
-        at_once[first : first + 2 if dated else None] = True
-        soon[first : first + max(round(panel.steps_per_year), 3) if dated else None] = True
+        at_once = slice(first, first + 2 if dated else None)
+        of_events[:, at_once] = shared[:, at_once]
         if dated and (event.origin_place is not None or len(points) == 1):
-            spared[event.origin_place or 0, first : first + 2] = True
-    moves = np.convolve(wild.any(axis=0), [1, 0, 1], "same") > 0
-    for near in (
-        KDTree(points).query(points, 1 + np.arange(min(_NEIGHBOURS + 1, len(points))))[1].T[1:]
-    ):
-        shared = spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
-        spared |= shared & (at_once | soon & moves)
-    return spared & ~(wild & ~soon).any(axis=1, keepdims=True)
+            of_events[event.origin_place or 0, at_once] = True
+        soon[first : first + max(round(panel.steps_per_year), 3) if dated else None] = True
+    of_events |= shared & soon & moves
+    return storms | of_events & ~(wild & ~soon).any(axis=1, keepdims=True)
 
 
 def _spikes(residual: Array) -> tuple[Array, Array]:
