@@ -8,7 +8,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.likelihood import curve_products
-from xr_changepoint.model.front.moves import Field, Model, State
+from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
 from xr_changepoint.model.priors import STALL_MOST, SWEEPS
 
 
@@ -16,7 +16,7 @@ from xr_changepoint.model.priors import STALL_MOST, SWEEPS
 class Target:
     """The posterior that chains sample."""
 
-    model: Model
+    model: FrontModel
     curves: CurvePrior
     #: (N, T) the score of the data without any effect.
     score: Array
@@ -28,13 +28,13 @@ class Target:
         return Target(self.model._replace(noise=noise), self.curves, self.score * power)
 
 
-def first_state(model: Model, start: int, scale: float, curve: Array) -> State:
+def first_state(model: FrontModel, start: int, scale: float, curve: Array) -> FrontState:
     """Without an effect yet, behind a loose front whose log lags have this `scale`."""
     count, steps, coefficients = len(model.lags.trend), len(curve), scale * model.lags.mean
     lags = model.lags.trend @ coefficients
-    return State(
-        lags=Field(lags, coefficients, np.log([scale, 0.5])),
-        sizes=Field(np.zeros(count), model.sizes.mean.copy(), np.log([2.0, 1.0])),
+    return FrontState(
+        lags=FieldDraw(lags, coefficients, np.log([scale, 0.5])),
+        sizes=FieldDraw(np.zeros(count), model.sizes.mean.copy(), np.log([2.0, 1.0])),
         stalled=np.zeros(count, bool),
         arrival=np.array([moves.arrival_of(lag, start, steps) for lag in lags]),
         start=np.array([start]),
@@ -45,14 +45,14 @@ def first_state(model: Model, start: int, scale: float, curve: Array) -> State:
     )
 
 
-def attach(state: State, target: Target) -> float:
+def attach(state: FrontState, target: Target) -> float:
     """Work out the state's score under a target; gives its log likelihood ratio to no change."""
     state.score[:], state.precision[:] = target.score, -1
     never = np.full_like(state.arrival, state.score.shape[1])
     return moves.arrive(target.model, state, state.score, never, state.arrival)
 
 
-def move_curve(state: State, target: Target, rng: np.random.Generator) -> float:
+def move_curve(state: FrontState, target: Target, rng: np.random.Generator) -> float:
     """Draw the curve, and `attach` the state again."""
     model, steps = target.model, state.score.shape[1]
     score, precision, slow = curve_products(
@@ -63,13 +63,13 @@ def move_curve(state: State, target: Target, rng: np.random.Generator) -> float:
     return attach(state, target)
 
 
-def iterate(state: State, target: Target, rng: np.random.Generator) -> float:
+def iterate(state: FrontState, target: Target, rng: np.random.Generator) -> float:
     """Move every part of an attached state; gives its log likelihood ratio to no change."""
     moves.sweeps(target.model, state, SWEEPS, False, rng)
     return move_curve(state, target, rng)
 
 
-def effect_of(state: State) -> Array:
+def effect_of(state: FrontState) -> Array:
     """(N, T)"""
     steps = state.score.shape[1]
     return (

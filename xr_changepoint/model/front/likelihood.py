@@ -8,8 +8,8 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel, summing
-from xr_changepoint.model.front.local_noise import LocalNoise
 from xr_changepoint.model.front.neighbours import Neighbours
+from xr_changepoint.model.front.noise import LocalNoise
 
 
 @summing

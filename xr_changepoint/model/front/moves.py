@@ -13,15 +13,15 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel
 from xr_changepoint.model.front.fields import FieldPrior
 from xr_changepoint.model.front.likelihood import add_effect, difference, dot, place_score
-from xr_changepoint.model.front.local_noise import LocalNoise
 from xr_changepoint.model.front.neighbours import Neighbours
+from xr_changepoint.model.front.noise import LocalNoise
 from xr_changepoint.model.priors import LAG_OFFSET, LAG_TRIES, STALL_MOST, STALL_WIDTH
 
 #: The moves of the whole front.
 STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, TILT = range(6)
 
 
-class Field(NamedTuple):
+class FieldDraw(NamedTuple):
     """A draw under a `FieldPrior`."""
 
     value: Array
@@ -30,7 +30,7 @@ class Field(NamedTuple):
     logs: Array
 
 
-class Model(NamedTuple):
+class FrontModel(NamedTuple):
     noise: LocalNoise
     neighbours: Neighbours
     lags: FieldPrior
@@ -39,9 +39,9 @@ class Model(NamedTuple):
     start: Array
 
 
-class State(NamedTuple):
-    lags: Field
-    sizes: Field
+class FrontState(NamedTuple):
+    lags: FieldDraw
+    sizes: FieldDraw
     #: (N,) whether the front stalled before each place, and the arrival; T for never.
     stalled: Array
     arrival: Array
@@ -79,7 +79,7 @@ def _log_stalled(log_lags: Array, stalled: Array, stall: float) -> float:
 
 
 @kernel
-def _process(prior: FieldPrior, field: Field) -> Array:
+def _process(prior: FieldPrior, field: FieldDraw) -> Array:
     """The field less its trend."""
     out = field.value.copy()
     for place in range(len(out)):
@@ -135,7 +135,7 @@ def _set(neighbours: Neighbours, values: Array, innovations: Array, place: int, 
 
 
 @kernel
-def move_places(model: Model, state: State, rng: np.random.Generator) -> None:
+def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) -> None:
     """Each place's lag with its size integrated out, and then its size.
 
     The lag is drawn among the present one and fresh ones from its prior given the other places:
@@ -200,7 +200,7 @@ def move_places(model: Model, state: State, rng: np.random.Generator) -> None:
 
 @kernel
 def move_prior(
-    prior: FieldPrior, field: Field, neighbours: Neighbours, rng: np.random.Generator
+    prior: FieldPrior, field: FieldDraw, neighbours: Neighbours, rng: np.random.Generator
 ) -> None:
     """A field's coefficients, scale and spread, with its values held."""
     coefficients, logs, left = field.coefficients, field.logs, _innovations(neighbours, field.value)
@@ -224,7 +224,7 @@ def move_prior(
 
 
 @kernel
-def move_stall(state: State, rng: np.random.Generator) -> None:
+def move_stall(state: FrontState, rng: np.random.Generator) -> None:
     """Under a uniform prior, by Metropolis steps of several lengths."""
     now = _log_stalled(state.lags.value, state.stalled, state.stall[0])
     for length in (0.03, 0.3, 3.0):
@@ -235,7 +235,7 @@ def move_stall(state: State, rng: np.random.Generator) -> None:
 
 
 @kernel
-def move_front(model: Model, state: State, kind: int, rng: np.random.Generator) -> None:
+def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.Generator) -> None:
     """A Metropolis step of all the lags at once, of a random length."""
     prior, field, neighbours, steps = model.lags, state.lags, model.neighbours, len(model.start)
     lags, coefficients, process = (
@@ -280,7 +280,7 @@ def move_front(model: Model, state: State, kind: int, rng: np.random.Generator) 
                 return
             ratio += lags[k] - np.log(grown)
             lags[k] = np.log(grown)
-        moved = _process(prior, Field(lags, coefficients, field.logs))
+        moved = _process(prior, FieldDraw(lags, coefficients, field.logs))
         before, after = _innovations(neighbours, process), _innovations(neighbours, moved)
         ratio += (_squares(before) - _squares(after)) * np.exp(-2 * spread) / 2
     ratio += _log_prior(prior, coefficients, scale, spread)
@@ -304,7 +304,7 @@ def move_front(model: Model, state: State, kind: int, rng: np.random.Generator) 
 
 
 @kernel
-def arrive(model: Model, state: State, score: Array, old: Array, new: Array) -> float:
+def arrive(model: FrontModel, state: FrontState, score: Array, old: Array, new: Array) -> float:
     """Bring `score` from the `old` arrivals to the `new`; gives the gain in log likelihood."""
     noise, neighbours, curve, sizes = model.noise, model.neighbours, state.curve, state.sizes.value
     gain, change = 0.0, np.zeros(score.shape[1] + 1, np.float32)
@@ -318,7 +318,9 @@ def arrive(model: Model, state: State, score: Array, old: Array, new: Array) -> 
 
 
 @kernel
-def sweeps(model: Model, state: State, count: int, held: bool, rng: np.random.Generator) -> None:
+def sweeps(
+    model: FrontModel, state: FrontState, count: int, held: bool, rng: np.random.Generator
+) -> None:
     """Every move in turn, `count` times; if the lags' prior is `held`, only those of the places."""
     for _ in range(count):
         move_places(model, state, rng)

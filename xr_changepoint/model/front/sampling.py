@@ -10,7 +10,7 @@ from xr_changepoint.core.courses import Course
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
 from xr_changepoint.model.front.draws import Front, agreement
-from xr_changepoint.model.front.moves import State
+from xr_changepoint.model.front.moves import FrontState
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     AGREEING,
@@ -30,7 +30,7 @@ class WarmChains:
     """Chains that are attached to their target, with their mean effect and log likelihood ratio."""
 
     target: Target
-    states: list[State]
+    states: list[FrontState]
     effect: Array
     gain: float
 
@@ -63,7 +63,7 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
     return WarmChains(target, states, effect, gain)
 
 
-def _first_states(window: Window, target: Target, rng: np.random.Generator) -> list[State]:
+def _first_states(window: Window, target: Target, rng: np.random.Generator) -> list[FrontState]:
     """Each kind of front with each kind of curve, and sizes that suit them."""
     states, ages = [], np.arange(target.score.shape[1])
     for scale in FIRST_SCALES:
@@ -78,7 +78,7 @@ def _first_states(window: Window, target: Target, rng: np.random.Generator) -> l
     return states
 
 
-def _stall(state: State) -> None:
+def _stall(state: FrontState) -> None:
     """Where sizes are faint. A chain easily undoes that, but seldom comes upon it."""
     sizes, steps = state.sizes.value, state.score.shape[1]
     faint = np.abs(sizes) < FAINT_SIZE * np.quantile(np.abs(sizes), 0.75)

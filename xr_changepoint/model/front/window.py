@@ -12,15 +12,15 @@ from xr_changepoint.core.least_squares import background_fit, orthonormal, resid
 from xr_changepoint.model.front.chain import Target
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.fields import FieldPrior, lag_prior, size_prior
-from xr_changepoint.model.front.local_noise import (
+from xr_changepoint.model.front.moves import FrontModel
+from xr_changepoint.model.front.neighbours import Neighbours
+from xr_changepoint.model.front.noise import (
     LocalNoise,
     innovations,
     learn_noise,
     slow_part,
     weights_of,
 )
-from xr_changepoint.model.front.moves import Model
-from xr_changepoint.model.front.neighbours import Neighbours
 from xr_changepoint.model.priors import (
     FRONT_FEWEST_QUIET,
     FRONT_LEAD,
@@ -139,7 +139,7 @@ class Window:
             coefficients.astype(np.float32), *map(self._padded, (weight, slow, present))
         )
         start = np.log(self._padded(self.start_prior).astype(float) + 1e-300)
-        model = Model(noise, self.neighbours, self.lags, self.sizes, start)
+        model = FrontModel(noise, self.neighbours, self.lags, self.sizes, start)
         return Target(model, self.curves, self._padded(score))
 
     def _whole(self, effect: Array) -> Array:
