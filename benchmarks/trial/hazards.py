@@ -79,8 +79,8 @@ def northern_rows_end(record: Record) -> None:
     )
 
 
-def fill_values(record: Record) -> None:
-    record.noise[record.somewhere(0.001)] = -999
+def faulty_readings(record: Record) -> None:
+    record.noise[record.somewhere(0.001)] = -700
 
 
 def squalls(record: Record) -> None:
@@ -160,7 +160,7 @@ DEVELOPMENT = [
     half_the_values_missing,
     outage_over_the_start,
     northern_rows_end,
-    fill_values,
+    faulty_readings,
     squalls,
     trailing_mean,
     date_given_late,

@@ -83,7 +83,7 @@ def test_a_place_without_data_after_the_event_is_unknown():
 @pytest.mark.parametrize("where", [np.s_[3, START], np.s_[0, 20], np.s_[:, START + 7]])
 def test_wild_values_move_nothing(clean, where):
     data = field()
-    data[where] = -999
+    data[where] = -700
     np.testing.assert_allclose(first_year(fit(data)), first_year(clean), rtol=0.08)
 
 

@@ -18,7 +18,7 @@ WILD = 3.0
 #: No storm's spike is over this many times that decile.
 LARGEST_STORM = 30.0
 #: Student's degrees of freedom for the noise's tails, and their odds.
-TAILS = {1.5: 0.03, 2.5: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
+TAILS = {1.0: 0.03, 2.0: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
 #: Steps in the running median that a storm's shocks are measured from.
 STORM_WINDOW = 25
 _ROUNDS, _NEIGHBOURS, _FEWEST_STEPS = 4, 4, 20
