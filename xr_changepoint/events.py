@@ -24,7 +24,7 @@ _NOTE = "Dates are of the main release, which may follow the first activity."
 
 
 @dataclass(frozen=True)
-class Event:
+class NamedEvent:
     """An eruption or fire: its key in `events`, its ISO date, and degrees east and north.
 
     The date is the day in UTC of the main release, or the first day of a long one.
@@ -50,7 +50,7 @@ def _fold(name: str) -> str:
     return folded.removeprefix("mount").removeprefix("mt")
 
 
-class Events(Mapping[str, Event]):
+class Events(Mapping[str, NamedEvent]):
     """Eruptions and fires by name, whatever its case, accents and spacing; the year may follow.
 
     Each date is that of the main release, in UTC, as gridded data are. It may differ from the
@@ -61,10 +61,10 @@ class Events(Mapping[str, Event]):
     Examples
     --------
     >>> events["El Chichón"]
-    Event(name='el chichon', date='1982-04-04', lon=-93.23, lat=17.36)
+    NamedEvent(name='el chichon', date='1982-04-04', lon=-93.23, lat=17.36)
     """
 
-    def __init__(self, known: Iterable[Event], aliases: Mapping[str, list[str]]) -> None:
+    def __init__(self, known: Iterable[NamedEvent], aliases: Mapping[str, list[str]]) -> None:
         self._events = {event.name: event for event in known}
         self._keys = {
             _fold(alias + year): name
@@ -73,7 +73,7 @@ class Events(Mapping[str, Event]):
             for year in ("", event.date[:4])
         }
 
-    def __getitem__(self, name: str) -> Event:
+    def __getitem__(self, name: str) -> NamedEvent:
         if not isinstance(name, str) or _fold(name) not in self._keys:
             raise UnknownEventError(
                 f"{name!r} is not a known event. Give a date such as '1991-06', "
@@ -95,40 +95,40 @@ class Events(Mapping[str, Event]):
 events = Events(
     [
         # Known only to lie between May and October.
-        Event("samalas", "1257-07-01", 116.47, -8.42),
-        Event("huaynaputina", "1600-02-17", -70.85, -16.61),
-        Event("laki", "1783-06-08", -18.23, 64.07),
-        Event("tambora", "1815-04-10", 118.00, -8.25),
-        Event("cosiguina", "1835-01-20", -87.57, 12.98),
-        Event("krakatau", "1883-08-27", 105.42, -6.10),
-        Event("santa maria", "1902-10-24", -91.55, 14.76),
-        Event("novarupta", "1912-06-06", -155.16, 58.27),
-        Event("agung", "1963-03-17", 115.51, -8.34),
-        Event("fuego", "1974-10-14", -90.88, 14.47),
-        Event("st helens", "1980-05-18", -122.18, 46.20),
-        Event("el chichon", "1982-04-04", -93.23, 17.36),
-        Event("pinatubo", "1991-06-15", 120.35, 15.13),
-        Event("hudson", "1991-08-15", -72.97, -45.90),
-        Event("manam", "2005-01-27", 145.04, -4.08),
-        Event("soufriere hills", "2006-05-20", -62.18, 16.72),
-        Event("rabaul", "2006-10-07", 152.20, -4.27),
-        Event("chaiten", "2008-05-02", -72.65, -42.83),
-        Event("okmok", "2008-07-12", -168.13, 53.43),
-        Event("kasatochi", "2008-08-07", -175.51, 52.18),
-        Event("sarychev", "2009-06-11", 153.20, 48.09),
-        Event("grimsvotn", "2011-05-21", -17.32, 64.42),
-        Event("puyehue", "2011-06-04", -72.12, -40.59),
-        Event("nabro", "2011-06-12", 41.70, 13.37),
-        Event("kelud", "2014-02-13", 112.31, -7.93),
-        Event("calbuco", "2015-04-22", -72.62, -41.33),
-        Event("british columbia fires", "2017-08-12", -121.80, 53.20),
-        Event("ambae", "2018-07-27", 167.84, -15.39),
-        Event("raikoke", "2019-06-21", 153.25, 48.29),
-        Event("ulawun", "2019-06-26", 151.33, -5.05),
+        NamedEvent("samalas", "1257-07-01", 116.47, -8.42),
+        NamedEvent("huaynaputina", "1600-02-17", -70.85, -16.61),
+        NamedEvent("laki", "1783-06-08", -18.23, 64.07),
+        NamedEvent("tambora", "1815-04-10", 118.00, -8.25),
+        NamedEvent("cosiguina", "1835-01-20", -87.57, 12.98),
+        NamedEvent("krakatau", "1883-08-27", 105.42, -6.10),
+        NamedEvent("santa maria", "1902-10-24", -91.55, 14.76),
+        NamedEvent("novarupta", "1912-06-06", -155.16, 58.27),
+        NamedEvent("agung", "1963-03-17", 115.51, -8.34),
+        NamedEvent("fuego", "1974-10-14", -90.88, 14.47),
+        NamedEvent("st helens", "1980-05-18", -122.18, 46.20),
+        NamedEvent("el chichon", "1982-04-04", -93.23, 17.36),
+        NamedEvent("pinatubo", "1991-06-15", 120.35, 15.13),
+        NamedEvent("hudson", "1991-08-15", -72.97, -45.90),
+        NamedEvent("manam", "2005-01-27", 145.04, -4.08),
+        NamedEvent("soufriere hills", "2006-05-20", -62.18, 16.72),
+        NamedEvent("rabaul", "2006-10-07", 152.20, -4.27),
+        NamedEvent("chaiten", "2008-05-02", -72.65, -42.83),
+        NamedEvent("okmok", "2008-07-12", -168.13, 53.43),
+        NamedEvent("kasatochi", "2008-08-07", -175.51, 52.18),
+        NamedEvent("sarychev", "2009-06-11", 153.20, 48.09),
+        NamedEvent("grimsvotn", "2011-05-21", -17.32, 64.42),
+        NamedEvent("puyehue", "2011-06-04", -72.12, -40.59),
+        NamedEvent("nabro", "2011-06-12", 41.70, 13.37),
+        NamedEvent("kelud", "2014-02-13", 112.31, -7.93),
+        NamedEvent("calbuco", "2015-04-22", -72.62, -41.33),
+        NamedEvent("british columbia fires", "2017-08-12", -121.80, 53.20),
+        NamedEvent("ambae", "2018-07-27", 167.84, -15.39),
+        NamedEvent("raikoke", "2019-06-21", 153.25, 48.29),
+        NamedEvent("ulawun", "2019-06-26", 151.33, -5.05),
         # The fires lay across the south-east, so the place is good to a degree or two.
-        Event("australian fires", "2019-12-29", 149.00, -37.00),
-        Event("la soufriere", "2021-04-09", -61.18, 13.33),
-        Event("hunga tonga", "2022-01-15", -175.38, -20.55),
+        NamedEvent("australian fires", "2019-12-29", 149.00, -37.00),
+        NamedEvent("la soufriere", "2021-04-09", -61.18, 13.33),
+        NamedEvent("hunga tonga", "2022-01-15", -175.38, -20.55),
     ],
     aliases={
         "samalas": ["rinjani"],

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.events import Event, events
+from xr_changepoint.events import NamedEvent, events
 from xr_changepoint.labels import TimeAxis
 from xr_changepoint.labels.time.date_text import is_number, parse_date, unwrap
 from xr_changepoint.labels.time.lead_times import lead_in_days
@@ -89,7 +89,8 @@ def _check_type(event: Any) -> None:
 
 
 def _recorded(event: Any, axis: TimeAxis) -> RecordedEvent:
-    name = event.name if isinstance(event, Event) and event in events.values() else unwrap(event)
+    listed = isinstance(event, NamedEvent) and event in events.values()
+    name = event.name if listed else unwrap(event)
     if isinstance(name, str) and name in events:
         return RecordedEvent(events[name].name, events[name].name)
     return RecordedEvent(axis.storable(event), None)
