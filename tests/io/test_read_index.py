@@ -184,9 +184,9 @@ def test_a_wrapped_header_that_has_lost_its_alignment_names_nothing():
 
 
 def test_the_hint_names_a_column_of_measurements_and_works():
-    with pytest.raises(InputError, match=r"1: 'monthly level'.*column='level'"):
+    with pytest.raises(InputError, match=r"1: 'monthly level'.*column=1\."):
         read(carbon(WRAPPED))
-    with pytest.raises(InputError, match="column='column 1'"):
+    with pytest.raises(InputError, match=r"column=1\."):
         read(carbon([]))
     assert_is_truth(read(carbon([]), "column 1"))
 
@@ -263,7 +263,7 @@ def changed(layout, line, change):
         (changed("years", 1, lambda row: ["YEAR", *row[10:], *row[1:10]]), "January to December"),
         (changed("seasons", 9, lambda row: ["XYZ", *row[1:]]), "Line 9 "),
         (changed("seasons", 9, lambda row: row[:-1]), "Line 9 .*1 value"),
-        (changed("year and month", 9, lambda row: [row[0], "13", row[2]]), "Line 9 .*no month"),
+        (changed("year and month", 9, lambda row: [row[0], "13", row[2]]), "Line 9 .*not a date"),
         (changed("iso", 49, lambda row: [row[0], "soon"]), "Line 49 "),
         (changed("iso", 49, lambda row: ["Dec-93", "0.5"]), "Line 49 "),
         (changed("iso", 3, lambda row: ["1990-02-30", row[1]]), "Line 3 .*its month lacks"),
@@ -272,7 +272,7 @@ def changed(layout, line, change):
         (" 1990 1995", "Line 1 .*cut off"),
         (" 1990 1995\n 1990 0.1 0.2 0.3", "Line 1 .*cut off"),
         (text_of([[str(1990 + i // 4), str(i % 4 + 1), "0.5"] for i in range(12)]), "quarters"),
-        ("year doy x\n1990 365 0.1\n1990 366 0.2", "Line 3 .*day of the year from 1 to 365"),
+        ("year doy x\n1990 365 0.1\n1990 366 0.2", "Line 3 .*its year lacks"),
         (text_of(LAYOUTS["seasons"][:1] + LAYOUTS["seasons"][1::3]), "do not overlap"),
         ("", "empty"),
     ],
@@ -298,6 +298,24 @@ def test_decimal_years_at_any_number_of_steps_match_data_on_them(per_year):
     index = read(text_of([[f"{y:.4f}", str(v)] for y, v in zip(years, values, strict=True)]))
     time = read_time(xr.DataArray(values, {"time": years}))
     np.testing.assert_array_equal(align_lagged(index, time, 0)[1][0][0], values)
+
+
+def test_a_name_with_an_accent_picks_its_column_in_any_encoding():
+    rows = [["date", "Niño 3", "Niño 4"], *by_month(lambda day: [f"{day:%Y-%m}", "1.5"])]
+    for encoding in ("utf-8", "cp1252", "utf-16"):
+        assert_is_truth(xcp.read_index(io.BytesIO(text_of(rows, ",").encode(encoding)), "niño 4"))
+
+
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d.%m.%y", "%m %d %Y"])
+def test_annual_dates_are_not_taken_for_other_steps(form):
+    years = pd.date_range("2001-07", periods=20, freq="YS-JUL")
+    with pytest.raises(InputError, match="Line "):
+        read(text_of([[day.strftime(form), "0.5"] for day in years]))
+
+
+def test_the_numbers_of_a_few_annual_rows_are_not_months():
+    series = read(text_of([[str(i + 1), str(1950 + i), "0.5"] for i in range(11)], ","))
+    assert series.index.equals(pd.date_range("1950", periods=11, freq="YS"))
 
 
 def test_what_is_not_a_text_file_is_named():

@@ -1,17 +1,15 @@
 """`read_index`: choosing one series from a file."""
 
 import os
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import pandas as pd
 
 from xr_changepoint.errors import InputError, check_option
-
-if TYPE_CHECKING:
-    from xr_changepoint.io.indices.tables import IndexTable
 
 
 def read_index(
@@ -26,7 +24,7 @@ def read_index(
 
     The file may have a row for each year with twelve values, as NOAA PSL and CPC write; a row for
     each overlapping season, as CPC's ONI; or a row for each year, month or day. Its
-    separator, decimal mark and encoding are found, and titles and notes are skipped.
+    separator and decimal mark are found, and titles and notes are skipped.
 
     Parameters
     ----------
@@ -61,87 +59,49 @@ def read_index(
     1.63
     """
     # The readers of dates are not needed until now, and importing the package stays quick.
+    from xr_changepoint.io.indices.column import to_series
     from xr_changepoint.io.indices.tables import read_tables
 
     check_option("decimal", decimal, (None, ".", ","))
-    source = str(getattr(path, "name", "index") if hasattr(path, "read") else path)
+    source = str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "index"))
     try:
-        tables = read_tables(path, decimal)
-        chosen = tables[_choose_table(table, [found.title for found in tables])]
-        at, name = _choose_column(column, chosen)
-        series = chosen.series(at, missing)
+        tables = read_tables(path)
+        titles = [[found.title] for found in tables]
+        chosen = tables[_choose("table", table, titles, "The file", 0)]
+        if (wanted := column) is None and len(chosen.defaults) == 1:
+            (wanted,) = chosen.defaults
+        at = _choose("column", wanted, chosen.names, f"Line {chosen.lines[0]}", chosen.likeliest)
+        series = to_series(chosen, at, missing, decimal)
     except InputError as error:
         raise InputError(f"Cannot read an index from {source}. {error}") from None
-    return series.rename(Path(source).name.split(".")[0] if column is None else name)
+    if column is None:
+        return series.rename(Path(source).name.split(".")[0])
+    return series.rename(next((n for n in chosen.names[at] if _is(column, n)), chosen.names[at][0]))
 
 
-def _choose_table(wanted: Any, titles: list[str]) -> int:
+def _choose(kind: str, wanted: Any, names: list[list[str]], holder: str, hint: int) -> int:
+    """The position of the one table or column that is wanted, given the names of each."""
     if isinstance(wanted, str):
-        folded = [_fold(title) for title in titles]
-        found = [i for i, title in enumerate(folded) if title == _fold(wanted)]
-        found = found or [i for i, title in enumerate(folded) if _fold(wanted) in title]
+        # A whole name comes before a line of a heading, or a word of a title.
+        whole = [i for i, some in enumerate(names) if _is(wanted, some[0])]
+        found = whole or [
+            i for i, some in enumerate(names) if any(_is(wanted, n, kind == "table") for n in some)
+        ]
     else:
-        found = _by_position(wanted, len(titles))
-    if len(found) != 1:
-        raise _undecided("table", wanted, titles, "The file", 0)
-    return found[0]
-
-
-def _choose_column(wanted: Any, table: "IndexTable") -> tuple[int, str]:
-    """The position of the one column that is wanted, and what to call it."""
-    headings = table.headings
-    if isinstance(wanted, str):
-        found = _called(wanted, table)
-    else:
-        anomalies = _called("anom", table) | _called("anomaly", table) if wanted is None else {}
-        placed = {i: headings[i].text for i in _by_position(wanted, len(headings))}
-        found = anomalies if len(anomalies) == 1 else placed
-    if len(found) != 1:
-        likely = _likely_column(table)
-        name = headings[likely].name
-        hint = name if list(_called(name, table)) == [likely] else likely
-        texts = [heading.text for heading in headings]
-        raise _undecided("column", wanted, texts, f"Line {table.rows[0].line}", hint)
-    return found.popitem()
-
-
-def _called(wanted: str, table: "IndexTable") -> dict[int, str]:
-    """The columns with that name, or else with it as their whole header or as one line of it."""
-    for names in (
-        [[heading.name] for heading in table.headings],
-        [[heading.text, *heading.parts] for heading in table.headings],
-    ):
-        if found := {
-            i: n for i, some in enumerate(names) for n in some if _fold(n) == _fold(wanted)
-        }:
-            return found
-    return {}
-
-
-def _likely_column(table: "IndexTable") -> int:
-    """The first column that is neither a decimal year, nor a count or a code."""
-
-    def rank(column: int) -> tuple[bool, bool]:
-        values = [row.values[column] for row in table.rows]
-        is_year = all(row.values[column][:4] == row.key.text[:4] for row in table.rows)
-        return is_year or len(set(values)) == 1, all(map(str.isdigit, values))
-
-    return min(range(len(table.headings)), key=rank)
-
-
-def _fold(name: str) -> str:
-    return " ".join(name.casefold().split())
-
-
-def _by_position(wanted: Any, count: int) -> list[int]:
-    is_position = isinstance(wanted, Integral) and not isinstance(wanted, bool)
-    return [i for i in range(count) if wanted is None or (is_position and i == wanted)]
-
-
-def _undecided(kind: str, wanted: Any, names: list[str], holder: str, hint: Any) -> InputError:
-    listed = ", ".join(f"{i}: {name!r}" for i, name in enumerate(names))
+        is_position = isinstance(wanted, Integral) and not isinstance(wanted, bool)
+        found = [i for i in range(len(names)) if wanted is None or (is_position and i == wanted)]
+    if len(found) == 1:
+        return found[0]
+    listed = ", ".join(f"{i}: {some[0]!r}" for i, some in enumerate(names))
     problem = "" if wanted is None else f" {wanted!r} does not pick one of them."
-    return InputError(
+    raise InputError(
         f"{holder} has {len(names)} {kind}(s) of values ({listed}).{problem} "
-        f"Choose by name or by position, as in {kind}={hint!r}."
+        f"Choose by name or by position, as in {kind}={hint}."
     )
+
+
+def _is(wanted: Any, name: str, in_part: bool = False) -> bool:
+    """Whether two names are the same but for case, spacing and accents that were not decoded."""
+    wanted, name = (" ".join(str(text).casefold().split()) for text in (wanted, name))
+    pattern = "".join(f"[{re.escape(c)}\ufffd]" if ord(c) > 127 else re.escape(c) for c in wanted)
+    return bool((re.search if in_part else re.fullmatch)(pattern, name))

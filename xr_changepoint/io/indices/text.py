@@ -1,10 +1,10 @@
-"""From a file's bytes to lines, and from a line to cells."""
+"""From a file's bytes to lines, from a line to cells, and from a cell to a number."""
 
 import csv
-import json
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from statistics import multimode
@@ -15,84 +15,92 @@ from xr_changepoint.errors import InputError
 #: In the order of preference, where two explain a file equally well; None is white space.
 SEPARATORS = (";", "\t", "|", None, ",")
 
-_OTHER_FORMATS = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the table as CSV",
-    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "netCDF. Open it with xarray.open_dataset",
-    (b"\x1f\x8b",): "compressed. Unpack it first",
-    (b"{\\rtf", b"%PDF"): "a formatted document. Save it as plain text",
+#: Byte-order marks, the padding of wide encodings, and a terminal's colours.
+_INVISIBLE = re.compile(r"^\ufffd+|[\ufeff\u200b\x1a\0]|\x1b\[[\d;]*m")
+_GAP = re.compile(r"|#?n/?a|#n/v|nan|null|none|missing|m|nd|[-*?.]+", re.IGNORECASE)
+_PLAIN = r"[-+]?(?:\d+{0}?\d*|{0}\d+)(?:[eE][-+]?\d+)?"
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?"
+_NUMBER = {
+    mark: re.compile(f"{_PLAIN}|{_GROUPED}".format(re.escape(mark), other))
+    for mark, other in (".,", ",.")
 }
-# Fixed columns leave no space before a wide negative number: "-1.1-999.9".
-_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
-_RUN_TOGETHER = re.compile(rf"[-+]?{_UNSIGNED}(?:-{_UNSIGNED})+")
-# Fortran fills a column with stars. One or two are rather the mark of a footnote.
-_STARS = re.compile(r"(\*{3,})")
-_DASHED_DATE = re.compile(r"(?:\d{4}-[01]?\d(?:-\d\d?)?|(?:\d\d?-){1,2}\d{4})(?:,\d*)?")
+_DASHED_DATE = re.compile(r"(?:\d{4}|\d\d)(?:-\d+){1,2}(?:,\d*)?|\d-\d\d?-\d+|\d-\d{4}")
 
 
 def read_lines(source: Any) -> list[str]:
-    """The lines of a path or an open file, in any usual encoding and with any line ends."""
+    """The lines of a path or an open file."""
     if hasattr(source, "read"):
         content = source.read()
-    elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"Expected a path or an open file; got {type(source).__name__}.")
-    elif re.match(r"(?:https?|ftp)://", str(source)):
-        raise InputError("It is a web address. Download the file, and pass its path.")
-    else:
+    elif isinstance(source, str | os.PathLike) and "://" not in str(source):
         content = Path(source).expanduser().read_bytes()
-    text = unicodedata.normalize("NFKC", content if isinstance(content, str) else _decode(content))
-    text = re.sub("[\u2010-\u2015\u2212]", "-", re.sub("[\ufeff\u200b\x1a\0]", "", text))
-    return re.split(r"\r*\n|\r", text)
-
-
-def _decode(content: bytes) -> str:
-    for starts, what in _OTHER_FORMATS.items():
-        if content.startswith(starts):
-            raise InputError(f"It is not text, but {what}.")
-    try:
-        return content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        # Not one of Unicode's encodings, so that of Excel's plain CSV.
-        return content.decode("cp1252", errors="replace")
+    else:
+        raise InputError("Expected a path or an open file. Download a web page's file first.")
+    # Dates and numbers are ASCII in every usual encoding, so only an accent can be lost.
+    text = content if isinstance(content, str) else content.decode("utf-8", errors="replace")
+    if re.search("[\x01-\x08]", text):
+        raise InputError("It is not plain text. Save the table as CSV, in UTF-8.")
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
+    return re.split(r"\r*\n|\r", re.sub("[\u2010-\u2015\u2212]", "-", text))
 
 
 def split(line: str, separator: str | None) -> list[str]:
     """The cells of a line, without quotes, padding or a closing comment."""
-    line = re.sub(r"\s#\s.*", "", line)
+    line = re.sub(r"\s#\s.*", "", line)[: csv.field_size_limit()]
     if separator is not None:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            return [line]
-        return [cell.strip().strip("'\"").strip() for cell in cells]
-    cells = []
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        return [cell.replace("\t", " ").strip(" '\"") for cell in cells]
     # A spreadsheet that held each line in one cell adds quotes, and separators at the end.
-    for word in filter(None, (word.strip("\"'") for word in line.rstrip(",; \t").split())):
-        for piece in filter(None, _STARS.split(word)):
-            cells += _stars(piece, line) if _STARS.fullmatch(piece) else _numbers(piece)
-    return cells
+    words = (word.strip("\"'") for word in line.rstrip(",; \t").split())
+    return [cell for word in words if word for cell in _touching(word, line)]
 
 
-def _numbers(word: str) -> list[str]:
-    """A word, or the numbers in it if they have run together."""
-    if _RUN_TOGETHER.fullmatch(word) and not _DASHED_DATE.fullmatch(word):
-        return re.findall(r"[-+]?[\d.,]+", word)
-    if word.count(".") > 1:
-        # A wide positive number has no sign to begin at, but as many decimals as the others.
-        numbers = re.findall(rf"-?\d+\.\d{{{len(word.rpartition('.')[2])}}}", word)
-        if "".join(numbers) == word:
-            return numbers
+def _touching(word: str, line: str) -> list[str]:
+    """The cells of fixed columns that have no space between them, as in "-1.1-999.9"."""
+    if _NUMBER["."].fullmatch(word) or _DASHED_DATE.fullmatch(word):
+        return [word]
+    # A wide positive number has no sign to begin at, but as many decimals as the others.
+    decimals = len(re.findall(r"\.(\d*)|$", word)[-2:][0])
+    for cell in (rf"[-+]?\d+\.\d{{{decimals}}}", r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?![\d.,])"):
+        if "***" in word:
+            # Fortran fills a column with stars, and the line's spacing shows how many make one.
+            ends = [found.end() for found in re.finditer(r"[\d.]+|\*+", line)]
+            width = min(multimode(b - a for a, b in pairwise(ends)), default=len(word))
+            cell += rf"|\*{{{width}}}(?=\*{{{width}}})|\*+"
+        if "".join(cells := re.findall(cell, word)) == word:
+            return cells
     return [word]
 
 
-def _stars(stars: str, line: str) -> list[str]:
-    """A cell for each column that the stars fill, by the spacing of the line's numbers."""
-    ends = [number.end() for number in re.finditer(r"[\d.]+|\*+", line)]
-    widths = [after - before for before, after in pairwise(ends)]
-    width = min(multimode(widths), default=len(stars))
-    return [stars[:width]] * max(len(stars) // width, 1)
+def filled(cells: list[str]) -> list[str]:
+    """The cells up to the last that is not empty."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
-def quote(number: int, lines: list[str]) -> str:
-    """A line, counted from 1, for a message."""
-    text = " ".join(lines[number - 1].split())
-    return f"Line {number} ({text[:50] + '...' * (len(text) > 50)!r})"
+def is_gap(cell: str) -> bool:
+    """Whether a cell is empty, or a word or sign for a missing value."""
+    return _GAP.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or stands for a missing one."""
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell) or is_gap(cell))
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The number in a cell, for each decimal mark with which it is one."""
+    return {
+        mark: float(re.sub(f"[ '{other}]", "", cell).replace(mark, "."))
+        for mark, other in (".,", ",.")
+        if _NUMBER[mark].fullmatch(cell)
+    }
+
+
+def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
+    """The mark by which to read numbers such as 1,234; None if the others do not show it."""
+    cells = set(cells)
+    point, comma = (set(filter(_NUMBER[mark].fullmatch, cells)) for mark in ".,")
+    if point != comma:
+        return "." if point > comma else "," if comma > point else None
+    # Among whole numbers such as 986, or between semicolons, 1.557 may well be 1557.
+    doubtful = any(re.fullmatch(r"[1-9]\d\d|.*,.*", cell) for cell in point - {"999"})
+    return None if doubtful or separator == ";" else "."

@@ -11,6 +11,10 @@ from xr_changepoint.io.tutorial.sources import SOURCES as _SOURCES
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
+_AXES = {
+    "lat": {"units": "degrees_north", "standard_name": "latitude"},
+    "lon": {"units": "degrees_east", "standard_name": "longitude"},
+}
 
 
 class DownloadError(OSError):
@@ -63,7 +67,12 @@ def open_dataset(name: str, *, cache_dir: str | os.PathLike[str] | None = None) 
     if root and source.converted and (root / source.converted).is_file():
         return xr.load_dataset(root / source.converted)
     names = filter(None, (name, source.also))
-    return source.read([path for each in names for path in _files(each, root, cache_dir)])
+    ds = source.read([path for each in names for path in _files(each, root, cache_dir)])
+    for variable, description in source.variables.items():
+        ds[variable].attrs.update(zip(("units", "long_name"), description, strict=False))
+    for axis in _AXES.keys() & ds.coords.keys():
+        ds[axis].attrs = ds[axis].attrs or dict(_AXES[axis])
+    return ds.assign_attrs(dict(zip(("title", "institution"), source.credit, strict=False)))
 
 
 def _files(name: str, root: Path | None, cache_dir: str | os.PathLike[str] | None) -> list[Path]:

@@ -1,8 +1,7 @@
-"""Making a Dataset of each producer's files."""
+"""Making a Dataset of the files that are not one already."""
 
 import importlib
 import warnings
-from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 
@@ -10,16 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_changepoint.errors import InputError
 from xr_changepoint.io.indices import read_index
-
-_LAT_ATTRS = {"units": "degrees_north", "standard_name": "latitude"}
-_LON_ATTRS = {"units": "degrees_east", "standard_name": "longitude"}
-_INDEX_ATTRS = {
-    "oni": {"units": "K", "long_name": "Oceanic Niño Index"},
-    "qbo": {"units": "m s-1", "long_name": "Equatorial zonal wind at 30 hPa"},
-    "solar": {"units": "1e-23 W m-2 Hz-1", "long_name": "Solar flux at 10.7 cm"},
-}
 
 
 def require(module: str) -> ModuleType:
@@ -35,101 +25,53 @@ def require(module: str) -> ModuleType:
 
 def read_merra2(paths: list[Path]) -> xr.Dataset:
     """Two fields from an R table with a row for each cell and month."""
-    rdata = require("rdata")
     with warnings.catch_warnings():
         # It has no converter for R's dates, and leaves them as days since 1970.
         warnings.filterwarnings("ignore", "Missing constructor")
-        table = rdata.read_rda(paths[0])["merra2"].rename(columns=str)
+        table = require("rdata").read_rda(paths[0])["merra2"].rename(columns=str)
     table["time"] = pd.to_datetime(table["date"], unit="D").astype("datetime64[ns]")
-    table = table.set_index(["time", "lat", "lon"]).sort_index()
-    ds = table[["aod", "temp_strat"]].astype("float32").to_xarray()
-    ds = ds.rename(aod="TOTEXTTAU", temp_strat="T50")
-    ds.TOTEXTTAU.attrs = {"units": "1", "long_name": "Total aerosol optical depth at 550 nm"}
-    ds.T50.attrs = {"units": "K", "long_name": "Air temperature at 50 hPa"}
-    ds.lat.attrs, ds.lon.attrs = _LAT_ATTRS, _LON_ATTRS
-    return ds.assign_attrs(
-        title="MERRA-2 monthly aerosol optical depth and 50 hPa temperature",
-        institution="NASA GMAO; coarsened by Sandia National Laboratories",
-    )
+    table = table.set_index(["time", "lat", "lon"]).sort_index()[["aod", "temp_strat"]]
+    return table.astype("float32").to_xarray().rename(aod="TOTEXTTAU", temp_strat="T50")
 
 
 def read_noaa(paths: list[Path]) -> xr.Dataset:
-    """Bands from a file each, whose name gives the band's edges."""
-    columns = {}
-    for path in paths:
-        edges = path.name.split(".")[3:5]
-        centre = np.mean([int(edge[:-1]) * (-1 if edge[-1] == "S" else 1) for edge in edges])
-        columns[centre] = read_index(path, 0, missing=-999)
-    table = pd.DataFrame(columns).sort_index(axis=1)
-    attrs = {"units": "K", "long_name": "Land and ocean surface temperature anomaly"}
-    return xr.Dataset(
-        {"tas_anomaly": (("time", "lat"), table.to_numpy(), attrs)},
-        {"time": table.index.to_numpy(), "lat": ("lat", table.columns.to_numpy(), _LAT_ATTRS)},
-        {"title": "NOAAGlobalTemp v6 in six bands of latitude", "institution": "NOAA NCEI"},
-    )
+    """Bands of 30° from a file each, from south to north."""
+    bands = pd.concat([read_index(path, 0, missing=-999) for path in paths], axis=1, sort=True)
+    coords = {"time": bands.index, "lat": np.arange(-75.0, 90, 30)}
+    return xr.DataArray(bands.to_numpy(), coords).to_dataset(name="tas_anomaly")
 
 
 def read_indices(paths: list[Path]) -> xr.Dataset:
     """Indices from a file each, on every month that any of them covers."""
-    ds = pd.concat([read_index(path) for path in paths], axis=1, sort=True).to_xarray()
-    for name in ds.data_vars:
-        ds[name].attrs = dict(_INDEX_ATTRS[str(name)])
-    return ds.assign_attrs(title="Monthly climate indices", institution="NOAA PSL")
+    return pd.concat([read_index(path) for path in paths], axis=1, sort=True).to_xarray()
 
 
 def read_uah(paths: list[Path]) -> xr.Dataset:
     """UAH's regional means, and the five bands without overlap that they imply."""
+    from xr_changepoint.io.indices.column import to_series
     from xr_changepoint.io.indices.tables import read_tables
     from xr_changepoint.labels.geography import AREA, zone_areas
 
-    table = read_tables(paths[0])[0]
-    regions = pd.DataFrame({name.lower(): table.series(i) for i, name in enumerate(table.names)})
-    if absent := {"sopol", "soext", "trpcs", "noext", "nopol"} - set(regions):
-        raise InputError(f"{paths[0]} has no columns {sorted(absent)}. Restore UAH's header line.")
+    (table,) = read_tables(paths[0])
+    regions = pd.concat([to_series(table, i) for i in range(len(table.names))], axis=1)
+    regions.columns = [names[0].lower() for names in table.names]
     edges = np.array([-90, -60, -20, 20, 60, 90])
     areas = zone_areas(edges[:-1], edges[1:])
-    polar, middle = areas[:2]
+    bands = regions[["sopol", "soext", "trpcs", "noext", "nopol"]].to_numpy(copy=True)
     # The extratropics run from 20° to the pole, so the polar cap's share is taken out of them.
-    south, north = (
-        (regions[f"{side}ext"] * (middle + polar) - regions[f"{side}pol"] * polar) / middle
-        for side in ("so", "no")
-    )
-    bands = np.column_stack([regions["sopol"], south, regions["trpcs"], north, regions["nopol"]])
-    attrs = {"units": "K", "long_name": "Lower-troposphere temperature anomaly"}
+    bands[:, [1, 3]] += (bands[:, [1, 3]] - bands[:, [0, 4]]) * areas[0] / areas[1]
+    lat, values = (edges[:-1] + edges[1:]) / 2, regions.to_numpy()
     return xr.Dataset(
-        {
-            "tlt_anomaly": (("time", "lat"), bands, attrs),
-            "regional_anomaly": (("time", "region"), regions.to_numpy(), dict(attrs)),
-        },
-        {
-            "time": regions.index.to_numpy(),
-            "lat": ("lat", [np.mean(pair) for pair in pairwise(edges)], _LAT_ATTRS),
-            AREA: ("lat", areas, {"units": "1"}),
-            "region": list(regions),
-        },
-        {
-            "title": "UAH v6.0 lower troposphere in five bands of latitude",
-            "institution": "University of Alabama in Huntsville",
-        },
-    )
+        {"tlt_anomaly": (("time", "lat"), bands), "regional_anomaly": (("time", "region"), values)},
+        {"time": regions.index, "lat": lat, "region": list(regions)},
+    ).assign_coords({AREA: ("lat", areas, {"units": "1"})})
 
 
-def read_gistemp(paths: list[Path]) -> xr.Dataset:
-    """The file, with kelvin for its "C", which UDUNITS reads as coulomb."""
-    ds = xr.load_dataset(paths[0])
-    ds["tempanomaly"].attrs["units"] = "K"
-    return ds
-
-
-def read_control(paths: list[Path]) -> xr.Dataset:
-    """The file, whose model years are too early for NumPy's dates."""
-    return xr.load_dataset(paths[0], decode_times=xr.coders.CFDatetimeCoder(use_cftime=True))
-
-
-def read_experiment(paths: list[Path]) -> xr.Dataset:
-    """A run as ``tas``, and as ``control`` the same months of the run that it branched from."""
-    run, control = (read_control([path]) for path in paths)
-    return run.assign(control=control["tas"].sel(time=run["time"]))
+def read_runs(paths: list[Path]) -> xr.Dataset:
+    """A run and, as ``control``, the same months of any second one, on a model's early years."""
+    coder = xr.coders.CFDatetimeCoder(use_cftime=True)
+    run, *control = (xr.load_dataset(path, decode_times=coder) for path in paths)
+    return run.assign(control=control[0]["tas"].sel(time=run["time"])) if control else run
 
 
 def read_crest(paths: list[Path]) -> xr.Dataset:
@@ -144,8 +86,4 @@ def read_ensemble(paths: list[Path]) -> xr.Dataset:
     names = [".".join(path.name.split(".")[1:3]) for path in paths]
     # The runs share their years, but need not stamp them on the same day.
     joined = xr.concat(runs, "member", join="override", coords="minimal", compat="override")
-    return (
-        joined.assign_coords(member=names)
-        .to_dataset()
-        .assign_attrs(title="PCM runs with volcanic forcing, annual means", institution="NCAR")
-    )
+    return joined.assign_coords(member=names).to_dataset()

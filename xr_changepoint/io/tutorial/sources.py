@@ -1,7 +1,7 @@
-"""Where each real record is published, and the SHA-256 of its files."""
+"""The table of real records: where each is published, its files, and what they hold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import xarray as xr
@@ -16,11 +16,15 @@ class Source:
     `sha256` is keyed by the names that the files have in the data folder and in the cache.
     `remote_name` is for one file that is published under another, and `converted` names a ready
     Dataset in the data folder. The files of the source named by `also` are read after its own.
+    `variables` gives the units and any long name of those whose files lack them, and `credit`
+    a title and an institution.
     """
 
     remote_folder: str
     sha256: dict[str, str]
-    read: Callable[[list[Path]], xr.Dataset]
+    read: Callable[[list[Path]], xr.Dataset] = lambda paths: xr.load_dataset(paths[0])
+    variables: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    credit: tuple[str, ...] = ()
     local_folder: str = ""
     converted: str | None = None
     remote_name: str | None = None
@@ -51,13 +55,20 @@ SOURCES = {
         "sandialabs/listenr/30e6c02a8c4fe8cb6ba805b146dec8c804edefe2/data",
         {"merra2.rda": "0ed8409e8dc00f71268cd5fa0df76d04230067cfad8c6d3afcc72c45921a39f6"},
         readers.read_merra2,
+        {
+            "TOTEXTTAU": ("1", "Total aerosol optical depth at 550 nm"),
+            "T50": ("K", "Air temperature at 50 hPa"),
+        },
+        (
+            "MERRA-2 monthly aerosol optical depth and 50 hPa temperature",
+            "NASA GMAO; coarsened by Sandia National Laboratories",
+        ),
         converted="merra2_aod_t50_48x24_1986-1995.nc",
     ),
     "giss": Source(
         "ACM40960/project-project-in-math-modelling-a-s/"
         "0c63560a0c79c9239cfbd57d37ede47b33164b10/data",
         {"tau_map_2012-12.nc": "5b9ff3e00f9853d608bade88cea4aa6b216ceb2c112836d6badec1e3ef97bb4d"},
-        lambda paths: xr.load_dataset(paths[0]),
     ),
     "noaa": Source(
         "Thet-Wai-123/Ocean-Temperature-Analysis/"
@@ -67,6 +78,8 @@ SOURCES = {
             for band, digest in _NOAA_BANDS.items()
         },
         readers.read_noaa,
+        {"tas_anomaly": ("K", "Land and ocean surface temperature anomaly")},
+        ("NOAAGlobalTemp v6 in six bands of latitude", "NOAA NCEI"),
         local_folder="noaa",
         converted="noaaglobaltemp_v6_zonal6_1850-2025.nc",
     ),
@@ -78,12 +91,25 @@ SOURCES = {
             "solar.data": "674614d711adce25071bce5716a60b820044f4ccc952f91e48a5a561f0078b38",
         },
         readers.read_indices,
+        {
+            "oni": ("K", "Oceanic Niño Index"),
+            "qbo": ("m s-1", "Equatorial zonal wind at 30 hPa"),
+            "solar": ("1e-23 W m-2 Hz-1", "Solar flux at 10.7 cm"),
+        },
+        ("Monthly climate indices", "NOAA PSL"),
         local_folder="indices",
     ),
     "uah": Source(
         "Panzerjan/weather/de13916363d1fa53f2b5268360428c225e52cffe/files/global_temp",
         {"uahncdc_lt_6.0.txt": "1b113cd34c6eabcf61a36cf72c58bd27540fbf723053750f52052b709d5b1d5c"},
         readers.read_uah,
+        dict.fromkeys(
+            ["tlt_anomaly", "regional_anomaly"], ("K", "Lower-troposphere temperature anomaly")
+        ),
+        (
+            "UAH v6.0 lower troposphere in five bands of latitude",
+            "University of Alabama in Huntsville",
+        ),
         remote_name="global.txt",
     ),
     "gistemp": Source(
@@ -94,7 +120,8 @@ SOURCES = {
                 "d805abdccd752368f01debd39734ad6d44181c1b766519a067fd8e019a815d4a"
             )
         },
-        readers.read_gistemp,
+        # The file has "C", which UDUNITS reads as coulomb.
+        variables={"tempanomaly": ("K",)},
         remote_name="global_multi-dimensional_yr.nc",
     ),
     "crest": Source(
@@ -113,7 +140,7 @@ SOURCES = {
                 "0c71cbeb2667a00a452cd7acb2380a162b90abbc5413d31c103941b3bde1882a"
             )
         },
-        readers.read_experiment,
+        readers.read_runs,
         local_folder="models",
         also="control",
     ),
@@ -124,13 +151,14 @@ SOURCES = {
                 "28267d35d304d3f3d4bb222eb2a0631a951ed3aaa626e3d0364f83e9ad6e0554"
             )
         },
-        readers.read_control,
+        readers.read_runs,
         local_folder="models",
     ),
     "ensemble": Source(
         "NCAR/geocat-datafiles/c06ec3ec6d1c38711c6d4ac6c327c680a0a8aced/netcdf_files",
         {f"TREFHT.B06.{run}.atm.1890-1999ANN.nc": digest for run, digest in _PCM_RUNS.items()},
         readers.read_ensemble,
+        credit=("PCM runs with volcanic forcing, annual means", "NCAR"),
         local_folder="models",
         converted="models/pcm_trefht_annual_4members_1950-1999.nc",
     ),
