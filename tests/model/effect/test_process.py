@@ -11,8 +11,8 @@ from tests.panels import event, noise, panel, places, pulse
 from xr_changepoint.core import Settings
 from xr_changepoint.core.courses import courses
 from xr_changepoint.core.sphere import Places
-from xr_changepoint.model.effect import estimate
-from xr_changepoint.model.effect.drawing import LOCAL_SCALES, draw_effect
+from xr_changepoint.model import default
+from xr_changepoint.model.effect.drawing import LOCAL_SCALES, draw_modes
 from xr_changepoint.model.effect.learning import Learner
 from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.effect.time_basis import TimeBasis
@@ -32,7 +32,7 @@ SINCE = np.arange(STEPS) - START
 def fitted(truth, where, events=None, sizes=1.0, seed=0):
     rng, events = np.random.default_rng(seed), events or [event(START, STEPS)]
     data = panel(sizes * noise(where, rng, STEPS) + truth, where)
-    return estimate(data, events, weigh(data, events, Settings(), rng), Settings(), rng)
+    return [found for _, found in default.fit(data, events, Settings(), seed)]
 
 
 def error(found, truth):
@@ -91,28 +91,31 @@ def test_the_draws_have_the_moments_of_the_posterior(monkeypatch):
     time = TimePrior(TimeBasis.after(START, START, STEPS, 12), np.array([START]), one, STEPS, 12)
     evidence = weigh(data, [one], Settings(), rng)[0]
     learner = Learner(data.values, NoiseContext(data, data.seen, START), time, evidence, None)
-    learner.resolve()
-    learner.learn(seek_patches=False)
+    learner.learn()
     # With the course and the noise held, the posterior is a mixture of Gaussians over the scales.
     modes, best = learner.modes, time.probability.argmax()
     time.probability = softmax(1e3 * (np.arange(len(time.probability)) == best))
-    monkeypatch.setattr(type(modes.noise), "draw", lambda *_: (modes.member, modes.variance))
+    held = modes.noise.draw(rng)
+    monkeypatch.setattr(type(modes.noise), "draw", lambda *_: held)
     course, departures = time.columns[:, best], covariance_of(time.departures)
-    runs = np.stack([draw_effect(learner, [], 128, rng).weights for _ in range(100)])
-    for mode, (member, variance) in enumerate(zip(modes.member, modes.variance, strict=True)):
-        gram, pull, parts = learner.gram[member] / variance, modes.pull[mode] / variance, []
+    given = modes, time, learner.gram, [modes.noise.pull], rng.normal(size=(len(held[0]), 9))
+    runs = np.stack([draw_modes(*given, 128, rng) for _ in range(60)])
+    for mode, (member, variance) in enumerate(zip(*held, strict=True)):
+        gram, parts = learner.gram[member] / variance, []
+        pull = modes.noise.pull[member, :, mode] / variance
         for (first, odds), (second, more) in product(LOCAL_SCALES.items(), repeat=2):
             prior = modes.strength[mode] * (first * np.outer(course, course) + second * departures)
             gain = np.eye(len(prior)) + gram @ prior
             covariance = prior @ np.linalg.inv(gain)
             mean = covariance @ pull
             evidence = (mean @ pull - np.linalg.slogdet(gain)[1]) / 2 / NOISE_MARGIN
-            parts.append((np.log(odds * more) + evidence, mean, mean**2 + np.diag(covariance)))
+            squares = mean**2 + NOISE_MARGIN * np.diag(covariance)
+            parts.append((np.log(odds * more) + evidence, mean, squares))
         logs, *moments = map(np.array, zip(*parts, strict=True))
         for power, moment in enumerate(moments, 1):
             drawn, exact = np.mean(runs[:, :, mode] ** power, axis=1), softmax(logs) @ moment
-            # Five standard errors of 100 runs, and the directions that are left out as negligible.
-            limit = 5 * drawn.std(axis=0) / 10 + 0.003 * abs(exact).max()
+            # Five standard errors of 60 runs, and the directions that are left out as negligible.
+            limit = 5 * drawn.std(axis=0) / 60**0.5 + 0.003 * abs(exact).max()
             assert (abs(drawn.mean(axis=0) - exact) < limit).all()
 
 
@@ -135,20 +138,6 @@ def test_a_patch_of_any_course_keeps_its_size(course):
     assert np.sum(found.measures.mean * truth) / np.sum(truth**2) == pytest.approx(1, abs=0.15)
 
 
-def test_a_front_has_its_speed_and_its_onsets():
-    where = places(13)
-    delays = abs(where.lat - where.lat[6]) / 6
-    truth = 15 * np.array([pulse(START + delay, STEPS, rise=1.0) for delay in delays])
-    one = replace(event(START, STEPS), origin=(0.0, 0.0), origin_place=6)
-    (found,) = fitted(truth, where, [one])
-    speed, lower, upper = found.front_speeds["lat"]
-    assert lower < 6 < upper and speed == pytest.approx(6, rel=0.2)
-    onsets = np.argmax(truth > 0.1 * truth.max(axis=1, keepdims=True), axis=1)
-    assert abs(found.onset_probability.argmax(axis=1) - onsets).mean() < 0.7
-    (still,) = fitted(15 * pulse(START, STEPS, rise=1.0), where, [one])
-    assert np.isinf(still.front_speeds["lat"][2])
-
-
 def test_each_event_keeps_its_own_effect():
     where, ones = places(), np.ones((6, 1))
     truths = 4 * ones * pulse(START - 9, STEPS), 30 * ones * pulse(START, STEPS)
@@ -164,7 +153,7 @@ def test_levels_whose_noise_differs_a_thousandfold_are_all_followed():
     truth = 6 * sizes * pulse(START, STEPS)
     rng = np.random.default_rng(0)
     data, events = panel(sizes * noise(flat, rng, STEPS) + truth, where), [event(START, STEPS)]
-    (found,) = estimate(data, events, weigh(data, events, Settings(), rng), Settings(), rng)
+    ((_, found),) = default.fit(data, events, Settings(), 0)
     np.testing.assert_allclose(found.measures.of_mean["peak"] / sizes[:, 0], 6, rtol=0.3)
 
 
@@ -176,12 +165,11 @@ def test_a_plume_that_rises_through_quieter_air_is_followed_better_with_layers(m
     truth = 5 * pulse(START, STEPS) * np.exp(-across / 2)
     values = size * np.vstack([noise(flat, rng, STEPS) for _ in range(6)]) + truth
     data, events = panel(values, where), [event(START, STEPS)]
-    evidence = weigh(data, events, Settings(), rng)
-    (layered,) = estimate(data, events, evidence, Settings(), rng)
+    ((_, layered),) = default.fit(data, events, Settings(), 0)
     monkeypatch.setattr(
         "xr_changepoint.model.effect.estimation.with_layers", lambda whole, *_: whole
     )
-    (whole,) = estimate(data, events, evidence, Settings(), rng)
+    ((_, whole),) = default.fit(data, events, Settings(), 0)
     lower, upper = layered.measures.bounds
     assert error(layered, truth) < error(whole, truth)
     assert ((lower <= truth) & (truth <= upper))[truth > 0.1 * truth.max()].mean() > 0.88

@@ -1,17 +1,14 @@
 """Drawing the effect. Given its course, scales and noise it is Gaussian, so it needs no chain."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import softmax
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.effect.mode_noise import spectra
+from xr_changepoint.model.effect.mode_noise import ModeNoise, spectra
+from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.effect.variances import NOISE_MARGIN, root_of
-
-if TYPE_CHECKING:
-    from xr_changepoint.model.effect.learning import Learner
 
 #: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
 BATCHES = 32
@@ -20,75 +17,89 @@ LOCAL_SCALES = {0.0625: 0.25, 0.25: 0.25, 1.0: 0.37, 4.0: 0.08, 16.0: 0.035, 128
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """(D, K, J) weights of the modes, and (D,) what each draw was given."""
+class Modes:
+    """K series, ``filters @ values``, each of which is given its own effect and noise."""
 
-    weights: Array
-    batch: Array
-    start: Array
-    rise: Array
-    decay: Array
+    filters: Array
+    #: (N, K) the way back.
+    patterns: Array
+    #: The effect's prior variance in each.
+    strength: Array
+    noise: ModeNoise
+
+    def joined(self, other: "Modes") -> "Modes":
+        parts = zip(astuple(self.noise)[:-1], astuple(other.noise)[:-1], strict=True)
+        return Modes(
+            np.vstack([self.filters, other.filters]),
+            np.hstack([self.patterns, other.patterns]),
+            np.append(self.strength, other.strength),
+            ModeNoise(*(np.concatenate(both, axis=-1) for both in parts), self.noise.dof),
+        )
 
 
-def draw_effect(
-    learner: "Learner", shifts: list[Array], n_draws: int, rng: np.random.Generator
-) -> Draws:
-    """`shifts` are (N, M) changes to the data that the batches take in turn, as for their gaps."""
-    modes, time, gram = learner.modes, learner.time, learner.gram
+def draw_modes(
+    modes: Modes,
+    time: TimePrior,
+    gram: Array,
+    scores: list[Array],
+    weather: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    """(D, K, J) weights of the modes in the basis in time, D being a multiple of 64.
+
+    `gram` (members, J, J) and `scores` (members, J, K) are the products of that basis with itself
+    and with the modes. The batches take the `scores` in turn, one for each filling of the gaps.
+    The modes' errors are correlated as the rows of `weather` (K, samples) are.
+    """
     count, rows = len(modes.strength), np.arange(len(modes.strength))
-    pulls = [
-        modes.noise.pull
-        + learner.noise.family.products(learner.basis, (modes.filters @ shift).T)[1]
-        for shift in shifts
-    ] or [modes.noise.pull]
-    directions, grips = spectra(gram, root_of(time.departures, 1e-5))
+    directions, precisions = spectra(gram, root_of(time.departures, 1e-5))
     single, pairs = directions.astype(np.float32), -(-n_draws // (2 * BATCHES))
     picks = np.searchsorted(
         np.cumsum(time.probability), (np.arange(BATCHES) + rng.random()) / BATCHES
     )
-    # Each mode goes through its scales' quantiles in an order of its own.
-    shares = (rng.random((BATCHES, count)).argsort(axis=0) + rng.random(count)) / BATCHES
-    order, settings = rng.permutation(2 * pairs * BATCHES).reshape(BATCHES, 2, pairs), []
+    # The modes go through their scales' quantiles together. Shrinkage pulls them all towards zero
+    # at once, so its uncertainty must not average out over a region.
+    shares = (rng.permutation(BATCHES)[:, None] + rng.random(count)) / BATCHES
+    mixing = np.linalg.qr(weather.T, mode="r").T.astype(np.float32)
+    mixing *= np.sqrt(NOISE_MARGIN) / (np.linalg.norm(mixing, axis=1, keepdims=True) + 1e-30)
+    order = rng.permutation(2 * pairs * BATCHES).reshape(BATCHES, 2, pairs)
     weights = np.empty((order.size, count, len(time.columns)), np.float32)
     for turn, pick in enumerate(np.minimum(picks, len(time.probability) - 1)):
         member, variance = modes.noise.draw(rng)
-        course, own = time.columns[:, pick], single[member]
-        pull = pulls[turn % len(pulls)][member, :, rows]
-        weighted = gram @ course
+        course, score = time.columns[:, pick], scores[turn % len(scores)][member, :, rows]
+        weighted, departures = gram @ course, single[member]
         overlap = (weighted[:, None] @ directions)[member, 0]
-        along = (pull[:, None].astype(np.float32) @ own)[:, 0]
+        along = (score[:, None].astype(np.float32) @ departures)[:, 0]
         # The course's size with the departures integrated out, and then those given the size.
         ratio = np.outer(list(LOCAL_SCALES), modes.strength / variance)
-        gain = 1 + ratio[..., None] * grips[member]
+        gain = 1 + ratio[..., None] * precisions[member]
         shrink = ratio[..., None] / gain
         lost, taken, explained = (
             np.einsum("skr,kr->sk", shrink, both)
             for both in (overlap**2, overlap * along, along**2)
         )
-        grip, left = np.maximum((weighted @ course)[member] - lost, 0), pull @ course - taken
+        precision, left = np.maximum((weighted @ course)[member] - lost, 0), score @ course - taken
         # Axes: the course's scale, the departures' scale, mode.
-        spread = ratio[:, None] / (1 + ratio[:, None] * grip)
+        spread = ratio[:, None] / (1 + ratio[:, None] * precision)
         logs = (explained + spread * left**2) / variance
-        logs -= np.log(gain).sum(axis=2) + np.log1p(ratio[:, None] * grip)
+        logs -= np.log(gain).sum(axis=2) + np.log1p(ratio[:, None] * precision)
         of_course, of_rest = _local_scales(logs / 2, shares[turn])
         shrink, spread = shrink[of_rest, rows], spread[of_course, of_rest, rows]
         size = spread * left[of_rest, rows]
-        shocks = rng.standard_normal((count, pairs, 1 + along.shape[1]), np.float32)
+        shocks = rng.standard_normal((mixing.shape[1], pairs, 1 + along.shape[1]), np.float32)
+        shocks = np.tensordot(mixing, shocks, 1)
         moves = (np.sqrt(spread * variance)[:, None] * shocks[..., 0]).astype(np.float32)
         rest = np.sqrt(shrink * variance[:, None]).astype(np.float32)[:, None] * shocks[..., 1:]
         rest -= (shrink * overlap).astype(np.float32)[:, None] * moves[..., None]
         centre = (shrink * (along - overlap * size[:, None])).astype(np.float32)
-        both = np.concatenate([centre[:, None], rest], axis=1) @ own.mT
-        both += np.column_stack([size, moves]).astype(np.float32)[..., None] * course.astype(
-            np.float32
-        )
+        sizes = np.column_stack([size, moves]).astype(np.float32)
+        both = np.concatenate([centre[:, None], rest], axis=1) @ departures.mT
+        both += sizes[..., None] * course.astype(np.float32)
         # In opposite pairs, so that the draws' mean has no Monte Carlo error from this step.
         mean, away = both[:, 0], both[:, 1:].transpose(1, 0, 2)
         weights[order[turn, 0]], weights[order[turn, 1]] = mean + away, mean - away
-        shape, start = time.course(pick)
-        settings.append((start, shape.rise, shape.decay))
-    batch = order.argsort(axis=None) // (2 * pairs)
-    return Draws(weights, batch, *np.array(settings)[batch].T)
+    return weights
 
 
 def _local_scales(log_likelihood: Array, shares: Array) -> tuple[Array, Array]:

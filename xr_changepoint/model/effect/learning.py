@@ -1,6 +1,6 @@
 """Learning one event's noise and prior from the record, in a few alternating rounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,9 +9,10 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Evidence
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.fields import noise_size
-from xr_changepoint.core.least_squares import principal
-from xr_changepoint.model.effect.drawing import Draws, draw_effect
-from xr_changepoint.model.effect.mode_noise import ModeNoise, learn_noise, spectra
+from xr_changepoint.core.least_squares import orthonormal, principal, running_means
+from xr_changepoint.model.effect import shrinkage
+from xr_changepoint.model.effect.drawing import Modes, draw_modes
+from xr_changepoint.model.effect.mode_noise import learn_noise, spectra
 from xr_changepoint.model.effect.space import SpacePrior
 from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.evidence.factors import gains, gains_from, log_factors
@@ -40,7 +41,7 @@ def learn_effect(
     origin: int | None,
     n_draws: int,
     rng: np.random.Generator,
-) -> tuple[Curves, Draws]:
+) -> Curves:
     """Joint draws of the effect in (N, M) `values` without gaps; `shifts` are draws of their error.
 
     `n_draws` is rounded up to a multiple of 64.
@@ -48,35 +49,11 @@ def learn_effect(
     learner = Learner(values, noise, time, evidence, origin)
     for turn in range(_MOST_ROUNDS):
         before = learner.mean
-        learner.resolve()
-        learner.learn(seek_patches=True)
+        learner.learn()
         # A huge effect is first mistaken for noise in part, and takes more rounds to come out.
         if turn and np.linalg.norm(learner.mean) <= _GROWTH * np.linalg.norm(before):
             break
-    learner.learn(seek_patches=False)
-    draws, basis = draw_effect(learner, shifts, n_draws, rng), time.basis
-    patterns = learner.modes.patterns
-    return Curves(patterns, draws.weights, basis.knots, values.shape[1], basis.columns), draws
-
-
-@dataclass(frozen=True, eq=False)
-class Modes:
-    """K series, ``filters @ values``, in which both the effect and the noise are independent."""
-
-    filters: Array
-    #: (N, K) the way back.
-    patterns: Array
-    #: The effect's prior variance in each, largest first.
-    strength: Array
-    noise: ModeNoise
-    #: Each one's typical member of the noise's family, and its variance.
-    member: Array
-    variance: Array
-
-    @property
-    def pull(self) -> Array:
-        """(K, J) each mode's products with the basis in time, under its typical noise."""
-        return self.noise.pull[self.member, :, np.arange(len(self.member))]
+    return learner.draw(shifts, n_draws, rng)
 
 
 class Learner:
@@ -93,127 +70,145 @@ class Learner:
         origin: int | None,
     ) -> None:
         """`values` have no gaps. The first course is the one that the `evidence` shows."""
-        self.values, self.noise, self.time, self._origin = values, noise, time, origin
-        self.basis = time.basis.columns
+        self.values, self.noise, self.time = values, noise, time
+        self.basis, self._area = time.basis.columns, noise.panel.places.weight
         #: (members, J, J) the basis's products with itself.
         self.gram = noise.family.gram(self.basis)
-        self._size = np.zeros(len(values))
-        series, known = evidence.leading @ values, self._knowledge(evidence.leading)
-        _, pull, total = noise.family.products(self.basis, series.T)
+        known = noise.knowledge(lambda record, _: evidence.leading @ record)
+        _, score, total = noise.family.products(self.basis, (evidence.leading @ values).T)
         columns = time.columns.astype(np.float32)
-        grip = np.stack(
+        precision = np.stack(
             [np.einsum("jc,jc->c", one @ columns, columns) for one in self.gram.astype(np.float32)]
         )
-        logs = log_factors(gains_from(noise.family, grip, time.columns.T @ pull, total, known))
+        logs = log_factors(
+            gains_from(noise.family, precision, time.columns.T @ score, total, known)
+        )
         time.weigh(logsumexp(logs + evidence.leading_odds, axis=1))
         #: (N, J) the effect's mean so far.
         self.mean = np.zeros((len(values), self.basis.shape[1]))
-        self._main = time.root()[:, -2:]
-        self._space: SpacePrior | None = None
+        self._measure_noise(time.root()[:, -2:])
+        self._space = SpacePrior(noise.panel.places, self._unit, origin)
+
+    def _measure_noise(self, main: Array) -> None:
+        """With the `main` courses out at every place, or a missed effect would pass for noise."""
+        noise = self.noise
+        self._left = noise.residual(self.values - self.mean @ self.basis.T, self.basis @ main)
+        self._weather = running_means(self._left, noise.window)
+        self._size, self._unit = noise_size(noise.panel.places, self._left, noise.window)
 
     def _knowledge(self, filters: Array) -> Knowledge:
         known = self.noise.knowledge(lambda record, _: filters @ record)
         nugget = _NUGGET * (self.noise.family.dof + known.dof) * filters**2 @ self._size**2
         return replace(known, squares=known.squares + nugget)
 
-    def resolve(self) -> None:
-        """Resolve the field into smooth and rough directions, in units of each place's noise.
+    def _ample(self, series: Array, root: Array) -> Array:
+        """(K,) a prior variance that allows any effect which the series could hold."""
+        return 3 * np.var(series[:, self.noise.seen], axis=1) * len(self.basis) / np.sum(root**2)
+
+    def _modes(self, filters: Array, patterns: Array, strength: Array, root: Array) -> Modes:
+        given = self._knowledge(filters), self.basis, self.gram, filters @ self.values
+        return Modes(filters, patterns, strength, learn_noise(self.noise, *given, strength, root))
+
+    def _directions(self) -> tuple[Array, Array]:
+        """Filters for smooth and rough directions, in units of each place's noise; their patterns.
 
         The directions do not depend on the data's covariances, which in a short record would fit
         its own noise. They span all that the prior can make.
         """
-        places = self.noise.panel.places
-        # With the main courses out at every place, so that one where the effect is not yet
-        # followed does not pass for a noisy one.
-        left = self.noise.residual(self.values - self.mean @ self.basis.T, self.basis @ self._main)
-        size, unit = noise_size(places, left, self.noise.window)
-        if self._space is None:
-            self._space = SpacePrior(places, unit, self._origin)
-        self._space.follow(size)
-        self._size = size
-        root = (np.sqrt(places.weight) / size)[:, None]
+        root = (np.sqrt(self._area) / self._size)[:, None]
         kinds = [kind.columns * root for kind in self._space.kinds]
-        stacked = np.hstack([own * np.sqrt(own.shape[1] / np.sum(own**2)) for own in kinds])
-        span, held = principal(stacked, len(places))
+        stacked = np.hstack([one * np.sqrt(one.shape[1] / np.sum(one**2)) for one in kinds])
+        span, held = principal(stacked, len(root))
         span = span[:, held > 1e-3]
-        inside, turns = span.T @ (left * root), []
+        inside, plain, turns = span.T @ (self._left * root), span.T @ np.hstack(kinds[:2]), []
         # Noise may be smooth in standard deviations, as aerosol's is, or in its own units.
         for power in (0, 0.5, 1):
-            scaled = np.sqrt(places.weight) * (unit / size) ** power
+            scaled = np.sqrt(self._area) * (self._unit / self._size) ** power
             smooth = span.T @ (self._space.smooth * scaled[:, None])
             turns.append(np.linalg.eigh(smooth @ smooth.T)[1][:, ::-1])
-        plain = np.hstack(kinds[:2])
-        directions = span @ min(
-            turns, key=lambda one: _misjudged(one.T @ inside, one.T @ (span.T @ plain))
-        )
-        self._filters, self._patterns = (directions * root).T, directions / root
-        self._known = self._knowledge(self._filters)
+        directions = span @ min(turns, key=lambda one: _misjudged(one.T @ inside, one.T @ plain))
+        return (directions * root).T, directions / root
 
-    def learn(self, seek_patches: bool) -> None:
+    def learn(self) -> None:
         """One round: the patterns given the course, and then the course given the patterns."""
-        root = self.time.root()
-        white, scores, signal = self._scores(root)
-        loading, main = self._filters * white[:, None], self.basis @ root[:, -1:]
+        self._space.follow(self._size, self._weather)
+        (filters, patterns), root = self._directions(), self.time.root()
+        white, scores, signal = self._scores(filters, root)
+        loading, main = filters * white[:, None], self.basis @ root[:, -1:]
 
-        def judge(weights: Array) -> float:
-            own = weights[None] @ loading
-            return gains(self.noise.family, main, own @ self.values, self._knowledge(own)).item()
+        def judge(weights: Array) -> Array:
+            mixed = weights @ loading
+            return gains(self.noise.family, main, mixed @ self.values, self._knowledge(mixed))[0]
 
-        assert self._space is not None
-        prior = self._space.learn(loading, scores, signal, judge if seek_patches else None)
+        prior = self._space.learn(loading, scores, signal, judge)
         turn, strength = principal(prior, len(prior))
         kept = strength >= _NEGLIGIBLE * min(strength[0] / 3, 1)
-        filters, strength = turn[:, kept].T @ loading, strength[kept]
-        series, known = filters @ self.values, self._knowledge(filters)
-        noise = learn_noise(self.noise, known, self.basis, self.gram, series, strength, root)
-        member, variance = noise.typical(self._grip(root))
-        self.modes = Modes(
-            filters, self._patterns / white @ turn[:, kept], strength, noise, member, variance
-        )
-        lead, pull = slice(_LEADING_MODES), self.modes.pull
+        filters, patterns = turn[:, kept].T @ loading, patterns / white @ turn[:, kept]
+        self.modes = self._modes(filters, patterns, strength[kept], root)
+        noise, strength = self.modes.noise, self.modes.strength
+        member, variance = noise.typical(self.gram @ root[:, -1] @ root[:, -1])
+        lead, score = slice(_LEADING_MODES), noise.pull[member, :, np.arange(len(member))]
         # The clearest modes are often fine ripples, whose course is not that of the bulk.
-        share = strength[lead] * (
-            self.noise.panel.places.weight @ self.modes.patterns[:, lead] ** 2
-        )
-        votes = np.minimum(2 * np.sqrt(share / share.max()), 1)
+        share = strength[lead] * (self._area @ patterns[:, lead] ** 2)
         self.time.learn(
             self.gram[member[lead]] * (strength / variance)[lead, None, None],
-            pull[lead] * (np.sqrt(strength) / variance)[lead, None],
-            votes,
+            score[lead] * (np.sqrt(strength) / variance)[lead, None],
+            np.minimum(2 * np.sqrt(share / share.max()), 1),
         )
         distinct, inverse = np.unique(member, return_inverse=True)
-        directions, grip = (own[inverse] for own in spectra(self.gram[distinct], self.time.root()))
-        shrink = strength[:, None] / (variance[:, None] + strength[:, None] * grip)
-        mean = (directions @ (shrink * (pull[:, None] @ directions)[:, 0])[..., None])[..., 0]
-        self.mean = self.modes.patterns @ mean
-        self._main = principal(mean.T / np.sqrt(variance), 2)[0]
-
-    def take_out(self, known: Array) -> None:
-        """From here on, learn what is left beside a `known` (N, J) part of the effect."""
-        self.values, self.mean = self.values - known @ self.basis.T, self.mean - known
-
-    def _grip(self, root: Array) -> Array:
-        return self.gram @ root[:, -1] @ root[:, -1]
-
-    def _scores(self, root: Array) -> tuple[Array, Array, Array]:
-        """Each direction's precision for the main course; and its scores and their signal."""
-        series = self._filters @ self.values
-        # Were every direction taken to hold an effect, none would be left to show its slow noise.
-        wide = 3 * np.var(series[:, self.noise.seen], axis=1) * len(self.basis) / np.sum(root**2)
-        noise = learn_noise(
-            self.noise, self._known, self.basis, self.gram, series, wide, root, _CHANCE_OF_EFFECT
+        courses, precision = (
+            part[inverse] for part in spectra(self.gram[distinct], self.time.root())
         )
-        member, variance = noise.typical(self._grip(root))
-        usual = self.gram[[noise.probability[:, :_LEADING_MODES].sum(axis=1).argmax()]]
-        directions = spectra(usual, root)[0][0, :, ::-1][:, :_LEADING_DIRECTIONS]
-        weighted = (self.gram @ directions)[member]
-        precision = np.einsum("jr,kjr->kr", directions, weighted) / variance[:, None]
+        shrink = strength[:, None] / (variance[:, None] + strength[:, None] * precision)
+        mean = (courses @ (shrink * (score[:, None] @ courses)[:, 0])[..., None])[..., 0]
+        self.mean = patterns @ mean
+        self._measure_noise(principal(mean.T / np.sqrt(variance), 2)[0])
+
+    def _scores(self, filters: Array, root: Array) -> tuple[Array, Array, Array]:
+        """Each direction's precision for the main course; and its scores and their signal."""
+        # There are many directions, so only a few courses are allowed for, and a ramp.
+        ramp = np.maximum(np.arange(len(self.basis)) - self.noise.start + 1, 0) @ self.basis
+        few = orthonormal(np.column_stack([root[:, -2 * _LEADING_DIRECTIONS :], ramp]))
+        gram, root = few.T @ self.gram @ few, few.T @ root[:, -2 * _LEADING_DIRECTIONS :]
+        series = filters @ self.values
+        given = self._knowledge(filters), self.basis @ few, gram, series, self._ample(series, root)
+        # Were every direction taken to hold an effect, none would be left to show its slow noise.
+        noise = learn_noise(self.noise, *given, root, _CHANCE_OF_EFFECT)
+        member, variance = noise.typical(gram @ root[:, -1] @ root[:, -1])
+        usual = gram[[noise.probability[:, :_LEADING_MODES].sum(axis=1).argmax()]]
+        courses = spectra(usual, root)[0][0, :, ::-1][:, :_LEADING_DIRECTIONS]
+        weighted = (gram @ courses)[member]
+        precision = np.einsum("jr,kjr->kr", courses, weighted) / variance[:, None]
         precision = np.maximum(precision, 1e-12 * precision.max(axis=1, keepdims=True) + 1e-300)
-        pull = noise.pull[member, :, np.arange(len(member))] @ directions
+        score = noise.pull[member, :, np.arange(len(member))] @ courses
         signal = np.exp(np.log(precision / precision[:, :1])[:_LEADING_MODES].mean(axis=0))
         kept = signal > 1e-4
-        scores = pull / variance[:, None] / np.sqrt(precision)
+        scores = score / variance[:, None] / np.sqrt(precision)
         return np.sqrt(precision[:, 0]), scores[:, kept], signal[kept]
+
+    def draw(self, shifts: list[Array], n_draws: int, rng: np.random.Generator) -> Curves:
+        """The modes and the core's own series are drawn together, and the shrinkage allowed for."""
+        family, root = self.noise.family, self.time.root()
+        core, pattern = shrinkage.core_of(self.mean, self._area)
+        strength = self._ample(core[None] @ self.values, root)
+        modes = self.modes.joined(self._modes(core[None], pattern[:, None], strength, root))
+        scores = [
+            modes.noise.pull + family.products(self.basis, (modes.filters @ shift).T)[1]
+            for shift in shifts
+        ] or [modes.noise.pull]
+        weather = modes.filters @ self._weather
+        weights = draw_modes(modes, self.time, self.gram, scores, weather, n_draws, rng)
+        pooled = core @ self.modes.patterns @ weights[:, :-1]
+        weights[:, -1] = shrinkage.core_corrections(pooled, weights[:, -1])
+        mean = modes.patterns @ weights.mean(axis=0, dtype=float) @ self.basis.T
+        residual = self.values + sum(shifts) / max(len(shifts), 1) - mean
+        root = root[:, -shrinkage.OWN_DIRECTIONS :]
+        unseen, reach = shrinkage.unseen_shrinkage(
+            residual, self.noise, self.basis @ root, len(weights), rng
+        )
+        weights = np.hstack([weights, np.multiply.outer(reach, root.T)], dtype=np.float32)
+        patterns, knots = np.hstack([modes.patterns, unseen]), self.time.basis.knots
+        return Curves(patterns, weights, knots, len(self.basis), self.basis)
 
 
 def _misjudged(noise: Array, patterns: Array) -> float:

@@ -33,7 +33,7 @@ def fit_process(
     last = max(starts[-1], front.latest + START_OFFSETS[1])
     basis = TimeBasis.after(starts[0], last, panel.n_steps, year)
     time = TimePrior(basis, starts, event, max(horizon, starts[-1] + 1), year)
-    return learn_effect(values, shifts, noise, time, evidence, event.origin_place, n_draws, rng)[0]
+    return learn_effect(values, shifts, noise, time, evidence, event.origin_place, n_draws, rng)
 
 
 def _starts(event: Event, evidence: Evidence, front: Front) -> Array:

@@ -54,16 +54,16 @@ class VarianceComponents:
     Intelligence and Statistics, but it is integrated over and not maximised.
     """
 
-    def __init__(self, gram: Array, pull: Array, count: Array, prior: Array) -> None:
+    def __init__(self, gram: Array, score: Array, count: Array, prior: Array) -> None:
         """B sets of `count` (B,) series each, with X'QX (B, n, n) and X'Qy (B, n, series)."""
-        self._data, self._prior, self._count = (gram, pull), prior, count
+        self._data, self._prior, self._count = (gram, score), prior, count
         self._refresh()
 
     def _refresh(self) -> None:
-        gram, pull = self._data
+        gram, score = self._data
         inverse = np.linalg.inv(np.eye(len(self._prior)) + gram @ self._prior)
         #: The same products with the prior's covariance added to the noise's.
-        self.gram, self.pull = inverse @ gram, inverse @ pull
+        self.gram, self.pull = inverse @ gram, inverse @ score
         self.gram = (self.gram + self.gram.transpose(0, 2, 1)) / 2
 
     def update(self, component: Component, columns: Array, size: float) -> None:
@@ -73,7 +73,7 @@ class VarianceComponents:
         """
         solved = self.gram @ columns
         seen, turn = np.linalg.eigh(columns.T @ solved)
-        seen, pull = np.maximum(seen, 0), turn.transpose(0, 2, 1) @ (columns.T @ self.pull)
+        seen, score = np.maximum(seen, 0), turn.transpose(0, 2, 1) @ (columns.T @ self.pull)
         # Sherman and Morrison's formula takes the component's own variance back out.
         alone = 1 / np.maximum(1 - component.variance * seen, 1e-9)
         variances = (size * component.share * _SIZES) ** 2
@@ -84,7 +84,7 @@ class VarianceComponents:
         gain = 1 + variances[:, None, None] * precision
         cost = np.log(gain).sum(axis=2) @ self._count
         squares = (
-            np.sum(pull**2, axis=2)
+            np.sum(score**2, axis=2)
             * alone**2
             / np.maximum(precision, 1e-12 * precision.max() + 1e-300)
         )
@@ -108,4 +108,4 @@ class VarianceComponents:
         solved = solved @ turn
         moved = solved * (step / (1 + step * seen))[:, None]
         self.gram -= moved @ solved.transpose(0, 2, 1)
-        self.pull -= moved @ pull
+        self.pull -= moved @ score

@@ -1,0 +1,63 @@
+"""Undoing the shrinkage of a map where its effect is, and allowing for it everywhere else.
+
+A map that pools places is too small where the effect is large or unlike its prior, and its
+posterior is sure of that. Yet those are the places that one asks about. So the mean over the map's
+core is taken from the core's own series, and the intervals reach towards each place's own estimate:
+they are bias-aware, in the sense of Armstrong, Kolesár and Plagborg-Møller (2022), Econometrica 90,
+2567-2602. Both are linear in the draws, so they hold for the mean over any region too.
+"""
+
+import numpy as np
+from scipy.special import gammaincinv, softmax
+
+from xr_changepoint._types import Array
+from xr_changepoint.core.least_squares import principal
+from xr_changepoint.model.noise.context import NoiseContext
+
+#: The share of the draws in which the core follows its own series.
+OWN_CORE = 0.6
+#: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
+#: estimates. One draw in twelve goes all the way.
+REACH = (0.2, 0.25)
+#: Directions in time in which a place is estimated alone, and the prior variance of the first over
+#: its error's.
+OWN_DIRECTIONS, OWN_PRIOR = 8, 16.0
+
+
+def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
+    """The weights of a mean by area over the core of an (N, J) effect, and the core's pattern."""
+    root = np.sqrt(area)
+    leading = principal(mean * root[:, None], 1)[0].sum(axis=1) / root
+    pattern = leading * np.abs(leading) if leading.any() else np.ones(len(area))
+    return area * pattern / (area @ pattern**2), pattern
+
+
+def core_corrections(pooled: Array, alone: Array) -> Array:
+    """(D, J) what turns some of the map's `pooled` draws of its core into those of it `alone`."""
+    chosen = np.arange(len(pooled)) * (5**0.5 - 1) / 2 % 1 < OWN_CORE
+    gap = alone - pooled
+    return chosen[:, None] * (gap - gap[chosen].mean(axis=0) + gap.mean(axis=0))
+
+
+def unseen_shrinkage(
+    residual: Array,
+    noise: NoiseContext,
+    courses: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """(N, r) what each place's `residual` still holds of the (M, r) `courses`, and (D,) multiples.
+
+    The multiples have a mean of zero, so they widen the intervals and leave the map as it is.
+    """
+    family, known = noise.family, noise.knowledge(lambda record, _: record)
+    _, score, squares = family.products(courses, residual.T)
+    gram = family.gram(courses)
+    ridge = np.linalg.eigvalsh(gram)[:, -1:, None] / OWN_PRIOR + 1e-300
+    estimates = np.linalg.inv(gram + ridge * np.eye(courses.shape[1])) @ score
+    # Quiet time says which noise it is, so that an effect that was missed cannot pass for a drift.
+    quiet = noise.from_quiet_time(residual, known)
+    chance = softmax(family.log_evidence(squares, known), axis=0) if quiet is None else quiet[0]
+    shape, mean = REACH
+    reach = gammaincinv(shape, (rng.permutation(n_draws) + 0.5) / n_draws) * mean / shape
+    return np.einsum("mn,mrn->nr", chance, estimates), reach - reach.mean()
