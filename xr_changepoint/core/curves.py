@@ -63,10 +63,10 @@ class Curves:
         count = max(1, _VALUES_AT_A_TIME // (len(self.weights) * in_time.shape[1]))
         for first in range(0, self.n_places, count):
             rows = slice(first, first + count)
-            own = weights[rows]
+            some = weights[rows]
             if self.patterns is not None:
-                own = np.tensordot(self.patterns[rows].astype(np.float32), weights, 1)
-            yield rows, np.tensordot(own, in_time, 1)
+                some = np.tensordot(self.patterns[rows].astype(np.float32), weights, 1)
+            yield rows, np.tensordot(some, in_time, 1)
 
     def projected(self, course: Array) -> Array:
         """(D, N) each draw summed over time with the weights `course` (M,)."""

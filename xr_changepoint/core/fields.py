@@ -49,7 +49,7 @@ def noise_size(places: Places, residual: Array, window: int) -> tuple[Array, Arr
     size = np.sqrt(np.sqrt(np.mean(residual**2, axis=1)) * np.sqrt(np.mean(slow**2, axis=1)))
     usual = float(np.median(size[size > 0])) if size.any() else 1.0
     level = np.unique(places.section[:, -1] * (places.height is not None), return_inverse=True)[1]
-    typical = np.array([np.median(size[level == own]) or usual for own in range(level.max() + 1)])
+    typical = np.array([np.median(size[level == one]) or usual for one in range(level.max() + 1)])
     return np.hypot(size, _LEAST_NOISE * typical[level]), typical[level] / np.median(typical)
 
 

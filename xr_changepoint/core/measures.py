@@ -17,12 +17,7 @@ from xr_changepoint.core.curves import Curves
 #: An effect has arrived when it passes this share of its peak.
 ARRIVED = 0.1
 _HIGH = 0.5
-_NAMES = (
-    *("peak", "peak_time", "integrated_effect", "e_folding"),
-    *("recovery", "arrival", "shift", "slope"),
-)
-#: The measures that are times, which only an effect that dies away has in full.
-PULSE_TIMES = ("arrival", "peak_time", "recovery")
+_NAMES = ("peak", "peak_time", "integrated_effect", "e_folding", "recovery", "arrival")
 
 
 @dataclass(frozen=True)
@@ -55,43 +50,26 @@ class Measures:
         return float(np.sum(np.abs(self.mean[:, -1]) * weight) / max(peak, 1e-300))
 
 
-Conversion = Callable[[slice, Array], Array]
-
-
-def measures_of(curves: Curves, fraction: float, convert: Conversion | None = None) -> Measures:
-    """Measure every draw. `convert` takes a block of places to another scale first."""
-    return measures_on_scales(curves, fraction, [convert])[0]
-
-
-def measures_on_scales(
-    curves: Curves, fraction: float, conversions: list[Conversion | None]
-) -> list[Measures]:
-    """`measures_of` for each conversion, with the draws worked out once."""
-    span, shape = curves.span, (len(conversions), curves.n_places, curves.n_steps)
-    means, bounds = np.zeros(shape), np.zeros((shape[0], 2, *shape[1:]), np.float32)
-    parts: list[list[dict[str, Array]]] = [[] for _ in conversions]
+def measures_of(
+    curves: Curves, fraction: float, complete: Callable[[slice, Array], Array] | None = None
+) -> Measures:
+    """Measure every draw. `complete` adds what they lack to each of `Curves.blocks`."""
+    span, shape = curves.span, (curves.n_places, curves.n_steps)
+    mean, bounds, parts = np.zeros(shape), np.zeros((2, *shape), np.float32), []
     # These ranks leave the stated share outside on average, however few the draws.
     rank = max(round(LOWER * (len(curves.weights) + 1)), 1)
     for rows, drawn in curves.blocks():
-        for mean, ends, found, convert in zip(means, bounds, parts, conversions, strict=True):
-            block = drawn if convert is None else convert(rows, drawn)
-            mean[rows, span] = own = block.mean(axis=1, dtype=float)
-            ordered = block.transpose(0, 2, 1).copy()
-            ordered.sort(axis=-1)
-            ends[:, rows, span] = ordered[..., rank - 1], ordered[..., -rank]
-            # A draw's peak is sought where the mean curve is high. Elsewhere its largest value is
-            # as likely to be noise of the other sign, long after the event.
-            top = np.take_along_axis(own, np.abs(own).argmax(axis=-1)[:, None], axis=-1)
-            found.append(measure(block, span.start, fraction, own * top >= _HIGH * top**2))
-    return [
-        Measures(
-            mean,
-            ends,
-            measure(mean[:, span], span.start, fraction),
-            {name: np.concatenate([part[name] for part in found]).T for name in _NAMES},
-        )
-        for mean, ends, found in zip(means, bounds, parts, strict=True)
-    ]
+        block = drawn if complete is None else complete(rows, drawn)
+        mean[rows, span] = centre = block.mean(axis=1, dtype=float)
+        ordered = block.transpose(0, 2, 1).copy()
+        ordered.sort(axis=-1)
+        bounds[:, rows, span] = ordered[..., rank - 1], ordered[..., -rank]
+        # A draw's peak is sought where the mean curve is high. Elsewhere its largest value is
+        # as likely to be noise of the other sign, long after the event.
+        top = np.take_along_axis(centre, np.abs(centre).argmax(axis=-1)[:, None], axis=-1)
+        parts.append(measure(block, span.start, fraction, centre * top >= _HIGH * top**2))
+    draws = {name: np.concatenate([part[name] for part in parts]).T for name in _NAMES}
+    return Measures(mean, bounds, measure(mean[:, span], span.start, fraction), draws)
 
 
 def measure(
@@ -100,7 +78,7 @@ def measure(
     """Measures of (N, M) or (N, D, M) curves, whose last axis begins at step `first`.
 
     ``peak`` is the value largest in size `among` some steps (N, M), and ``recovery`` the first
-    return to `fraction` of it. ``shift`` and ``slope`` give the line from the arrival on.
+    return to `fraction` of it.
     """
     shaped = np.ascontiguousarray(curves).reshape(len(curves), -1, curves.shape[-1])
     among = np.ones(shaped.shape[::2], bool) if among is None else among
@@ -128,17 +106,11 @@ def _measure(curves: Array, among: Array, first: float, fraction: float, out: Ar
                 onset -= 1
             before = curve[onset - 1] * unit if onset else 0.0
             within = (ARRIVED - before) / max(curve[onset] * unit - before, 1e-6)
-            count, level, moment = n_steps - onset, 0.0, 0.0
-            for step in range(count):
-                level += curve[onset + step] / count
-                moment += curve[onset + step] * (step - (count - 1) / 2)
-            slope = moment / max(count * (count**2 - 1.0) / 12, 0.5)
-            own = out[:, place, draw]
-            own[0], own[1], own[2] = curve[top], first + top + 0.5, total
-            own[3] = _fall(curve, unit, top, 1 / np.e)
-            own[4] = own[1] + _fall(curve, unit, top, fraction)
-            own[5] = first + onset + min(max(within, 0.0), 0.99)
-            own[6], own[7] = level - slope * (count + 1) / 2, slope
+            found = out[:, place, draw]
+            found[0], found[1], found[2] = curve[top], first + top + 0.5, total
+            found[3] = _fall(curve, unit, top, 1 / np.e)
+            found[4] = found[1] + _fall(curve, unit, top, fraction)
+            found[5] = first + onset + min(max(within, 0.0), 0.99)
 
 
 @kernel

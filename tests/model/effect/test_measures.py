@@ -26,7 +26,6 @@ def test_recovery_is_the_first_return_and_a_step_has_none():
     life = measure(twice, 0, 0.25)
     assert (int(life["arrival"].item()), int(life["recovery"].item())) == (3, 5)
     step = measure(np.array([[0, 0, 2.5, 3, 3.5, 4]]), 0, 0.25)
-    assert (step["shift"].item(), step["slope"].item()) == pytest.approx((2, 0.5))
     assert np.isinf(step["recovery"].item())
 
 
