@@ -93,6 +93,10 @@ def test_the_likeliest_date_of_an_unfound_change_is_the_mode_of_p_onset():
     result = fit(record(0.1 * (SINCE >= 0)).isel(lat=1), None).assign(p_any_change=0.6)
     date = str(result.p_onset.idxmax("time").values)[:7]
     assert f"likeliest date is {date}" in findings(result)
+    early = result.assign(p_onset=result.p_onset * 0 + result.p_change * (SINCE == -100))
+    table = early.cpd.summary().to_dataframe()
+    assert "likeliest date is 1981-09" in findings(early)
+    assert (table.mean_departure_upper - table.mean_departure_lower > 0.01).all()
 
 
 def test_an_effect_that_the_record_cuts_short_has_no_peak_or_recovery():
@@ -125,7 +129,7 @@ def test_a_missing_departure_is_explained():
 
 def test_a_composite_speaks_in_lags(events):
     composite = events.isel(event=[0]).cpd.composite()
-    assert "earliest onset is lag 0" in findings(composite)
+    assert "onset is lag 0" in findings(composite)
     assert "superposed epoch" in composite.cpd.methods()
 
 

@@ -110,12 +110,12 @@ def _timing(member: Member) -> str:
         steps = place_estimates(member, "tau")[1:, cells[0]]
         bounds = f" (95%: {span(*map(member.date, steps))})" * bool(np.isfinite(steps).all())
         return f"The onset is {moment(member, tau[0], '')}{bounds}."
-    first = cells[tau == tau.min()]
-    where = member.place(first[0]) if len(first) == 1 else f"{len(first)} places"
-    levels = np.quantile(tau, [0, 0.5, 1], method="inverted_cdf")
-    earliest, median, latest = (moment(member, step, "") for step in levels)
-    rest = f", the median {median} and the latest {latest}" * (earliest != latest)
-    return f"The earliest onset is {earliest}, at {where}{rest}."
+    if not np.ptp(tau):
+        return f"The onset is {moment(member, tau[0], '')} at each of {len(tau)} dated places."
+    # Among many places the very first date is likely a stray one.
+    levels = np.quantile(tau, [0.05, 0.5, 0.95], method="inverted_cdf")
+    early, half, late = (moment(member, step, "by") for step in levels)
+    return f"Of {len(tau)} dated places, 5% have changed {early}, half {half} and 95% {late}."
 
 
 def _front(member: Member) -> str:
@@ -167,7 +167,7 @@ def _caveats(lead: Headline) -> list[str]:
         sentences.append(f"The change began earlier than {given}, so the fit starts in {began}.")
     if not lead.found and not lead.date_given and lead.drawn:
         date = member.date(lead.start)
-        sentences.append(f"The likeliest date is {date}; these limits do not hold for another.")
+        sentences.append(f"The likeliest date is {date}; the limits hold for their period alone.")
     if unknown := int(member.unknown.sum()):
         places = f"{unknown} of {member.valid.sum()} places"
         sentences.append(f"The change is unknown at {places}, which have no data after it.")

@@ -104,7 +104,8 @@ class Headline:
     @cached_property
     def period(self) -> tuple[int, int]:
         """All of a lasting change; else two years, or until half the places have recovered."""
-        member, first = self.member, self.start
+        # Time before the fit's own start is what its forecast is made from.
+        member, first = self.member, max(self.start, self.member.start)
         last = first + (self.length or two_years(member)) - 1
         if not self.length and self.lasts:
             last = self.end

@@ -146,7 +146,10 @@ def _evidence(member: Member) -> str:
         return ""
     over = " and courses in time"
     if member.valid.size > 1:
-        over = f", courses in time and weighted means of the field {_E_VALUES}"
+        fronts = (
+            "" if member.number("upgraded") == 1 else ", and over fronts unless it was decisive"
+        )
+        over = f", courses in time and weighted means of the field {_E_VALUES}{fronts}"
     source = "control" if member.text("control") else "record"
     placebos = member.number("placebo_dates") > 0
     ranked = f" It was ranked among placebo dates in the {source}." * placebos
@@ -168,14 +171,17 @@ def _effect(member: Member) -> str:
             f"was sampled with {member.text('chains')} Markov chains of {member.text('draws')} "
             f"draws{warmup}, which {outcome}."
         )
-    if member.number("upgraded") == 1 or member.valid.size == 1:
+    if member.number("upgraded") == 1:
         return "The effect and its onset were estimated by Gaussian process regression."
-    return (
+    model = (
         "The effect is a shared curve that starts at each place's own date, with smooth "
         f"departures from it. The logs of the lags are a Gaussian process, as in {_PAPER}. The "
-        f"noise is each place's own, with its neighbours allowed for {_VECCHIA}. The dates were "
-        f"sampled by Markov chains, which were checked and {outcome}."
+        f"noise is each place's own, with its neighbours allowed for {_VECCHIA}."
     )
+    if member.valid.size == 1:
+        model = "The effect is a curve that starts at an unknown date, with smooth departures."
+    checked = f", which were checked and {outcome}" * Headline(member).found
+    return f"{model} Dates were sampled by Markov chains{checked}."
 
 
 def _regions(member: Member) -> str:
