@@ -27,11 +27,11 @@ def drift_columns(seen: Array, steps_per_year: float) -> dict[str, Array]:
     harmonics = np.arange(1, 3)
     harmonics = harmonics[2 * harmonics <= steps_per_year]
     turns = np.exp(2j * np.pi * steps * harmonics / steps_per_year) / harmonics
-    growth = np.hstack([line, bends[:, 2 : 2 + min(int(spans / 2), 2)] / 2]) * min(spans, 1)
+    growth = np.hstack([line, bends[:, 2 : 2 + min(int(spans / 2), 2)] / 2]) * min(spans, 1) ** 1.5
     cycle = np.hstack([turns.real, turns.imag])[:, None] * growth[..., None]
     return {
         "cycle": cycle.reshape(len(seen), -1),
         "line": line,
-        "bend": bends * min(spans, 1),
+        "bend": bends * min(spans, 1) ** 1.5,
         "wake": np.exp(-np.maximum(steps - seen.argmax(), 0) / (year * np.array(WAKE_YEARS))),
     }

@@ -15,12 +15,12 @@ from xr_changepoint.model.noise.markov import RedWhite
 DRIFTS = np.array(
     [
         (0, 0, 0, 0.33),
-        (1.5, 0, 0, 0.2),
+        (1.5, 0, 0, 0.22),
         (10, 0.7, 0, 0.22),
         (10, 3, 0, 0.1),
         (25, 12, 0, 0.06),
-        (3, 0, 10, 0.05),
-        (100, 60, 100, 0.04),
+        (10, 0, 10, 0.04),
+        (100, 60, 100, 0.03),
     ]
 )
 #: The size of the change in its seasonal cycle, which each of them allows.
@@ -102,7 +102,7 @@ class NoiseFamily:
         self.log_determinant = np.concatenate(volumes)
         self.log_prior = np.tile(np.log(sizes[:, -1] / len(models)), len(models))
         #: The members whose line, if there is one at all, is all but free.
-        self.free_line = np.tile(sizes[:, 0] >= min(sizes[:, 0].max(), 3), len(models))
+        self.free_line = np.tile(sizes[:, 0] >= np.median(sizes[:, 0]), len(models))
 
     def __len__(self) -> int:
         return len(self.log_prior)
