@@ -9,6 +9,7 @@ from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
 from xr_changepoint.core.courses import spanning_courses
 from xr_changepoint.model.effect import estimate
 from xr_changepoint.model.evidence import weigh
+from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.front.evidence import log_bayes_factor
 from xr_changepoint.model.front.sampling import WarmChains, sample, warm_up
 from xr_changepoint.model.front.window import Window
@@ -35,10 +36,13 @@ def fit(
     facts = {"wild_values": int(np.isnan(panel.values).sum() - missing)}
     rng, weighed, fronts = np.random.default_rng([seed, 1]), [], []
     for index, found in enumerate(weigh(panel, events, settings, np.random.default_rng([seed, 0]))):
-        found, window, chains = _seek_front(panel, events, index, found, seed)
-        draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
+        if len(panel.places) == 1:
+            fronts.append(Front.at_one_place(found.start, FRONT_DRAWS))
+        else:
+            found, window, chains = _seek_front(panel, events, index, found, seed)
+            draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
+            fronts.append(sample(window, chains, draws, found.found, rng))
         weighed.append(found)
-        fronts.append(sample(window, chains, draws, found.found, rng))
     estimates = estimate(panel, events, weighed, fronts, settings, rng)
     return [
         (found, replace(one, attrs=one.attrs | facts))

@@ -54,6 +54,8 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 FIRST_SCALES, FIRST_CURVES = (0.2, 1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
 #: Each round of warm-up has this many iterations, after which this many chains go on.
 WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (5, 3))
+#: The last round but one is repeated while the chains gain, up to this many times.
+MOST_REPEATS = 5
 #: A chain is replaced if its log likelihood lags by this many times its usual scatter, which is
 #: about the root of the number of places.
 FAR_BEHIND = 2.0
@@ -72,8 +74,12 @@ AGREEING, MOST_R_HAT = 0.9, 1.3
 
 #: The weight of a front's Bayes factor beside the averages', which it cannot matter above the next.
 FRONT_ODDS, DECISIVE = 0.25, 12.0
+#: The log likelihood that a front can gain by chance. One that gains less is no evidence.
+CHANCE_GAIN = 50.0
 #: The quiet dates at which a front is sought, and the least mean gain that they are taken to have.
 QUIET_FRONTS, LEAST_GAIN = 8, 3.0
+#: No more quiet dates are tried once the log Bayes factor passes this.
+ENOUGH = 7.0
 #: A real front gains from one to this many times their mean, evenly in the log.
 LARGEST_GAIN = 1000.0
 

@@ -8,7 +8,7 @@ import pytest
 from tests.model.front import small
 from tests.model.front.small import MODEL, NEIGHBOURS, N, T
 from xr_changepoint.model.front import moves
-from xr_changepoint.model.front.chain import attach, iterate, move_curve
+from xr_changepoint.model.front.chain import attach, move_curve
 from xr_changepoint.model.front.likelihood import curve_products
 from xr_changepoint.model.priors import FIELD_NUGGET, FIELD_RANGE
 
@@ -27,7 +27,7 @@ MOVES = {
     "curve": move_curve,
     **{
         name.lower(): of_front(getattr(moves, name))
-        for name in ("STRETCH", "ROUGHEN", "REDRAW", "SHIFT", "RESTART", "TILT")
+        for name in ("STRETCH", "ROUGHEN", "REDRAW", "SHIFT", "RESTART", "WARP", "TILT")
     },
 }
 
@@ -80,7 +80,7 @@ def test_the_score_is_kept_as_dense_matrices_give_it():
     rng = np.random.default_rng(3)
     for _ in range(20):
         state, target = small.draw(rng)
-        gain = iterate(state, target, rng)
+        gain = move_curve(state, target, rng)
         assert gain == pytest.approx(small.log_likelihood(state, target), rel=1e-3, abs=1e-3)
         moves.sweeps(MODEL, state, 3, False, rng)
         mean = small.EQUATIONS @ small.effect(state.sizes.value, state.arrival, state.curve[T:])

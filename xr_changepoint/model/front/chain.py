@@ -64,9 +64,13 @@ def move_curve(state: FrontState, target: Target, rng: np.random.Generator) -> f
 
 
 def iterate(state: FrontState, target: Target, rng: np.random.Generator) -> float:
-    """Move every part of an attached state; gives its log likelihood ratio to no change."""
-    moves.sweeps(target.model, state, SWEEPS, False, rng)
-    return move_curve(state, target, rng)
+    """Move every part of an attached state; gives its gain.
+
+    That is its log likelihood ratio to no change, less what is owed to fitting each place, as in
+    the variational bound on a Bayes factor.
+    """
+    divergence = moves.sweeps(target.model, state, SWEEPS, False, rng)
+    return move_curve(state, target, rng) - divergence
 
 
 def effect_of(state: FrontState) -> Array:

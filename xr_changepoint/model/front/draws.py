@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.priors import MOST_R_HAT, ONSET_SHARE
+from xr_changepoint.model.priors import FRONT_STEPS, MOST_R_HAT, ONSET_SHARE
 
 
 def agreement(onsets: Array, chains: int) -> float:
@@ -30,10 +30,24 @@ class Front:
     cut_short: bool
     #: (N,) the size of each place's noise.
     unit: Array
+    #: The share of the evidence for the sizes that lies in the places' changing at different dates.
+    edge_share: float
     #: (D, N), (D, N) in the input's units, and (D, T).
     arrival: Array
     size: Array
     curve: Array
+
+    @classmethod
+    def at_one_place(cls, start: Array, draws: int) -> "Front":
+        """There is no front to fit: it arrives as the (M,) probabilities of the `start` say."""
+        best, reach = int(start.argmax()), FRONT_STEPS[0] // 2
+        first = max(best - reach, int(np.argmax(start > 0)))
+        below = np.cumsum(start[first : best + reach])
+        arrival = np.searchsorted(below, below[-1] * (np.arange(draws) + 0.5) / draws)
+        arrival, curve = np.tile(arrival, 3)[:, None], np.ones((3 * draws, len(below)))
+        return cls(
+            first, 3, best + reach < len(start), np.ones(1), 0, arrival, 0.0 * arrival, curve
+        )
 
     @property
     def span(self) -> slice:
@@ -78,18 +92,19 @@ class Front:
 
     @cached_property
     def _delays(self) -> Array:
-        """The same less the curve that the places average to."""
+        """The same less the curve that the places average to, as far as edges do not show it."""
         (count, steps), delayed = self.curve.shape, self._delayed
         weight = np.zeros((count, steps + 1))
         np.add.at(weight, (np.arange(count)[:, None], self.arrival), self.size**2)
         weight = weight[:, None, :-1] / (weight[:, :-1].sum(axis=1)[:, None, None] + 1e-300)
-        delayed[:, :-1] -= weight @ delayed[:, :-1]
+        delayed[:, :-1] -= (1 - self.edge_share) * weight @ delayed[:, :-1]
         return delayed
 
     def travelling(self) -> Array:
-        """(N, D, T) what is left of the effect without a part that all places have at once.
+        """(N, D, T) the part of the effect that the front knows best.
 
-        It is zero where they do change at once.
+        It is zero if all places change at once, since sizes are then hard to tell from slow noise,
+        and it is the whole effect if the front's edge gives all the evidence.
         """
         delays = self._delays[np.arange(len(self.curve)), self.arrival.T]
         return self.size.T[..., None].astype(np.float32) * delays

@@ -9,7 +9,7 @@ import numpy as np
 
 from xr_changepoint.model.front.sampling import WarmChains, warm_up
 from xr_changepoint.model.front.window import Window
-from xr_changepoint.model.priors import LARGEST_GAIN, LEAST_GAIN, QUIET_FRONTS
+from xr_changepoint.model.priors import CHANCE_GAIN, ENOUGH, LARGEST_GAIN, LEAST_GAIN, QUIET_FRONTS
 
 #: A gain that is no more than this many times that of noise cannot become evidence.
 _HOPELESS = 4.0
@@ -22,13 +22,13 @@ def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generato
     301-304.
     """
     gain, quiet = chains.gain, []
-    if gain < _HOPELESS**2 * LEAST_GAIN:
+    if gain < CHANCE_GAIN:
         return -np.inf
     for turn in range(1, QUIET_FRONTS + 1):
         other = window.at_another_date(chains.effect, turn / (QUIET_FRONTS + 1))
         quiet.append(max(warm_up(other, rng).gain, 0) + LEAST_GAIN)
-        if gain < _HOPELESS * np.mean(quiet):
+        of_noise = np.log(turn / sum(quiet)) - (turn + 1) * np.log1p(gain / sum(quiet))
+        log_factor = float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)
+        if gain < _HOPELESS * np.mean(quiet) or log_factor > ENOUGH:
             break
-    count, total = len(quiet), sum(quiet)
-    of_noise = np.log(count / total) - (count + 1) * np.log1p(gain / total)
-    return float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)
+    return log_factor

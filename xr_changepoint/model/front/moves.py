@@ -18,7 +18,8 @@ from xr_changepoint.model.front.noise import LocalNoise
 from xr_changepoint.model.priors import LAG_OFFSET, LAG_TRIES, STALL_MOST, STALL_WIDTH
 
 #: The moves of the whole front.
-STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, TILT = range(6)
+STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, WARP, TILT = range(7)
+_SCHEDULE = (STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, WARP, WARP, WARP, TILT, TILT, TILT)
 
 
 class FieldDraw(NamedTuple):
@@ -135,11 +136,12 @@ def _set(neighbours: Neighbours, values: Array, innovations: Array, place: int, 
 
 
 @kernel
-def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) -> None:
+def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) -> float:
     """Each place's lag with its size integrated out, and then its size.
 
     The lag is drawn among the present one and fresh ones from its prior given the other places:
-    conditional importance sampling.
+    conditional importance sampling. Gives how far, in all, the places' posteriors diverge from
+    those priors: the part of the log likelihood that is owed to fitting each place.
     """
     noise, neighbours, score, curve = model.noise, model.neighbours, state.score, state.curve
     lags, sizes, steps, start = state.lags.value, state.sizes.value, score.shape[1], state.start[0]
@@ -153,7 +155,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         np.empty(LAG_TRIES, np.int64),
         np.empty(2 * LAG_TRIES),
     )
-    precisions = state.precision
+    precisions, divergence = state.precision, 0.0
     for place in range(len(lags)):
         present = noise.present[place]
         if state.arrival[place] < steps:
@@ -184,6 +186,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
             odds[2 * attempt] = total + (1 - stalls) * np.exp(gain[arrivals[attempt]] - best)
             total = odds[2 * attempt + 1] = odds[2 * attempt] + stalls * never
         pick, threshold = 0, total * rng.random()
+        divergence -= best + np.log(total / LAG_TRIES)
         while odds[pick] < threshold:
             pick += 1
         state.stalled[place] = pick % 2
@@ -195,7 +198,9 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         _set(neighbours, sizes, of_sizes, place, centre + rng.standard_normal() / np.sqrt(total))
         if at < steps:
             difference(curve, present, sizes[place], at, 0.0, steps, change)
-            add_effect(noise, neighbours, score, place, change, True)
+            along, precision = add_effect(noise, neighbours, score, place, change, True)
+            divergence += along - precision / 2
+    return divergence
 
 
 @kernel
@@ -267,6 +272,8 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
         coefficients[term] += step * np.exp(scale)
         for k in range(len(lags)):
             lags[k] += step * np.exp(scale) * prior.trend[k, term]
+    elif kind == WARP:
+        ratio = _warp(lags, rng)
     else:
         start = state.start[0] + (1 if step > 0 else -1) * (1 + int(6 * abs(step)))
         if not 0 <= start < steps:
@@ -280,6 +287,7 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
                 return
             ratio += lags[k] - np.log(grown)
             lags[k] = np.log(grown)
+    if kind in (RESTART, WARP):
         moved = _process(prior, FieldDraw(lags, coefficients, field.logs))
         before, after = _innovations(neighbours, process), _innovations(neighbours, moved)
         ratio += (_squares(before) - _squares(after)) * np.exp(-2 * spread) / 2
@@ -287,13 +295,10 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
     ratio -= _log_prior(prior, field.coefficients, field.logs[0], field.logs[1])
     ratio += _log_stalled(lags, state.stalled, state.stall[0])
     ratio -= _log_stalled(field.value, state.stalled, state.stall[0])
-    # The prior is judged first, since the likelihood costs more: delayed acceptance.
-    if np.log(rng.random()) > ratio:
-        return
     arrival, score = state.arrival.copy(), state.score.copy()
     for k in range(len(lags)):
         arrival[k] = steps if state.stalled[k] else arrival_of(lags[k], start, steps)
-    if np.log(rng.random()) < arrive(model, state, score, state.arrival, arrival):
+    if np.log(rng.random()) < ratio + arrive(model, state, score, state.arrival, arrival):
         for k in range(len(lags)):
             field.value[k], state.arrival[k] = lags[k], arrival[k]
             for t in range(steps):
@@ -301,6 +306,28 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
         for term in range(len(coefficients)):
             field.coefficients[term] = coefficients[term]
         field.logs[0], field.logs[1], state.start[0] = scale, spread, start
+
+
+@kernel
+def _warp(log_lags: Array, rng: np.random.Generator) -> float:
+    """Move the line between two neighbouring dates, in place; gives the log of the Jacobian.
+
+    The lags within a step of it are stretched on one side and squeezed on the other, so a band of
+    places changes its date as one.
+    """
+    line, total = np.floor(np.exp(3.5 * rng.random())), 0.0
+    old, new = line, line + 1.8 * (rng.random() - 0.5)
+    if rng.random() < 0.5:
+        old, new = new, old
+    for place in range(len(log_lags)):
+        lag = LAG_OFFSET * (np.exp(log_lags[place]) - 1)
+        if abs(lag - line) < 1:
+            end = line - 1 if lag < old else line + 1
+            slope = (new - end) / (old - end)
+            moved = np.log1p((end + slope * (lag - end)) / LAG_OFFSET)
+            total += np.log(slope) + log_lags[place] - moved
+            log_lags[place] = moved
+    return total
 
 
 @kernel
@@ -320,14 +347,19 @@ def arrive(model: FrontModel, state: FrontState, score: Array, old: Array, new: 
 @kernel
 def sweeps(
     model: FrontModel, state: FrontState, count: int, held: bool, rng: np.random.Generator
-) -> None:
-    """Every move in turn, `count` times; if the lags' prior is `held`, only those of the places."""
+) -> float:
+    """Every move `count` times, but those of the lags' prior if it is `held`.
+
+    Gives the mean of what `move_places` does.
+    """
+    divergence = 0.0
     for _ in range(count):
-        move_places(model, state, rng)
+        divergence += move_places(model, state, rng) / count
         move_prior(model.sizes, state.sizes, model.neighbours, rng)
         if held:
             continue
         move_prior(model.lags, state.lags, model.neighbours, rng)
         move_stall(state, rng)
-        for kind in range(TILT + 4):
-            move_front(model, state, min(kind, TILT), rng)
+        for kind in _SCHEDULE:
+            move_front(model, state, kind, rng)
+    return divergence

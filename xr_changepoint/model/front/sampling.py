@@ -1,7 +1,7 @@
 """Finding the front, sampling it, and checking that the chains agree."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     AGREEING,
     ANNEALED_GAIN,
+    CHANCE_GAIN,
     FAINT_SIZE,
     FAR_BEHIND,
     FIRST_CURVES,
     FIRST_SCALES,
     FRONT_EXTENSIONS,
+    MOST_REPEATS,
     SWEEPS,
     WARMUP_ROUNDS,
 )
@@ -27,12 +29,20 @@ from xr_changepoint.model.priors import (
 
 @dataclass(frozen=True, eq=False)
 class WarmChains:
-    """Chains that are attached to their target, with their mean effect and log likelihood ratio."""
+    """Chains, their target, and their mean gain."""
 
     target: Target
     states: list[FrontState]
-    effect: Array
     gain: float
+
+    @property
+    def effect(self) -> Array:
+        """(N, T) their mean effect."""
+        return np.mean([effect_of(state) for state in self.states], axis=0)
+
+    def in_noise_of(self, window: Window) -> "WarmChains":
+        """With the noise learnt again from what they leave."""
+        return replace(self, target=window.target(self.effect))
 
 
 def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
@@ -41,26 +51,40 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
     After each round the noise is learnt again from what they leave. Beside smooth noise a band of
     places can only change its date as one, so each round but the last is annealed.
     """
-    target, count = window.target(None), len(window.values)
-    states, gain = _first_states(window, target, rng), 0.0
-    for turn, (iterations, kept) in enumerate(WARMUP_ROUNDS, 1):
-        last = turn == len(WARMUP_ROUNDS)
-        power = 1.0 if last else ANNEALED_GAIN * count / max(gain, ANNEALED_GAIN * count)
-        for state in states:
-            if turn == len(WARMUP_ROUNDS) - 1:
-                _stall(state)
-            attach(state, target)
-        for step in np.geomspace(power, 1, iterations).tolist():
-            tempered = target.tempered(step) if power < 1 else target
-            for state in states if power < 1 else ():
+    target = window.target(None)
+    chains = WarmChains(target, _first_states(window, target, rng), 0.0)
+    *opening, repeated, last = WARMUP_ROUNDS
+    for iterations, kept in opening:
+        chains = _run(chains, iterations, kept, True, rng).in_noise_of(window)
+    for state in chains.states:
+        _stall(state)
+    for _ in range(MOST_REPEATS):
+        before, chains = chains.gain, _run(chains, *repeated, True, rng).in_noise_of(window)
+        if chains.gain < before + max(before / 10, FAR_BEHIND * _scatter(target)):
+            break
+    return _run(chains, *last, False, rng)
+
+
+def _scatter(target: Target) -> float:
+    """Of one chain's log likelihood."""
+    return float(np.sqrt(len(target.score) + 20))
+
+
+def _run(
+    chains: WarmChains, iterations: int, kept: int, annealed: bool, rng: np.random.Generator
+) -> WarmChains:
+    """One round, after which the best chains are `kept`."""
+    target, warmest = chains.target, ANNEALED_GAIN * len(chains.target.score)
+    first = warmest / max(chains.gain, warmest) if annealed else 1.0
+    for turn, power in enumerate(np.geomspace(first, 1, iterations).tolist()):
+        if first < 1 or not turn:
+            tempered = target.tempered(power)
+            for state in chains.states:
                 attach(state, tempered)
-            gains = np.array([iterate(state, tempered, rng) for state in states])
-        best = np.argsort(-gains)[:kept]
-        best = np.where(gains[best] < gains.max() - FAR_BEHIND * np.sqrt(count + 20), best[0], best)
-        states, gain = [deepcopy(states[index]) for index in best], float(gains[best].mean())
-        effect = np.mean([effect_of(state) for state in states], axis=0)
-        target = target if last else window.target(effect)
-    return WarmChains(target, states, effect, gain)
+        gains = np.array([iterate(state, tempered, rng) for state in chains.states])
+    best = np.argsort(-gains)[:kept]
+    best = np.where(gains[best] < gains.max() - FAR_BEHIND * _scatter(target), best[0], best)
+    return WarmChains(target, [deepcopy(chains.states[one]) for one in best], gains[best].mean())
 
 
 def _first_states(window: Window, target: Target, rng: np.random.Generator) -> list[FrontState]:
@@ -91,12 +115,22 @@ def _stall(state: FrontState) -> None:
         sizes[faint] = np.median(sizes[~faint])
 
 
+def _edge_share(state: FrontState, target: Target) -> float:
+    """From the log likelihood that is lost if all places take their mean curve."""
+    blurred, size, steps = deepcopy(state), state.sizes.value, state.score.shape[1]
+    gain, reached = attach(blurred, target), state.arrival < steps
+    blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
+    blurred.arrival[reached] = 0
+    return float(np.clip((gain - attach(blurred, target)) / (abs(gain) + CHANCE_GAIN), 0, 1)) ** 2
+
+
 def sample(
     window: Window, chains: WarmChains, draws: int, extend: bool, rng: np.random.Generator
 ) -> Front:
     """`draws` of each chain, and if they may `extend`, more until the chains agree."""
     kept: list[list[tuple[Array, ...]]] = [[] for _ in chains.states]
     steps = chains.target.score.shape[1]
+    share = float(np.mean([_edge_share(state, chains.target) for state in chains.states]))
     for _ in range(FRONT_EXTENSIONS if extend else 1):
         for state, drawn in zip(chains.states, kept, strict=True):
             for _ in range(draws):
@@ -105,7 +139,9 @@ def sample(
                 curve = state.curve[steps : steps + window.length].copy()
                 drawn.append((arrival, state.sizes.value * window.unit, curve))
         parts = zip(*(one for drawn in kept for one in drawn), strict=True)
-        front = Front(window.first, len(kept), window.cut_short, window.unit, *map(np.array, parts))
+        front = Front(
+            window.first, len(kept), window.cut_short, window.unit, share, *map(np.array, parts)
+        )
         if agreement(front.onset, front.chains) >= AGREEING:
             break
     return front

@@ -64,13 +64,15 @@ class Window:
         # The evidence has ruled on whether the change began before its date.
         prior = event.start_prior * (evidence.start.cumsum() > 0)
         best, dated = evidence.likeliest_start, prior.max() >= prior.sum() / 2
-        early = best - FRONT_LEAD // 3
+        # A slow front moves the averages late, or too little to show when.
+        doubtful = int(np.searchsorted(evidence.start.cumsum(), 0.1))
+        early = max(min(best - FRONT_LEAD // 3, doubtful), best - longest // 2)
         if dated and not (evidence.found and best - prior.argmax() > longest // 2):
             early = min(int(prior.argmax()), best if evidence.found else len(prior))
             best = best if evidence.found else early
         if evidence.earlier_start is not None:
             prior = prior + evidence.start
-        first = max(min(best - FRONT_LEAD, early), int(np.argmax(prior > 0)))
+        first = max(min(best - FRONT_LEAD, early - FRONT_LEAD // 2), int(np.argmax(prior > 0)))
         length = int(np.clip(steps[-1] + 1, max(best, first) + 1, first + longest)) - first
         part = slice(min(max(steps[0], first - FRONT_QUIET_STEPS), first), first + length)
         values, quiet = np.where(seen, panel.values, np.nan)[:, part], first - part.start
@@ -104,14 +106,15 @@ class Window:
             (early, best),
         )
 
-    def residual(self, effect: Array) -> Array:
-        """The values less their background and an (N, T) `effect` on the last steps."""
-        return residuals(self.values - self._whole(effect), self.background)
-
     def at_another_date(self, effect: Array, share: float) -> "Window":
-        """Of the residual alone, turned round by a `share` of its steps."""
-        residual = self.residual(effect)
-        return replace(self, values=np.roll(residual, round(share * residual.shape[1]), axis=1))
+        """Of what an (N, T) `effect` leaves at any size, turned round by a `share` of the steps."""
+        whole = np.where(np.isnan(self.values), np.nan, self._whole(effect))
+        left, shape = residuals(self.values, self.background), residuals(whole, self.background)
+        score, precision = (
+            np.nansum(part * shape, axis=1, keepdims=True) for part in (left, shape)
+        )
+        left -= shape * score / (precision + 1e-9)
+        return replace(self, values=np.roll(left, round(share * left.shape[1]), axis=1))
 
     def target(self, effect: Array | None) -> Target:
         """The posterior under the noise that an `effect` leaves, or that quiet time shows."""
