@@ -168,3 +168,9 @@ def test_a_rise_in_variance_that_spreads_slowly_is_found(seed):
     sim = xcp.simulate(shift=0, variance_change=3, seed=seed)
     result = fit(sim.y, (sim.origin_lon, sim.origin_lat), model=None, variance="increase")
     assert result.p_any_change > 0.95
+
+
+def test_allowing_a_change_in_variance_does_not_lose_a_clear_step():
+    sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0], seed=1)
+    result = fit(sim.y, variance="increase", chains=1, warmup=60)
+    np.testing.assert_allclose(result.tau, sim.tau, atol=1)

@@ -52,6 +52,7 @@ CASES = {
     "fresh": ("start effects1", [STEP]),
     "effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
     "unused_change": ("start spread0", [STEP]),
+    "noise_walk": ("noise0 noise1 noise2 noise3", [STEP]),
     "noise": ("noise0 noise1 noise2 noise3", [STEP]),
 }
 

@@ -15,8 +15,16 @@ from xr_changepoint.paper.moves.sweep import sweep
 from xr_changepoint.paper.pilot import find_starts
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.search.rivals import is_stiff
+from xr_changepoint.paper.state import State
 from xr_changepoint.paper.walker import Walker
-from xr_changepoint.paper.warmup import first_tuning, learn, refresh, set_effort
+from xr_changepoint.paper.warmup import (
+    OVERFIT,
+    first_tuning,
+    learn,
+    refresh,
+    replace_stragglers,
+    set_effort,
+)
 from xr_changepoint.paper.workspace import Workspace, workspace_of
 
 #: A start is perfectly smooth. Its fields roughen for this long before their priors follow.
@@ -36,6 +44,8 @@ def start_chains(problem: Problem, count: int, seed: int) -> list[Chain]:
     model, rng = workspace_of(problem).model, np.random.default_rng(seed)
     starts, chains = find_starts(model, count, rng), []
     ruled_out = problem.changed is False
+    if model.variance_sign and not ruled_out:
+        starts.states = _starts_from_the_mean(problem, count, seed) or starts.states
     for i, (state, stream) in enumerate(zip(starts.states, rng.spawn(count), strict=True)):
         tuning = first_tuning(Walker(model, state, stream), starts.hint)
         if ruled_out or (0 < i == count - 1 and not starts.decisive):
@@ -44,6 +54,23 @@ def start_chains(problem: Problem, count: int, seed: int) -> list[Chain]:
         generator = dict(stream.bit_generator.state)
         chains.append(Chain(state, tuning, generator, i, starts.decisive or ruled_out))
     return chains
+
+
+def _starts_from_the_mean(problem: Problem, count: int, seed: int) -> list[State]:
+    """Where short runs with equal variances end, if they find a clear change in the mean.
+
+    With a change in variance an onset moves only given part of the noise, and a ramp can trap it.
+    """
+    equal, length = replace(problem, variance="equal"), 2 * _TRIAL
+    chains = start_chains(equal, count, seed)
+    for until in (_TRIAL, length):
+        chains = [advance(equal, chain, until, 3 * _TRIAL, count)[0] for chain in chains]
+        if max(chain.gain for chain in chains) < OVERFIT:
+            return []
+        chains = replace_stragglers(chains, strict=until == length)
+    zeros = np.zeros((chains[0].state.fields.shape[1], problem.values.shape[1]))
+    states = [chain.state if chain.state.changed else chain.tuning.reference for chain in chains]
+    return [state if state.extra.size else state.replace(extra=zeros) for state in states]
 
 
 def advance(problem: Problem, chain: Chain, until: int, warmup: int, n_chains: int) -> list[Chain]:

@@ -14,6 +14,7 @@ from xr_changepoint.paper.moves.hamiltonian import move_fields
 from xr_changepoint.paper.moves.jump import draw_effects, flip, fresh, redraw_unused
 from xr_changepoint.paper.moves.lag_prior import update_lag_prior
 from xr_changepoint.paper.moves.move import Aids, Findings, Move
+from xr_changepoint.paper.moves.noise_walk import walk_noise
 from xr_changepoint.paper.moves.onsets import sweep_onsets
 from xr_changepoint.paper.moves.redraw import redraw_sizes
 from xr_changepoint.paper.moves.size_priors import MANY_PLACES, carry_field, update_size_priors
@@ -106,6 +107,7 @@ MOVES = (
     _always("effects", draw_effects, lambda f: 0.2 if f.weak else 0.35 if f.white else 0.5),
     _always("unused_change", redraw_unused, lambda f: 1),
     _always("noise", update_noise, _noise),
+    _always("noise_walk", walk_noise, lambda f: _noise(f) * (0.5 if f.small else 0.01)),
 )
 
 
