@@ -44,8 +44,6 @@ def start_chains(problem: Problem, count: int, seed: int) -> list[Chain]:
     model, rng = workspace_of(problem).model, np.random.default_rng(seed)
     starts, chains = find_starts(model, count, rng), []
     ruled_out = problem.changed is False
-    if model.variance_sign and not ruled_out:
-        starts.states = _starts_from_the_mean(problem, count, seed) or starts.states
     for i, (state, stream) in enumerate(zip(starts.states, rng.spawn(count), strict=True)):
         tuning = first_tuning(Walker(model, state, stream), starts.hint)
         if ruled_out or (0 < i == count - 1 and not starts.decisive):
@@ -53,19 +51,26 @@ def start_chains(problem: Problem, count: int, seed: int) -> list[Chain]:
         set_effort(tuning, model, math.inf if starts.decisive else 0.0, early=True)
         generator = dict(stream.bit_generator.state)
         chains.append(Chain(state, tuning, generator, i, starts.decisive or ruled_out))
+    if model.variance_sign and not ruled_out:
+        rival = advance(problem, chains[0], _TRIAL, _TRIAL, count)[0].score
+        for chain, state in zip(
+            chains, _starts_from_the_mean(problem, count, seed, rival), strict=False
+        ):
+            chain.state = chain.tuning.reference = state
     return chains
 
 
-def _starts_from_the_mean(problem: Problem, count: int, seed: int) -> list[State]:
-    """Where short runs with equal variances end, if they find a clear change in the mean.
+def _starts_from_the_mean(problem: Problem, count: int, seed: int, rival: float) -> list[State]:
+    """Where short runs with equal variances end, if they find a clear change and beat a `rival`.
 
-    With a change in variance an onset moves only given part of the noise, and a ramp can trap it.
+    That is the log likelihood of a short run with the change in variance. There an onset moves only
+    given part of the noise, so a ramp can trap it.
     """
     equal, length = replace(problem, variance="equal"), 2 * _TRIAL
     chains = start_chains(equal, count, seed)
     for until in (_TRIAL, length):
         chains = [advance(equal, chain, until, 3 * _TRIAL, count)[0] for chain in chains]
-        if max(chain.gain for chain in chains) < OVERFIT:
+        if not any(chain.gain > OVERFIT and chain.score > rival for chain in chains):
             return []
         chains = replace_stragglers(chains, strict=until == length)
     zeros = np.zeros((chains[0].state.fields.shape[1], problem.values.shape[1]))
