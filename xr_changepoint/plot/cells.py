@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PolyCollection
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.sphere import unit_vectors, wrap_longitude
+from xr_changepoint.core.sphere import arc, unit_vectors, wrap_longitude
 from xr_changepoint.plot import style
 from xr_changepoint.result.layout import Member
 
@@ -31,7 +31,10 @@ class Cells:
     polygons: Array | None = None
 
     def __init__(self, member: Member) -> None:
-        self.west, self.area = _western_edge(member.lon), member.area
+        # The circle is cut in its widest gap, or where the file cuts it if it has hardly one.
+        first = np.nanmin(member.lon)
+        start, width = arc(member.lon[member.lon < first + 360])
+        self.west, self.area = (start if width < 340 else first) - 1e-4, member.area
         self.x, self.y = x, y = self.shift(member.lon), member.lat
         self.filled = member.kind == "grid"
         if self.filled:
@@ -109,17 +112,6 @@ class Cells:
                 columns = preferred[np.unique(lon[0, preferred].round(6), return_index=True)[1]]
                 return grid[np.argsort(lat[:, 0])][:, columns]
         return None
-
-
-def _western_edge(lon: Array) -> float:
-    """Where to cut the circle: in the widest gap, or where the file does for a whole ring."""
-    known = lon[~np.isnan(lon)]
-    ring, source = np.unique(known % 360, return_index=True)
-    gaps = np.diff(ring, append=ring[0] + 360)
-    first = known.min()
-    if gaps.max() > 1.5 * gaps[np.argmin(np.abs(ring - known.max() % 360))]:
-        first = known[source[(gaps.argmax() + 1) % len(ring)]]
-    return float(first) - 1e-4
 
 
 def _quadrilaterals(lat: Array, lon: Array) -> Array:

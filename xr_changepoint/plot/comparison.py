@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.plot import colours, courses, groups, layers, page, style
+from xr_changepoint.plot import colours, groups, layers, page, style
+from xr_changepoint.plot.courses import Courses
 from xr_changepoint.plot.dates import TimeLine
-from xr_changepoint.plot.fit import Course, Fit, Period
+from xr_changepoint.plot.fit import Fit, Period
 from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.report.wording import period_text, probability
 from xr_changepoint.result.layout import each_member, further_dims
@@ -41,10 +42,33 @@ def _status(fit: Fit) -> str:
     return "not converged" if fit.unconverged else status
 
 
-def draw_members(
-    result: xr.Dataset, regions: Regions, period: Period, fig: Figure | None
+def members(
+    result: xr.Dataset,
+    regions: Regions = "globe",
+    *,
+    period: Period = None,
+    fig: Figure | None = None,
 ) -> Figure:
-    """Every member's regional curve, beside a row for each with its mean and interval."""
+    """Compare fits made apart, such as a model's runs: their curves, and their mean effects.
+
+    Parameters
+    ----------
+    regions
+        One region to average over, as in ``regional_mean``: ``[-20, 20]``, or a mask.
+    period
+        First and last date of the mean. By default the two years from each fit's start.
+    fig
+        An empty figure to draw in.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> runs = [xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=n).y for n in (0, 1)]
+    >>> result = xr.concat(runs, "run").cpd.fit(seed=0, progress=False)
+    >>> figure = result.cpd.plot.members(period=("2003", "2004"))
+    >>> [label.get_text() for label in figure.axes[1].get_yticklabels()]
+    ['run=0', 'run=1']
+    """
     if not further_dims(result):
         raise InputError("This result holds one fit, with no members; use plot.overview().")
     labels, fits = _fits(result)
@@ -52,7 +76,7 @@ def draw_members(
     if len(names[0]) != 1:
         raise InputError(f"plot.members() compares one region, such as [-20, 20]; got {names[0]}.")
     steps = [fit.period(period) or fit.headline.period for fit in fits]
-    means = [fit.courses(weights[i], steps[i])[0] for i, fit in enumerate(fits)]
+    means = [Courses(fit, weights[i], steps[i]) for i, fit in enumerate(fits)]
     fig = style.new_figure(fig, (page.WIDTH, max(0.21 * len(fits) + 1.2, 3.6) + page.MARGIN))
     left, right = fig.subplots(1, 2, width_ratios=[3, 2])
     for row, (fit, mean) in enumerate(zip(fits, means, strict=True)):
@@ -83,25 +107,39 @@ def draw_members(
     return page.finish(fig, title, [fit.text("source_name")], result, bad > 0)
 
 
-def _add_member(left: Axes, right: Axes, row: int, count: int, fit: Fit, mean: Course) -> None:
+def _add_member(left: Axes, right: Axes, row: int, count: int, fit: Fit, mean: Courses) -> None:
     """A member's curve, and its row, which has the same colour and dashes and so is its key."""
-    x, colour, status = TimeLine(fit).x, style.colour(row), _status(fit)
+    colour, status = style.colour(row), _status(fit)
     look: style.Keywords = {"color": colour, "ls": _DASHES[row // len(style.PALETTE) % 4]}
-    left.plot(x, mean.effect[0], linewidth=1.3, **look)
+    # Faint enough that the bands of many members do not merge into a solid.
+    band = {"alpha": float(np.clip(0.6 / count, 0.03, 0.2))}
+    style.curve(left, TimeLine(fit).x, mean.effect[:, 0], band, linewidth=1.3, **look)
     if fit.has_draws:
-        # Faint enough that the bands of many members do not merge into a solid.
-        alpha = float(np.clip(0.6 / count, 0.03, 0.2))
-        left.fill_between(x, *mean.effect[1:], color=colour, alpha=alpha, linewidth=0)
         right.fill_between([], [], color="0.5", label="95% band of each fit", **style.BAND)
     right.hlines(row, *mean.mean_effect[1:], linewidth=1.4, **look)
     right.plot(mean.mean_effect[0], row, color=colour, **_MARKS[status])
     right.plot([], [], color="0.3", linestyle="none", label=status, **_MARKS[status])
 
 
-def draw_events(
-    result: xr.Dataset, fig: Figure | None, projection: Any, coastlines: bool | None
+def events(
+    result: xr.Dataset,
+    *,
+    fig: Figure | None = None,
+    projection: Any = None,
+    coastlines: bool | None = None,
 ) -> Figure:
-    """For each event its mean effect over space, and its area mean through time."""
+    """A row for each event: its verdict, its mean effect, and the area mean through time.
+
+    The rows share their scales, and each mean is over two years. Keywords as in `overview`.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+    >>> result = y.cpd.preprocess(["2002-01", "2003-07"]).cpd.fit(seed=0, progress=False)
+    >>> len(result.cpd.plot.events().axes)
+    4
+    """
     dims = further_dims(result)
     if "event" not in dims:
         raise InputError(
@@ -137,7 +175,7 @@ def draw_events(
 
 def _shared_scale(fits: list[Fit], means: list[layers.Layer]) -> style.Keywords:
     """The widest of the maps' scales."""
-    scales = [mean.colouring(fit.area, {}) for fit, mean in zip(fits, means, strict=True)]
+    scales = [colours.of_layer(mean, fit.area, {}) for fit, mean in zip(fits, means, strict=True)]
     most = max(max(-scale["vmin"], scale["vmax"]) for scale in scales)
     values = np.concatenate([mean.values for mean in means])
     return {} if fits[0].drawn_as == "profile" else colours.signed(values, most)
@@ -145,7 +183,7 @@ def _shared_scale(fits: list[Fit], means: list[layers.Layer]) -> style.Keywords:
 
 def _add_event_curve(fit: Fit, ax: Axes) -> None:
     time, headline = TimeLine(fit, fit.surroundings), fit.headline
-    courses.draw_course(ax, time, fit.courses(groups.bands(fit, "globe")[1])[0], absolute=False)
+    Courses(fit, groups.bands(fit, "globe")[1]).draw(ax, time.x, 0)
     start, end = time.span(headline.period)
     ax.axvspan(start, end, ymax=0.025, color=style.ACCENT, lw=0, label="period of the mean")
     time.apply(ax, event=True)

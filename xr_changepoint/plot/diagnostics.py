@@ -22,17 +22,17 @@ from xr_changepoint.result.views import posterior
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 
 
-def draw_residuals(fit: Fit, fig: Figure | None, **kwargs: Any) -> Figure:
-    """Residuals through time, and the whitened residuals' distribution and autocorrelation."""
+def residuals(fit: Fit, *, fig: Figure | None = None, **kwargs: Any) -> Figure:
+    """Draw the residuals through time, and their whitened quantiles and autocorrelation."""
     cells = np.random.default_rng(0).permutation(np.flatnonzero(fit.valid))
-    residuals, white = fit.residuals(), fit.residuals(whitened=True)[cells[:_MOST_CHECKED]]
+    errors, white = fit.residuals(), fit.residuals(whitened=True)[cells[:_MOST_CHECKED]]
     checked = bool(np.nan_to_num(white).any())
     fig = style.new_figure(fig, (8, 6 if checked else 3.5))
     grid = fig.add_gridspec(1 + checked, 2)
     ax, time = fig.add_subplot(grid[0, :]), TimeLine(fit)
-    lines = ax.plot(time.x, residuals[cells[:_MOST_SERIES]].T, c="0.6", lw=0.4, alpha=0.5)
+    lines = ax.plot(time.x, errors[cells[:_MOST_SERIES]].T, c="0.6", lw=0.4, alpha=0.5)
     look = style.with_defaults(kwargs, color="black", linewidth=1.3, label="area mean")
-    ax.plot(time.x, weighted_mean(fit.area[None], residuals)[0], **look)
+    ax.plot(time.x, weighted_mean(fit.area[None], errors)[0], **look)
     ax.set_ylabel(fit.label("Residual"))
     if len(cells) > 1:
         lines[0].set_label(f"{len(lines)} places" + " at random" * (len(lines) < len(cells)))
@@ -64,18 +64,29 @@ def _autocorrelation(ax: Axes, white: Array, unit: str) -> None:
     ax.legend(fontsize="small", frameon=False, loc="lower right")
 
 
-def draw_lag_weights(fit: Fit, ax: Axes | None, **kwargs: Any) -> list[Line2D]:
-    """A line with its 95% band for each covariate that has lags."""
+def lag_weights(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
+    """Draw the share of each covariate's effect that comes at each lag, with 95% intervals.
+
+    Keywords are passed to ``plot``. There is one line for each covariate that has lags.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+    >>> index = xcp.simulate(shift=0, lat=0, lon=0, seed=1).y.squeeze(drop=True)
+    >>> result = y[6:].cpd.fit(covariates={"index": index}, lags=3, seed=0, progress=False)
+    >>> result.cpd.plot.lag_weights()[0].get_xdata().tolist()
+    [0, 1, 2, 3]
+    """
     if "lag_weight" not in fit or (fit.data["lag_weight"].count("covariate_lag") < 2).all():
         raise InputError("No covariate here has lags; pass covariates= and lags= to fit().")
     ax, lines = style.new_axes(ax, (6, 3.8)), []
     lags, ends = fit.data["covariate_lag"].values, fit.data[list(with_ends("lag_weight"))]
     for i, name in enumerate(fit.data["covariate"].values):
-        weights, lower, upper = ends.isel(covariate=i).to_dataarray().values
-        if np.isfinite(weights).sum() > 1:
-            look = style.with_defaults(kwargs, color=style.colour(i), marker="o")
-            lines += ax.plot(lags, weights, **style.with_defaults(look, label=style.plain(name)))
-            ax.fill_between(lags, lower, upper, color=look["color"], **style.BAND)
+        weights, label = ends.isel(covariate=i).to_dataarray().values, style.plain(name)
+        if np.isfinite(weights[0]).sum() > 1:
+            look = style.with_defaults(kwargs, color=style.colour(i), marker="o", label=label)
+            lines.append(style.curve(ax, lags, weights, {}, **look))
     ax.fill_between([], [], color="0.3", label="95% interval", **style.BAND)
     ax.axhline(0, **style.ZERO)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -84,10 +95,10 @@ def draw_lag_weights(fit: Fit, ax: Axes | None, **kwargs: Any) -> list[Line2D]:
     return lines
 
 
-def draw_traces(
-    fit: Fit, names: str | Sequence[str] | None, fig: Figure | None, **kwargs: Any
+def traces(
+    fit: Fit, names: str | Sequence[str] | None = None, *, fig: Figure | None = None, **kwargs: Any
 ) -> Figure:
-    """Each scalar parameter against the draw, one line a chain."""
+    """Draw the chains of the paper's model for the parameters `names`, by default all."""
     if "parameter_draws" not in fit:
         raise InputError(
             "plot.traces() draws the chains of the paper's model, and this result has none. "

@@ -2,19 +2,16 @@
 
 import re
 import textwrap
-from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.region_series import RegionSeries
 from xr_changepoint.errors import InputError
-from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.plot import style
 from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.result.layout import Member
-from xr_changepoint.result.periods import mean_over, period_steps
+from xr_changepoint.result.periods import period_steps
 from xr_changepoint.result.variables import with_ends
 
 #: A first and a last date, and a first and a last step.
@@ -22,24 +19,6 @@ Period = tuple[object, object] | None
 Steps = tuple[int, int]
 
 _LONGEST_NAME = 32
-#: The forecast's range is worked out at this many steps at most.
-_RANGE_STEPS = 150
-
-
-@dataclass(frozen=True)
-class Course:
-    """One region through time, as ``regional_mean`` gives it. What a result lacks is NaN."""
-
-    observed: Array
-    background: Array
-    #: Whether the background is the forecast from quiet time, and not the fit's.
-    is_forecast: bool
-    #: Half of the range that the forecast gives the data with 95% probability.
-    reach: Array
-    #: (3, step), and (3,) over a period: estimates with the ends of their intervals.
-    effect: Array
-    mean_effect: Array
-    mean_departure: Array
 
 
 class Fit(Member):
@@ -94,30 +73,3 @@ class Fit(Member):
         over = np.nan_to_num(over[self.dated], nan=self.n_steps) if self.dated.any() else 0
         stop = max(start + 2 * margin, np.quantile(over, 0.9) + self.steps_per_year)
         return int(max(start - margin, 0)), int(min(stop, self.n_steps)) - 1
-
-    def courses(self, weights: Array, period: Steps | None = None) -> list[Course]:
-        """The mean under each row of (region, cell) weights, and over a period or the summary's."""
-        if not self.has_draws:  # A scan borrows nothing for a place whose data stop.
-            weights = weights * self.known / np.maximum(weights @ self.known, 1e-30)[:, None]
-        series, mean = RegionSeries(self, weights), mean_over(self, *period or self.headline.period)
-        steps, background = np.arange(self.n_steps), series.background + series.other_events
-        reach = np.full(background.shape, np.nan)
-        effect = np.array([series.mapped, reach, reach])
-        size, departure = effect @ mean, np.full((3, len(weights)), np.nan)
-        if self.has_draws:
-            effect, size = series.measures.curve(), series.mean_effect(mean)
-        present = np.isfinite(series.observed)
-        forecast = self.has_draws and bool(np.isfinite(series.forecast[present]).all())
-        if forecast:
-            some, background = thinned(steps[self.start :], _RANGE_STEPS), series.forecast
-            departures = series.departure(np.column_stack([mean, steps[:, None] == some]))
-            departure = departures[..., 0]
-            for row, half in zip(reach, (departures[2] - departures[0])[:, 1:], strict=True):
-                if (seen := np.isfinite(half)).any():
-                    row[:] = np.interp(steps, some[seen], half[seen], np.nan, np.nan)
-        unknown = weights @ self.known == 0
-        effect[:, unknown] = size[:, unknown] = np.nan
-        return [
-            Course(y, background[i], forecast, reach[i], effect[:, i], size[:, i], departure[:, i])
-            for i, y in enumerate(series.observed)
-        ]

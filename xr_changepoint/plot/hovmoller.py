@@ -16,16 +16,29 @@ from xr_changepoint.result.regions import weighted_mean
 _TITLES = {"observed": "Data less background", "effect": "Effect", "residual": "Residual"}
 
 
-def draw_latitude_time(
+def latitude_time(
     fit: Fit,
-    variable: str,
-    ax: Axes | None,
-    period: Period,
+    variable: str = "observed",
+    *,
+    ax: Axes | None = None,
+    period: Period = None,
     add_colorbar: bool = True,
     cbar_kwargs: style.Keywords | None = None,
     **kwargs: Any,
 ) -> QuadMesh:
-    """The zonal mean against time, with each latitude's median onset."""
+    """Draw the zonal mean against time, with each latitude's median onset as a line.
+
+    Parameters
+    ----------
+    variable : {"observed", "effect", "residual", "p_onset"}
+        The data are drawn less their background.
+    period
+        As in `bands`.
+    add_colorbar, cbar_kwargs
+        As in `onset`.
+    **kwargs
+        Passed to ``pcolormesh``.
+    """
     check_option("variable", variable, (*_TITLES, "p_onset"))
     centres, weights = groups.latitude_rows(fit, groups.MOST_ROWS)
     if variable in ("effect", "p_onset"):

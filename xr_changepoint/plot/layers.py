@@ -8,7 +8,6 @@ import pandas as pd
 from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import colours, style
 from xr_changepoint.plot.fit import Fit, Period, Steps
 from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.report.wording import period_text
@@ -41,26 +40,6 @@ class Layer:
     @property
     def absent(self) -> Array:
         return ~np.any([np.isfinite(self.values), *self.flagged.values()], axis=0)
-
-    def colouring(self, area: Array, given: style.Keywords) -> style.Keywords:
-        """The user's keywords over the colour scale that suits these values."""
-        values, most = self.values, colours.reach(self.values, area)
-        if self.scale == "dates":
-            return colours.dates(values, given)
-        if self.scale == "probability":
-            scale = {"cmap": "Purples", "vmin": 0, "vmax": 1}
-        elif self.scale == "count":
-            scale = {"cmap": "Purples_r", "vmin": 0, "vmax": max(most, 3) + 1}
-        elif self.sure is None or not most:
-            scale = colours.signed(values, most)
-        elif self.sure.any():
-            # Noise, as near the poles, is large just where the sign is unknown.
-            typical = float(np.nanmedian(np.abs(values)))
-            scale = colours.signed(values, max(colours.reach(values, area * self.sure), typical))
-        else:
-            # Stretched over the whole scale, mere noise would look like a strong pattern.
-            scale = colours.diverging(max(most, np.nanmedian(self.estimate[2] - self.estimate[1])))
-        return style.with_defaults(given, **scale)
 
 
 def _sizes(estimate: Array, label: str, shown: Array, significant: Array | None) -> Layer:

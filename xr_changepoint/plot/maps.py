@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from xr_changepoint.plot import style
+from xr_changepoint.plot import colours, style
 from xr_changepoint.plot.cells import Cells
 from xr_changepoint.plot.coast import add_coastlines
 from xr_changepoint.plot.dates import step_ticks
@@ -48,7 +48,7 @@ def draw_layer(
         ax, where = _map_axes(fit, cells, ax, projection)
         if coastlines is not False:
             add_coastlines(ax, cells.extent, where)
-    artist = cells.draw(ax, layer.values, **where | layer.colouring(cells.area, kwargs))
+    artist = cells.draw(ax, layer.values, **where | colours.of_layer(layer, cells.area, kwargs))
     _flag(ax, cells, layer, where)
     if not np.isfinite(layer.values).any():
         ax.set_title(layer.label, loc="left", fontsize="medium")
@@ -119,13 +119,8 @@ def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Ke
     sure, size = layer.sure & shown, float(np.clip(400 / cells.y.size, 1.8, 9))
     marked, name, marker, width = sure, "sign known", "o", 0.0
     if sure.sum() >= _NEARLY_ALL * shown.sum():
-        marked, name, marker, width, size = (
-            shown & ~sure,
-            f"{name}, except here",
-            "x",
-            0.6,
-            6 * size,
-        )
+        marked, name, marker, width = shown & ~sure, "sign known, except here", "x", 0.6
+        size *= 6
     if not marked.any():
         ax.set_title(f"sign known\n{'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
         return

@@ -4,20 +4,46 @@ from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from xr_changepoint.plot import courses, groups, layers, page, style
+from xr_changepoint.plot import comparison, groups, layers, page, style
+from xr_changepoint.plot.courses import Courses, onset_strip
 from xr_changepoint.plot.dates import TimeLine
-from xr_changepoint.plot.fit import Course, Fit
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.result.layout import further_dims
 
 #: In a longer record the event would be a sliver, so only the years around it are shown.
 _LONG_YEARS = 20
 
 
-def draw_overview(fit: Fit, fig: Figure | None, projection: Any, coastlines: bool | None) -> Figure:
-    """The finding in one line, above maps of the change and its course in time."""
+def overview(
+    result: xr.Dataset,
+    *,
+    fig: Figure | None = None,
+    projection: Any = None,
+    coastlines: bool | None = None,
+) -> Figure:
+    """One page: the finding, how much, when, how long, how sure, and the data with the fit.
+
+    If nothing is found, the page shows what the fit rules out. A result with several events
+    gives `events`, and one with other further dimensions `members`.
+
+    Parameters
+    ----------
+    fig
+        An empty figure to draw in.
+    projection, coastlines
+        As in `onset`.
+    """
+    several = [dim for dim in further_dims(result) if result.sizes[dim] > 1]
+    if several == ["event"] and "effect_weights" in result:
+        return comparison.events(result, fig=fig, projection=projection, coastlines=coastlines)
+    if several:
+        return comparison.members(result, fig=fig)
+    fit = Fit(result)
     shown, profiles = {} if fit.kind == "single" else _layers(fit), fit.drawn_as == "profile"
     across = max(len(shown), 2) if profiles else 2
     rows = -(-len(shown) // across)
@@ -26,7 +52,7 @@ def draw_overview(fit: Fit, fig: Figure | None, projection: Any, coastlines: boo
     parts = fig.add_gridspec(len(heights), height_ratios=heights)
     grid = parts[0].subgridspec(max(rows, 1), across)
     names, weights = groups.bands(fit, None)
-    bands = fit.courses(weights)
+    bands = Courses(fit, weights)
     panels = {
         title: page.add_map(fig, grid[i], fit, layer, projection, coastlines=coastlines)
         for i, (title, layer) in enumerate(shown.items())
@@ -57,11 +83,10 @@ def _layers(fit: Fit) -> dict[str, layers.Layer]:
     return shown
 
 
-def _add_means(fit: Fit, ax: Axes, names: list[str], bands: list[Course]) -> Axes:
+def _add_means(fit: Fit, ax: Axes, names: list[str], bands: Courses) -> Axes:
     """Each band's mean effect; if no change is dated, its departure from the forecast."""
-    forecast = not fit.dated.any() and np.isfinite([band.mean_departure for band in bands]).all()
-    means = [band.mean_departure if forecast else band.mean_effect for band in bands]
-    value, lower, upper = np.transpose(means)
+    forecast = not fit.dated.any() and np.isfinite(bands.mean_departure).all()
+    value, lower, upper = bands.mean_departure if forecast else bands.mean_effect
     ax.hlines(range(len(names)), lower, upper, color=style.MAIN, linewidth=1.4)
     ax.plot(value, range(len(names)), "o", color=style.MAIN, markersize=4)
     name = "Mean departure from the forecast" if forecast else "Mean effect"
@@ -70,17 +95,17 @@ def _add_means(fit: Fit, ax: Axes, names: list[str], bands: list[Course]) -> Axe
     return ax
 
 
-def _add_curves(fit: Fit, slot: SubplotSpec, bands: list[Course]) -> list[Axes]:
+def _add_curves(fit: Fit, slot: SubplotSpec, bands: Courses) -> list[Axes]:
     """The data and the fit of each band side by side, on one scale."""
     long = fit.has_draws and fit.n_steps > _LONG_YEARS * fit.steps_per_year
     time = TimeLine(fit, fit.surroundings if long else None)
-    axes = list(slot.subgridspec(1, len(bands)).subplots(sharey=True, squeeze=False)[0])
-    for ax, band in zip(axes, bands, strict=True):
-        courses.draw_course(ax, time, band, absolute=False)
-        time.apply(ax, 5 if len(bands) > 1 else 8, event=True)
+    axes = list(slot.subgridspec(1, len(bands.observed)).subplots(sharey=True, squeeze=False)[0])
+    for i, ax in enumerate(axes):
+        bands.draw(ax, time.x, i)
+        time.apply(ax, 5 if len(axes) > 1 else 8, event=True)
     axes[0].set_ylabel(fit.label("Effect"))
     if fit.kind == "single" and fit.dated.any() and "p_onset" in fit:
-        courses.onset_strip(axes[0], time, fit.values("p_onset")[0], fit.values("p_onset").max())
+        onset_strip(axes[0], time, fit.values("p_onset")[0], fit.values("p_onset").max())
     return axes
 
 

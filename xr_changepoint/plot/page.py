@@ -20,7 +20,7 @@ WIDTH, ROW, MARGIN = 12.0, 2.9, 1.0
 _UNCONVERGED = "NOT CONVERGED: do not report"
 
 
-def stamp(fit: Fit, drawn: Any, of_change: bool = True) -> None:
+def stamp(fit: Fit, drawn: Any, of_change: bool = True) -> Any:
     """Stamp an unconverged fit; if what is drawn is `of_change`, also say that none was found."""
     axes = (drawn[0] if isinstance(drawn, list) else drawn).axes
     ax = axes[0] if isinstance(axes, list) else axes
@@ -32,6 +32,7 @@ def stamp(fit: Fit, drawn: Any, of_change: bool = True) -> None:
         drawn.suptitle(fit.headline.verdict, x=0.01, ha="left", fontsize="medium", color="0.25")
     elif of_change and fit.not_found:
         ax.set_title(fit.headline.verdict, **style.NOTE)
+    return drawn
 
 
 def finish(fig: Figure, title: str, about: list[str], result: xr.Dataset, bad: bool) -> Figure:

@@ -12,6 +12,7 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from xr_changepoint._types import Array
@@ -67,6 +68,14 @@ def new_panels(
     for ax in axes:
         ax.tick_params(labelsize="small")
     return fig, axes
+
+
+def curve(ax: Axes, x: Array, estimate: Array, band: Keywords, **look: Any) -> Line2D:
+    """(3, x) values as a line, and any interval as a `band` of its colour."""
+    (line,) = ax.plot(x, estimate[0], **look)
+    if np.isfinite(estimate[1]).any():
+        ax.fill_between(x, estimate[1], estimate[2], color=line.get_color(), **BAND | band)
+    return line
 
 
 def add_colour_bar(artist: Any, ax: Axes, title: str, given: Keywords | None) -> Colorbar:
