@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.text import Text
 
+import xr_changepoint  # noqa: F401 (registers the accessor)
+
 N_STEPS, FIRST, EVENT = 60, 24, "1991-01"
 YEAR = ("1991-06", "1992-05")
 #: Of the shared grid: a cell with no data, and one whose data stop before the event.

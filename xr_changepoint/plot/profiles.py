@@ -66,20 +66,21 @@ def _frame(fit: Fit, layer: Layer, ax: Axes) -> None:
         style.degree_axis(ax.yaxis, "lat")
 
 
-def _draws(fit: Fit, weights: Array) -> Array:
-    """(draw, region) as ``regional_mean`` has them; NaN where nothing was seen after the event."""
+def _sizes(fit: Fit, weights: Array) -> tuple[Array, Array]:
+    """The estimates and draws of ``regional_mean``; NaN where nothing was seen after the event."""
+    seen = np.where(weights @ fit.known > 0, 1, np.nan)
     if "mean_shift" in fit:
         draws = regional_draws(fit, weights).T
-    else:
-        draws = RegionSeries(fit, weights).measures.draws["peak"]
-    return np.where(weights @ fit.known > 0, draws, np.nan)
+        return mean_and_interval(draws) * seen, draws * seen
+    measures = RegionSeries(fit, weights).measures
+    return measures.estimate("peak") * seen, measures.draws["peak"] * seen
 
 
 def shift_by_latitude(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Line2D:
     """Draw the zonal mean's ``mean_shift``, or else its ``peak``, with the 95% interval."""
     lat, weights = groups.latitude_rows(fit, _MOST_ROWS)
     if fit.has_draws or "shift_draws" in fit:
-        mean, lower, upper = mean_and_interval(_draws(fit, weights))
+        mean, lower, upper = _sizes(fit, weights)[0]
     else:
         sizes = np.where(fit.dated, fit.values(size_of(fit)[0]), 0)
         mean = weighted_mean(weights * fit.known, sizes[:, None])[:, 0]
@@ -113,15 +114,17 @@ def shift_by_hemisphere(
         Passed to ``stairs``.
     """
     names, weights = groups.bands(fit, regions)
-    names, draws = names[::-1], _draws(fit, weights[::-1])
+    names, (estimates, draws) = names[::-1], _sizes(fit, weights[::-1])
     edges = np.histogram_bin_edges(
         draws[np.isfinite(draws)], int(np.clip(2 * np.sqrt(len(draws)), 10, 50))
     )
     ax, artists = style.new_axes(ax, (6, 3.8)), list[Artist]()
-    for i, estimate in enumerate(mean_and_interval(draws).T):
+    for i, estimate in enumerate(estimates.T):
         text = "{}: {} ({} to {})".format(names[i], *ends(estimate))
         look = style.with_defaults(kwargs, color=style.colour(i), fill=True, alpha=0.55, label=text)
         artists.append(ax.stairs(np.histogram(draws[:, i], edges)[0] / len(draws), edges, **look))
     ax.set(xlabel=size_of(fit)[1], ylabel="Posterior probability", ymargin=0.35)
-    ax.legend(title="Mean (95% interval)", fontsize="small", title_fontsize="small", frameon=False)
+    ax.legend(
+        title="Estimate (95% interval)", fontsize="small", title_fontsize="small", frameon=False
+    )
     return artists
