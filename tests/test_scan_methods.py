@@ -7,8 +7,8 @@ from scipy.special import logsumexp, softmax
 
 from xr_changepoint.scan.bayes import noise_nodes, scan_bayes
 from xr_changepoint.scan.bic import scan_bic
-from xr_changepoint.scan.blocks import allowed_changes
 from xr_changepoint.scan.evidence import changepoint_evidence
+from xr_changepoint.scan.labelled import allowed_changes
 
 VARIANCES = ["equal", "increase", "decrease", "auto"]
 

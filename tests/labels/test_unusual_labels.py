@@ -109,5 +109,5 @@ def test_an_option_of_the_wrong_type_is_named(name, value):
 
 @pytest.mark.parametrize("event", [{"1991-06"}, slice("1991", "1992"), True, [None]], ids=str)
 def test_an_event_of_the_wrong_type_is_named(event):
-    with pytest.raises(InputError, match=r"^event must be"):
+    with pytest.raises(InputError, match="is not a date"):
         preprocess(make_field(), event)

@@ -9,6 +9,7 @@ from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+EARLY = xr.DataArray(np.arange(120) < EVENT_STEP, dims="time")
 
 
 def unlike(data, dim):
@@ -53,6 +54,20 @@ def test_pooled_members_that_stop_leave_no_step(preprocessed):
     full, partial = (panel(one, pool="member", baseline="free").values for one in pair)
     steps = (partial - full)[:, -48:].mean(axis=1) - (partial - full)[:, :48].mean(axis=1)
     np.testing.assert_allclose(steps, 0, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::xr_changepoint.ChangepointWarning")
+@pytest.mark.parametrize("first_year", [1986, 1850])
+@pytest.mark.parametrize("stops", [0, 1])
+def test_members_that_stop_leave_no_step_against_a_control(stops, first_year):
+    runs = [
+        unlike(make_field("zonal", members=3, noise=0.01, shift=0, seed=k, first_year=y), "member")
+        for k, y in enumerate((1986, first_year))
+    ]
+    runs[stops] = runs[stops].where((runs[stops].member != runs[stops].member[0]) | EARLY)
+    result = runs[0].cpd.fit_against(runs[1], EVENT, pool="member", seed=0, progress=False)
+    assert result.p_any_change < 0.95
+    np.testing.assert_allclose(result.observed - result.background, 0, atol=0.1)
 
 
 @pytest.mark.parametrize("preprocessed", [False, True])

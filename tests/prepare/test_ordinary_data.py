@@ -155,6 +155,23 @@ def test_anomalies_from_dataset_map_are_known_by_their_values():
         assert read_record(both.soot.resample(time="QS").mean()).transform == "log"
 
 
+@pytest.mark.parametrize(
+    "mean",
+    [
+        lambda a: a.mean("lon"),
+        lambda a: a.weighted(np.cos(np.radians(a.lat))).mean(["lat", "lon"]),
+        lambda a: a.mean(["lat", "lon"]).resample(time="QS").mean(),
+    ],
+)
+def test_log_ratios_without_attributes_stay_ratios_in_a_mean_over_places(mean):
+    mapped = amount().to_dataset().map(ratios, keep_attrs=True).dust
+    assert mapped.units == "mg"
+    with pytest.warns(ChangepointWarning, match="read as log ratios"):
+        size, attrs = late_size(mean(mapped))
+    assert size == pytest.approx(np.log(2), rel=0.2) and attrs["units"] == "1"
+    assert read_record(mean(amount().to_dataset().assign(a=ratios()).dust)) is None
+
+
 def test_neighbours_in_a_dataset_do_not_borrow_a_record():
     ds = xr.Dataset({"tas": make_field(), "dust": amount(), "other": make_field(seed=1) - 280})
     ds = ds.assign(first=preprocess(ds.tas, EVENT), second=ratios())

@@ -45,8 +45,8 @@ def test_a_list_of_one_is_still_a_list(event, count, several):
     ("event", "cause"),
     [
         ([], "is empty"),
-        (["pinatubo", "Mt Pinatubo"], "given twice"),
-        (["pinatubo", "1991-06"], "same time step"),
+        (["pinatubo", "Mt Pinatubo"], "0 months apart"),
+        (["pinatubo", "1991-06"], "0 months apart"),
         (["1991-11", "1989-01", "pinatubo"], "5 months apart"),
         (["pinatubo", "agung"], "'agung'.* outside the record"),
         (["pinatubo", None], "None is not a date"),

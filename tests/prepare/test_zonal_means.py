@@ -55,7 +55,7 @@ def test_time_bounds_are_passed_on():
         (make_field("single"), None, "one series"),
         (make_field(), 30, "pass their edges"),
         (make_field(), 7.5, "whole number"),
-        (make_field(), [60, 90], "No cell"),
+        (make_field(), [60, 90], "makes no band"),
     ],
 )
 def test_impossible_means_name_their_fault(data, bands, message):

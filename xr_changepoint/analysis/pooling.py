@@ -1,14 +1,12 @@
 """Ensemble members that share one response, as one record."""
 
-from dataclasses import replace
-
 import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
-from xr_changepoint.prepare import read_record
+from xr_changepoint.prepare import regular_with_record
 from xr_changepoint.prepare.coverage import mean_of_departures
-from xr_changepoint.prepare.record import attach_record
+from xr_changepoint.prepare.record import REMOVED
 from xr_changepoint.prepare.season import times_of_year
 
 
@@ -23,18 +21,18 @@ def pooled(field: Field, dim: str) -> xr.DataArray:
     if dim not in choices:
         remedy = f"Choose from {choices}." if choices else "Join the runs first, with xr.concat."
         raise InputError(f"pool={dim!r} is not a dimension of the data's members. {remedy}")
-    members, dims = field.regular().variable.astype(float), [d for d in data.dims if d != dim]
+    data = regular_with_record(field)
+    members, dims = data.variable.astype(float), [d for d in data.dims if d != dim]
     steps = members.isel({time: slice(1, None)}) - members.isel({time: slice(-1)})
     noise = (steps**2).mean(dims).compute()
     weights = (1 / noise.where(noise > 0)).fillna(0)
 
-    def mean(values: xr.Variable) -> xr.DataArray:
-        values = mean_of_departures(values, weights, [dim], time, times_of_year(field.time))
-        coords = field.coords.drop_dims(dim, errors="ignore").coords
-        return xr.DataArray(values.transpose(*dims), coords, name=data.name, attrs=data.attrs)
+    def mean(values: xr.Variable) -> xr.Variable:
+        season = times_of_year(field.time)
+        return mean_of_departures(values, weights, [dim], time, season).transpose(*dims)
 
-    record = read_record(data)
-    if record is None or record.removed is None:
-        return mean(members)
-    removed = mean(replace(field, data=record.removed).regular().variable)
-    return attach_record(mean(members), replace(record, removed=removed))
+    coords = field.coords.drop_dims(dim, errors="ignore").coords
+    result = xr.DataArray(mean(members), coords, name=data.name, attrs=data.attrs)
+    if REMOVED in data.coords:
+        result.coords[REMOVED] = mean(data[REMOVED].variable)
+    return result

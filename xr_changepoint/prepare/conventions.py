@@ -15,13 +15,13 @@ _POINTERS = (
     *("ancillary_variables", "coordinates"),
 )
 _WITH_LEAP_SECONDS = ("standard", "gregorian", "proleptic_gregorian", "julian")
-_HORIZONTAL = {"lat": ("latitude", "degrees_north"), "lon": ("longitude", "degrees_east")}
+_LATITUDE, _LONGITUDE = ("latitude", "degrees_north"), ("longitude", "degrees_east")
 
 
 def conform_coordinates(output: xr.DataArray | xr.Dataset, field: Field) -> None:
     """Complete the attributes of an output's coordinates, and drop untrue ones, in place."""
-    coords = output.coords.variables
-    _keep_grid_mapping(output, field)
+    coords, space = output.coords.variables, field.space
+    horizontal: dict[Any, Any] = {space.lat_name: _LATITUDE, space.lon_name: _LONGITUDE}
     for name, variable in coords.items():
         variable.attrs, variable.encoding = (
             {key: value for key, value in found.items() if not _dangles(key, value, coords)}
@@ -30,29 +30,24 @@ def conform_coordinates(output: xr.DataArray | xr.Dataset, field: Field) -> None
         if name in output.dims and variable.dtype.kind == "f":
             # xarray would declare a fill value, which an axis may not have.
             variable.encoding["_FillValue"] = None
-    for axis, name in (("lat", field.space.lat_name), ("lon", field.space.lon_name)):
-        if name in coords:
-            _name_horizontal(coords[name], axis)
-    time = coords[field.time.dim]
-    if time.dtype.kind in "MO" or " since " in str(time.attrs.get("units")):
-        time.attrs.setdefault("standard_name", "time")
-        if field.time.calendar in _WITH_LEAP_SECONDS:
-            time.attrs.setdefault("units_metadata", "leap_seconds: unknown")
-    for name, variable in coords.items():
-        if "standard_name" not in variable.attrs:
-            variable.attrs.setdefault("long_name", str(name))
-
-
-def _keep_grid_mapping(output: xr.DataArray | xr.Dataset, field: Field) -> None:
-    """Point each map to the projection, as the input did."""
-    source = field.data
-    mapping = source.attrs.get("grid_mapping", source.encoding.get("grid_mapping"))
-    names = [word.removesuffix(":") for word in str(mapping).split()]
-    if not field.space.dims or any(name not in output.coords for name in names):
-        return
+        attrs, units = variable.attrs, str(variable.attrs.get("units") or "deg")
+        if name in horizontal and units.lower().startswith("deg"):
+            # The axes of a rotated grid have standard names of their own.
+            standard_name, degrees = horizontal[name]
+            if attrs.setdefault("standard_name", standard_name) == standard_name:
+                attrs["units"] = degrees
+        if name == field.time.dim and (variable.dtype.kind in "MO" or " since " in units):
+            attrs.setdefault("standard_name", "time")
+            if field.time.calendar in _WITH_LEAP_SECONDS:
+                attrs.setdefault("units_metadata", "leap_seconds: unknown")
+        if "standard_name" not in attrs:
+            attrs.setdefault("long_name", str(name))
+    # Each map points to the input's projection, by an attribute, since that survives arithmetic.
+    mapping = field.data.attrs.get("grid_mapping", field.data.encoding.get("grid_mapping"))
     for array in output.data_vars.values() if isinstance(output, xr.Dataset) else [output]:
-        if set(field.space.dims) <= set(array.dims):
-            # An attribute survives arithmetic, and xarray refuses to write it from both places.
+        array.variable.attrs.pop("grid_mapping", None)
+        is_map = space.dims and set(space.dims) <= set(array.dims)
+        if is_map and not _dangles("grid_mapping", str(mapping).replace(":", ""), coords):
             array.variable.attrs["grid_mapping"] = mapping
             array.variable.encoding.pop("grid_mapping", None)
 
@@ -61,11 +56,3 @@ def _dangles(key: Hashable, value: Any, present: Collection[Hashable]) -> bool:
     if key not in _POINTERS:
         return False
     return any(word not in present for word in str(value).split() if not word.endswith(":"))
-
-
-def _name_horizontal(variable: xr.Variable, axis: str) -> None:
-    standard_name, units = _HORIZONTAL[axis]
-    in_degrees = str(variable.attrs.get("units") or "deg").lower().startswith("deg")
-    # The axes of a rotated grid have standard names of their own.
-    if in_degrees and variable.attrs.setdefault("standard_name", standard_name) == standard_name:
-        variable.attrs["units"] = units

@@ -26,19 +26,19 @@ from xr_changepoint.labels.discover import find_time
 from xr_changepoint.labels.field import RECORD_PREFIX
 from xr_changepoint.labels.units import difference_attrs
 from xr_changepoint.prepare.chunks import by_series
-from xr_changepoint.prepare.dating import RecordedEvent
+from xr_changepoint.prepare.dating import RecordedEvent, is_several, storable_step
 from xr_changepoint.prepare.quantities import dequantify
 from xr_changepoint.prepare.season import level_and_cycles
-from xr_changepoint.prepare.survey import some_places
+from xr_changepoint.prepare.survey import spread_over
 from xr_changepoint.prepare.upgrade import upgrade
 
 FORMAT_VERSION = 4
 _VERSION = "cpd_format_version"
 #: The way back as users hold it, and as the package does once it has been checked.
-_INPUT, _REMOVED = "cpd_input", "cpd_removed"
+_INPUT, REMOVED = "cpd_input", "cpd_removed"
 #: A join keeps one part's attributes but every part's coordinates, so a name tells the transform.
-_MARKS = {"log": "cpd_log", None: "cpd_linear"}
-_DETREND: dict[str, str | bool] = {"auto": "auto", "always": True, "never": False}
+_LOG, _LINEAR = "cpd_log", "cpd_linear"
+_DETREND: dict[Any, Any] = {"auto": "auto", "always": True, "never": False}
 #: The values may differ from those that were made by this share of their noise, as by rounding.
 _TOLERANCE = 0.1
 _LAZY_SERIES_CHECKED = 32
@@ -90,43 +90,48 @@ class Record:
         return {"transform": self.transform, "seasonal": self.seasonal, "detrend": self.detrend}
 
 
-def attach_record(anomalies: xr.DataArray, record: Record) -> xr.DataArray:
-    """`anomalies` carrying `record`, for use within the package: `removed` is taken on trust."""
+def as_anomalies(
+    field: Field,
+    values: xr.Variable,
+    given: Any,
+    events: dict[int, RecordedEvent],
+    end: int,
+    options: dict[str, Any],
+) -> xr.DataArray:
+    """The field's anomalies with their settings, among them the event as `given` and as placed."""
+    data, axis, earlier = field.data, field.time, read_record(field.data)
+    first, name = events.get(min(events, default=0)), data.attrs.get("long_name", data.name or "")
     settings = {
         _VERSION: FORMAT_VERSION,
-        "cpd_transform": record.transform or "none",
-        "cpd_units": record.units,
-        "cpd_long_name": record.long_name,
-        "cpd_event": record.event,
-        "cpd_event_name": record.event_name,
-        "cpd_events": json.dumps([vars(one) for one in record.events]) if record.several else None,
-        "cpd_baseline_end": record.baseline_end,
-        "cpd_baseline": "estimated" if record.event is None else "given",
-        "cpd_seasonal": record.seasonal or "none",
-        "cpd_detrend": next(key for key, value in _DETREND.items() if value == record.detrend),
+        "cpd_transform": options["transform"] or "none",
+        "cpd_units": earlier.units if earlier else str(data.attrs.get("units", "")),
+        "cpd_long_name": earlier.long_name if earlier else str(name),
+        "cpd_event": first and first.event,
+        "cpd_event_name": first and first.name,
+        "cpd_events": json.dumps([*map(vars, events.values())]) if is_several(given) else None,
+        "cpd_baseline_end": storable_step(axis, end) if end < axis.n_steps else None,
+        "cpd_baseline": "given" if events else "estimated",
+        "cpd_seasonal": options["seasonal"] or "none",
+        "cpd_detrend": next(key for key, value in _DETREND.items() if value == options["detrend"]),
     }
-    attrs = _description(settings) | settings
-    anomalies = anomalies.assign_attrs({k: v for k, v in attrs.items() if v not in (None, "")})
-    if record.removed is None:
-        return anomalies
-    return anomalies.assign_coords({_REMOVED: record.removed.variable})
+    coords = field.coords.drop_dims(set(data.dims) - set(values.dims), errors="ignore").coords
+    values = values.transpose(*data.dims, missing_dims="ignore")
+    return _described(xr.DataArray(values, coords, name=data.name, attrs=data.attrs), settings)
 
 
-def for_users(
-    anomalies: xr.DataArray, record: Record, source: xr.Variable | None, dim: str
-) -> xr.DataArray:
-    """`anomalies` along `dim` carrying `record`, and their `source`: the input, or its log."""
-    anomalies, ending = attach_record(anomalies, record), _ending(anomalies)
-    places = {name: size for name, size in anomalies.sizes.items() if name != dim}
-    coords = {}
+def with_input(anomalies: xr.DataArray, source: xr.Variable | None, time: str) -> xr.DataArray:
+    """`anomalies` as users get them: with the input or its log, and a copy of the settings."""
+    log, ending, coords = anomalies.cpd_transform == "log", _ending(anomalies), {}
     if source is not None:
         anomalies.attrs[_INPUT] = _INPUT + ending
-        about = {"long_name": "log of the input" if record.transform else "the input"}
-        about["units"] = "1" if record.transform else record.units or "1"
-        coords[_INPUT + ending] = xr.Variable(source.dims, source.data, about)
+        about = {"long_name": "log of the input" if log else "the input"}
+        about["units"] = "1" if log else anomalies.attrs.get("cpd_units", "1")
+        coords[_INPUT + ending] = (anomalies.dims, source.transpose(*anomalies.dims).data, about)
+    # A scalar outlives every mean. The other lies on the places, lest a plain plot be titled by it.
+    places = {} if log else {dim: n for dim, n in anomalies.sizes.items() if dim != time}
     about = {"long_name": "holds a copy of the anomalies' settings", "units": "1"} | _cpd(anomalies)
     ones = np.ones(list(places.values()), np.int8)
-    coords[_MARKS[record.transform] + ending] = xr.Variable(places, ones, about)
+    coords[(_LOG if log else _LINEAR) + ending] = (tuple(places), ones, about)
     return anomalies.assign_coords(coords)
 
 
@@ -149,28 +154,28 @@ def as_given(data: xr.DataArray) -> xr.DataArray:
             f"These anomalies have format version {data.attrs[_VERSION]}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade xr-changepoint, or preprocess the original again."
         )
-    if not (_cpd(data) or _attached(data)) or _attached(data) == [_REMOVED]:
+    if not (_cpd(data) or _attached(data)) or list(_attached(data)) == [REMOVED]:
         return data
     data = upgrade(data, time_dim(data))
-    bare, coords = data.drop_vars(_attached(data)), data.coords.variables
+    data, coords = bare(data), _attached(data)
     if _VERSION not in data.attrs:
-        return _recognised(bare, {name: coords[name] for name in _attached(data)})
+        return _recognised(data, coords)
     name = data.attrs.get(_INPUT, _INPUT + _ending(data))
-    if all(mark + name.removeprefix(_INPUT) in coords for mark in _MARKS.values()):
+    if all(mark + name.removeprefix(_INPUT) in coords for mark in (_LOG, _LINEAR)):
         raise InputError(
             "Anomalies of one name but different transforms have met, so some of these values may "
             "be log ratios and others not. Pass the same transform= to each preprocess, or join "
             "the original data and call preprocess last. In a Dataset, name the variables apart."
         )
-    if (removed := _removed(bare, coords.get(name))) is not None:
-        return bare.assign_coords({_REMOVED: removed})
+    if (removed := _removed(data, coords.get(name))) is not None:
+        return data.assign_coords({REMOVED: removed})
     if name in coords and data.attrs.get("cpd_transform") == "log":
         warn_caller(
             "These log ratios no longer belong to the input that they carry, as after arithmetic, "
             "smoothing, or a concat that kept only the first part's coordinates. Sizes will be "
             "log ratios. For the input's units, change or join the data and call preprocess last."
         )
-    return bare
+    return data
 
 
 def read_record(data: xr.DataArray) -> Record | None:
@@ -197,9 +202,9 @@ def read_record(data: xr.DataArray) -> Record | None:
     units, removed = settings.get("units", ""), None
     if "transform" not in settings and data.attrs.get("units") != difference_attrs(units)["units"]:
         units = str(data.attrs.get("units", ""))  # The anomalies have been converted.
-    if _REMOVED in data.coords:
-        removed = data[_REMOVED].variable.set_dims(dict(data.sizes))
-        removed = xr.DataArray(removed, data.drop_vars(_REMOVED).coords, name="removed")
+    if REMOVED in data.coords:
+        removed = data[REMOVED].variable.set_dims(dict(data.sizes))
+        removed = xr.DataArray(removed, data.drop_vars(REMOVED).coords, name="removed")
     return Record(
         removed=removed,
         transform=settings.get("transform"),
@@ -221,15 +226,18 @@ def regular_with_record(field: Field) -> xr.DataArray:
     if record is None or record.removed is None:
         return field.regular()
     removed = replace(field, data=record.removed).regular()
-    return field.regular().assign_coords({_REMOVED: removed.variable})
+    return field.regular().assign_coords({REMOVED: removed.variable})
+
+
+def bare(data: xr.DataArray) -> xr.DataArray:
+    """Without the coordinates that came from `preprocess`."""
+    return data.drop_vars(_attached(data))
 
 
 def time_dim(data: xr.DataArray) -> str | None:
     """The time dimension, or None if it cannot be told."""
-    # Dropped first, since the search would look through a coordinate of the data's own size.
-    bare = data.drop_vars(_attached(data))
     try:
-        return str(bare[find_time(bare)].dims[0])
+        return str(data[find_time(bare(data))].dims[0])
     except InputError:
         return None
 
@@ -238,21 +246,24 @@ def _cpd(array: xr.DataArray | xr.Variable) -> dict[str, Any]:
     return {str(key): value for key, value in array.attrs.items() if str(key).startswith("cpd_")}
 
 
-def _attached(data: xr.DataArray) -> list[str]:
+def _attached(data: xr.DataArray) -> dict[Any, xr.Variable]:
     """The coordinates that came from `preprocess`, for these values or for a neighbour's."""
-    return [str(name) for name in data.coords if str(name).startswith(RECORD_PREFIX)]
+    coords = data.coords.variables
+    return {name: coords[name] for name in coords if str(name).startswith(RECORD_PREFIX)}
 
 
 def _ending(data: xr.DataArray) -> str:
     return "" if data.name is None else "_" + re.sub(r"\W", "_", str(data.name))
 
 
-def _description(settings: dict[Any, Any]) -> dict[str, str]:
+def _described(data: xr.DataArray, settings: dict[str, Any]) -> xr.DataArray:
+    """With the attributes of anomalies in place of the original's."""
     log, name = settings.get("cpd_transform") == "log", settings.get("cpd_long_name")
-    long_name = ("log ratio" if log else "anomaly") + (f" of {name}" if name else "")
-    return {"long_name": long_name} | difference_attrs(
-        "1" if log else settings.get("cpd_units", "")
-    )
+    attrs = {key: data.attrs.get(key) for key in ("history", "grid_mapping")} | settings
+    attrs["long_name"] = ("log ratio" if log else "anomaly") + (f" of {name}" if name else "")
+    attrs |= difference_attrs("1" if log else settings.get("cpd_units", ""))
+    attrs = {key: value for key, value in attrs.items() if value not in (None, "")}
+    return data.drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def _recognised(data: xr.DataArray, coords: dict[str, xr.Variable]) -> xr.DataArray:
@@ -261,15 +272,10 @@ def _recognised(data: xr.DataArray, coords: dict[str, xr.Variable]) -> xr.DataAr
     `Dataset.map` gives anomalies the attributes of the original, and in a Dataset every variable
     picks up its neighbours' coordinates. So the values must decide.
     """
-    kept = {key: data.attrs[key] for key in ("history", "grid_mapping") if key in data.attrs}
-
-    def relabelled(settings: dict[str, Any]) -> xr.DataArray:
-        return data.drop_attrs(deep=False).assign_attrs(kept | settings | _description(settings))
-
     for mark in (one for one in coords.values() if _VERSION in one.attrs):
         if (removed := _removed(data, coords.get(mark.attrs.get(_INPUT, "")))) is not None:
-            return relabelled(_cpd(mark)).assign_coords({_REMOVED: removed})
-    name = _MARKS["log"] + _ending(data)
+            return _described(data, _cpd(mark)).assign_coords({REMOVED: removed})
+    name = _LOG + _ending(data)
     # The original of log ratios is positive, and they are negative at about half the baseline.
     if name not in coords or (data < 0).sum() < 0.05 * data.count():
         return data
@@ -277,7 +283,7 @@ def _recognised(data: xr.DataArray, coords: dict[str, xr.Variable]) -> xr.DataAr
         f"These values bear the coordinate {name!r} and are often negative, so they are read as "
         f"log ratios that have lost their attributes. If they are not, call .drop_vars({name!r})."
     )
-    return relabelled(_cpd(coords[name]))
+    return _described(data, _cpd(coords[name]))
 
 
 def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | None:
@@ -290,11 +296,10 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
         return None
     columns = np.column_stack([level_and_cycles(axis), np.linspace(-1, 1, axis.n_steps)])
     split = partial(_split, columns[axis.positions])
-    pair = [data.variable, source.set_dims(dict(data.sizes))]
-    dtypes = [source.dtype, bool, bool]
-    removed, *signs = by_series(split, pair, [axis.dim], [[axis.dim], [], []], dtypes)
+    outputs = [({axis.dim: len(axis.positions)}, source.dtype), ({}, bool), ({}, bool)]
+    removed, *signs = by_series(split, [data.variable, source], [axis.dim], outputs)
     if removed.chunks is not None:
-        picks = some_places(signs[0].sizes, _LAZY_SERIES_CHECKED)
+        picks = spread_over(signs[0].sizes, _LAZY_SERIES_CHECKED)
         signs = dask.compute(*(sign.isel(picks) for sign in signs))
     stale, differs = (bool(sign.any()) for sign in signs)
     # An original equals its anomalies' coordinate.
@@ -303,8 +308,7 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
 
 def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, Array]:
     """What was removed, and for each series whether that leaves a misfit and is not zero."""
-    shape, dtype = values.shape, source.dtype
-    values, source = (one.reshape(-1, shape[-1]).astype(float) for one in (values, source))
+    values, source = values.astype(float), source.astype(float)
     with np.errstate(invalid="ignore"):
         removed = background_fit(source - values, columns)
         misfit, rounding = row_mean((source - values - removed) ** 2), 1e-12 * row_mean(source**2)
@@ -313,6 +317,4 @@ def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, 
     unseen = np.isnan(misfit)
     stale |= unseen & np.isfinite(values).any(axis=1, keepdims=True)
     removed = np.where(unseen, np.nan, removed)
-    differs = row_mean(removed**2) > rounding
-    places = shape[:-1]
-    return removed.astype(dtype).reshape(shape), stale.reshape(places), differs.reshape(places)
+    return removed, stale[:, 0], (row_mean(removed**2) > rounding)[:, 0]

@@ -7,47 +7,41 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.labels import Field
+from xr_changepoint.labels import Space
 from xr_changepoint.labels.values import clean
+from xr_changepoint.prepare.chunks import row_sizes
 
-SAMPLE = "cpd_sample"
-_MAX_SERIES = 2048
-_MAX_VALUES = 4_000_000
-_FEWEST_CELLS = 16
+_SAMPLE, _CELL = "cpd_sample", "cpd_cell"
+_FEWEST_SERIES, _MAX_SERIES, _MAX_VALUES = 16, 2048, 4_000_000
 _GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 
 
-def sample_series(field: Field, data: xr.DataArray) -> tuple[Array, Array]:
-    """Clean series (n, n_steps) spread over the field and its members, and their latitudes.
+def survey(space: Space, arrays: list[xr.Variable], core: list[Hashable]) -> tuple[Array, ...]:
+    """The same few clean rows (n, *core) of each of the `arrays`, and then their latitudes.
 
     The sample follows the cells' canonical order, so layout and chunks do not change it.
     """
-    space, n_members = field.space, math.prod(field.extra_shape)
-    most = max(min(_MAX_SERIES, _MAX_VALUES // field.time.n_steps), _FEWEST_CELLS)
-    cells = _spread(space.n_cells, max(most // n_members, _FEWEST_CELLS))
-    # Many members and levels are sampled too, or a few cells of each would still be the whole.
-    cell, member = np.divmod(_spread(len(cells) * n_members, most), n_members)
-    picks = _indexers(dict(zip(space.dims, space.shape, strict=True)), space.source[cells[cell]])
-    picks |= _indexers(dict(zip(field.extra_dims, field.extra_shape, strict=True)), member)
-    values = data.variable.isel(picks).transpose(..., field.time.dim).values
-    series = clean(values.reshape(-1, field.time.n_steps), warn=False)
-    has_data = np.isfinite(series).any(axis=1)
-    return series[has_data], space.lat[cells[cell]][has_data]
+    rows = [row_sizes(one, core) for one in arrays]
+    most = _MAX_VALUES // max(math.prod(row.values()) for row in rows)
+    others = {dim: n for dim, n in arrays[0].sizes.items() if dim not in (*space.dims, *core)}
+    picks = spread_over(others | {_CELL: space.n_cells}, np.clip(most, _FEWEST_SERIES, _MAX_SERIES))
+    cells = picks.pop(_CELL).values
+    picks |= _indexers(dict(zip(space.dims, space.shape, strict=True)), space.source[cells])
+    samples = (
+        one.isel(picks, missing_dims="ignore").set_dims({_SAMPLE: len(cells)} | row)
+        for one, row in zip(arrays, rows, strict=True)
+    )
+    return *(clean(sample.values, warn=False) for sample in samples), space.lat[cells]
 
 
-def some_places(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, xr.Variable]:
-    """Indexers along `SAMPLE` for up to `most` entries, spread over dimensions of these sizes."""
-    return _indexers(sizes, _spread(math.prod(sizes.values()), most))
+def spread_over(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, xr.Variable]:
+    """Indexers for up to `most` entries, spread over dimensions of these sizes."""
+    if (count := math.prod(sizes.values())) <= most:
+        return _indexers(sizes, np.arange(count))
+    # An even stride could land on the same longitude in every row.
+    return _indexers(sizes, np.unique((np.arange(most) * _GOLDEN_SECTION % 1 * count).astype(int)))
 
 
 def _indexers(sizes: Mapping[Hashable, int], flat: Array) -> dict[Hashable, xr.Variable]:
     indices = np.unravel_index(flat, [*sizes.values(), 1])
-    return {dim: xr.Variable(SAMPLE, index) for dim, index in zip(sizes, indices, strict=False)}
-
-
-def _spread(count: int, most: int) -> Array:
-    """Up to `most` of the numbers below `count`."""
-    if count <= most:
-        return np.arange(count)
-    # An even stride could land on the same longitude in every row.
-    return np.unique((np.arange(most) * _GOLDEN_SECTION % 1 * count).astype(int))
+    return {dim: xr.Variable(_SAMPLE, index) for dim, index in zip(sizes, indices, strict=False)}

@@ -1,6 +1,7 @@
 """Deciding whether to take logarithms."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -29,48 +30,51 @@ def logs(values: Array) -> Array:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def wants_log(series: Array, climate: Climate) -> bool:
-    """Whether the variable is positive and a log cures a strong right skew of its baseline."""
-    if not len(series) or share_not_positive(series) > _STRAY_SHARE:
-        return False
-    plain = _baseline(series, climate)
+def takes_log(
+    transform: str | None,
+    sample: Array,
+    climate: Climate,
+    values: xr.Variable,
+    axis: TimeAxis,
+    starts: list[int],
+) -> bool:
+    """For "auto", whether a log cures a strong skew of the `sample` and drops no event's values."""
+    if transform == "log":
+        check_loggable(sample)
+    if transform != "auto" or _share_not_positive(sample) > _STRAY_SHARE:
+        return transform == "log"
+    plain = _baseline(sample, climate)
     if not len(plain) or _memory(plain) > _TOO_SMOOTH or (skew := _skew(plain)) < _STRONG_SKEW:
         return False
-    logged = _baseline(logs(series), climate)
-    return bool(len(logged) and _SKEW_LEFT[0] < _skew(logged) / skew < _SKEW_LEFT[1])
-
-
-def log_would_drop_event(data: xr.Variable, axis: TimeAxis, starts: list[int]) -> bool:
-    """Whether any series has zeros or less that may be an event and not strays.
-
-    Those are any in the year from one of the `starts`, and two in a row after the first start.
-    """
+    logged = _baseline(logs(sample), climate)
+    if not (len(logged) and _SKEW_LEFT[0] < _skew(logged) / skew < _SKEW_LEFT[1]):
+        return False
     since = np.arange(axis.n_steps)[:, None] - np.array(starts, int)
     soon = ((since >= 0) & (since < 12 * (axis.steps_per_month or 1))).any(axis=1)
-
-    def found(series: Array) -> Array | np.bool_:
-        series = clean(series, warn=False)
-        lost = (series <= 0) & (series > 0).any(axis=-1, keepdims=True)
-        after = lost[..., min(starts, default=0) :]
-        return lost[..., soon].any(axis=-1) | (after[..., 1:] & after[..., :-1]).any(axis=-1)
-
-    return bool(by_series(found, [data], [axis.dim], [[]], [bool]).any())
+    stops = partial(_stops, soon, min(starts, default=0))
+    return not by_series(stops, [values], [axis.dim], [({}, bool)]).any()
 
 
 def check_loggable(series: Array) -> None:
     """Raise `InputError` if a log would discard more than stray values."""
-    share = share_not_positive(series)
-    if share > _INTOLERABLE_SHARE:
+    if (share := _share_not_positive(series)) > _INTOLERABLE_SHARE:
         raise InputError(
             f"transform='log' needs positive values, but {share:.0%} are zero or negative. "
             "Pass transform=None, or add a constant first."
         )
 
 
-def share_not_positive(series: Array) -> float:
+def _share_not_positive(series: Array) -> float:
     """Cells that are zero throughout do not count: they are masked under either transform."""
     series = series[np.nansum(np.abs(series), axis=-1) > 0]
     return float((series <= 0).sum() / max(np.isfinite(series).sum(), 1))
+
+
+def _stops(soon: Array, start: int, series: Array) -> Array:
+    """Whether a row has zeros that may be an event: any `soon`, or two in a row from `start`."""
+    series = clean(series, warn=False)
+    lost = (series <= 0) & (series > 0).any(axis=1, keepdims=True)
+    return lost[:, soon].any(axis=1) | (lost[:, start + 1 :] & lost[:, start:-1]).any(axis=1)
 
 
 def _baseline(series: Array, climate: Climate) -> Array:

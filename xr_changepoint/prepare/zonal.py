@@ -1,7 +1,6 @@
 """Means over longitude, and over bands of latitude."""
 
 import warnings
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,17 @@ from xr_changepoint.labels import Space, geography, read_field, read_space, read
 from xr_changepoint.labels.areas import find_areas
 from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import AXIS_MARK
-from xr_changepoint.labels.field import RECORD_PREFIX
 from xr_changepoint.labels.space import with_angle_units
+from xr_changepoint.labels.time.date_text import is_number, unwrap
 from xr_changepoint.labels.values import as_numbers, clean, measured
 from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.prepare.coverage import mean_of_departures
-from xr_changepoint.prepare.record import as_given, time_dim
+from xr_changepoint.prepare.record import as_given, bare, time_dim
 from xr_changepoint.prepare.season import times_of_year
 
-_BAND, _ONE_STEP = "cpd_band", "cpd_step"
+_ONE_MAP = "cpd_map"
+_NORTH = {"units": "degrees_north", "standard_name": "latitude"}
+_STALE = ("actual_range", "cell_measures", "grid_mapping", "coordinates")
 #: Up to this many values, regrouping chunks into whole series costs little.
 _SCREENED_IN_TIME = 2**25
 
@@ -59,102 +60,74 @@ def zonal_mean(
     >>> zonal_mean(data).values.tolist(), zonal_mean(data, [-90, 90]).values.round(9).tolist()
     ([2.0, 5.0], [3.0])
     """
-    data = with_angle_units(at_middles(as_numbers(as_given(data))), lat, lon)
+    data = with_angle_units(at_middles(as_numbers(bare(as_given(data)))), lat, lon)
     if bounds is not None or time is not None:
         data = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds).regular()
-    data = data.drop_vars([name for name in data.coords if str(name).startswith(RECORD_PREFIX)])
-    dim = time_dim(data)
-    space = read_space(data, lat, lon, dim)
-    if space.lat_name is None or space.kind == "single":
+    data, time = measured(data), time_dim(data) or _ONE_MAP
+    space = read_space(data, lat, lon, time)
+    if (lat := space.lat_name) is None or space.kind == "single":
         raise InputError("A zonal mean needs several places with latitudes; this is one series.")
     if space.kind == "points" and bands is None:
         raise InputError(
             "These places do not lie on rows of latitude, so a zonal mean needs bands. "
             "Give their edges, as in zonal_mean(bands=[-90, -30, 30, 90])."
         )
-    data = _screened(data, space, dim)
-    mean = _ring_means(data, space, dim) if bands is None else _band_means(data, space, dim, bands)
-    stale = ("actual_range", "cell_measures", "grid_mapping", "coordinates")
-    mean.attrs = {key: value for key, value in data.attrs.items() if key not in stale}
-    marked = mean[space.lat_name].variable.copy()
-    marked.attrs[AXIS_MARK] = "lat"
-    return mean.assign_coords({space.lat_name: marked})
+    around = [dim for dim in space.dims if dim not in data[lat].dims]
+    values, season = _screened(data, time, (around or space.dims)[-1]), _seasons(data, time)
+    declared = find_areas(data) is not None
+    if bands is None:
+        area = _areas(space, True)
+        mean = mean_of_departures(values, area, around, time, season)
+        rows, area = data[lat].variable.copy(), area.sum(around)
+    else:
+        around, (south, north, members) = list(space.dims), _bands(bands, space.lat)
+        means = [_band_mean(values, _areas(space, cells), time, season) for cells in members]
+        mean, rows = xr.Variable.concat(means, lat), xr.Variable(lat, (south + north) / 2, _NORTH)
+        zones = geography.zone_areas(south, north)
+        area = xr.Variable(lat, members @ space.area if declared else zones)
+        declared |= len(zones) > 1 and not np.allclose(zones, geography.band_areas(rows.values))
+
+    rows.attrs[AXIS_MARK] = "lat"
+    coords = data.coords.to_dataset().drop_dims(around, errors="ignore")
+    coords = coords.drop_vars([space.lon_name], errors="ignore").assign_coords({lat: rows})
+    if declared:
+        coords.coords[geography.AREA] = (area.dims, area.values / area.values.sum(), {"units": "1"})
+    order = dict.fromkeys(lat if bands is not None and dim in around else dim for dim in data.dims)
+    mean = mean.isel({_ONE_MAP: 0}, missing_dims="ignore").transpose(*order, missing_dims="ignore")
+    attrs = {key: value for key, value in data.attrs.items() if key not in _STALE}
+    return xr.DataArray(mean, coords.coords, name=data.name, attrs=attrs)
 
 
-def _screened(data: xr.DataArray, space: Space, time: str | None) -> xr.DataArray:
-    """The values with NaN for flags and fills.
-
-    These stand out best in each place's own series. A large field is judged along its last
-    space dimension instead, so that it need not be rechunked in time.
-    """
-    dim = space.dims[-1]
-    if space.kind == "grid":
-        dim = next(dim for dim in space.dims if dim in data[str(space.lon_name)].dims)
-    if time is not None and data.sizes[time] > 2 and data.size <= _SCREENED_IN_TIME:
-        dim = time
-    data = measured(data)
-    screened = by_series(clean, [data.variable], [dim], [[dim]], [float]).transpose(*data.dims)
-    return data.copy(deep=False, data=screened.data).drop_encoding()
+def _screened(data: xr.DataArray, time: str, along: str) -> xr.Variable:
+    """NaN for fills: judged in each place's series, or in a large field `along` its rows."""
+    values = data.variable.set_dims(dict(data.sizes) | {time: data.sizes.get(time, 1)})
+    dim = time if values.sizes[time] > 2 and values.size <= _SCREENED_IN_TIME else along
+    return by_series(clean, [values], [dim], [({dim: values.sizes[dim]}, float)])
 
 
-def _ring_means(data: xr.DataArray, space: Space, time: str | None) -> xr.DataArray:
-    around = data[space.lon_name].dims if space.lon_name else ()
-    dims: list[Hashable] = [dim for dim in space.dims if dim in around]
-    area = _areas(space, True)
-    mean = _label(_mean(data.variable, area, dims, time, _seasons(data, time)), data, space)
-    if find_areas(data) is not None:
-        mean.coords[geography.AREA] = _relative(area.sum(dims))
-    return mean.transpose(*(dim for dim in data.dims if dim in mean.dims))
+def _band_mean(values: xr.Variable, area: xr.Variable, time: str, season: Array) -> xr.Variable:
+    held = {dim: area.sum(set(area.dims) - {dim}).values > 0 for dim in area.dims}
+    return mean_of_departures(values.isel(held), area.isel(held), area.dims, time, season)
 
 
-def _band_means(data: xr.DataArray, space: Space, time: str | None, bands: Any) -> xr.DataArray:
-    edges = _band_edges(bands, space.lat)
-    band = np.searchsorted(edges, space.lat, side="left") - 1 + (space.lat == edges[0])
-    used = np.unique(band[(band >= 0) & (band < len(edges) - 1)])
-    if not len(used):
-        raise InputError(
-            f"No cell lies in the bands {edges.tolist()}: the data cover latitudes "
-            f"{space.lat.min():g} to {space.lat.max():g}. Give edges in that range."
-        )
-    means, season = [], _seasons(data, time)
-    for number in used:
-        area = _areas(space, band == number)
-        held = {dim: area.sum(set(space.dims) - {dim}).values > 0 for dim in space.dims}
-        means.append(_mean(data.variable.isel(held), area.isel(held), [*held], time, season))
-    mean = _label(xr.Variable.concat(means, _BAND), data, space)
-    order = dict.fromkeys(_BAND if dim in space.dims else dim for dim in data.dims)
-    mean = mean.transpose(*order).drop_vars(str(space.lat_name), errors="ignore")
-    attrs = {"units": "degrees_north", "standard_name": "latitude"}
-    centres = (_BAND, (edges[used] + edges[used + 1]) / 2, attrs)
-    mean = mean.assign_coords({_BAND: centres})
-    areas = geography.zone_areas(edges[used], edges[used + 1])
-    if declared := find_areas(data) is not None:
-        areas = (band == used[:, None]) @ space.area
-    if declared or (not np.allclose(areas, geography.band_areas(centres[1])) and len(used) > 1):
-        mean.coords[geography.AREA] = _relative(xr.Variable(_BAND, areas))
-    return mean.rename({_BAND: space.lat_name})
-
-
-def _band_edges(bands: Any, lat: Array) -> Array:
+def _bands(bands: Any, lat: Array) -> tuple[Array, Array, Array]:
+    """The southern and northern edges of the bands that have cells, and (band, cell) which."""
+    rows, edges = np.unique(lat), np.empty(0)
     if isinstance(bands, int | np.integer) and not isinstance(bands, bool):
-        rows = np.unique(lat)
-        if not 1 <= bands <= len(rows):
-            raise InputError(
-                f"bands is a number of bands, from 1 to the data's {len(rows)} latitudes; got "
-                f"{bands}. For bands of a given width pass their edges, as in range(-90, 91, 30)."
-            )
         margin = np.ptp(rows) / max(len(rows) - 1, 1) / 2 or 0.5
-        return np.linspace(max(rows[0] - margin, -90), min(rows[-1] + margin, 90), bands + 1)
-    try:
-        edges = np.asarray(bands, dtype=float)
-    except (TypeError, ValueError):
-        edges = np.empty(0)
-    if edges.ndim != 1 or len(np.unique(edges)) < 2 or not np.all(np.abs(edges) <= 90):
+        ends = np.clip([rows[0] - margin, rows[-1] + margin], -90, 90)
+        edges = np.linspace(*ends, bands + 1) if 1 <= bands <= len(rows) else edges
+    elif np.iterable(bands) and all(is_number(unwrap(edge)) for edge in bands):
+        edges = np.unique(np.array([*bands], float))
+    band = np.searchsorted(edges, lat) - 1 + np.isin(lat, edges[:1])
+    used = np.unique(band[(band >= 0) & (band < len(edges) - 1)])
+    if not len(used) or not np.all(np.abs(edges) <= 90):
         raise InputError(
-            "bands must be a whole number, or two or more edges between -90 and 90 such as "
-            f"[-90, -30, 30, 90]; got {bands!r}."
+            f"bands={bands!r} makes no band of the data's {len(rows)} latitudes, from {rows[0]:g} "
+            f"to {rows[-1]:g}. Give a whole number up to {len(rows)}, or pass their edges between "
+            "-90 and 90, as in range(-90, 91, 30)."
         )
-    return np.unique(edges)
+    return edges[used], edges[used + 1], band == used[:, None]
 
 
 def _areas(space: Space, cells: Array | bool) -> xr.Variable:
@@ -165,11 +138,7 @@ def _areas(space: Space, cells: Array | bool) -> xr.Variable:
     return xr.Variable(space.dims, area.reshape(space.shape))
 
 
-def _relative(area: xr.Variable) -> xr.Variable:
-    return xr.Variable(area.dims, area.values / area.values.sum(), {"units": "1"})
-
-
-def _seasons(data: xr.DataArray, time: str | None) -> Array:
+def _seasons(data: xr.DataArray, time: str) -> Array:
     """Each step's time of year. What is wrong with the time axis is for `preprocess` to say."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -177,18 +146,3 @@ def _seasons(data: xr.DataArray, time: str | None) -> Array:
     except InputError:
         return np.zeros(data.sizes.get(time, 1))
     return times_of_year(axis)[axis.positions]
-
-
-def _mean(
-    values: xr.Variable, area: xr.Variable, dims: list[Hashable], time: str | None, season: Array
-) -> xr.Variable:
-    if time is not None:
-        return mean_of_departures(values, area, dims, time, season)
-    values = values.set_dims({_ONE_STEP: 1, **values.sizes})
-    return mean_of_departures(values, area, dims, _ONE_STEP, season).squeeze(_ONE_STEP)
-
-
-def _label(mean: xr.Variable, data: xr.DataArray, space: Space) -> xr.DataArray:
-    coords = data.coords.to_dataset().drop_vars(str(space.lon_name), errors="ignore")
-    coords = coords.drop_dims([dim for dim in coords.dims if dim not in mean.dims])
-    return xr.DataArray(mean, coords.coords, name=data.name)

@@ -1,17 +1,23 @@
 """`scan`: from a labelled array to a result."""
 
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.labels import Field, read_field
-from xr_changepoint.prepare import read_record
-from xr_changepoint.prepare.chunks import whole_along
+from xr_changepoint.labels import read_field
+from xr_changepoint.labels.values import clean
+from xr_changepoint.prepare import as_given, read_record
+from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.result import check_names, finish_result
-from xr_changepoint.scan.blocks import ALONG_TIME, MIN_VALUES, SIZES, allowed_changes, scan_block
+from xr_changepoint.scan.bic import scan_bic
+
+MIN_VALUES = 10
+_SIZES, _ALONG_TIME = ("mean_shift", "slope"), ("observed", "fitted", "p_onset")
 
 
 def scan(
@@ -81,35 +87,6 @@ def scan(
     >>> int(scan(sim.y, "bayes").tau.sel(lon=10, lat=20))
     18
     """
-    _check_options(method, variance, slope, no_change, shift_scale, date_penalty)
-    options: dict[str, Any] = {"variance": variance, "slope": bool(slope)}
-    prior = {"no_change": no_change, "shift_scale": shift_scale}
-    options |= prior if method == "bayes" else {"date_penalty": date_penalty}
-    field = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds)
-    check_names(field)
-    record = read_record(data)
-    if method == "ar1":  # A trend that was fitted before the event and carried on leaves a drift.
-        options["drift"] = "sure" if record and record.detrend else "possible"
-    steps = _window(field, (record and record.event, None) if window is None else window)
-    dates = [field.time.label(step) for step in steps]
-    if not allowed_changes(np.ones((1, field.time.n_steps), bool), method, steps, options).any():
-        raise InputError(
-            f"No onset from {dates[0]} to {dates[1]} leaves enough steps before and after it. "
-            "Widen the window or pass a longer record."
-        )
-    variables = _scan_lazily(field, method, steps, options)
-    if data.chunks is None and np.isnan(variables["tau"].values).all():
-        raise InputError(
-            f"No place can be scanned: each is constant, has fewer than {MIN_VALUES} values, or "
-            "lacks values on one side of the window. Check the selection, mask and window."
-        )
-    attrs = {"model": "scan", "method": method, "response": "step", "window": dates, **options}
-    return finish_result(variables, field, attrs)
-
-
-def _check_options(
-    method: str, variance: str, slope: bool, no_change: Any, shift_scale: Any, date_penalty: Any
-) -> None:
     check_option("method", method, ("ar1", "bic", "bayes"))
     check_option("variance", variance, ("equal", "increase", "decrease", "auto"))
     check_option("slope", bool(slope) if isinstance(slope, np.bool_) else slope, (True, False))
@@ -120,34 +97,71 @@ def _check_options(
         raise InputError(f"shift_scale must be above 0 and at most 1000; got {shift_scale!r}.")
     if not (isinstance(date_penalty, Real) and 0 <= float(date_penalty) < np.inf):
         raise InputError(f"date_penalty must be a finite number, 0 or more; got {date_penalty!r}.")
-
-
-def _window(field: Field, window: Any) -> tuple[int, int]:
-    if (count := field.time.n_steps) < MIN_VALUES:
-        raise InputError(f"A scan needs at least {MIN_VALUES} steps; got {count}. Pass more.")
-    if not isinstance(window, tuple | list | np.ndarray) or len(window) != 2:
-        raise InputError(
-            f"window must be (first, last), such as ('1991-06', '1993-05'); got {window!r}."
-        )
-    return field.time.window(*window)
-
-
-def _scan_lazily(
-    field: Field, method: str, window: tuple[int, int], options: dict[str, Any]
-) -> dict[str, xr.Variable]:
-    dim, names = field.time.dim, ["tau", *SIZES[: 1 + options["slope"]]]
+    window_is_pair = isinstance(window, tuple | list | np.ndarray) and len(window) == 2
+    if window is not None and not window_is_pair:
+        raise InputError(f"window must be (first, last), as in ('1991', '1993'); got {window!r}.")
+    field = read_field(as_given(data), time=time, lat=lat, lon=lon, bounds=bounds)
+    axis, record = field.time, read_record(field.data)
+    check_names(field)
+    options: dict[str, Any] = {"variance": variance, "slope": bool(slope)}
+    names = ["tau", *_SIZES[: 1 + slope]]
     if method == "bayes":
+        options |= {"no_change": no_change, "shift_scale": shift_scale}
         names = [name + end for name in names for end in ("", "_lower", "_upper")]
+    else:
+        options |= {"date_penalty": date_penalty}
+    if method == "ar1":  # A trend that was fitted before the event and carried on leaves a drift.
+        options["drift"] = "sure" if record and record.detrend else "possible"
     names += ["p_change", "p_onset"] if method == "bayes" else ["delta_bic"]
     names += ["observed", "fitted"]
-    outputs = xr.apply_ufunc(
-        scan_block,
-        whole_along(field.regular(), [dim]),
-        kwargs={"names": names, "method": method, "window": window, "options": options},
-        input_core_dims=[[dim]],
-        output_core_dims=[[dim] if name in ALONG_TIME else [] for name in names],
-        dask="parallelized",
-        output_dtypes=[float] * len(names),
-        keep_attrs=False,
-    )
-    return dict(zip(names, outputs, strict=True))
+
+    steps = axis.window(*((record and record.event, None) if window is None else window))
+    dates, whole = [axis.label(step) for step in steps], {axis.dim: axis.n_steps}
+    outputs = [(whole if name in _ALONG_TIME else {}, float) for name in names]
+    work = partial(_scan_rows, names, method, steps, options)
+    found = by_series(work, [field.regular().variable], [axis.dim], outputs)
+    possible = allowed_changes(np.ones((1, axis.n_steps), bool), method, steps, options).any()
+    if not possible or (data.chunks is None and found[0].isnull().all()):
+        raise InputError(
+            f"No place can be scanned: that needs at least {MIN_VALUES} steps with values that "
+            f"vary, some on each side of an onset from {dates[0]} to {dates[1]}. Widen the window, "
+            "or check the selection and any mask."
+        )
+    attrs = {"model": "scan", "method": method, "response": "step", "window": dates, **options}
+    return finish_result(dict(zip(names, found, strict=True)), field, attrs)
+
+
+def allowed_changes(
+    seen: Array, method: str, window: tuple[int, int], options: dict[str, Any]
+) -> Array:
+    """For each row and tau, whether tau is in the window with enough values on each side."""
+    tau, count = np.arange(seen.shape[1]), seen.sum(axis=1, keepdims=True)
+    n_before = seen.cumsum(axis=1) - seen
+    allowed = (window[0] <= tau) & (tau <= window[1]) & (count >= MIN_VALUES)
+    if method == "bayes":
+        return allowed & (n_before >= 1) & (n_before < count)
+    # A maximum-likelihood variance from very few values is often near zero, and then wins.
+    least = 2 if options["variance"] == "equal" else 5
+    # Every date in a gap fits equally well, so the first step that shows the change stands in.
+    return allowed & seen & (n_before >= least) & (count - n_before >= least + options["slope"])
+
+
+def _scan_rows(
+    names: list[str], method: str, window: tuple[int, int], options: dict[str, Any], series: Array
+) -> tuple[Array, ...]:
+    """The variables `names` of each row; NaN if it cannot show a change."""
+    y = clean(series)
+    outputs = {name: np.full(y.shape if name in _ALONG_TIME else len(y), np.nan) for name in names}
+    allowed = allowed_changes(np.isfinite(y), method, window, options)
+    rows = allowed.any(axis=1) & (np.fmax.reduce(y, axis=1) > np.fmin.reduce(y, axis=1))
+    if rows.any():
+        run: Any = scan_bic
+        if method == "bayes":  # Only this needs numba, which is slow to load.
+            from xr_changepoint.scan.bayes import scan_bayes as run
+        # No method depends on level or scale; removing them keeps sums of squares accurate.
+        centre, scale = np.nanmean(y[rows], axis=1)[:, None], np.nanstd(y[rows], axis=1)[:, None]
+        found = run((y[rows] - centre) / scale, allowed[rows], **options)
+        found["fitted"] = centre + scale * found["fitted"]
+        for name in found.keys() & outputs:
+            outputs[name][rows] = found[name] * (scale[:, 0] if name.startswith(_SIZES) else 1)
+    return tuple((outputs | {"observed": y}).values())

@@ -8,7 +8,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import read_time
 from xr_changepoint.prepare.control.design import Design, contrasts
 from xr_changepoint.prepare.control.matching import check_units
-from xr_changepoint.prepare.control.windows import Years, same_dates
+from xr_changepoint.prepare.control.windows import same_dates, windows
 from xr_changepoint.prepare.season import cycles_on
 
 
@@ -21,27 +21,33 @@ def test_windows_keep_the_season_do_not_overlap_and_skip_gaps():
     time, control = axis("1991-07", 30), axis("0100-03", 200, calendar="noleap")
     seen = np.ones(200, bool)
     seen[50:74] = False
-    windows = Years.of(time, control, seen).windows(1)
-    used = windows[windows >= 0]
-    assert len(windows) == 5 and len(np.unique(used)) == len(used) and seen[used].all()
-    assert ((control.season_index[windows] == time.season_index) | (windows < 0)).all()
-    assert np.mean(np.diff(windows[:4]) == 1) > 0.95
+    found = windows(time, control, seen, 1, cyclic=False)
+    used = found[found >= 0]
+    assert len(found) == 5 and len(np.unique(used)) == len(used) and seen[used].all()
+    assert ((control.season_index[found] == time.season_index) | (found < 0)).all()
+    assert np.mean(np.diff(found[:4]) == 1) > 0.95
 
 
 def test_a_control_of_the_records_length_fills_it_from_any_month():
-    years = Years.of(axis("1991-07", 120), axis("1850-01", 120), np.ones(120, bool))
-    np.testing.assert_array_equal(years.windows(1), [np.roll(np.arange(120), -6)])
+    found = windows(axis("1991-07", 120), axis("1850-01", 120), np.ones(120, bool), 1, cyclic=False)
+    np.testing.assert_array_equal(found, [np.roll(np.arange(120), -6)])
 
 
 def test_the_days_of_another_calendar_are_matched_by_time_of_year():
     time, control = axis("2000-03-01", 500, "D"), axis("0001-01-01", 1440, "D", "360_day")
-    window = Years.of(time, control, np.ones(1440, bool)).windows(1)[0]
+    window = windows(time, control, np.ones(1440, bool), 1, cyclic=False)[0]
     apart = control.season_index[window] / 360 - time.season_index / 365
     assert np.abs(apart).max() < 1.01 / 360 and (np.diff(window) >= 0).all()
 
 
+def test_a_leap_day_in_hours_does_not_begin_a_year():
+    time, control = axis("2001-01-01", 1460, "6h"), axis("2004-01-01", 2924, "6h")
+    found = windows(time, control, np.ones(2924, bool), 1, cyclic=False)
+    assert len(found) == 2 and (np.diff(found.ravel()) > 0).all()
+
+
 def test_contrasts_are_orthonormal_and_free_of_the_mean():
-    matrix = contrasts(np.eye(6)[None])[0]
+    matrix = contrasts(np.eye(6)[None], np.zeros(6))[0]
     np.testing.assert_allclose(matrix @ matrix.T, np.eye(5), atol=1e-12)
     np.testing.assert_allclose(matrix.sum(axis=1), 0, atol=1e-12)
 
@@ -62,11 +68,10 @@ def test_contrasts_are_orthonormal_and_free_of_the_mean():
 def test_the_noise_is_as_large_as_the_departures(members, control_members, start, length, baseline):
     time, control, rng = axis("2000-01", 60), axis(start, length), np.random.default_rng(0)
     seen = np.ones(length, bool)
-    dates = same_dates(time, control, seen)
+    dates = same_dates(time, control, seen, np.ones(60, bool), 0, "auto")
     cycles = [np.column_stack([np.ones(one.n_steps), cycles_on(one)]) for one in (time, control)]
-    matched = dates if dates.min() >= 0 else None
-    years = Years.of(time, control, seen)
-    design = Design(members, control_members, years, matched, *cycles, False, True, baseline)
+    steps = {"log": False, "seasonal": True, "detrend": True}
+    design = Design((time, control), (members, control_members), seen, dates, baseline, **steps)
     runs = [
         280 + 10 * np.sin(one.season_index) + rng.standard_normal((2000, count, one.n_steps))
         for one, count in ((time, members), (control, control_members))

@@ -32,7 +32,7 @@ def warn_if_unlike(design: Design, record: Array, control: Array) -> None:
                 "members and not their mean."
             )
     if not design.baseline:
-        _warn_of_offset(*design.compare(record, control)[::2])
+        _warn_of_offset(*design(record, control)[::2])
     if design.share > 1 + 1e-9:
         warn_caller(
             f"The control is {1 / design.share:.0%} as long as the record, which has no baseline. "
@@ -48,9 +48,8 @@ def _roughness(runs: Array, cycles: Array) -> tuple[Array, float]:
     left = residuals(changes, columns)
     dof = np.maximum(np.isfinite(left).sum(axis=1) - columns.shape[1], 0)
     squares, dof = (one.reshape(len(runs), -1).sum(axis=1) for one in (np.nansum(left**2, 1), dof))
-    return np.sqrt(squares / np.maximum(dof, 1)) * (dof > 0), float(
-        np.median(dof[dof > 0].tolist() or 0)
-    )
+    typical = float(np.median(dof[dof > 0].tolist() or 0))
+    return np.sqrt(squares / np.maximum(dof, 1)) * (dof > 0), typical
 
 
 def _warn_of_offset(values: Array, noise: Array) -> None:

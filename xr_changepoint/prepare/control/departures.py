@@ -8,30 +8,24 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint._warn import warn_caller
 from xr_changepoint.core import Panel
 from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.limits import fits_in_memory
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import Field, TimeAxis
-from xr_changepoint.labels.values import clean
-from xr_changepoint.prepare import Record
+from xr_changepoint.labels import Field
 from xr_changepoint.prepare.baseline import MIN_BASELINE_VALUES
-from xr_changepoint.prepare.chunks import whole_along
+from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.prepare.climate import Climate
-from xr_changepoint.prepare.control import matching
 from xr_changepoint.prepare.control.checks import warn_if_unlike
-from xr_changepoint.prepare.control.design import WHOLE, Design
-from xr_changepoint.prepare.control.matching import CONTROL_RUN, CONTROL_STEP, RUN
-from xr_changepoint.prepare.control.windows import Years, check_steps, same_dates
-from xr_changepoint.prepare.dating import is_several, place_from_start, storable_step
-from xr_changepoint.prepare.record import attach_record
-from xr_changepoint.prepare.season import level_and_cycles
-from xr_changepoint.prepare.survey import SAMPLE, sample_series, some_places
-from xr_changepoint.prepare.transform import check_loggable, log_would_drop_event, wants_log
+from xr_changepoint.prepare.control.design import Design
+from xr_changepoint.prepare.control.matching import CONTROL_RUN, CONTROL_STEP, RUN, matched
+from xr_changepoint.prepare.control.windows import same_dates
+from xr_changepoint.prepare.dating import is_several, place_events, recorded, storable_step
+from xr_changepoint.prepare.record import REMOVED, as_anomalies
+from xr_changepoint.prepare.survey import survey
+from xr_changepoint.prepare.transform import check_loggable, takes_log
 
 _WINDOW = "control_window"
-_SAMPLED_VALUES, _SAMPLED_PLACES = 2_000_000, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,46 +81,33 @@ def departures(
     detrend: str | bool,
 ) -> tuple[xr.DataArray, Control]:
     """The record less the control, as `preprocess` would give it; lazy if it is too large."""
-    time = field.time
-    matching.check_units(field.data, control.data)
-    check_steps(time, control.time)
-    pooled: list[Any] = [pool] if pool in field.data.dims else []
-    runs = matching.as_runs(field.regular().variable, pooled, RUN)
-    others = matching.matched(field, control, pool)
-    ours, theirs = _sample(runs, others, time.dim)
-    survey = sample_series(control, control.regular())[0]
-    if not len(survey):
+    time, (runs, others) = field.time, matched(field, control, pool)
+    core = [RUN, CONTROL_RUN, time.dim, CONTROL_STEP]
+    ours, theirs, _ = survey(field.space, [runs, others], core)
+    has_data, seen = (np.isfinite(sample).any(axis=(0, 1)) for sample in (ours, theirs))
+    if not seen.any():
         raise InputError("Every value of the control is missing. Check the selection and any mask.")
-    seen, has_data = np.isfinite(survey).sum(axis=0) > 0, np.isfinite(ours).sum(axis=(0, 1)) > 0
-
-    placed = place_from_start(event, time)
-    dates = _dates(time, control.time, seen, has_data, min(placed, default=0), paired)
+    # A lone event that came before the record is at its first step.
+    early = event is not None and not is_several(event) and time.window(event, None)[0] == 0
+    events = {0: recorded(event, time)} if early else place_events(event, time)
+    dates = same_dates(time, control.time, seen, has_data, min(events, default=0), paired)
     copied = 0 if dates is None else _copied_steps(ours, theirs, dates)
-    start = min(placed, default=copied)
+    events = events or {copied: recorded(storable_step(time, copied), time)}
+    start = min(events)
+
     if seasonal:
         time.warn_if_cycle_stays()
     seasons = bool(seasonal and time.period and control.time.period)
     quiet = (has_data if dates is None else has_data & (dates >= 0))[copied:start].sum()
     own_baseline = _has_baseline(int(quiet), (time.period or 0) * seasons, baseline)
-    if log := transform == "log":
-        check_loggable(survey)
+    if transform == "log":
         check_loggable(ours)
-    if transform == "auto" and not (ours < 0).any():
-        climate = Climate.on(control.time, control.time.n_steps, "regression" * seasons, True)
-        starts = list(placed) or [start]
-        log = wants_log(survey, climate) and not log_would_drop_event(runs, time, starts)
-    design = Design(
-        members=runs.sizes[RUN],
-        control_members=others.sizes[CONTROL_RUN],
-        years=Years.of(time, control.time, seen),
-        dates=dates,
-        cycles=level_and_cycles(time, seasons),
-        control_cycles=level_and_cycles(control.time, seasons),
-        log=log,
-        detrend=detrend is not False,
-        baseline=start * own_baseline,
-        copied=min(copied, start),
-    )
+    climate = Climate.on(control.time, len(seen), "regression" * seasons, True)
+    asked = None if transform == "auto" and (ours < 0).any() else transform
+    log = takes_log(asked, theirs.reshape(-1, len(seen)), climate, runs, time, list(events))
+    n, m = ours.shape[1], theirs.shape[1]
+    steps = {"log": log, "seasonal": seasons, "detrend": detrend is not False}
+    design = Design((time, control.time), (n, m), seen, dates, start * own_baseline, **steps)
     if not design.n_records or (dates is None and seen.sum() < (control.time.period or 0)):
         raise InputError(
             f"The control's {seen.sum()} steps are too few to tell its noise from its level and "
@@ -134,77 +115,26 @@ def departures(
         )
     warn_if_unlike(design, ours, theirs)
 
-    values, removed, noise = _apply(design, runs, others, time.dim)
-    data, earliest = field.data, placed.get(start)
-    record = Record(
-        removed=xr.DataArray(removed),
-        transform="log" if log else None,
-        units=str(data.attrs.get("units", "")),
-        long_name=str(data.attrs.get("long_name", data.name or "")),
-        event=storable_step(time, start) if earliest is None else earliest.event,
-        event_name=None if earliest is None else earliest.name,
-        events=tuple(placed.values()),
-        several=is_several(event),
-        baseline_end=storable_step(time, start),
-        seasonal="climatology" if seasons else None,
-        detrend=False,
-    )
-    dims = [dim for dim in data.dims if dim not in pooled]
-    kept = {key: data.attrs[key] for key in ("history", "grid_mapping") if key in data.attrs}
-    coords = field.coords.drop_dims(pooled, errors="ignore").coords
-    anomalies = xr.DataArray(values.transpose(*dims), coords, name=data.name, attrs=kept)
+    series = {time.dim: time.n_steps}
+    outputs = [(series, float), (series, float), ({_WINDOW: design.n_records} | series, np.float32)]
+    parts = by_series(design, [runs, others], core, outputs)
+    values, removed, noise = dask.compute(*parts) if fits_in_memory(parts[0].size) else parts
+    values = values.where(xr.Variable(time.dim, np.arange(time.n_steps) >= min(copied, start)))
+    options = {"transform": "log" * log, "seasonal": "climatology" * seasons, "detrend": False}
+    anomalies = as_anomalies(field, values, event, events, start, options)
     attrs = {
         "control": "other dates" if dates is None else "same dates",
-        "control_members": design.control_members,
+        "control_members": m,
         "control_steps": int(seen.sum()),
         "baseline_terms": "free" if own_baseline else "control",
-    } | ({"pool": pool, "pooled_members": design.members} if pooled else {})
-    return attach_record(anomalies, record), Control(
-        noise=noise.transpose(_WINDOW, *dims),
+    } | ({"pool": pool, "pooled_members": n} if pool in field.data.dims else {})
+    return anomalies.assign_coords({REMOVED: removed}), Control(
+        noise=noise.transpose(_WINDOW, *anomalies.dims),
         own_baseline=own_baseline,
         drifts=own_baseline and detrend is not False,
-        imbalance=(1 / design.members - design.share) / (1 / design.members + design.share),
+        imbalance=(1 / n - design.share) / (1 / n + design.share),
         attrs=attrs,
     )
-
-
-def _sample(runs: xr.Variable, others: xr.Variable, time_dim: str) -> tuple[Array, Array]:
-    """The same few places of both, as (place, run, step)."""
-    sizes = {dim: size for dim, size in runs.sizes.items() if dim not in (RUN, time_dim)}
-    most = _SAMPLED_VALUES // (others.sizes[CONTROL_RUN] * others.sizes[CONTROL_STEP])
-    picks = some_places(sizes, int(np.clip(most, 16, _SAMPLED_PLACES)))
-    count = max((index.size for index in picks.values()), default=1)
-
-    def sample(values: xr.Variable, *core: str) -> Array:
-        some = values.isel(picks, missing_dims="ignore")
-        shape = {SAMPLE: count} | {dim: values.sizes[dim] for dim in core}
-        return clean(some.set_dims(shape).values, warn=False)
-
-    return sample(runs, RUN, time_dim), sample(others, CONTROL_RUN, CONTROL_STEP)
-
-
-def _dates(
-    time: TimeAxis, control: TimeAxis, seen: Array, has_data: Array, start: int, paired: bool | str
-) -> Array | None:
-    """The control's step at each of the record's dates, if the two are compared date by date."""
-    if not paired:
-        return None
-    dates = same_dates(time, control, seen)
-    covered = np.sum((has_data & (dates >= 0))[start:]) / max(has_data[start:].sum(), 1)
-    spans = f"The control runs from {control.label(0)} to {control.label(-1)}"
-    if paired != "auto" and not covered:
-        raise InputError(f"{spans}, and has none of the dates after the event. Leave `paired` out.")
-    if paired == "auto" and covered < WHOLE:
-        if covered:
-            warn_caller(
-                f"{spans} and has only {covered:.0%} of the dates after the event. It is taken to "
-                "be unforced, so forcing that the two share counts as the effect. Pass "
-                "paired=True to use the shared dates alone, or paired=False to silence this."
-            )
-        return None
-    if lost := np.sum(has_data & (dates < 0)):
-        warn_caller(f"{spans} and lacks {lost} of the data's steps, which are left out.")
-    return dates
 
 
 def _copied_steps(ours: Array, theirs: Array, dates: Array) -> int:
@@ -229,20 +159,3 @@ def _has_baseline(steps: int, period: int, asked: str) -> bool:
             "it out, and the control gives the level and the season."
         )
     return asked != "fixed" and steps >= needed
-
-
-def _apply(
-    design: Design, runs: xr.Variable, others: xr.Variable, dim: str
-) -> tuple[xr.Variable, ...]:
-    core = [[RUN, dim], [CONTROL_RUN, CONTROL_STEP]]
-    parts = xr.apply_ufunc(
-        design,
-        *map(whole_along, (runs, others), core),
-        input_core_dims=core,
-        output_core_dims=[[dim], [dim], [_WINDOW, dim]],
-        dask="parallelized",
-        output_dtypes=[float, float, np.float32],
-        dask_gufunc_kwargs={"output_sizes": {_WINDOW: design.n_records}, "allow_rechunk": True},
-        keep_attrs=False,
-    )
-    return dask.compute(*parts) if fits_in_memory(parts[0].size) else parts

@@ -14,131 +14,80 @@ Other dates, and a baseline       Its climatology                 0
 The last adds nothing because the level and the season are then fitted anew.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
+import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import masked_fit, residuals, row_mean, row_scatter
+from xr_changepoint.labels import TimeAxis
 from xr_changepoint.labels.values import clean
-from xr_changepoint.prepare.control.windows import FEWEST_STEPS, Years
+from xr_changepoint.prepare.control.windows import FEWEST_STEPS, WHOLE, windows
+from xr_changepoint.prepare.coverage import mean_of_departures
+from xr_changepoint.prepare.season import level_and_cycles, times_of_year
 from xr_changepoint.prepare.transform import logs
 
 #: More records of noise than this would add little but time.
 _MOST_RECORDS = 8
-#: The share of its steps that a window needs to stand for the whole record.
-WHOLE = 0.9
 #: Values that a lone control needs for each term that is fitted to it.
 _VALUES_A_TERM = 2.5
-_VALUES_AT_A_TIME = 2_000_000
 
 
-@dataclass(frozen=True, eq=False)
 class Design:
     """Compares n members of M steps with m members of L steps, each place on its own."""
 
-    members: int
-    control_members: int
-    years: Years
-    #: (M,) the control's step at the same date or -1; None if the dates are not matched.
-    dates: Array | None
-    #: (M, R) and (L, R) the level and the seasonal cycle.
-    cycles: Array
-    control_cycles: Array
-    log: bool
-    #: Whether a lone control at the same dates may hold a forced trend, which is no noise.
-    detrend: bool
-    #: The steps before the event, if they give the record a level of its own.
-    baseline: int = 0
-    #: The first steps, in which the record is a copy of the control and so tells nothing.
-    copied: int = 0
+    def __init__(
+        self,
+        axes: tuple[TimeAxis, TimeAxis],
+        members: tuple[int, int],
+        seen: Array,
+        dates: Array | None,
+        baseline: int,
+        *,
+        log: bool,
+        seasonal: bool,
+        detrend: bool,
+    ) -> None:
+        """Pairs hold the record's and then the control's, whose steps with data are `seen`.
 
-    @cached_property
-    def _windows(self) -> Array:
-        """Those whose mean is subtracted."""
-        windows = self.years.windows(self.control_members)
-        whole = windows[(windows >= 0).mean(axis=1) >= WHOLE]
-        return whole if len(whole) else self.years.repeated(self.control_members)
+        `baseline` counts the steps before the event, if they give the record a level of its own.
+        """
+        (n, m), length = members, axes[0].n_steps
+        self.dates, self.baseline, self.log = dates, baseline, log
+        self.cycles, self.control_cycles = (level_and_cycles(axis, seasonal) for axis in axes)
+        self.season, self.control_season = map(times_of_year, axes)
 
-    @cached_property
-    def share(self) -> float:
-        """The variance of what is subtracted, as a share of one run's."""
-        if self.dates is not None:
-            return 1 / self.control_members
-        held = self.control_members * np.count_nonzero(self.years.table >= 0)
-        return 0.0 if self.baseline else max(1 / len(self._windows), len(self.cycles) / held)
+        found = windows(*axes, seen, m, cyclic=False)
+        whole = found[(found >= 0).mean(axis=1) >= WHOLE]
+        self._subtracted = whole if len(whole) else windows(*axes, seen, m, cyclic=True)
+        unpaired = max(1 / len(self._subtracted), length / (m * seen.sum())) * (not baseline)
+        #: The variance of what is subtracted, as a share of one run's.
+        self.share = unpaired if dates is None else 1 / m
 
-    @cached_property
-    def _lone_terms(self) -> Array:
-        """(L, R) what is taken out of a lone control to leave its noise."""
-        length = len(self.control_cycles)
-        # Each term of the curve costs about one window's worth of slow variation.
-        degree = int(np.clip(length // (3 * len(self.cycles)), 1, 3))
-        curve = np.linspace(-1, 1, length)[:, None] ** np.arange(1, degree + 1)
-        forced = self.detrend and self.dates is not None
-        return np.hstack([self.control_cycles, curve[:, : degree * forced]])
-
-    @cached_property
-    def _noise_windows(self) -> tuple[Array, bool]:
-        """Windows of the control's noise, and whether they serve only as contrasts."""
-        contrasts = min(self.control_members - 1, _MOST_RECORDS)
-        windows = self.years.windows(max(contrasts, 1))
+        # A lone control at the same dates may hold a forced trend, which is no noise. Each term of
+        # its curve costs about one window's worth of slow variation.
+        degree = np.clip(len(seen) // (3 * length), 1, 3) * (detrend and dates is not None)
+        curve = np.linspace(-1, 1, len(seen))[:, None] ** np.arange(1, degree + 1)
+        self._terms = np.hstack([self.control_cycles, curve])
+        found = windows(*axes, seen, min(max(m - 1, 1), _MOST_RECORDS), cyclic=False)
         # The windows' own level is unknown to them, and a contrast is free of it.
-        contrasted = not contrasts and self.dates is None and not self.baseline and len(windows) > 1
-        needed = max(_VALUES_A_TERM * self._lone_terms.shape[1], FEWEST_STEPS)
-        if not contrasts and not contrasted and np.sum(self.years.table >= 0) < needed:
-            return windows[:0], False
-        count = min(len(windows), _MOST_RECORDS - self._of_members + contrasted)
-        return windows[np.linspace(0, len(windows) - 1, count).round().astype(int)], contrasted
-
-    @property
-    def _of_members(self) -> int:
-        """The records that the record's own members give, if the control gives enough."""
-        return min(self.members - 1, _MOST_RECORDS // 2)
-
-    @property
-    def n_records(self) -> int:
-        windows, contrasted = self._noise_windows
-        return min(len(windows) - contrasted + self.members - 1, _MOST_RECORDS)
+        self._contrasted = m == 1 and dates is None and not baseline and len(found) > 1
+        too_short = seen.sum() < max(_VALUES_A_TERM * self._terms.shape[1], FEWEST_STEPS)
+        room = _MOST_RECORDS - min(n - 1, _MOST_RECORDS // 2) + self._contrasted
+        count = 0 if m == 1 and too_short and not self._contrasted else min(len(found), room)
+        self._of_noise = found[np.linspace(0, len(found) - 1, count).round().astype(int)]
+        self.n_records = min(count - self._contrasted + n - 1, _MOST_RECORDS)
 
     def __call__(self, record: Array, control: Array) -> tuple[Array, Array, Array]:
-        """From (..., n, M) and (..., m, L), what `compare` gives, a few places at a time."""
-        shape = np.broadcast_shapes(record.shape[:-2], control.shape[:-2], (1,))
-        lead = shape if max(record.ndim, control.ndim) > 2 else ()
-        record, control = (
-            np.broadcast_to(one, shape + one.shape[-2:]) for one in (record, control)
-        )
-        count, n_steps = int(np.prod(shape)), record.shape[-1]
-        anomalies, removed = np.empty((count, n_steps)), np.empty((count, n_steps))
-        noise = np.empty((count, self.n_records, n_steps), np.float32)
-        batch = max(_VALUES_AT_A_TIME * count // (record.size + control.size), 1)
-        for start in range(0, count, batch):
-            rows = np.arange(start, min(start + batch, count))
-            where = np.unravel_index(rows, shape)
-            anomalies[rows], removed[rows], noise[rows] = self.compare(
-                record[where], control[where]
-            )
-        return (
-            anomalies.reshape(*lead, -1),
-            removed.reshape(*lead, -1),
-            noise.reshape(*lead, -1, n_steps),
-        )
-
-    def compare(self, record: Array, control: Array) -> tuple[Array, Array, Array]:
-        """The departures (N, M), what was subtracted, and (N, K, M) noise."""
+        """From (N, n, M) and (N, m, L): departures, what was subtracted, and (N, K, M) noise."""
         record, control = self.transformed(record), self.transformed(control)
-        centre = _mean(record)
-        removed, share = self._expected(control)
+        centre, (removed, share) = _mean(record, self.season), self._expected(control)
         if self.baseline:
             removed = removed + np.nan_to_num(row_mean((centre - removed)[:, : self.baseline]))
-        values = centre - removed
-        values[:, : self.copied] = np.nan
         of_control = self._control_noise(control)
-        of_members = contrasts(record[:, : self.n_records - of_control.shape[1] + 1])
+        of_members = contrasts(record[:, : self.n_records - of_control.shape[1] + 1], self.season)
         noise = np.hstack([of_control, of_members])
         noise *= np.sqrt(_variance_of_mean(record) + share)[..., None]
-        size = np.sqrt(row_mean(noise.reshape(len(noise), -1) ** 2))
+        values, size = centre - removed, np.sqrt(row_mean(noise.reshape(len(noise), -1) ** 2))
         varies = np.fmax(size, row_scatter(values)) > 1e-9 * np.sqrt(row_mean(removed**2))
         return np.where(varies, values, np.nan), removed, noise
 
@@ -147,45 +96,51 @@ class Design:
 
     def _expected(self, control: Array) -> tuple[Array, Array | float]:
         """What is subtracted, and its `share` at each place, which missing members raise."""
+        series = _mean(control, self.control_season)
         if self.dates is not None:
-            same = np.where(self.dates >= 0, control[..., self.dates], np.nan)
-            return _mean(same), _variance_of_mean(same)
-        series = _mean(control)
+            return _take(series, self.dates), _variance_of_mean(_take(control, self.dates))
         level = row_mean(series)
         cycle = masked_fit(series - level, self.control_cycles, np.isfinite(series))
         climatology = level + cycle @ self.cycles.T
         if self.baseline:
             return climatology, 0.0
-        windows = _take(control.reshape(len(control), -1), self._windows)
-        centre, share = _mean(windows), np.fmax(_variance_of_mean(windows), self.share)
+        parts = _take(control.reshape(len(control), -1), self._subtracted)
+        centre, share = _mean(parts, self.season), np.fmax(_variance_of_mean(parts), self.share)
         return np.where(np.isnan(centre), climatology, centre), share
 
     def _control_noise(self, control: Array) -> Array:
         """(N, K, M), each with the variance of one run."""
-        windows, contrasted = self._noise_windows
-        if self.control_members > 1:
-            runs = contrasts(control[:, : _MOST_RECORDS + 1]).reshape(len(control), -1)
-            return _take(runs, windows)
-        if contrasted:
-            return contrasts(_take(control[:, 0], windows))
-        terms, count = self._lone_terms, np.isfinite(control[:, 0]).sum(axis=1, keepdims=True)
-        left = residuals(control[:, 0], terms)
-        return _take(left * np.sqrt(count / np.maximum(count - terms.shape[1], 1)), windows)
+        if control.shape[1] > 1:
+            runs = contrasts(control[:, : _MOST_RECORDS + 1], self.control_season)
+            return _take(runs.reshape(len(runs), -1), self._of_noise)
+        if self._contrasted:
+            return contrasts(_take(control[:, 0], self._of_noise), self.season)
+        count = np.isfinite(control[:, 0]).sum(axis=1, keepdims=True)
+        lost = count / np.maximum(count - self._terms.shape[1], 1)
+        return _take(residuals(control[:, 0], self._terms) * np.sqrt(lost), self._of_noise)
 
 
-def contrasts(runs: Array) -> Array:
+def contrasts(runs: Array, season: Array) -> Array:
     """(N, n - 1, M) Helmert contrasts: each run less the mean of those before it, rescaled.
 
     They are uncorrelated with each other and with the runs' mean, as noisy as one run, and free of
     all that the runs share.
     """
-    before = np.cumsum(np.isfinite(runs), axis=1)[:, :-1]
-    earlier = np.nancumsum(runs, axis=1)[:, :-1] / np.where(before > 0, before, np.nan)
-    return (runs[:, 1:] - earlier) * np.sqrt(before / (before + 1))
+    before, apart = np.cumsum(np.isfinite(runs), axis=1)[:, :-1], runs[:, 1:].copy()
+    for k in range(1, runs.shape[1]):
+        apart[:, k - 1] -= _mean(runs[:, :k], season)
+    return apart * np.sqrt(before / (before + 1))
 
 
-def _mean(runs: Array) -> Array:
-    return row_mean(runs.mT)[..., 0]
+def _mean(runs: Array, season: Array) -> Array:
+    """(N, M) the runs' mean of departures, which is the plain mean where no gap comes and goes."""
+    mean, present = row_mean(runs.mT)[..., 0], np.isfinite(runs)
+    steady = present == present.any(axis=1, keepdims=True) & present.any(axis=2, keepdims=True)
+    if (uneven := ~steady.all(axis=(1, 2))).any():
+        values = xr.Variable(("place", "run", "step"), runs[uneven])
+        alike = xr.Variable("run", np.ones(runs.shape[1]))
+        mean[uneven] = mean_of_departures(values, alike, ["run"], "step", season).values
+    return mean
 
 
 def _variance_of_mean(runs: Array) -> Array:
@@ -195,4 +150,4 @@ def _variance_of_mean(runs: Array) -> Array:
 
 
 def _take(series: Array, steps: Array) -> Array:
-    return np.where(steps >= 0, series[:, steps], np.nan)
+    return np.where(steps >= 0, series[..., steps], np.nan)

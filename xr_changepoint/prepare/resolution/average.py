@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
@@ -23,8 +24,6 @@ def in_chunks(variable: xr.Variable, time_dim: str) -> xr.Variable:
     """As a dask array whose chunks hold whole series."""
     if variable.chunks is not None:
         return whole_along(variable, [time_dim])
-    import dask.array as da
-
     wanted = [-1 if dim == time_dim else "auto" for dim in variable.dims]
     chunks = da.core.normalize_chunks(wanted, variable.shape, _CHUNK_BYTES, dtype=np.dtype(float))
     return xr.Variable(variable.dims, da.from_array(variable.values, chunks, name=False))
@@ -39,41 +38,34 @@ def block_means(
     is to be averaged.
     """
     space, dim = field.space, field.time.dim
-    first = in_chunks(inputs[0].transpose(*space.dims, dim), dim)
+    arrays = [in_chunks(one.transpose(*space.dims, dim), dim).data for one in inputs]
+    chunks = arrays[0].chunks
+    pieces = [array.rechunk(chunks).to_delayed(optimize_graph=False).ravel() for array in arrays]
     # A cell that the input holds twice, at 0° and 360°, counts once.
-    cell = np.full(len(space.cell_of), -1)
-    cell[space.source] = np.arange(space.n_cells)
-    arrays = [first, *inputs[1:], xr.Variable(space.dims, cell.reshape(space.shape))]
-    pieces = []
-    for array in arrays:
-        sizes = {name: size for name, size in first.sizes.items() if name != dim}
-        array = array.set_dims(sizes | {dim: array.sizes.get(dim, 1)})
-        chunks = {name: first.chunksizes[name] for name in sizes} | {dim: -1}
-        if array.chunks is None:
-            array = array.chunk(chunks, from_array_kwargs={"name": False})
-        pieces.append(array.chunk(chunks).data.to_delayed(optimize_graph=False).ravel())
-    area = np.maximum(space.area, 1e-3 * space.area.mean())
-    shared = dask.delayed((blocks.block_of, area), traverse=False)
-    tasks = [dask.delayed(_sums)(layers, shared, *parts) for parts in zip(*pieces, strict=True)]
+    block = np.full(len(space.cell_of), -1)
+    block[space.source] = blocks.block_of
+    area = np.maximum(space.area, 1e-3 * space.area.mean())[space.cell_of]
+    position = np.arange(len(block)).reshape(space.shape)
+    held = [position[where[:-1]].ravel() for where in da.core.slices_from_chunks(chunks)]
+    tasks = [
+        dask.delayed(_sums)(layers, at, block[at], area[at], *parts)
+        for at, *parts in zip(held, *pieces, strict=True)
+    ]
     results = dask.compute(*tasks, **compute)
-    total = np.zeros((len(results[0][1]), len(blocks.places), field.time.n_steps))
-    weight, usable = total.copy(), np.zeros(space.n_cells, bool)
-    for touched, sums, weights, cells in results:
-        total[:, touched] += sums
-        weight[:, touched] += weights
-        usable[cells] = True
-    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0), usable
+    totals = np.zeros((len(blocks.places), *results[0][1].shape[1:]))
+    usable = np.zeros(space.n_cells, bool)
+    for touched, sums, used in results:
+        totals[touched] += sums
+        usable[space.cell_of[used]] = True
+    total, weight = totals.transpose(1, 2, 0, 3)
+    return total / np.where(weight > 0, weight, np.nan), usable
 
 
-def _sums(
-    layers: Layers, shared: tuple[Array, Array], *parts: Array
-) -> tuple[Array, Array, Array, Array]:
-    block_of, area = shared
-    *arrays, cell = (part.reshape(-1, part.shape[-1]) for part in parts)
-    values, usable = layers(*arrays)
-    rows = np.flatnonzero(usable & (cell[:, 0] >= 0) & (block_of[cell[:, 0]] >= 0))
-    cells = cell[rows, 0]
-    touched, block = np.unique(block_of[cells], return_inverse=True)
-    adding = csr_array((area[cells], (block, rows)), (len(touched), len(cell)))
-    sums = np.stack([adding @ np.nan_to_num(layer) for layer in values])
-    return touched, sums, np.stack([adding @ np.isfinite(layer) for layer in values]), cells
+def _sums(layers: Layers, at: Array, block: Array, area: Array, *parts: Array) -> tuple[Array, ...]:
+    """A chunk's blocks, their (block, 2, layer, step) totals and weights, and the places used."""
+    values, usable = layers(*(part.reshape(len(at), -1) for part in parts))
+    rows = np.flatnonzero(usable & (block >= 0))
+    touched, row = np.unique(block[rows], return_inverse=True)
+    adding = csr_array((area[rows], (row, rows)), (len(touched), len(at)))
+    sums = [[adding @ part(layer) for layer in values] for part in (np.nan_to_num, np.isfinite)]
+    return touched, np.moveaxis(sums, 2, 0), at[rows]

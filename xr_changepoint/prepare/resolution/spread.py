@@ -53,38 +53,28 @@ class Spreader:
 
     def __init__(self, field: Field, blocks: Blocks, usable: Array) -> None:
         """`usable` is (*further dimensions, cell)."""
-        cell_of, self._shape = field.space.cell_of, field.space.shape
-        row = len(cell_of) // self._shape[0]
-        values = row * field.time.n_steps * usable[..., 0].size
-        size = max(_VALUES_AT_A_TIME // values, 1) * row
-        self._slabs = []
-        for first in range(0, len(cell_of), size):
-            cells = cell_of[first : first + size]
-            slab = blocks.weights[cells], usable[..., cells] & (cells >= 0)
-            self._slabs.append((len(cells) // row, dask.delayed(slab, traverse=False)))
+        cells = field.space.cell_of.reshape(field.space.shape)
+        rows = _VALUES_AT_A_TIME // (cells[0].size * field.time.n_steps * usable[..., 0].size)
+        self._cells = da.from_array(cells, (max(rows, 1), *cells.shape[1:]))
+        self._known = dask.delayed((blocks.weights, usable), traverse=False)
 
     def __call__(
         self, how: Callable[..., Array], *values: Array, shape: tuple[int, ...] | None = None
     ) -> Any:
         """`how(weights, *values)` at every cell; `shape` is that of its leading dimensions."""
         leading = values[0].shape[:-1] if shape is None else shape
-        dtype = np.float32 if len(leading) and np.prod(leading) > 8 else float
-        given, parts = dask.delayed(values, traverse=False), []
-        for rows, slab in self._slabs:
-            part = (*leading, rows, *self._shape[1:])
-            task = dask.delayed(partial(_slab, how, part, dtype))(slab, given)
-            parts.append(da.from_delayed(task, part, dtype))
-        return da.concatenate(parts, axis=len(leading))
+        dtype = np.float32 if np.prod(leading) > 8 else float
+        arguments = self._cells, self._known, dask.delayed(values, traverse=False)
+        grid = {"new_axis": range(len(leading)), "chunks": (*leading, *self._cells.chunks)}
+        return da.map_blocks(
+            partial(_slab, how, dtype), *arguments, meta=np.empty(0, dtype), **grid
+        )
 
 
-def _slab(
-    how: Callable[..., Array],
-    shape: tuple[int, ...],
-    dtype: Any,
-    slab: tuple[csr_array, Array],
-    values: tuple[Array, ...],
-) -> Array:
-    weights, usable = slab
-    out = how(weights, *values)
-    usable = usable.reshape(*usable.shape[:-1], *[1] * (out.ndim - usable.ndim), -1)
-    return np.where(usable, out, np.nan).astype(dtype).reshape(shape)
+def _slab(how: Callable[..., Array], dtype: Any, cells: Array, known: Any, values: Any) -> Array:
+    (weights, usable), flat = known, cells.ravel()
+    out = how(weights[flat], *values)
+    usable = np.expand_dims(
+        usable[..., flat] & (flat >= 0), tuple(range(usable.ndim - 1, out.ndim - 1))
+    )
+    return np.where(usable, out, np.nan).astype(dtype).reshape(*out.shape[:-1], *cells.shape)
