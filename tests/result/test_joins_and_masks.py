@@ -52,8 +52,9 @@ def test_joined_results_keep_their_own_facts(result, unconverged, dim, tmp_path)
     xr.testing.assert_equal(joined.isel({dim: 1}).cpd.posterior(), unconverged.cpd.posterior())
 
 
-def test_maps_of_like_fits_make_one_dataset(result):
-    other = fits.fit(fits.anomalies(seed=1), (90, 0))
+def test_maps_of_one_model_origin_and_seed_make_one_dataset(result):
+    other = fits.fit(fits.anomalies(seed=1, decay=np.inf), (90, 0))
+    assert other.response != result.response
     both = xr.Dataset({"first": result.peak, "second": other.peak})
     np.testing.assert_array_equal(both.second, other.peak)
 
@@ -131,8 +132,9 @@ def test_regions_fitted_separately_make_one_map_with_true_areas():
     draw(joined)
     with pytest.raises(InputError, match="data_vars='all'"):
         xr.concat(parts, "lat", data_vars="minimal", **FIRST_ONLY).cpd.summary()
+    lasting = fits.field(n_lat=5, decay=np.inf).isel(lat=[2, 3, 4]).cpd.preprocess(fits.EVENT)
     with pytest.raises(InputError, match="differ in response"):
-        xr.concat([parts[0], fits.fit(north, response="step")], "lat", **JOIN).cpd.summary()
+        xr.concat([parts[0], fits.fit(lasting)], "lat", **JOIN).cpd.summary()
 
 
 def test_scans_of_regions_join_unless_their_units_differ():

@@ -93,9 +93,17 @@ def test_every_variable_is_described_and_the_facts_are_coordinates(result):
         assert variable.attrs["long_name"], name
         # xarray writes a date's units itself, and refuses to if the attribute is set.
         assert ("units" in variable.attrs) != (variable.dtype.kind == "M"), name
-    facts = {"model": "default", "converged": 1, "seed": 1, "origin_lon": 90, "origin_lat": 0}
-    assert {name: result.peak[name].item() for name in facts} == facts
+    facts = {"model": "default", "seed": 1, "origin_lon": 90, "origin_lat": 0}
+    assert {name: one.item() for name, one in result.peak.coords.items() if not one.ndim} == facts
     assert {name: result.attrs[name] for name in facts} == facts
+
+
+def test_an_origin_that_the_change_reaches_late_is_recorded_as_contradicted(result):
+    raw = fits.field("zonal", n_lat=6)
+    raw[:, 3:] = raw[:, 3:].roll(time=8).values
+    late = fits.fit(raw.cpd.preprocess(EVENT, detrend=False), raw.lat.values[-1])
+    assert (result.attrs["origin_contradicted"], late.attrs["origin_contradicted"]) == (0, 1)
+    assert "contradict the origin" in str(late.cpd.summary())
 
 
 def test_the_merra2_result_is_small(data_dir):

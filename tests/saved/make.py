@@ -6,7 +6,7 @@ Run it once for each new format version. Files of older versions stay as they ar
 from pathlib import Path
 
 import xr_changepoint as xcp
-from xr_changepoint.result import FORMAT_VERSION
+from xr_changepoint.result.variables import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 

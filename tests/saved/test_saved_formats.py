@@ -11,8 +11,8 @@ import xarray as xr
 
 from tests.saved.make import FOLDER
 from xr_changepoint import ChangepointWarning
-from xr_changepoint.result import FORMAT_VERSION, check_result
-from xr_changepoint.result.layout import Member, each_member
+from xr_changepoint.result.layout import Member, check_result, each_member
+from xr_changepoint.result.variables import FORMAT_VERSION
 
 STEPS = [f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
 NAMES = [*STEPS, "v3_log", "v3_events"]

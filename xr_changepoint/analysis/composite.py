@@ -9,11 +9,12 @@ from scipy.special import expit
 from xr_changepoint._types import Array
 from xr_changepoint.core import Chains, Panel
 from xr_changepoint.core.curves import Curves, hats
+from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.model.effect.composite import superposed
-from xr_changepoint.result import build_result, check_result
-from xr_changepoint.result.layout import Member, each_member, further_dims
+from xr_changepoint.result import build_result
+from xr_changepoint.result.layout import Member, check_result, each_member, further_dims
 from xr_changepoint.result.stored import Stored
 from xr_changepoint.result.values import Answer
 
@@ -32,42 +33,27 @@ def composite(result: xr.Dataset) -> xr.Dataset:
             "A composite needs a result with an `event` dimension. Fit several events, as in "
             "preprocess(['el chichon', 'pinatubo']).cpd.fit()."
         )
-    events = [result.isel(event=index) for index in range(result.sizes["event"])]
-    members = list(
-        zip(*([member for _, member in each_member(one)] for one in events), strict=True)
-    )
-    whole = [all(member.valid.any() for member in fits) for fits in members]
-    if not any(whole):
-        raise InputError(
-            "Some of these events were not fitted. Leave them out with .isel(event=[...])."
-        )
-    starts = [int(member.number("event_step")) for member in members[whole.index(True)]]
-    length = min(members[0][0].n_steps - max(starts), _MOST_LAGS)
+    every = [member for _, member in each_member(result.transpose("event", ...))]
+    count, first = len(every) // result.sizes["event"], every[0]
+    members = [every[at::count] for at in range(count)]
+    whole = [at for at, fits in enumerate(members) if all(one.valid.any() for one in fits)]
+    starts = [int(one.number("event_step")) for one in members[whole[0]]] if whole else []
+    length = min(first.n_steps - max(starts, default=first.n_steps), _MOST_LAGS)
     if length < 2:
         raise InputError(
-            "The last event leaves under two steps. Leave it out with .isel(event=...)."
+            "Some of these events were not fitted, or leave under two steps of the record. Leave "
+            "them out with .isel(event=[...])."
         )
-    dims, first = further_dims(events[0]), members[0][0]
-    shape = [result.sizes[dim] for dim in dims]
     departures = np.stack([_departures(fits, starts, length) for fits in members])
-    coords = {
-        name: coord.variable
-        for name, coord in events[0].coords.items()
-        if name not in ("event", "cell_lat", "cell_lon")
-        and set(coord.dims) <= {*dims, *first.space_dims}
-    }
+    like = result["tau"].isel(event=0).drop_vars(["event", "cell_lat", "cell_lon"])
+    like = like.transpose(..., *first.space_dims)
     lag = ("lag", np.arange(length), {"long_name": f"{first.step_unit}s since the event"})
-    observed = xr.DataArray(
-        np.moveaxis(departures, -1, 1).reshape(*shape, length, *first.space_shape),
-        coords | {"lag": lag},
-        (*dims, "lag", *first.space_dims),
-        attrs={"units": first.units("effect") or "1"},
-    )
+    values, units = departures.reshape(*like.shape, length), {"units": first.units("effect") or "1"}
+    observed = xr.DataArray(values, {**like.coords, "lag": lag}, (*like.dims, "lag"), attrs=units)
+    observed = observed.transpose(..., "lag", *first.space_dims)
     field = read_field(observed, time="lag", vertical=first.vertical)
-    answers = {}
-    for flat, index in enumerate(np.ndindex(field.extra_shape)):
-        if whole[flat]:
-            answers[index] = _answer(field, members[flat], starts, departures[flat])
+    indices = list(np.ndindex(field.extra_shape))
+    answers = {indices[at]: _answer(field, members[at], starts, departures[at]) for at in whole}
     attrs = {name: result.attrs[name] for name in _KEPT_FACTS if name in result.attrs}
     attrs |= {"composite_of": result["event"].values, "has_level": False}
     return build_result(field, answers, attrs=attrs)
@@ -77,12 +63,11 @@ def _aligned(arrays: list[Array], starts: list[int], length: int) -> Array:
     return np.stack([one[..., at : at + length] for one, at in zip(arrays, starts, strict=True)])
 
 
-def _departures(members: tuple[Member, ...], starts: list[int], length: int) -> Array:
+def _departures(members: list[Member], starts: list[int], length: int) -> Array:
     """(cell, lag) the mean effect plus the mean residual, so that a gap counts as its fit."""
     residuals = _aligned([member.residuals() for member in members], starts, length)
-    count = np.isfinite(residuals).sum(axis=0)
     effect = _aligned([member.values("effect") for member in members], starts, length).mean(axis=0)
-    return effect + np.nansum(residuals, axis=0) / np.where(count > 0, count, np.nan)
+    return effect + row_mean(np.moveaxis(residuals, 0, -1))[..., 0]
 
 
 def _mean_of(parts: list[Stored], starts: list[int], length: int, cells: Array) -> Stored:
@@ -100,7 +85,7 @@ def _mean_of(parts: list[Stored], starts: list[int], length: int, cells: Array) 
     return Stored(curves, mean, lacking / len(parts))
 
 
-def _answer(field: Field, members: tuple[Member, ...], starts: list[int], data: Array) -> Answer:
+def _answer(field: Field, members: list[Member], starts: list[int], data: Array) -> Answer:
     space, length = field.space, field.time.n_steps
     valid = members[0].valid[space.source]
     cells, fraction = space.source[valid], members[0].number("recovery_fraction")

@@ -1,6 +1,6 @@
 """Regions' own series, read back from a result, with their forecast and their effect."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -32,27 +32,15 @@ def disagree(effect: Array, departure: Array) -> Array:
     return np.all([(value < other[1]) | (value > other[2]) for value, other in pairs], axis=0)
 
 
-@dataclass(frozen=True, eq=False)
 class RegionSeries:
-    """Means under (R, cell) `weights`, in the input's units. Each is worked out when first used."""
+    """Means under (R, cell) `weights`, in the input's units. The costly ones wait until used."""
 
-    member: Member
-    weights: Array
-
-    @cached_property
-    def mapped(self) -> Array:
-        """(R, M) the mean of the result's map of the effect."""
-        return self.weights @ np.nan_to_num(self.member.values("effect"))
-
-    @cached_property
-    def background(self) -> Array:
-        """(R, M) the mean of the fit's background."""
-        return weighted_mean(self.weights, self.member.values("background"))
-
-    @cached_property
-    def other_events(self) -> Array:
-        """(R, M) the effect of the other listed events."""
-        return self.weights @ np.nan_to_num(self.member.all_events) - self.mapped
+    def __init__(self, member: Member, weights: Array) -> None:
+        self.member, self.weights = member, weights
+        #: (R, M) the means of the maps: of the effect, the other listed events and the background.
+        self.mapped = weights @ np.nan_to_num(member.values("effect"))
+        self.other_events = weights @ np.nan_to_num(member.all_events) - self.mapped
+        self.background = weighted_mean(weights, member.values("background"))
 
     @cached_property
     def observed(self) -> Array:

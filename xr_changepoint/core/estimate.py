@@ -52,13 +52,10 @@ class Estimate:
     chains: Chains | None = None
 
     # Only the paper's model has the rest.
-    #: Whether dates are reported, which its own verdict does at any probability.
-    dated: bool = True
     #: (N, M) residuals that are standard normal if the noise is as assumed; NaN in gaps.
     whitened: Array | None = None
     #: (D, N) ``shift`` and ``slope``; NaN where a place does not change in that draw.
     size_draws: dict[str, Array] = field(default_factory=dict)
-    sizes: dict[str, Array] = field(default_factory=dict)
     #: (chain, draw) each scalar. ``any_change`` is 1 or 0, and those named in `of_change` mean
     #: something only where it is 1.
     parameters: dict[str, Array] = field(default_factory=dict)

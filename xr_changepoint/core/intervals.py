@@ -9,8 +9,6 @@ from xr_changepoint._types import Array
 
 # Places handled at once, so that temporary copies stay small beside the draws themselves.
 _BLOCK = 8192
-#: Enough to know a typical Monte Carlo error to a tenth of itself.
-_RESAMPLES, _ERROR_PLACES = 50, 40
 
 
 def draw_quantiles(draws: Array, levels: Sequence[float]) -> Array:
@@ -54,22 +52,6 @@ def mean_and_interval(draws: Array) -> Array:
 def median_and_interval(draws: Array) -> Array:
     """Median, lower and upper bound of (draw, place) values, as (3, place)."""
     return draw_quantiles(draws, (0.5, LOWER, UPPER))
-
-
-def interval_error(draws: Array, batch: Array, rng: np.random.Generator) -> float:
-    """The Monte Carlo error of an end of a typical place's interval, as a share of its width.
-
-    The cluster bootstrap of (draw, place) values: draws of one `batch` depend on each other, so
-    batches are resampled whole.
-    """
-    draws = draws[:, :: -(-draws.shape[1] // _ERROR_PLACES)]
-    groups = [draws[batch == label] for label in np.unique(batch)]
-    picks = rng.integers(len(groups), size=(_RESAMPLES, len(groups)))
-    ends = np.array(
-        [draw_quantiles(np.vstack([groups[i] for i in row]), (LOWER, UPPER)) for row in picks]
-    )
-    width = np.maximum(np.diff(ends.mean(axis=0), axis=0)[0], 1e-300)
-    return float(np.median(np.sqrt(np.mean(ends.var(axis=0), axis=0)) / width))
 
 
 def mode_and_interval(probability: Array) -> Array:

@@ -64,7 +64,6 @@ def _estimate(
         curves=curves,
         measures=measures_of(curves, settings.recovery_fraction),
         probability=probability,
-        dated=evidence is None or evidence.found,
         start=float(starts.mean()) if starts.size else np.nan,
         onset_probability=np.column_stack([onsets, 1 - p_change]),
         significant=p_change * np.maximum(rises, falls) > FOUND * (rises + falls),

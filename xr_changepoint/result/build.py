@@ -1,27 +1,19 @@
 """From each fit's estimate to the result Dataset."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._types import Array
+from xr_changepoint._levels import FOUND
 from xr_changepoint.labels import Field
-from xr_changepoint.prepare import read_record
-from xr_changepoint.result import maps, values
-from xr_changepoint.result.attributes import covariate_units, facts_of_data, per
-from xr_changepoint.result.finish import check_names, finish_result
-from xr_changepoint.result.maps import Coarse, Index
-from xr_changepoint.result.values import Answer
-from xr_changepoint.result.variables import PLACE, VARIABLES, with_ends
-
-# These get a coordinate, so that a join can pad the fits that have fewer.
-_NUMBERED = (
-    *("chain", "draw", "joint_draw", "effect_pattern", "effect_knot"),
-    *("covariate_lag", "regressor", "control_window"),
-)
+from xr_changepoint.result.facts import facts_of_data
+from xr_changepoint.result.finish import finish_result
+from xr_changepoint.result.maps import Coarse, on_cells, series_on_cells
+from xr_changepoint.result.units import covariate_units, per
+from xr_changepoint.result.values import Answer, facts_of, series_of, values_of
+from xr_changepoint.result.variables import Index, with_ends
 
 
 def build_result(
@@ -40,99 +32,56 @@ def build_result(
     gives the units of each by its name. `attrs` are settings to record, over which an estimate's
     own win. With `coarse` the answers are over blocks, and the result is lazy.
     """
-    check_names(field)
-    first = next(iter(answers.values()))
-    drawn = [one.estimate.parameters for one in answers.values() if one.paper]
-    names = list(dict.fromkeys(name for parameters in drawn for name in parameters))
-    variables = _of_events(_with_events(field, events), answers, names, coarse)
-    if events is not None:
+    first, time = next(iter(answers.values())), field.time
+    members = dict(zip(field.extra_dims, field.extra_shape, strict=True))
+    sizes = {"event": len(events)} | members if events else members
+    variables = on_cells({k: values_of(v, field) for k, v in answers.items()}, sizes, field, coarse)
+    for name in ("tau", "tau_upper") if first.evidence else ():  # Only what is found is dated.
+        dated = (variables["p_any_change"] > FOUND) | variables[name].isnull()
+        variables[name] = variables[name].where(dated, time.n_steps)
+    if events:
+        variables["event"] = xr.Variable("event", np.array(events, object))
         variables["effect_of_all_events"] = variables["effect"].sum("event", min_count=1)
-    variables |= _series(field, answers, coarse)
-    variables |= {} if control_noise is None else {"control_noise": control_noise}
+    variables |= _series(field, answers, members, coarse)
     # netCDF cannot hold an empty dimension, and zeros span nothing.
-    regressors = first.panel.regressors.T if first.panel.regressors.size else 0.0
-    shape = max(first.panel.regressors.shape[1], 1), field.time.n_steps
-    variables["regressors"] = xr.Variable(("regressor", field.time.dim), np.full(shape, regressors))
-
-    labels = {"parameter": names, "statistic": values.STATISTICS} if names else {}
+    columns = first.panel.regressors if first.panel.regressors.size else np.zeros((time.n_steps, 1))
+    variables["regressors"] = xr.Variable(("regressor", time.dim), columns.T)
+    variables |= {} if control_noise is None else {"control_noise": control_noise}
+    for dim, name in {"regressor": "regressors", "control_window": "control_noise"}.items():
+        if name in variables:  # With a coordinate, a join can pad the fits that have fewer.
+            variables[dim] = xr.Variable(dim, np.arange(variables[name].sizes[dim]))
     if covariates:
-        size = facts_of_data(field, read_record(field.data))["size_units"]
+        size = facts_of_data(field)["size_units"]
         divisors = ["unit" if given in ("", "1") else given for given in covariates.values()]
-        units = np.array([per(size, divisor) for divisor in divisors], object)
-        variables["covariate_effect_units"] = xr.Variable("covariate", units)
-        labels["covariate"] = list(covariates)
+        units = [per(size, divisor) for divisor in divisors]
+        for name, texts in {"covariate": list(covariates), "covariate_effect_units": units}.items():
+            variables[name] = xr.Variable("covariate", np.array(texts, object))
         for name in with_ends("covariate_effect"):
             variables[name].attrs = covariate_units(size, divisors)
-    facts = {index: values.facts_of(answer, field) for index, answer in answers.items()}
+    facts = {index: facts_of(answer, field) for index, answer in answers.items()}
     shared = {name: next(iter(facts.values())).get(name) for name in ("model", "seed")}
-    result = finish_result(variables, field, shared | dict(attrs or {}), facts, events)
-    coords = {dim: np.array(column, object) for dim, column in labels.items()}
-    coords |= {dim: np.arange(result.sizes[dim]) for dim in _NUMBERED if dim in result.dims}
-    result = result.assign_coords({d: (d, one, {"long_name": d}) for d, one in coords.items()})
-    return result if coarse is None else maps.in_like_chunks(result)
-
-
-def _with_events(field: Field, events: list[str] | None) -> Field:
-    if events is None:
-        return field
-    labels = np.array(events, object)
-    return replace(
-        field,
-        data=field.data.expand_dims(event=labels),
-        extra_dims=("event", *field.extra_dims),
-        coords=field.coords.assign_coords(event=labels),
-    )
-
-
-def _of_events(
-    field: Field, answers: Mapping[Index, Answer], parameters: list[str], coarse: Coarse | None
-) -> dict[str, xr.Variable]:
-    """The variables that each event has."""
-    members: dict[Index, dict[str, Array]] = {}
-    for index, answer in answers.items():
-        members[index] = values.parameters_of(answer.estimate, parameters) if parameters else {}
-        for name, value in values.values_of(answer, field).items():
-            split = VARIABLES[name].interval
-            members[index] |= zip(with_ends(name), value, strict=True) if split else {name: value}
-    arrays = maps.joined(field, members, {index: one.valid for index, one in answers.items()})
-    placed = {name: arrays.pop(name) for name in list(arrays) if PLACE in VARIABLES[name].dims}
-    if coarse is None:
-        out = maps.from_cells(field, placed)
-    else:
-        out = maps.from_blocks(field, placed, coarse, answer.paper)
-    dated = maps.gather(field, {index: one.dated for index, one in answers.items()}) == 1
-    for name in ("tau", "tau_upper"):
-        kept = xr.Variable(field.extra_dims, dated) | out[name].isnull()
-        out[name] = out[name].where(kept, field.time.n_steps)
-    return out | {
-        name: xr.Variable((*field.extra_dims, *VARIABLES[name].dims), array)
-        for name, array in arrays.items()
-    }
+    result = finish_result(variables, field, shared | dict(attrs or {}), facts)
+    # Zarr and `xarray.map_blocks` need the lazy variables in even and like chunks.
+    chunks = dict.fromkeys(result.dims, -1) | dict(result["tau"].chunksizes)
+    for name, variable in dict(result.data_vars.variables).items():
+        if variable.chunks is not None:
+            result[name] = variable.chunk({dim: chunks[dim] for dim in variable.dims})
+    return result
 
 
 def _series(
-    field: Field, answers: Mapping[Index, Answer], coarse: Coarse | None
+    field: Field, answers: Mapping[Index, Answer], sizes: dict[str, int], coarse: Coarse | None
 ) -> dict[str, xr.Variable]:
-    """The anomalies and their background, which are the same for every event."""
-    record = read_record(field.data)
+    """The anomalies and their background, which are the same for every event of a member."""
     members: dict[Index, list[Answer]] = {}
-    further = slice(len(next(iter(answers))) - len(field.extra_dims), None)
     for index, answer in answers.items():
-        members.setdefault(index[further], []).append(answer)
-    valid = {index: events[0].valid for index, events in members.items()}
+        members.setdefault(index[len(index) - len(sizes) :], []).append(answer)
     if coarse is None:
-        series = {
-            index: values.series_of(events) | {"observed": field.values(index)[valid[index]].T}
-            for index, events in members.items()
-        }
-        return maps.from_cells(field, maps.joined(field, series, valid))
-    signals = {
-        index: {"effect": np.sum([one.estimate.signal for one in events], axis=0).T}
-        for index, events in members.items()
-    }
-    cells = {index[further]: usable for index, usable in coarse.cells.items()}
-    coarse = replace(coarse, cells=cells)
-    signal = maps.from_blocks(field, maps.joined(field, signals, valid), coarse)
-    logged = record is not None and record.transform == "log" and record.removed is not None
-    data, terms = field.regular().variable, answer.panel.terms()
-    return maps.series_on_cells(data, signal["effect"], field.time.dim, logged, terms)
+        parts = {index: series_of(events, field, index) for index, events in members.items()}
+        return on_cells(parts, sizes, field, None)
+    name, parts, facts = "effect_of_all_events", {}, facts_of_data(field)
+    for index, events in members.items():
+        signal = sum(one.estimate.signal.T for one in events)
+        parts[index] = events[0].labelled({name: signal}, field)
+    logged, terms = facts["transform"] == "log" and facts["has_level"], answer.panel.terms()
+    return series_on_cells(field, on_cells(parts, sizes, field, coarse)[name], logged, terms)

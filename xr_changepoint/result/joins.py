@@ -10,9 +10,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import read_space
-from xr_changepoint.result.attributes import UNIT_FACTS, Facts, as_settings, describe_variables
+from xr_changepoint.labels.space import Space, read_space
+from xr_changepoint.result.facts import Facts, as_settings
+from xr_changepoint.result.units import UNIT_FACTS, describe_variables
 from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, SETTINGS_DIM, VARIABLES
 from xr_changepoint.result.whole import partly_written
 
@@ -95,10 +97,9 @@ def _with_positions(fit: xr.Dataset) -> xr.Dataset:
 def _at(fit: xr.Dataset, valid: xr.Variable, cell: int) -> xr.Dataset:
     """With the variables that have no places taken from one cell."""
     where = dict(zip(valid.dims, np.unravel_index(cell, valid.shape), strict=True))
-    spread = [name for name in _OF_FIT if name in fit and where.keys() & set(fit[name].dims)]
-    return fit.assign(
-        {name: fit[name].variable.isel(where, missing_dims="ignore") for name in spread}
-    )
+    of_fit = {name: fit.variables[name] for name in _OF_FIT if name in fit}
+    spread = {name: one for name, one in of_fit.items() if where.keys() & set(one.dims)}
+    return fit.assign({n: one.isel(where, missing_dims="ignore") for n, one in spread.items()})
 
 
 def _check_owner(fit: xr.Dataset, facts: Facts, valid: xr.Variable) -> None:
@@ -112,6 +113,11 @@ def _check_owner(fit: xr.Dataset, facts: Facts, valid: xr.Variable) -> None:
         # A selection may repeat a place.
         if len(np.unique(np.nan_to_num(places)[:, valid.values], axis=1).T) > facts["extent"][0]:
             raise InputError(_LOST)
+
+
+def areas_once(space: Space) -> Array:
+    """(N,) each cell's area, shared among its copies, such as a column at both 0° and 360°."""
+    return space.area / np.bincount(space.cell_of[space.cell_of >= 0], minlength=space.n_cells)
 
 
 def _one_map(pieces: list[xr.Dataset]) -> xr.Dataset:
@@ -128,8 +134,7 @@ def _one_map(pieces: list[xr.Dataset]) -> xr.Dataset:
     if "p_any_change" in fit:
         fit["p_any_change"] = 1 - np.prod([1 - float(one["p_any_change"]) for one in pieces])
     space = read_space(fit["tau"].drop_vars("cell_area"))
-    copies = np.bincount(space.cell_of[space.cell_of >= 0], minlength=space.n_cells)
-    area = np.where(space.cell_of >= 0, (space.area / copies)[space.cell_of], np.nan)
+    area = np.append(areas_once(space), np.nan)[space.cell_of]
     area = xr.Variable(space.dims, area.reshape(space.shape)).set_dims(fit["cell_area"].sizes)
     problems = (facts.get("convergence_problems") for facts in each)
     shared = {k: v for k, v in each[0].items() if all(v == facts.get(k) for facts in each)}

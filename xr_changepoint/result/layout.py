@@ -4,7 +4,7 @@ The layout is deduced from the coordinates and not kept in attributes, so that i
 ``.sel``, ``.rename``, ``.transpose``, joins and saving.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,26 +13,22 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.measures import measure
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.discover import AXIS_MARK
 from xr_changepoint.model.noise import local_noise
 from xr_changepoint.result import whole
 from xr_changepoint.result.joins import distinct_facts, one_fit, space_dims
 from xr_changepoint.result.onsets import lookup_table
-from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, VARIABLES
+from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, VARIABLES, stacked
 
 _ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 _CUT_IN_TIME = (
-    "This result was cut or reordered in time, so `tau` no longer counts its steps. "
-    "Use the whole result; to zoom a plot, set the limits of its axes."
+    "This result was cut or reordered in time, or masked or joined along time, so `tau` no longer "
+    "counts its steps. Use the whole record: zoom a plot by the limits of its axes, mask with "
+    "mask.any('time'), and join results along a new dimension."
 )
 _OF_CURVE = {"peak_date": "peak_time", "recovery_date": "recovery"}
-_REMEDIES = dict.fromkeys(("p_change", "p_onset"), 'use `.cpd.fit()` or `scan(method="bayes")`')
-_REMEDIES |= dict.fromkeys(
-    ("mean_shift", "slope", "shift_draws", "slope_draws", "parameters", "parameter_draws"),
-    'only the paper\'s model has it: use `.cpd.fit(model="paper")`',
-)
 
 
 def check_result(result: xr.Dataset) -> xr.Dataset:
@@ -44,11 +40,12 @@ def check_result(result: xr.Dataset) -> xr.Dataset:
             f"This result has format_version {version}, and this xr-changepoint reads up to "
             f"{FORMAT_VERSION}. Upgrade with `pip install --upgrade xr-changepoint`."
         )
-    needed = (*_ESSENTIAL, SETTINGS) if version == FORMAT_VERSION else _ESSENTIAL
+    older = 0 < version < FORMAT_VERSION or "fit_facts" in result
+    needed = _ESSENTIAL if older else (*_ESSENTIAL, SETTINGS)
     if missing := [name for name in needed if name not in result]:
         raise InputError(
             f"This Dataset is not a whole result: it lacks {', '.join(missing)}. Pass what "
-            "`.cpd.fit()` or `.cpd.scan()` returned, with all its variables and coordinates."
+            "`.cpd.fit()` or `.cpd.scan()` returned, with its coordinates and attributes."
         )
     steps = result["step_number"].variable.transpose(..., time_dim(result)).values
     if SETTINGS not in result:
@@ -68,15 +65,8 @@ def check_result(result: xr.Dataset) -> xr.Dataset:
 
 def time_dim(result: xr.Dataset) -> Hashable:
     """The dimension of the steps."""
-    steps = result["step_number"].dims
-    if dims := [dim for dim in steps if dim not in result["tau"].dims]:
+    if dims := [dim for dim in result["step_number"].dims if dim not in result["tau"].dims]:
         return dims[0]
-    if any(result[dim].attrs.get(AXIS_MARK) == "time" for dim in steps):
-        raise InputError(
-            "This result was masked or joined along time, which leaves it no one estimate for "
-            "each place. Use a mask without time, such as mask.any('time'), and join results "
-            "along a new dimension."
-        )
     raise InputError(_CUT_IN_TIME)
 
 
@@ -100,6 +90,16 @@ def each_member(result: xr.Dataset) -> Iterator[tuple[str, "Member"]]:
         where = dict(zip(dims, index, strict=True))
         label = ", ".join(f"{dim}={_shown(result[dim].values[i])}" for dim, i in where.items())
         yield label, Member(result.isel(where))
+
+
+def for_each_member(result: xr.Dataset, function: Callable[["Member"], xr.Dataset]) -> xr.Dataset:
+    """What `function` makes of every fit, along the further dimensions and the whole time axis."""
+    sizes, time = {dim: result.sizes[dim] for dim in further_dims(result)}, time_dim(result)
+    parts = {
+        index: function(member).assign_coords({time: member.data.get_index(time)})
+        for index, (_, member) in zip(np.ndindex(*sizes.values()), each_member(result), strict=True)
+    }
+    return stacked(parts, sizes).reindex({time: result.get_index(time)}).drop_vars(time)
 
 
 def _shown(value: object) -> str:
@@ -126,7 +126,7 @@ class Member:
         tau, size = (result.get(name, result["tau"]).variable for name in ("tau", "peak"))
         tau = tau.transpose(*self.space_dims).compute()
         valid = (tau.notnull() | size.notnull()).compute()
-        self.data, self._facts = one_fit(result, valid)
+        self.data, self.facts = one_fit(result, valid)
         self.time_dim = self.data["step_number"].dims[0]
         self.n_steps: int = self.data.sizes[self.time_dim]
         self.model, self.step_unit = self.text("model"), self.text("step_unit") or "step"
@@ -144,12 +144,15 @@ class Member:
     def require(self, name: str, purpose: str) -> None:
         """Raise `InputError` unless the result has the variable that `purpose` needs."""
         if name not in self:
-            remedy = _REMEDIES.get(name, "use `.cpd.fit()`, not a scan, and keep its variables")
-            raise InputError(f"{purpose} needs `{name}`, which this result lacks; {remedy}.")
+            model = 'model="paper"' * name.endswith("_draws")
+            raise InputError(
+                f"{purpose} needs `{name}`, which this result lacks. Use `.cpd.fit({model})`, and "
+                "keep its variables."
+            )
 
     def values(self, name: str) -> Array:
         """A variable as (cell,), or as (cell, other) if it has a further dimension."""
-        variable = self.data[name].variable.transpose(*self.space_dims, ...)
+        variable = self.data.variables[name].transpose(*self.space_dims, ...)
         # In one order, so that sums over a reopened result round as those over a fresh one.
         values = np.ascontiguousarray(variable).reshape(-1, *variable.shape[len(self.space_dims) :])
         whole.check_values(self, name, values)
@@ -166,13 +169,6 @@ class Member:
             else:
                 steps = self.values(name.replace("onset", "tau"))
         return np.where(self.found & (steps >= 0) & (steps < self.n_steps), steps, np.nan)
-
-    def on_time_axis(self, values: Array, result: xr.Dataset) -> Array:
-        """(..., step) values padded with NaN, if `result` joins this fit to ones of other spans."""
-        if self.n_steps == result.sizes[self.time_dim]:
-            return values
-        steps = self.data.indexes[self.time_dim].get_indexer(result.indexes[self.time_dim])
-        return np.where(steps < 0, np.nan, values[..., steps])
 
     @property
     def p_change(self) -> Array:
@@ -199,14 +195,13 @@ class Member:
             return observed - fit
         if self.text("transform") == "log" and self.number("has_level"):
             left = np.log(observed / np.where(fit > 0, fit, np.nan))
-            count = np.maximum(np.isfinite(left).sum(axis=1, keepdims=True), 1)
-            return local_noise.whitened(left - np.nansum(left, axis=1, keepdims=True) / count)
+            return local_noise.whitened(left - row_mean(left))
         return local_noise.whitened(observed - fit)
 
     def _fact(self, name: str) -> object:
         if name in VARIABLES and name in self:
-            return self.data[name].values.item()
-        return self._facts.get(name, self.data.attrs.get(name) if name == "history" else None)
+            return self.data.variables[name].values.item()
+        return self.facts.get(name, self.data.attrs.get(name) if name == "history" else None)
 
     def number(self, name: str) -> float:
         """A fact of this fit, or a variable that is one number; NaN if absent."""
@@ -242,10 +237,8 @@ class Member:
         """One row of ``parameters``; None if this fit has no such parameter."""
         if "parameters" not in self or parameter not in self.data["parameter"].values:
             return None
-        row = self.data["parameters"].sel(parameter=parameter)
-        if row.isnull().all():
-            return None
-        return dict(zip(map(str, row["statistic"].values), map(float, row.values), strict=True))
+        row = self.data["parameters"].sel(parameter=parameter).to_series()
+        return row.to_dict() if row.count() else None
 
     def draws(self, name: str) -> Array:
         """(cell, draw) the paper's "shift" or "slope", without the padding between members."""

@@ -29,7 +29,7 @@ def mean_over(member: Member, first: int, last: int) -> Array:
     return ((steps >= first) & (steps <= last)) / (last - first + 1)
 
 
-def month_numbers(months: str | int | Sequence[int]) -> list[int]:
+def _month_numbers(months: str | int | Sequence[int]) -> list[int]:
     """From the initials of consecutive months, or from their numbers."""
     if isinstance(months, str):
         firsts = [at for at in range(12) if (2 * _INITIALS)[at:].startswith(months.upper())]
@@ -45,20 +45,13 @@ def month_numbers(months: str | int | Sequence[int]) -> list[int]:
     )
 
 
-def months_of(member: Member) -> Array | None:
-    """(M,) each step's calendar month; None unless the steps are months or shorter."""
-    found = [re.match(r"-?\d+-(\d\d)", label) for label in member.labels]
-    if not all(found) or member.steps_per_year < 11.5:
-        return None
-    return np.array([int(match[1]) for match in found if match])
-
-
 def in_months(member: Member, months: str | int | Sequence[int]) -> Array:
     """(M,) whether each step lies in one of the `months`."""
-    numbers, calendar = month_numbers(months), months_of(member)
-    if calendar is None:
+    numbers = _month_numbers(months)
+    found = [re.match(r"-?\d+-(\d\d)", label) for label in member.labels]
+    if not all(found) or member.steps_per_year < 11.5:
         raise InputError(
             f"months needs dated steps of a month or less, and these are {member.step_unit}s. "
             "Leave it out, or select the season before fitting."
         )
-    return np.isin(calendar, numbers)
+    return np.isin([int(match[1]) for match in found if match], numbers)

@@ -13,57 +13,48 @@ from xr_changepoint.result.layout import Member, position_label
 
 Regions = str | Sequence[float] | Array | xr.DataArray | Mapping[str, xr.DataArray]
 
-_CHOICES = (
-    'regions must be "hemispheres", "globe", increasing latitude edges such as [-60, -20, 20, 60], '
-    "a DataArray mask or a dict of masks"
-)
-
 
 def region_weights(member: Member, regions: Regions | None) -> dict[Any, Array]:
     """Weights over the cells that sum to one in each region, or to zero in an empty one."""
-    shares: dict[Any, Array]
     if regions is None:
         regions = "globe" if member.valid.size == 1 or np.isnan(member.lat).all() else "hemispheres"
-    if isinstance(regions, str):
-        if regions == "globe":
-            shares = {"globe": np.ones(member.valid.size)}
-        elif regions == "hemispheres":
-            south, north = _band_shares(member, [-90, 0, 90]).values()
-            shares = {"south": south, "north": north}
-        else:
-            raise InputError(f"{_CHOICES}; got {regions!r}.")
-    elif isinstance(regions, xr.DataArray):
-        shares = {
-            name: _mask_shares(member, mask) for name, mask in _masks(member, regions).items()
-        }
-    elif isinstance(regions, Mapping):
-        shares = {str(name): _mask_shares(member, mask) for name, mask in regions.items()}
-    else:
-        shares = _band_shares(member, regions)
-    weights = {name: np.where(member.valid, s * member.area, 0.0) for name, s in shares.items()}
+    area = member.valid * member.area
+    weights = {name: share * area for name, share in _shares(member, regions).items()}
     if member.valid.any() and not any(weight.any() for weight in weights.values()):
         raise InputError("No fitted place lies in these regions; check their edges or masks.")
     return {name: weight / (weight.sum() or 1.0) for name, weight in weights.items()}
 
 
-def _masks(member: Member, masks: xr.DataArray) -> dict[Any, xr.DataArray]:
-    """One mask, or one for each entry of a further dimension, as regionmask makes them."""
-    further = [dim for dim in masks.dims if dim not in member.data.dims]
-    if len(further) != 1 or (masks.ndim == 1 and further != ["region"]):
-        return {"mask": masks}
-    labels = masks[further[0]].values.tolist()
-    if len(set(labels)) < len(labels):
-        raise InputError(f"The masks' labels along {further[0]!r} repeat. Give each its own.")
-    return {label: masks.isel({further[0]: index}) for index, label in enumerate(labels)}
+def _shares(member: Member, regions: Any) -> dict[Any, Any]:
+    """How much of each cell lies in each region."""
+    if isinstance(regions, Mapping):
+        return {str(name): _mask_shares(member, mask) for name, mask in regions.items()}
+    if isinstance(regions, xr.DataArray):
+        further = [dim for dim in regions.dims if dim not in member.data.dims]
+        if len(further) != 1 or (regions.ndim == 1 and further != ["region"]):
+            return {"mask": _mask_shares(member, regions)}
+        # One for each entry of a further dimension, as regionmask makes them.
+        labels, masks = regions[further[0]].values.tolist(), regions.transpose(*further, ...)
+        if len(set(labels)) < len(labels):
+            raise InputError(f"The masks' labels along {further[0]!r} repeat. Give each its own.")
+        return {label: _mask_shares(member, masks[at]) for at, label in enumerate(labels)}
+    if isinstance(regions, str) and regions == "hemispheres":
+        south, north = _band_shares(member, [-90, 0, 90]).values()
+        return {"south": south, "north": north}
+    whole = isinstance(regions, str) and regions == "globe"
+    return {"globe": 1.0} if whole else _band_shares(member, regions)
 
 
-def _band_shares(member: Member, regions: Sequence[float] | Array) -> dict[str, Array]:
+def _band_shares(member: Member, regions: Any) -> dict[str, Array]:
     try:
         edges = np.asarray(regions, dtype=float)
     except (TypeError, ValueError):
         edges = np.empty(0)
     if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all() or abs(edges).max() > 90:
-        raise InputError(f"{_CHOICES}; got {regions!r}.")
+        raise InputError(
+            'regions must be "hemispheres", "globe", increasing latitude edges such as '
+            f"[-60, -20, 20, 60], a DataArray mask or a dict of masks; got {regions!r}."
+        )
     if np.isnan(member.lat).all():
         raise InputError('This result has no latitudes to divide by; use regions="globe".')
     # Rounded, so that a float32 or computed latitude on an edge is seen to be on it.
@@ -77,19 +68,14 @@ def _band_shares(member: Member, regions: Sequence[float] | Array) -> dict[str, 
 
 def _mask_shares(member: Member, mask: xr.DataArray) -> Array:
     template = member.data["cell_area"]
-    if not isinstance(mask, xr.DataArray) or not set(mask.dims) <= set(template.dims):
-        raise InputError(
-            f"A mask must be a DataArray on the result's dimensions {template.dims}; got "
-            f"{getattr(mask, 'dims', type(mask).__name__)}."
-        )
     try:
         mask = mask.sel({dim: template[dim].values for dim in mask.dims if dim in mask.indexes})
-        aligned = mask.variable.set_dims(dict(template.sizes)).transpose(*template.dims)
-        shares = np.nan_to_num(aligned.values.astype(float)).reshape(member.valid.size)
-    except (KeyError, ValueError) as error:
+        values = mask.variable.set_dims(dict(template.sizes)).values
+        shares = np.nan_to_num(values.astype(float)).reshape(member.valid.size)
+    except (AttributeError, KeyError, ValueError) as error:
         raise InputError(
-            "The mask does not cover the result's coordinates. Build it from them, or use "
-            'mask.reindex_like(result, method="nearest").'
+            f"A mask must be a DataArray that covers the result's coordinates on {template.dims}. "
+            'Build it from them, or use mask.reindex_like(result, method="nearest").'
         ) from error
     if shares.min() < 0 or shares.max() > 1:
         raise InputError(

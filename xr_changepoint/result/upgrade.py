@@ -10,21 +10,19 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.measures import measures_of
-from xr_changepoint.errors import InputError
-from xr_changepoint.result.attributes import Facts, as_settings, describe_variables, flat_attributes
-from xr_changepoint.result.layout import Member, each_member, further_dims, time_dim
+from xr_changepoint.result.facts import Facts, as_settings, flat_attributes
+from xr_changepoint.result.layout import Member, for_each_member, further_dims, time_dim
 from xr_changepoint.result.onsets import lookup_table
-from xr_changepoint.result.stored import to_store
-from xr_changepoint.result.values import MEASURES
+from xr_changepoint.result.units import describe_variables
+from xr_changepoint.result.values import effect_values
 from xr_changepoint.result.variables import (
     FORMAT_VERSION,
     LAYOUT,
     PLACE,
     SETTINGS,
     SETTINGS_DIM,
-    TIME,
     VARIABLES,
-    with_ends,
+    as_dataset,
 )
 
 _OF_THE_PAPER = ("mean_shift", "slope", "shift_draws", "whitened", "parameter", "dic")
@@ -34,11 +32,6 @@ _DRAWS = 160
 def upgrade(old: xr.Dataset) -> xr.Dataset:
     """The variables and facts of format 4, from what an earlier release saved."""
     time, tau = time_dim(old), old["tau"]
-    if "format_version" not in old.attrs and "fit_facts" not in old:
-        raise InputError(
-            "This Dataset is not a whole result: it lacks the attribute format_version. Pass what "
-            "`.cpd.fit()` or `.cpd.scan()` returned, with all its variables and attributes."
-        )
     # A join or a mask spread the steps over its own dimensions.
     dims = [d for d in tau.dims if d in old["step_number"].dims or d not in old["cell_area"].dims]
     shape = [old.sizes[dim] for dim in dims]
@@ -57,7 +50,8 @@ def upgrade(old: xr.Dataset) -> xr.Dataset:
             "These results were saved in format 1, so after a join each is described by the first "
             "one's attributes, such as its convergence and units. Summarise each on its own."
         )
-    new = new if "peak" in new or "shift_draws" not in new else _with_effect(new, time)
+    if "peak" not in new and "shift_draws" in new:
+        new = new.assign(for_each_member(new, _rebuilt).data_vars.variables)
     describe_variables(new := new.copy(), each[0])
     return new
 
@@ -80,10 +74,7 @@ def _facts(fit: xr.Dataset, time: Hashable) -> Facts:
     if "parameters" in fit:
         means = fit["parameters"].sel(statistic="mean").to_series().dropna()
         facts["start"] = means.get("start", means.get("tau0"))
-    names = {*fit.keys(), *with_ends("effect"), *(n for m in MEASURES for n in with_ends(m))}
-    names |= {"background", "n_observed", "significant", "peak_date", "recovery_date"}
-    names |= {"effect_patterns", "effect_weights", "effect_knots"}
-    listed = [n for n in VARIABLES if n in names and not (free and n.startswith(_OF_THE_PAPER))]
+    listed = [name for name in VARIABLES if not (free and name.startswith(_OF_THE_PAPER))]
     facts |= {
         "model": "scan" if scan else "default" if free else "paper",
         "format_version": FORMAT_VERSION,
@@ -116,10 +107,8 @@ def _series(old: xr.Dataset, time: Hashable, facts: Facts) -> dict[str, xr.Varia
     elif facts["effect_units"] != facts["size_units"]:
         spread = (old["effect_upper"] - old["effect_lower"]).variable / 3.92
         level = _implied_level(effect, spread, signal, time, facts.get("steps_per_year", 12))
-        observed, expected = (
-            xr.ufuncs.exp(observed - expected) * level,
-            level.transpose(*observed.dims, ...),
-        )
+        observed = xr.ufuncs.exp(observed - expected) * level
+        expected = level.transpose(*observed.dims, ...)
     count = observed.count([time]).astype(float)
     return {"observed": observed, "background": expected, "effect": effect, "n_observed": count}
 
@@ -150,20 +139,8 @@ def _implied_level(
     return xr.apply_ufunc(level_of, *given, input_core_dims=[[time]] * 3, output_core_dims=[[time]])
 
 
-def _with_effect(new: xr.Dataset, time: Hashable) -> xr.Dataset:
+def _rebuilt(member: Member) -> xr.Dataset:
     """Format 1 has only the mean effect; its draws are rebuilt from those of shift and slope."""
-    dims, members = further_dims(new), [member for _, member in each_member(new)]
-    each = [_rebuilt(member, new) for member in members]
-    variables, meaning = {}, {TIME: (time,), PLACE: members[0].space_dims}
-    for name in each[0]:
-        on = (*dims, *(dim for one in VARIABLES[name].dims for dim in meaning.get(one, (one,))))
-        sizes = dict(zip(VARIABLES[name].dims, each[0][name].shape, strict=True)) | dict(new.sizes)
-        variables[name] = on, np.reshape([one[name] for one in each], [sizes[dim] for dim in on])
-    return new.assign(variables)
-
-
-def _rebuilt(member: Member, result: xr.Dataset) -> dict[str, Array]:
-    """One fit's effect and its measures, with the places last."""
     mean, n_steps = np.nan_to_num(member.values("effect")), member.n_steps
     shift, slope = (member.draws(name) for name in ("shift", "slope"))
     some = np.linspace(0, shift.shape[1] - 1, min(_DRAWS, shift.shape[1])).astype(int)
@@ -175,19 +152,16 @@ def _rebuilt(member: Member, result: xr.Dataset) -> dict[str, Array]:
     else:
         drawn = shift * (mean / np.where(shift.mean(axis=0) != 0, shift.mean(axis=0), np.inf))
     curves = Curves(None, drawn - drawn.mean(axis=0) + mean, np.arange(n_steps), n_steps)
-    measures = measures_of(
-        curves, float(np.nan_to_num(member.number("recovery_fraction"), nan=0.25))
-    )
-    sizes = {name: measures.estimate(name) for name in MEASURES}
-    sizes["effect"] = member.on_time_axis(measures.curve(), result).transpose(0, 2, 1)
-    out = {
-        end: row for name in sizes for end, row in zip(with_ends(name), sizes[name], strict=True)
-    }
-    out["significant"] = (out["peak_lower"] * out["peak_upper"] > 0) & member.found
-    out["effect_patterns"], *drawn = to_store(curves, member.area + 1e-12, len(mean))
-    out = {name: np.where(member.valid, values, np.nan) for name, values in out.items()}
+    fraction = float(np.nan_to_num(member.number("recovery_fraction"), nan=0.25))
+    values = effect_values(curves, measures_of(curves, fraction), member.area + 1e-12, len(mean))
+    values["significant"] *= member.found
     stamps = lookup_table(member.data[member.time_dim].values)
-    for name, measure in {"peak_date": "peak_time", "recovery_date": "recovery"}.items():
-        steps = np.where(member.found, np.fmin(measures.of_mean[measure], n_steps), n_steps)
-        out[name] = stamps[steps.astype(int)]
-    return out | dict(zip(("effect_weights", "effect_knots"), drawn, strict=True))
+    for name in ("peak_date", "recovery_date"):
+        steps = np.where(member.found, np.fmin(values[name], n_steps), n_steps)
+        values[name] = stamps[steps.astype(int)]
+    effect = as_dataset(values, member.time_dim, np.arange(len(mean)))
+    valid, places = xr.Variable(PLACE, member.valid), {PLACE: dict(member.data["cell_area"].sizes)}
+    maps = {name: one.variable for name, one in effect.items() if PLACE in one.dims}
+    return effect.drop_dims(PLACE).assign(
+        {n: v.where(valid).unstack(places) for n, v in maps.items()}
+    )

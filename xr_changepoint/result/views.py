@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._types import Array
 from xr_changepoint.errors import check_option
-from xr_changepoint.result.attributes import units_of
-from xr_changepoint.result.layout import Member, check_result, each_member, further_dims, time_dim
+from xr_changepoint.result.layout import Member, check_result, each_member, for_each_member
+from xr_changepoint.result.units import units_of
 
 
 def posterior(result: xr.Dataset) -> xr.Dataset:
@@ -35,7 +34,9 @@ def residuals(result: xr.Dataset, kind: str = "fitted") -> xr.DataArray:
     left = observed - result["background"] - effect
     attrs = {"long_name": "residual"} | units_of(effect)
     if kind == "whitened":
-        left, attrs = _whitened(result, left), {"long_name": "whitened residual", "units": "1"}
+        shared = result.isel({dim: 0 for dim in result["tau"].dims if dim not in left.dims})
+        white = for_each_member(shared, _whitened)["residual"].transpose(*left.dims)
+        left, attrs = left.copy(data=white), {"long_name": "whitened residual", "units": "1"}
     left.attrs = attrs | {k: v for k, v in observed.attrs.items() if k == "grid_mapping"}
     return left.rename("residual")
 
@@ -47,14 +48,6 @@ def _checked(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _whitened(result: xr.Dataset, like: xr.DataArray) -> xr.DataArray:
-    """Every fit's own, on the dimensions of `like`, which the events share."""
-    dims, time = further_dims(result), time_dim(result)
-    result = result.isel({dim: 0 for dim in dims if dim not in like.dims})
-    parts: list[Array] = []
-    for _, member in each_member(result):
-        white = member.residuals(whitened=True).reshape(*member.space_shape, -1)
-        parts.append(member.on_time_axis(white, result))
-    order = (*further_dims(result), *member.space_dims, time)
-    like = like.transpose(*order)
-    return like.copy(data=np.reshape(parts, like.shape)).transpose(*result["observed"].dims, ...)
+def _whitened(member: Member) -> xr.Dataset:
+    values = member.residuals(whitened=True).reshape(*member.space_shape, -1)
+    return xr.Dataset({"residual": ((*member.space_dims, member.time_dim), values)})

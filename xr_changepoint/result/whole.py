@@ -70,27 +70,24 @@ def _fewest(member: Member, name: str, length: int) -> Array | int:
 
 def check_fit(member: Member) -> None:
     """Check what has no places, and every map that is in memory; `values` checks the rest."""
-    variables = {str(name): one for name, one in member.data.data_vars.variables.items()}
     blank = ~member.valid & np.isfinite(member.area)
-    whole = "n_observed" in member and np.isfinite(member.number("p_any_change"))
-    if whole and blank.any() and (member.values("n_observed")[blank] != 0).any():
+    counted = "n_observed" in member and np.isfinite(member.number("p_any_change"))
+    if counted and blank.any() and (member.values("n_observed")[blank] != 0).any():
         raise partly_written("tau")
     if not member.valid.any():
         return
     if "" in member.labels:
         raise partly_written("step_label")
-    for name in variables.keys() & _NEVER_BLANK:
-        drawn = member.found.any() and name == "effect_weights"
-        if not variables[name].count() or (drawn and not variables[name].fillna(0).any()):
+    for name, variable in member.data.data_vars.variables.items():
+        if name in _NEVER_BLANK and not variable.count():
             raise partly_written(name)
-    if "effect_weights" in member:
-        known = variables["effect_weights"].notnull().compute()
-        # Only whole draws, patterns and knots are padding.
-        rows = known.any(["effect_pattern", "effect_knot"]) & known.any(
-            ["effect_draw", "effect_knot"]
-        )
-        if (rows & variables["effect_knots"].notnull() & ~known).any():
-            raise partly_written("effect_weights")
-    for name, variable in variables.items():
         if name in VARIABLES and PLACE in VARIABLES[name].dims and variable.chunks is None:
             member.values(name)
+    if "effect_weights" in member:
+        weights = member.data["effect_weights"].variable.compute()
+        known, knots = weights.notnull(), member.data["effect_knots"].variable.notnull()
+        # Only whole draws, patterns and knots are padding.
+        draws, patterns = (known.any([f"effect_{d}", "effect_knot"]) for d in ("pattern", "draw"))
+        zeros = member.found.any() and not weights.fillna(0).any()
+        if zeros or (draws & patterns & knots & ~known).any():
+            raise partly_written("effect_weights")
