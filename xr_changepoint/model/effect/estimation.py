@@ -82,9 +82,11 @@ def _processes(
     tails: list[Array] = []
     for index in np.argsort(listed, kind="stable"):
         event, weighed = events[index], evidence[index]
-        if weighed.earlier_start is None:
-            allowed = np.arange(panel.n_steps) >= event.window[0]
-            event = replace(event, start_prior=event.start_prior * allowed)
+        # The evidence has ruled on the date: it is either a wall, or no likelier than its rival.
+        prior = event.start_prior * (np.arange(panel.n_steps) >= event.window[0])
+        if weighed.earlier_start is not None:
+            prior = np.minimum(event.start_prior, event.start_prior[weighed.earlier_start])
+        event = replace(event, start_prior=prior)
         first = int(fronts[index].start) if event.step is None else listed[index]
         seen = steps_for(panel, listed, listed[index])
         front = fronts[index]

@@ -13,6 +13,8 @@ from xr_changepoint.core.compiled import kernel
 WHITE_SHARES = (0.0, 0.4, 0.8)
 #: The memories of smooth noise, in steps. They suit running means of 3 to about 50 steps.
 SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
+#: Its white share, without which the finest detail of a course would decide the size of an effect.
+SMOOTH_FLOOR = 0.01
 #: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
 #: times as slow, and that multiplies the error of a long mean by these factors.
 WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)
@@ -114,7 +116,11 @@ def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
         for memory in memories
         for white in (WHITE_SHARES if memory > 2 else WHITE_SHARES[:1])
     ]
-    smooth = [RedWhite(memory, 0.0, memory) for memory in SMOOTH_MEMORIES if memory < n_steps / 20]
+    smooth = [
+        RedWhite(memory, SMOOTH_FLOOR, memory)
+        for memory in SMOOTH_MEMORIES
+        if memory < n_steps / 20
+    ]
     # Only a long record can tell a memory from its smoothing.
     smooth += [
         RedWhite(float(memory), 0.0, 1.0) for memory in memories if 4 < memory < n_steps / 50
