@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
@@ -120,10 +120,11 @@ def _narrowed(noise: NoiseContext, values: Array, averages: Array) -> NoiseConte
 def _completed(
     panel: Panel, seen: Array, start: int, rng: np.random.Generator
 ) -> tuple[Array, list[Array]]:
-    """One imputation, and how others differ from it. Larger gaps get more of them."""
+    """One imputation, and how each differs from it. Larger gaps get more of them."""
     share, drawn = panel.gaps[:, seen].mean(axis=1).max(), imputations(panel, seen, start, rng)
     values, count = next(drawn), 2 * int(np.ceil(min(4 * share, 1) * _IMPUTATIONS / 2))
-    return values, [(other - values).astype(np.float32) for other in islice(drawn, count)]
+    others = islice(chain([values], drawn), count)
+    return values, [(other - values).astype(np.float32) for other in others]
 
 
 def _errors(curves: Curves, count: int) -> Array:

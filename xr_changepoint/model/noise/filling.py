@@ -5,6 +5,7 @@ Statistical Science 9, 538-558. Steps that are missing everywhere need none, and
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from scipy.signal import lfilter
@@ -16,8 +17,10 @@ from xr_changepoint.core.least_squares import masked_fit, orthonormal, principal
 from xr_changepoint.core.panel import Panel
 from xr_changepoint.core.sphere import Places, spread_out
 
-#: Patterns of noise that the places share, and sweeps that learn them before any draw is kept.
-_PATTERNS, _WARMUP = 10, 2
+#: Patterns of noise that the places share, and sweeps over their scores in each draw.
+_PATTERNS, _SWEEPS = 10, 3
+#: Further pairs of draws that are discarded at first, if all the values were missing.
+_WARMUP = 8
 #: Where a place's own data do not tell, its effect is as large as elsewhere. These shares of that
 #: variance are uniform, smooth, and the place's alone.
 UNSEEN_EFFECT = (0.45, 0.45, 0.1)
@@ -41,14 +44,19 @@ def imputations(
         courses = np.column_stack([pulses, steps >= start, np.maximum(steps - start, 0)])
     terms, courses = orthonormal(terms[span] * used), orthonormal(courses[span] * used, 0.03)
     values = whole[:, span]
-    fits = _fits(values, present, terms, courses, panel.places, rng)
-    noise = _Factors(values - next(fits), present)
-    for _ in range(_WARMUP):
-        noise.draw(values - next(fits), rng)
-    for fit in fits:
-        drawn = whole.copy()
-        drawn[:, span][gaps] = (fit + noise.draw(values - fit, rng))[gaps]
-        yield drawn
+    fits = _Regressions(values, present, terms, courses, panel.places)
+    noise = _Factors(values - fits.draw(values, np.zeros(fits.n_shocks)), present)
+    for turn in count(-1 - round(_WARMUP * gaps.mean())):
+        # In opposite pairs, so that few draws give the mean.
+        for shocks in np.outer([1, -1], rng.standard_normal(fits.n_shocks)):
+            fit = fits.draw(values - noise.shared, shocks)
+            guess = fit + noise.draw(values - fit, rng)
+            if turn >= 0:
+                drawn = whole.copy()
+                drawn[:, span][gaps] = guess[gaps]
+                yield drawn
+        if turn < -1:
+            fits = _Regressions(values - noise.shared, present, terms, courses, panel.places)
 
 
 def filled(panel: Panel, rng: np.random.Generator) -> Array:
@@ -56,56 +64,57 @@ def filled(panel: Panel, rng: np.random.Generator) -> Array:
     return next(imputations(panel, panel.seen, None, rng))
 
 
-def _fits(
-    values: Array,
-    present: Array,
-    terms: Array,
-    courses: Array,
-    places: Places,
-    rng: np.random.Generator,
-) -> Iterator[Array]:
-    """Draws, in opposite pairs, of each place's regression on the `terms` and `courses`.
+class _Regressions:
+    """Each place's regression on terms and courses. The courses' sizes are a Gaussian process."""
 
-    The coefficients of the courses are a Gaussian process over the places.
-    """
-    count, free = np.maximum(present.sum(axis=1, keepdims=True), 1), terms.shape[1]
-    level = np.sum(values * present, axis=1, keepdims=True) / count * bool(free)
-    values, columns = (values - level) * present, np.hstack([terms, courses])
-    rough = masked_fit(values, columns, present, 1 / len(columns))
-    left = (values - rough @ columns.T) * present
-    # A place with too few data to tell its noise has the whole of its scatter for one.
-    scatter = np.sum(values**2, axis=1, keepdims=True) / count
-    scatter = np.where(scatter > 0, scatter, scatter.mean() or 1)
-    spare = np.maximum(count - columns.shape[1], 0)
-    variance = (np.sum(left**2, axis=1, keepdims=True) + scatter / count) / (spare + 1 / count)
-    unit = noise_size(places, left, 1)[1][:, None]
-    weight = places.weight * (present @ np.sum(courses**2, axis=1) + 1e-9) ** 2
-    sizes = rough[:, free:] / unit
-    usual = (sizes.T * weight) @ sizes + np.eye(sizes.shape[1]) * (weight @ (variance / unit**2))
-    columns[:, free:] = courses @ np.linalg.cholesky(usual / weight.sum())
+    def __init__(
+        self, values: Array, present: Array, terms: Array, courses: Array, places: Places
+    ) -> None:
+        seen, free = np.maximum(present.sum(axis=1, keepdims=True), 1), terms.shape[1]
+        self.level = np.sum(values * present, axis=1, keepdims=True) / seen * bool(free)
+        values, columns = (values - self.level) * present, np.hstack([terms, courses])
+        rough = masked_fit(values, columns, present, 1 / len(columns))
+        left = (values - rough @ columns.T) * present
+        # A place with too few data to tell its noise has the whole of its scatter for one.
+        scatter = np.sum(values**2, axis=1, keepdims=True) / seen
+        scatter = np.where(scatter > 0, scatter, scatter.mean() or 1)
+        spare = np.maximum(seen - columns.shape[1], 0) + 1 / seen
+        self.variance = (np.sum(left**2, axis=1, keepdims=True) + scatter / seen) / spare
+        unit = noise_size(places, left, 1)[1][:, None]
+        weight = places.weight * (present @ np.sum(courses**2, axis=1) + 1e-9) ** 2
+        sizes, identity = rough[:, free:] / unit, np.eye(courses.shape[1])
+        usual = (sizes.T * weight) @ sizes + identity * (weight @ (self.variance / unit**2))
+        columns[:, free:] = courses @ np.linalg.cholesky(usual / weight.sum())
+        self.columns, self.present, self.free = columns, present, free
 
-    uniform, smooth, alone = UNSEEN_EFFECT
-    points, pull = places.coordinates, 1 / (alone * unit**2)
-    fields = smooth_fields(points, points[spread_out(points, _KNOTS)], _LENGTH)
-    fields = unit * np.column_stack([np.full(len(points), uniform**0.5), smooth**0.5 * fields])
-    prior = np.where(np.arange(columns.shape[1]) < free, 1 / (len(columns) * scatter), pull)
-    root = _posterior_root(present, columns, variance, prior)
-    covariance = root @ root.mT
-    mean = _times(covariance, values @ columns / variance)
-    # What each place says of the fields' weights, with its own coefficients integrated out.
-    told = np.eye(sizes.shape[1]) - pull[..., None] * covariance[:, free:, free:]
-    pairs = fields[:, :, None] * (pull * fields)[:, None]
-    precision = np.tensordot(pairs, told, (0, 0)).transpose(0, 2, 1, 3)
-    score = fields.T @ (pull * mean[:, free:])
-    shared = np.linalg.inv(
-        np.linalg.cholesky(precision.reshape(score.size, score.size) + np.eye(score.size))
-    ).T
-    while True:
-        of_fields, of_places = rng.standard_normal(score.size), rng.standard_normal(mean.shape)
-        for sign in (1, -1):
-            weights = shared @ (score.ravel() @ shared + sign * of_fields)
-            pooled = _times(covariance[..., free:], pull * fields @ weights.reshape(score.shape))
-            yield level + (mean + pooled + sign * _times(root, of_places)) @ columns.T
+        uniform, smooth, alone = UNSEEN_EFFECT
+        points, tie = places.coordinates, 1 / (alone * unit**2)
+        fields = smooth**0.5 * smooth_fields(points, points[spread_out(points, _KNOTS)], _LENGTH)
+        fields = unit * np.column_stack([np.full(len(points), uniform**0.5), fields])
+        prior = np.where(np.arange(columns.shape[1]) < free, 1 / (len(columns) * scatter), tie)
+        self.root, self.tied = _posterior_root(present, columns, self.variance, prior), tie * fields
+        # What each place says of the fields' weights, with its own coefficients integrated out.
+        told = identity - tie[..., None] * (self.root[:, free:] @ self.root[:, free:].mT)
+        precision = np.tensordot(fields[:, :, None] * self.tied[:, None], told, (0, 0))
+        size = fields.shape[1] * len(identity)
+        precision = precision.transpose(0, 2, 1, 3).reshape(size, size) + np.eye(size)
+        self.shared_root = np.linalg.inv(np.linalg.cholesky(precision)).T
+        self.n_shocks = size + rough.size
+
+    def draw(self, values: Array, shocks: Array) -> Array:
+        """(N, M) a fit of the `values`, drawn from its posterior with standard normal `shocks`."""
+        of_fields, of_places = np.split(shocks, [len(self.shared_root)])
+        root, free = self.root, self.free
+        score = (values - self.level) * self.present @ self.columns / self.variance
+        told = self.tied.T @ _times(root[:, free:], _times(root.mT, score))
+        weights = self.shared_root @ (told.ravel() @ self.shared_root + of_fields)
+        score[:, free:] += self.tied @ weights.reshape(told.shape)
+        return self.level + _drawn(root, score, of_places.reshape(score.shape)) @ self.columns.T
+
+
+def _drawn(root: Array, score: Array, shocks: Array) -> Array:
+    """Each row's coefficients, from a root of their covariance and their score."""
+    return _times(root, _times(root.mT, score) + shocks)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -114,10 +123,10 @@ def _times(matrices: Array, vectors: Array) -> Array:
 
 def _posterior_root(present: Array, columns: Array, variance: Array, prior: Array) -> Array:
     """(N, R, R) roots of the covariance of each row's coefficients, given their prior precision."""
-    count = columns.shape[1]
+    size = columns.shape[1]
     pairs = (columns[:, :, None] * columns[:, None]).reshape(len(columns), -1)
-    gram = (present @ pairs / variance).reshape(len(present), count, count)
-    return np.linalg.inv(np.linalg.cholesky(gram + prior[..., None] * np.eye(count))).mT
+    gram = (present @ pairs / variance).reshape(len(present), size, size)
+    return np.linalg.inv(np.linalg.cholesky(gram + prior[..., None] * np.eye(size))).mT
 
 
 class _Factors:
@@ -130,21 +139,35 @@ class _Factors:
         rank = np.clip(min(len(noise) // 3, noise.shape[1] // 8), 1, _PATTERNS)
         patterns, power = principal(noise * present / self.size, rank)
         self.loadings = patterns * np.sqrt(power / self.count.mean() / present.mean())
+        self.scores = np.linalg.lstsq(self.loadings, noise * present / self.size)[0].T
         self.variance = np.full(self.size.shape, 0.3)
         self.steps = nearest_present(present)
+
+    @property
+    def shared(self) -> Array:
+        return self.size * (self.loadings @ self.scores.T)
 
     def draw(self, noise: Array, rng: np.random.Generator) -> Array:
         """The noise in the gaps, given its values where they are present."""
         present, rank = self.present, self.loadings.shape[1]
 
-        def regression(rows: Array, mask: Array, on: Array, variance: Array, prior: int) -> Array:
-            root = _posterior_root(mask, on, variance, np.full(rank, prior))
-            half = _times(root.mT, rows @ on / variance)
-            return _times(root, half + rng.standard_normal(half.shape))
-
-        noise, spread = noise * present / self.size, np.sqrt(self.variance)
-        scores = regression((noise / spread).T, present.T, self.loadings / spread, np.ones(1), 1)
-        self.loadings = regression(noise, present, scores, self.variance, rank)
+        noise, scores = noise * present / self.size, self.scores
+        memory = np.sum(scores[1:] * scores[:-1], axis=0) / (np.sum(scores**2, axis=0) + 1)
+        precision = (1 + memory**2) / (1 - memory**2)
+        weighted = self.loadings / np.sqrt(self.variance)
+        root = _posterior_root(present.T, weighted, np.ones(1), precision)
+        score = noise.T @ (self.loadings / self.variance)
+        # Every other step is independent, given the steps between.
+        for half in (slice(0, None, 2), slice(1, None, 2)) * _SWEEPS:
+            padded = np.pad(scores, ((1, 1), (0, 0)), "reflect")
+            beside = (padded[2:] + padded[:-2]) * memory / (1 - memory**2)
+            scores[half] = _drawn(
+                root[half], (score + beside)[half], rng.standard_normal(score[half].shape)
+            )
+        root = _posterior_root(present, scores, self.variance, np.full(rank, rank))
+        self.loadings = _drawn(
+            root, noise @ scores / self.variance, rng.standard_normal(root.shape[:2])
+        )
         shared = self.loadings @ scores.T
         rest = (noise - shared) * present
         self.variance = (np.sum(rest**2, axis=1, keepdims=True) + 0.1) / self.count
