@@ -64,24 +64,24 @@ def measures_of(
         ordered = block.transpose(0, 2, 1).copy()
         ordered.sort(axis=-1)
         bounds[:, rows, span] = ordered[..., rank - 1], ordered[..., -rank]
-        # A draw's peak is sought where the mean curve is high. Elsewhere its largest value is
-        # as likely to be noise of the other sign, long after the event.
-        top = np.take_along_axis(centre, np.abs(centre).argmax(axis=-1)[:, None], axis=-1)
-        parts.append(measure(block, span.start, fraction, centre * top >= _HIGH * top**2))
+        parts.append(measure(block, span.start, fraction, centre))
     draws = {name: np.concatenate([part[name] for part in parts]).T for name in _NAMES}
     return Measures(mean, bounds, measure(mean[:, span], span.start, fraction), draws)
 
 
 def measure(
-    curves: Array, first: int, fraction: float, among: Array | None = None
+    curves: Array, first: int, fraction: float, mean: Array | None = None
 ) -> dict[str, Array]:
     """Measures of (N, M) or (N, D, M) curves, whose last axis begins at step `first`.
 
-    ``peak`` is the value largest in size `among` some steps (N, M), and ``recovery`` the first
-    return to `fraction` of it.
+    ``peak`` is the value largest in size, and ``recovery`` the first return to `fraction` of it.
+    A draw's peak is sought where the (N, M) `mean` is high, on the side of zero where the draw
+    mostly lies there. Otherwise it could be one step's noise of the other sign.
     """
     shaped = np.ascontiguousarray(curves).reshape(len(curves), -1, curves.shape[-1])
-    among = np.ones(shaped.shape[::2], bool) if among is None else among
+    mean = shaped.mean(axis=1) if mean is None else mean
+    top = np.take_along_axis(mean, np.abs(mean).argmax(axis=-1)[:, None], axis=-1)
+    among = mean * np.sign(top) >= _HIGH * np.abs(top)
     out = np.empty((len(_NAMES), *shaped.shape[:2]))
     _measure(shaped, among, float(first), float(fraction), out)
     return dict(zip(_NAMES, out.reshape(-1, *curves.shape[:-1]), strict=True))
@@ -92,11 +92,13 @@ def _measure(curves: Array, among: Array, first: float, fraction: float, out: Ar
     n_steps = curves.shape[2]
     for place in range(curves.shape[0]):
         for draw in range(curves.shape[1]):
-            curve, top, largest, total = curves[place, draw], 0, -1.0, 0.0
+            curve, top, largest, total, bulk = curves[place, draw], 0, -np.inf, 0.0, 0.0
             for step in range(n_steps):
                 total += curve[step]
-                if among[place, step] and abs(curve[step]) > largest:
-                    top, largest = step, abs(curve[step])
+                bulk += curve[step] * among[place, step]
+            for step in range(n_steps):
+                if among[place, step] and curve[step] * np.sign(bulk) > largest:
+                    top, largest = step, curve[step] * np.sign(bulk)
             unit = 1.0 / curve[top] if curve[top] != 0 else 0.0
             # Sought backwards from the main rise, so that an earlier ripple is not the arrival.
             onset = 0

@@ -29,6 +29,12 @@ def test_recovery_is_the_first_return_and_a_step_has_none():
     assert np.isinf(step["recovery"].item())
 
 
+def test_one_step_of_the_other_sign_is_not_a_draws_peak():
+    mean = np.array([[0, 2.0, 2, 2, 2, 0.5]])
+    draws = np.array([[[0, 3.0, -4, 2, 2, 9], [0, -1, -2, 2.5, -1, 0]]])
+    assert measure(draws, 0, 0.25, mean)["peak"].tolist() == [[3, -2]]
+
+
 def test_compact_curves_agree_with_the_draws_written_out():
     rng = np.random.default_rng(0)
     curves = Curves(rng.normal(size=(9, 4)), rng.normal(size=(199, 4, 3)), np.array([5, 6, 11]), 14)
