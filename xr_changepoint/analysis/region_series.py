@@ -16,6 +16,7 @@ from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect.regional import Discrepancy
 from xr_changepoint.model.noise.context import FEWEST_DOF, NoiseContext, steps_for
 from xr_changepoint.model.noise.forecast import Forecast, forecast
+from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import seasonal_scale
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.regions import weighted_mean
@@ -46,7 +47,13 @@ class RegionSeries:
     def observed(self) -> Array:
         """(R, M) a gap counts as its fit, so that the mean does not jump as places come and go."""
         fit = self.background + self.other_events + self.mapped
-        return fit + self._covered(self.member.residuals())
+        member, left = self.member, self.member.residuals()
+        if member.number("wild_values") > 0:  # The fit took them for gaps.
+            rows = np.isfinite(left).any(axis=1)
+            places = Places(*np.nan_to_num([member.lat, member.lon, member.area])[:, rows])
+            panel = Panel(left[rows], places, np.ones((member.n_steps, 1)), drifts=False)
+            left[rows] = without_wild_values(panel, []).values
+        return fit + self._covered(left)
 
     def _covered(self, noise: Array) -> Array:
         share = self.weights @ np.isfinite(noise)
@@ -166,7 +173,9 @@ class RegionSeries:
         course = principal((stored.mean * np.sqrt(member.area)[:, None]).T, 1)[0].sum(axis=1)
         later = (step for step in member.event_steps if step > member.start)
         horizon = min(later, default=member.n_steps)
-        prior = Discrepancy(course, member.start, horizon, member.steps_per_year)
+        squares = np.mean(np.square(stored.curves.weights, dtype=float), axis=0).sum(axis=0)
+        envelope = stored.curves.in_time @ np.sqrt(squares)
+        prior = Discrepancy(course, envelope, member.start, horizon, member.steps_per_year)
         # Standard normal values, correlated between regions as their noise is.
         slow = running_means(self._residual, self._noises[0].window)
         slow /= np.linalg.norm(slow, axis=1, keepdims=True) + 1e-300

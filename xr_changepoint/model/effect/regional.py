@@ -23,14 +23,22 @@ _SIZES = {0.0: 0.15, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
 _FIELDS_COURSE, _PLAIN_SHAPE, _ANY_SEASON = 0.3, 0.07, 0.28
 #: The variance of its smooth departures from a shape, beside the shape's own.
 _LEEWAY = 0.05
-_DIRECTIONS, _UNLIKELY = 20, 1e-3
+#: The discrepancy fades with the map's draws, once they stay below this share of their height.
+_OVER = 0.1
+#: Directions in time that each shape keeps, and the probability below which a noise is left out.
+_DIRECTIONS, _UNLIKELY = 20, 1e-5
 
 
 class Discrepancy:
     """The prior of how far a region's effect departs from the map's."""
 
-    def __init__(self, course: Array, start: int, horizon: int, steps_per_year: float) -> None:
-        """`course` (M,) is the field's main one. There are no data from `horizon` on."""
+    def __init__(
+        self, course: Array, envelope: Array, start: int, horizon: int, steps_per_year: float
+    ) -> None:
+        """`course` (M,) is the field's main one, and `envelope` (M,) the size of its draws.
+
+        There are no data from `horizon` on.
+        """
         self.basis = basis = TimeBasis.after(start, start, len(course), steps_per_year)
         steps, year = basis.sample, max(steps_per_year, 1.5)
         age = np.log1p((np.minimum(steps, horizon) - start) / max(year / 4, 1))
@@ -55,7 +63,9 @@ class Discrepancy:
             odds.append(_PLAIN_SHAPE)
         kernels.append(np.outer(shapes[2], shapes[2]) * matern(lag / (year / 3)))
         odds.append(_ANY_SEASON)
-        values, vectors = np.linalg.eigh(basis.projection @ np.array(kernels) @ basis.projection.T)
+        to_come = np.maximum.accumulate(envelope[::-1])[::-1]
+        faded = basis.projection * np.minimum(to_come[steps] / (_OVER * to_come[0] + 1e-300), 1)
+        values, vectors = np.linalg.eigh(faded @ np.array(kernels) @ faded.T)
         self._vectors = vectors[..., -_DIRECTIONS:]
         #: (shape, J, r) columns whose unit normal weights make each shape.
         self.roots = self._vectors * np.sqrt(np.maximum(values[:, None, -_DIRECTIONS:], 0))
@@ -70,34 +80,37 @@ class Discrepancy:
         """
         family, columns = noise.family, self.basis.columns
         mean = pooled.mean(axis=0, dtype=float)
-        _, pull, total = family.products(columns, np.vstack([series - mean, mean - pooled]).T)
-        quiet = noise.from_quiet_time(series[None], known)
-        likely = np.arange(len(family)) if quiet is None else np.flatnonzero(quiet[0] > _UNLIKELY)
-        pull, total = pull[likely], total[likely, :1, None]
+        _, score, total = family.products(columns, np.vstack([series - mean, mean - pooled]).T)
+        # A discrepancy can make the whole record look unlike its noise, but not quiet time.
+        whole = softmax(family.log_evidence(total[:, :1], known), axis=0)
+        quiet = noise.from_quiet_time(series[None], known) or (whole,)
+        likely = np.flatnonzero(np.maximum(whole, quiet[0]) > _UNLIKELY)
+        score, total = score[likely], total[likely, :1, None]
         # Axes: member, shape, size, direction.
-        grip, turn = np.linalg.eigh(self.roots.mT @ family.gram(columns)[likely, None] @ self.roots)
-        directions, grip = self.roots @ turn, np.maximum(grip, 0)[:, :, None]
-        prior = np.array(list(_SIZES))[:, None] / np.maximum(grip[..., -1:], 1e-30)
-        shrink, along = prior / (1 + prior * grip), pull[:, None, None, :, 0] @ directions
+        precision, turn = np.linalg.eigh(
+            self.roots.mT @ family.gram(columns)[likely, None] @ self.roots
+        )
+        directions, precision = self.roots @ turn, np.maximum(precision, 0)[:, :, None]
+        prior = np.array(list(_SIZES))[:, None] / np.maximum(precision[..., -1:], 1e-30)
+        shrink, along = prior / (1 + prior * precision), score[:, None, None, :, 0] @ directions
         squares = np.maximum(total - np.sum(shrink * along**2, axis=3), 1e-10 * total)
         squares += np.broadcast_to(known.squares, (len(family), 1))[likely, None]
         dof = max(family.dof + known.dof, 1)
-        logs = self.log_prior - (np.log1p(prior * grip).sum(axis=3) + dof * np.log(squares)) / 2
-        if quiet is None:
-            chance = softmax(logs + (family.log_prior - family.log_determinant / 2)[:, None, None])
-        else:
-            # Only quiet time says which noise this is, so that no effect can pass for a drift.
-            chance = softmax(logs, axis=(1, 2)) * quiet[0][likely, None] / quiet[0][likely].sum()
+        logs = (
+            self.log_prior - (np.log1p(prior * precision).sum(axis=3) + dof * np.log(squares)) / 2
+        )
+        of_noise = (family.log_prior - family.log_determinant / 2)[:, None] + known.log_weight
+        chance = softmax(logs + of_noise[likely, None])
         # By shape and size first, so that like regions make like choices in each draw.
         order, draws = chance.transpose(1, 2, 0), np.arange(len(pooled))
         picks = np.searchsorted(np.cumsum(order), (draws + 0.5) / len(draws))
         picks = np.random.default_rng(0).permutation(np.minimum(picks, order.size - 1))
         shape, size, member = np.unravel_index(picks, order.shape)
-        own, kept = directions[member, shape], shrink[member, shape, size]
-        pulls = (pull[member, :, 0] + pull[member, :, 1 + draws])[:, None]
+        chosen, kept = directions[member, shape], shrink[member, shape, size]
+        scores = (score[member, :, 0] + score[member, :, 1 + draws])[:, None]
         spread = np.sqrt(kept * squares[member, shape, size, None] / max(dof - 2, 1))
         moves = shocks[:, None] @ self._vectors[shape] @ turn[member, shape]
-        weights = kept * (pulls @ own)[:, 0] + spread * moves[:, 0]
-        drawn = pooled + (own @ weights[..., None])[..., 0] @ columns.T
+        weights = kept * (scores @ chosen)[:, 0] + spread * moves[:, 0]
+        drawn = pooled + (chosen @ weights[..., None])[..., 0] @ columns.T
         exact = np.einsum("msjr,msz,mszr->j", directions, chance, shrink * along, optimize=True)
         return drawn - drawn.mean(axis=0) + mean + columns @ exact
