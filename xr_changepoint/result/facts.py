@@ -14,7 +14,6 @@ import xarray as xr
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
 from xr_changepoint.prepare import read_record
-from xr_changepoint.prepare.quantities import quantity_units
 from xr_changepoint.result.units import LOG_RATIO
 from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, SETTINGS_DIM, Index
 
@@ -31,7 +30,7 @@ def facts_of_data(field: Field) -> Facts:
     """What a result says of its data and their preprocessing."""
     data, time, record = field.data, field.time, read_record(field.data)
     name = (record.long_name if record else data.attrs.get("long_name")) or data.name
-    units = str((record.units if record else quantity_units(data) or data.attrs.get("units")) or 1)
+    units = str((record.units if record else data.attrs.get("units")) or 1)
     units = units[:-1] if units in _TIME_SPANS else units
     logged = record is not None and record.transform == "log"
     has_level = record is None or record.removed is not None

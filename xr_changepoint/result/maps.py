@@ -78,15 +78,11 @@ def series_on_cells(
     """Each cell's anomalies, and its background on `terms` under the `signal` of all events."""
 
     def split(values: Array, change: Array) -> tuple[Array, Array]:
-        values, change = np.broadcast_arrays(values, change)
-        flat = clean(values.reshape(-1, values.shape[-1]), warn=False)
-        change = change.reshape(flat.shape)
-        flat[np.isnan(change)] = np.nan
-        expected = background_fit(flat - change, terms)
-        expected += smearing(flat - change - expected) if logged else 0
-        return flat.reshape(values.shape), expected.reshape(values.shape)
+        values = np.where(np.isnan(change), np.nan, clean(values, warn=False))
+        expected = background_fit(values - change, terms)
+        return values, expected + (smearing(values - change - expected) if logged else 0)
 
-    time = [field.time.dim]
-    data = in_chunks(field.regular().variable, *time)
-    observed, background = by_series(split, [data, signal], time, [time, time], [float, float])
+    dim = field.time.dim
+    data, series = in_chunks(field.regular().variable, dim), ({dim: field.time.n_steps}, float)
+    observed, background = by_series(split, [data, signal], [dim], [series, series])
     return {"observed": observed, "background": background}
