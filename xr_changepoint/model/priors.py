@@ -75,7 +75,7 @@ AGREEING, MOST_R_HAT = 0.9, 1.3
 #: The weight of a front's Bayes factor beside the averages', which it cannot matter above the next.
 FRONT_ODDS, DECISIVE = 0.25, 12.0
 #: The log likelihood that a front can gain by chance. One that gains less is no evidence.
-CHANCE_GAIN = 50.0
+CHANCE_GAIN = 30.0
 #: The quiet dates at which a front is sought, and the least mean gain that they are taken to have.
 QUIET_FRONTS, LEAST_GAIN = 8, 3.0
 #: No more quiet dates are tried once the log Bayes factor passes this.

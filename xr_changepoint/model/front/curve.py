@@ -1,6 +1,6 @@
 """The curve that all places share: one of the courses, plus a smooth departure from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
@@ -38,6 +38,11 @@ class CurvePrior:
         # A curve that was given is hardly departed from.
         departures = np.array(list(CURVE_DEPARTURES.items()))[: 1 if callable(response) else None]
         return cls(curves, np.log(list(table.values())), root, departures)
+
+    @property
+    def plain(self) -> "CurvePrior":
+        """With only the smallest departures."""
+        return replace(self, departures=self.departures[:1])
 
     def draw(self, score: Array, precision: Array, rng: np.random.Generator) -> Array:
         """From the posterior, given the log likelihood's (T,) score at zero and its precision."""

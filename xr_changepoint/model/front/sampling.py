@@ -40,6 +40,16 @@ class WarmChains:
         """(N, T) their mean effect."""
         return np.mean([effect_of(state) for state in self.states], axis=0)
 
+    def edge_gain(self, everywhere: bool) -> float:
+        """What is lost if the places that change take their mean curve; or do so `everywhere`."""
+        lost, steps = [], self.target.score.shape[1]
+        for state in self.states:
+            blurred, size, reached = deepcopy(state), state.sizes.value, state.arrival < steps
+            blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
+            blurred.arrival[reached | everywhere] = 0
+            lost.append(self.gain - max(attach(blurred, self.target), 0))
+        return max(float(np.mean(lost)), 0.0)
+
     def in_noise_of(self, window: Window) -> "WarmChains":
         """With the noise learnt again from what they leave."""
         return replace(self, target=window.target(self.effect))
@@ -55,7 +65,11 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
     chains = WarmChains(target, _first_states(window, target, rng), 0.0)
     *opening, repeated, last = WARMUP_ROUNDS
     for iterations, kept in opening:
-        chains = _run(chains, iterations, kept, True, rng).in_noise_of(window)
+        # A curve that may take any shape would make up for a wrong front, and so keep it.
+        plain = replace(chains.target, curves=chains.target.curves.plain)
+        chains = _run(replace(chains, target=plain), iterations, kept, True, rng).in_noise_of(
+            window
+        )
     for state in chains.states:
         _stall(state)
     for _ in range(MOST_REPEATS):
@@ -115,22 +129,13 @@ def _stall(state: FrontState) -> None:
         sizes[faint] = np.median(sizes[~faint])
 
 
-def _edge_share(state: FrontState, target: Target) -> float:
-    """From the log likelihood that is lost if all places take their mean curve."""
-    blurred, size, steps = deepcopy(state), state.sizes.value, state.score.shape[1]
-    gain, reached = attach(blurred, target), state.arrival < steps
-    blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
-    blurred.arrival[reached] = 0
-    return float(np.clip((gain - attach(blurred, target)) / (abs(gain) + CHANCE_GAIN), 0, 1)) ** 2
-
-
 def sample(
     window: Window, chains: WarmChains, draws: int, extend: bool, rng: np.random.Generator
 ) -> Front:
     """`draws` of each chain, and if they may `extend`, more until the chains agree."""
     kept: list[list[tuple[Array, ...]]] = [[] for _ in chains.states]
     steps = chains.target.score.shape[1]
-    share = float(np.mean([_edge_share(state, chains.target) for state in chains.states]))
+    share = (chains.edge_gain(False) / (abs(chains.gain) + CHANCE_GAIN)) ** 2
     for _ in range(FRONT_EXTENSIONS if extend else 1):
         for state, drawn in zip(chains.states, kept, strict=True):
             for _ in range(draws):
