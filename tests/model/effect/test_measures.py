@@ -57,8 +57,8 @@ def test_only_places_with_an_effect_and_data_of_their_own_are_marked():
     assert marked[10:200].all() and not marked[:10].any()
     assert marked[200:].mean() < 0.05 and np.median(chance[200:]) < 0.3
     assert not significance.judge(curves, area, 0.9, support)[0].any()
-    marked, halved = significance.judge(curves, area, 1.0, support, np.tile([1, 0.5], 200))
-    assert not marked[1::2].any() and halved[1::2] == pytest.approx(chance[1::2] / 2)
+    marked, chance = significance.judge(curves, area, 1.0, support, np.tile([0.9, 0], 200))
+    assert marked[10:200:2].all() and not marked[1::2].any() and not chance[1::2].any()
 
 
 def test_the_chance_of_a_change_at_a_place_does_not_hang_on_the_other_places():

@@ -30,13 +30,14 @@ def describe(
     measures = measures_of(curves, recovery_fraction)
     drawn = _onsets(front, measures)
     onsets = _distribution(drawn, front, panel.n_steps)
-    arrives = onsets.sum(axis=1)
-    significant, chance = significance.judge(curves, places.weight, probability, support)
+    arrives = np.minimum(onsets.sum(axis=1), 1)
+    significant, chance = significance.judge(curves, places.weight, probability, support, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
     squares = front.size.mean(axis=0) ** 2 / (front.size.var(axis=0) + 1e-300)
-    chance = np.maximum(chance, expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2))
+    sharp = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
+    chance, onsets = np.maximum(chance, sharp * arrives), onsets / (arrives[:, None] + 1e-300)
     # In doubt of the event, its date is as much in doubt as the search says.
-    onsets = probability * onsets + (1 - probability) * arrives[:, None] * evidence.start
+    onsets = probability * onsets + (1 - probability) * evidence.start
     onsets *= probability * chance[:, None]
     p_change, agreeing = onsets.sum(axis=1), agreement(drawn, front.chains)
     lasts = evidence.found and measures.lasting_share(p_change) > 1 / 2
@@ -50,7 +51,7 @@ def describe(
         probability=probability,
         start=front.start,
         onset_probability=np.column_stack([onsets, 1 - p_change]),
-        significant=significant & (arrives > FOUND),
+        significant=significant,
         signal=measures.mean,
         background=background,
         attrs={

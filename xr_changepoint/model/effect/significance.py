@@ -24,7 +24,9 @@ def judge(
     A smooth effect is nowhere exactly zero. So the chance of none is the posterior's density at
     zero over that at its mean, ``exp(-z² / 2)``. It depends on the place's own draws alone.
     """
-    chance = -np.expm1(-(_scores(curves, area) ** 2) / 2) * arrives
+    none = np.exp(-(_scores(curves, area) ** 2) / 2)
+    # An effect that is plain to see also makes it likelier that the front got there.
+    chance = (1 - none) * arrives / (arrives + (1 - arrives) * none + 1e-300)
     significant = (probability * chance > FOUND) & (support > _OWN_SUPPORT)
     # If there is a change, some place has it.
     return significant, chance / max(chance.max(), 1e-300)
