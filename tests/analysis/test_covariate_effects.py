@@ -49,7 +49,10 @@ def test_a_covariate_explains_away_an_event_that_it_mimics(model):
     raw.values += ((1 + pattern() / 5) * mimic).transpose(*raw.dims).values
     data = raw.cpd.preprocess(EVENT, detrend=False)
     assert fit(data, **model).p_any_change > 0.95
-    assert fit(data, covariates=mimic, **model | {"draws": 60}).p_change.mean() < 0.5
+    explained = fit(data, covariates=mimic, **model | {"draws": 60})
+    # The data say little of a change in their last steps, whose chance stays near its prior.
+    assert explained.p_any_change < 0.95
+    assert explained.p_onset.sel(time=slice(EVENT, "1992-05")).sum("time").max() < 0.1
 
 
 def test_an_idle_covariate_leaves_the_event_alone():

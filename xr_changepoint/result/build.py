@@ -63,9 +63,9 @@ def build_result(
     result = finish_result(variables, field, shared | dict(attrs or {}), facts)
     # Zarr and `xarray.map_blocks` need the lazy variables in even and like chunks.
     chunks = dict.fromkeys(result.dims, -1) | dict(result["tau"].chunksizes)
-    for name, variable in dict(result.data_vars.variables).items():
+    for key, variable in list(result.data_vars.variables.items()):
         if variable.chunks is not None:
-            result[name] = variable.chunk({dim: chunks[dim] for dim in variable.dims})
+            result[key] = variable.chunk({dim: chunks[dim] for dim in variable.dims})
     return result
 
 

@@ -99,7 +99,7 @@ def for_each_member(result: xr.Dataset, function: Callable[["Member"], xr.Datase
         index: function(member).assign_coords({time: member.data.get_index(time)})
         for index, (_, member) in zip(np.ndindex(*sizes.values()), each_member(result), strict=True)
     }
-    return stacked(parts, sizes).reindex({time: result.get_index(time)}).drop_vars(time)
+    return stacked(parts, sizes).reindex({time: result.get_index(time)}).drop_vars([time])
 
 
 def _shown(value: object) -> str:

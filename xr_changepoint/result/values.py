@@ -14,8 +14,9 @@ from xr_changepoint.core.intervals import mean_and_interval, mode_and_interval, 
 from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.measures import Measures
 from xr_changepoint.labels import Field
+from xr_changepoint.result.facts import Facts
 from xr_changepoint.result.stored import to_store
-from xr_changepoint.result.variables import MEASURES, PLACE, as_dataset
+from xr_changepoint.result.variables import MEASURES, PLACE, Index, as_dataset
 
 _STATISTICS = ("mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 #: Limits on the paper's joint draws of one field, which a large grid has at every cell.
@@ -45,11 +46,11 @@ class Answer:
         return fitted.reindex({PLACE: np.arange(len(self.valid))}, copy=False)
 
 
-def facts_of(answer: Answer, field: Field) -> dict[str, Any]:
+def facts_of(answer: Answer, field: Field) -> Facts:
     """What is recorded of one fit."""
     estimate = answer.estimate
     problems = [] if estimate.chains is None else estimate.chains.problems
-    facts = {"model": "default", "draws": len(estimate.curves.weights), **estimate.attrs}
+    facts: Facts = {"model": "default", "draws": len(estimate.curves.weights), **estimate.attrs}
     facts |= {"converged": not problems, "convergence_problems": "\n".join(problems)}
     facts |= {"start": estimate.start, "drifts": answer.panel.drifts}
     facts["log_bayes_factor"] = answer.evidence.get("log_bayes_factor")
@@ -135,7 +136,7 @@ def _of_the_paper(estimate: Estimate, field: Field) -> dict[str, Any]:
     }
 
 
-def series_of(events: list[Answer], field: Field, index: tuple[int, ...]) -> xr.Dataset:
+def series_of(events: list[Answer], field: Field, index: Index) -> xr.Dataset:
     """What the events of a member that was fitted on its cells share, in the anomalies' units."""
     first, panel, estimate = events[0], events[0].panel, events[0].estimate
     expected = estimate.background
