@@ -1,6 +1,5 @@
 """Series at many places, with what is known of them apart from any event."""
 
-from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
@@ -35,7 +34,7 @@ class Panel:
     #: (M, R) series with a free coefficient at each place. Column k is the total effect of
     #: covariate k; then come the shapes of their lags, the level and the seasonal cycle.
     regressors: Array
-    #: Whether the background may drift, in a line or a smooth curve.
+    #: Whether the background may drift, as `drift_columns` allows.
     drifts: bool = True
     #: Sets the time scales that are tried.
     steps_per_year: float = 12.0
@@ -65,7 +64,7 @@ class Panel:
         """(N, M) the missing values, apart from steps that are missing everywhere."""
         return np.isnan(self.values) & self.seen
 
-    def terms(self, starts: Sequence[int] = (), whole: bool = False) -> Array:
+    def terms(self, *, whole: bool = False) -> Array:
         """Orthonormal columns for the background's slowest part, or for the `whole` of it.
 
         The slowest part can be fitted by plain least squares, where rough residuals will do.

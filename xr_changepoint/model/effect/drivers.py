@@ -57,7 +57,7 @@ def lag_weight_draws(
 ) -> Array:
     """(D, lag) weights, summing to one, that all places are taken to share.
 
-    `lagged` is the covariate, (lag, M), and `own` its columns among the panel's regressors.
+    `lagged` is the covariate, (lag, M), and `columns` its place among the panel's regressors.
     """
     left = left * panel.seen
     residual = without(left, orthonormal(panel.terms() * panel.seen[:, None]))

@@ -28,7 +28,7 @@ class ModeNoise:
     def typical(self, grip: Array) -> tuple[Array, Array]:
         """Each series' likely member whose error is that of all on average, and its variance.
 
-        `grip` (members,) is the precision with which each measures the effect's main course.
+        `precision` (members,) is that with which each measures the effect's main course.
         """
         error = self.variance / np.maximum(grip, 1e-300)[:, None]
         miss = np.log(error / np.sum(self.probability * error, axis=0))
@@ -43,7 +43,7 @@ class ModeNoise:
 
 
 def spectra(gram: Array, root: Array) -> tuple[Array, Array]:
-    """For each member, the prior's independent directions (J, r), and the data's grip on each."""
+    """For each member, the prior's independent directions (J, r), and their precision in the data."""
     grip, turn = np.linalg.eigh(root.T @ gram @ root)
     return root @ turn, np.maximum(grip, 0)
 

@@ -33,8 +33,8 @@ def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
     steps, seen = np.arange(panel.n_steps), panel.seen
     first = [0, *sorted(other for other in starts if other < start)][-_EVENTS_BACK - 1 :][0]
     last = min((other for other in starts if other > start), default=panel.n_steps)
-    own = seen & (steps >= first) & (steps < last)
-    return own if own.sum() >= panel.regressors.shape[1] + 3 * FEWEST_DOF else seen
+    near = seen & (steps >= first) & (steps < last)
+    return near if near.sum() >= panel.regressors.shape[1] + 3 * FEWEST_DOF else seen
 
 
 def records_of(panel: Panel, rng: np.random.Generator) -> list[tuple[Array, Array]]:
@@ -140,8 +140,8 @@ class NoiseContext:
         spare = self.seen.sum() - both.shape[1] >= FEWEST_DOF
         parts = [(values, self.seen, both if spare else terms)]
         parts += [(record, seen, terms) for record, seen in self.records]
-        bases = [(own[:, seen], orthonormal(known[seen])) for own, seen, known in parts]
-        return np.hstack([own - own @ basis @ basis.T for own, basis in bases])
+        bases = [(rows[:, seen], orthonormal(known[seen])) for rows, seen, known in parts]
+        return np.hstack([rows - rows @ basis @ basis.T for rows, basis in bases])
 
     def from_quiet_time(self, series: Array, known: Knowledge) -> tuple[Array, Array] | None:
         """(members, K) each one's probability and variance; None if there is too little to tell."""
