@@ -13,7 +13,7 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 
 _CHUNK_BYTES = 32 * 2**20
-_VALUES_AT_A_TIME = 250_000
+_VALUES_AT_A_TIME = 2**17
 #: The dimensions of an output's rows with their sizes, and its dtype.
 Output = tuple[Mapping[Any, int], Any]
 

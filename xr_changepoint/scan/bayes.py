@@ -1,7 +1,5 @@
 """The paper's model at a single place, solved by quadrature."""
 
-import itertools
-
 import numpy as np
 from scipy.special import ndtr, softmax
 
@@ -52,19 +50,15 @@ def noise_nodes(n_steps: int, variance: str) -> Array:
     # The posterior narrows with the square root of the record's length.
     order = int(np.clip(np.ceil(np.sqrt(n_steps)), 8, 32))
     points, weights = np.polynomial.legendre.leggauss(order)
-    rule = list(zip((points + 1) / 2, weights / 2, strict=True))
+    points, weights = (points + 1) / 2, weights / 2
     # Nodes in the root of the correlation resolve long memory, which nodes in the decay miss.
-    least = np.exp(-_MAX_DECAY / 2)
-    roots = least + (1 - least) * (points + 1) / 2
-    memories = zip(roots**2, weights / roots / (weights / roots).sum(), strict=True)
-    nodes = []
-    for (memory, a), (share, b), (extra, c) in itertools.product(
-        memories, rule, [(0.0, 1.0)] if variance == "equal" else rule
-    ):
-        quiet, noisy = 1 - share, 1 - share + extra / (1 - extra)
-        whites = (noisy, quiet) if variance == "decrease" else (quiet, noisy)
-        nodes.append((np.log(a * b * c), memory, share, *whites))
-    return np.array(nodes)
+    roots = np.interp(points, [0, 1], [np.exp(-_MAX_DECAY / 2), 1])
+    extras, chances = ([0.0], [1.0]) if variance == "equal" else (points, weights)
+    memory, share, extra = np.reshape(np.meshgrid(roots**2, points, extras), (3, -1))
+    mass = np.prod(np.meshgrid(weights / roots, weights, chances), axis=0).ravel()
+    quiet, noisy = 1 - share, 1 - share + extra / (1 - extra)
+    whites = (noisy, quiet) if variance == "decrease" else (quiet, noisy)
+    return np.column_stack([np.log(mass / mass.sum()), memory, share, *whites])
 
 
 def _mixture_quantile(weights: Array, mean: Array, sd: Array, probability: float) -> Array:

@@ -68,9 +68,7 @@ def _join(before: Array, after: Array, n: int, memory: float, share: float, gram
 
 
 @kernel
-def _integrate(
-    gram: Array, count: int, shift_variance: float, slope_variance: float, moments: Array
-) -> float:
+def _integrate(gram: Array, count: int, u: float, v: float, moments: Array) -> float:
     """Integrate out the coefficients and the scale; return the log evidence but for log |Σ|."""
     # Take out the level, whose prior is flat.
     level = gram[0, 3] / gram[0, 0]
@@ -78,8 +76,7 @@ def _integrate(
     ss, sr = gram[1, 1] - level_step * gram[0, 1], gram[1, 2] - level_step * gram[0, 2]
     rr = gram[2, 2] - level_ramp * gram[0, 2]
     sy, ry = gram[1, 3] - level * gram[0, 1], gram[2, 3] - level * gram[0, 2]
-    # Written with prior variances, not precisions, so that a variance of 0 drops its term.
-    u, v = shift_variance, slope_variance
+    # u and v are the prior variances of the shift and the slope, so that 0 drops a term.
     det = (1 + u * ss) * (1 + v * rr) - u * v * sr * sr
     cov_ss, cov_sr, cov_rr = u * (1 + v * rr) / det, -u * v * sr / det, v * (1 + u * ss) / det
     shift, slope = cov_ss * sy + cov_sr * ry, cov_sr * sy + cov_rr * ry
@@ -105,26 +102,21 @@ def changepoint_evidence(
     n_steps, count = y.size, np.isfinite(y).sum()
     reverse = y[::-1].copy()
     forward, backward = np.zeros((n_steps + 1, 11)), np.zeros((n_steps + 1, 11))
-    gram, moments = np.zeros((4, 4)), np.empty(5)
-    peak, total = np.full(n_steps + 1, -np.inf), np.zeros(n_steps + 1)
-    sums = np.zeros((n_steps + 1, 5))
-    for node in nodes:
-        log_weight, memory, share = node[0], node[1], node[2]
-        _filter(y, memory, share, node[3], forward)
-        _filter(reverse, memory, share, node[4], backward)
+    # The last moment is of order zero, so its sum is the total mass.
+    gram, moments = np.zeros((4, 4)), np.ones(6)
+    peak, sums = np.full(n_steps + 1, -np.inf), np.ones((n_steps + 1, 6))
+    for log_weight, memory, share, white_before, white_after in nodes:
+        _filter(y, memory, share, white_before, forward)
+        _filter(reverse, memory, share, white_after, backward)
         for tau in range(1, n_steps + 1):
             n_after = n_steps - tau
             log_det = _join(forward[tau], backward[n_after], n_after, memory, share, gram)
             log_mass = log_weight - 0.5 * log_det
             log_mass += _integrate(gram, count, shift_variance, slope_variance, moments)
             # Sums are kept relative to the largest term so far, against overflow.
-            old, new = 1.0, 1.0
-            if log_mass > peak[tau]:
-                old, peak[tau] = np.exp(peak[tau] - log_mass), log_mass
-            else:
-                new = np.exp(log_mass - peak[tau])
-            total[tau] = old * total[tau] + new
-            for k in range(5):
+            ratio = np.exp(-abs(log_mass - peak[tau]))
+            old, new = (ratio, 1.0) if log_mass > peak[tau] else (1.0, ratio)
+            peak[tau] = max(peak[tau], log_mass)
+            for k in range(6):
                 sums[tau, k] = old * sums[tau, k] + new * moments[k]
-    total[0] = 1
-    return peak + np.log(total), sums / total.reshape(-1, 1)
+    return peak + np.log(sums[:, 5]), sums[:, :5] / sums[:, 5:]

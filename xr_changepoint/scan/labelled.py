@@ -74,7 +74,7 @@ def scan(
     Returns
     -------
     Dataset
-        ``onset``, ``tau``, ``mean_shift``, ``slope`` and ``fitted``, as in the result of `fit`.
+        ``onset``, ``tau``, ``mean_shift``, ``slope``, ``observed``, ``background`` and ``effect``.
         ``"bayes"`` adds intervals, ``p_change`` and ``p_onset``; the others add ``delta_bic``,
         which is positive where a change is found. Sizes are those of the change given that
         there is one. A place is NaN if it is constant, has fewer than 10 values, or has too
@@ -97,8 +97,7 @@ def scan(
         raise InputError(f"shift_scale must be above 0 and at most 1000; got {shift_scale!r}.")
     if not (isinstance(date_penalty, Real) and 0 <= float(date_penalty) < np.inf):
         raise InputError(f"date_penalty must be a finite number, 0 or more; got {date_penalty!r}.")
-    window_is_pair = isinstance(window, tuple | list | np.ndarray) and len(window) == 2
-    if window is not None and not window_is_pair:
+    if not (window is None or (isinstance(window, tuple | list | np.ndarray) and len(window) == 2)):
         raise InputError(f"window must be (first, last), as in ('1991', '1993'); got {window!r}.")
     field = read_field(as_given(data), time=time, lat=lat, lon=lon, bounds=bounds)
     axis, record = field.time, read_record(field.data)
@@ -108,12 +107,12 @@ def scan(
     if method == "bayes":
         options |= {"no_change": no_change, "shift_scale": shift_scale}
         names = [name + end for name in names for end in ("", "_lower", "_upper")]
+        names += ["p_change", "p_onset", "observed", "fitted"]
     else:
         options |= {"date_penalty": date_penalty}
+        names += ["delta_bic", "observed", "fitted"]
     if method == "ar1":  # A trend that was fitted before the event and carried on leaves a drift.
         options["drift"] = "sure" if record and record.detrend else "possible"
-    names += ["p_change", "p_onset"] if method == "bayes" else ["delta_bic"]
-    names += ["observed", "fitted"]
 
     steps = axis.window(*((record and record.event, None) if window is None else window))
     dates, whole = [axis.label(step) for step in steps], {axis.dim: axis.n_steps}

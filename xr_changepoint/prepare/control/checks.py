@@ -11,11 +11,12 @@ from xr_changepoint.prepare.control.design import Design
 _IN_BASELINE, _WITH_EVENT = 1.5, 3.0
 #: Standard deviations by which a typical place may differ from the control at the start.
 _FAR_APART = 10.0
-_FEWEST_DOF = 5
+_FEWEST_DOF, _PLACES = 5, 256
 
 
 def warn_if_unlike(design: Design, record: Array, control: Array) -> None:
     """Compare a sample of places: (N, n, M) of the record and (N, m, L) of the control."""
+    record, control = (one[:: max(len(one) // _PLACES, 1)] for one in (record, control))
     quiet = slice(design.baseline or None)
     ours, dof = _roughness(design.transformed(record)[..., quiet], design.cycles[quiet])
     theirs, their_dof = _roughness(design.transformed(control), design.control_cycles)
