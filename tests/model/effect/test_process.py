@@ -12,7 +12,7 @@ from xr_changepoint.core import Settings
 from xr_changepoint.core.courses import courses
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model import default
-from xr_changepoint.model.effect.drawing import LOCAL_SCALES, draw_modes
+from xr_changepoint.model.effect.drawing import BATCHES, LOCAL_SCALES, draw_modes
 from xr_changepoint.model.effect.learning import Learner
 from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.effect.time_basis import TimeBasis
@@ -95,8 +95,9 @@ def test_the_draws_have_the_moments_of_the_posterior(monkeypatch):
     # With the course and the noise held, the posterior is a mixture of Gaussians over the scales.
     modes, best = learner.modes, time.probability.argmax()
     time.probability = softmax(1e3 * (np.arange(len(time.probability)) == best))
-    held = modes.noise.draw(rng)
-    monkeypatch.setattr(type(modes.noise), "draw", lambda *_: held)
+    held = modes.noise.typical(np.ones(len(learner.gram)))
+    batches = [np.tile(part, (BATCHES, 1)) for part in held]
+    monkeypatch.setattr("xr_changepoint.model.effect.drawing._noises", lambda *_: batches)
     course, departures = time.columns[:, best], covariance_of(time.departures)
     given = modes, time, learner.gram, [modes.noise.pull], rng.normal(size=(len(held[0]), 9))
     runs = np.stack([draw_modes(*given, 128, rng) for _ in range(60)])

@@ -61,12 +61,14 @@ def draw_modes(
     # The modes go through their scales' quantiles together. Shrinkage pulls them all towards zero
     # at once, so its uncertainty must not average out over a region.
     shares = (rng.permutation(BATCHES)[:, None] + rng.random(count)) / BATCHES
+    main = time.columns @ time.probability
+    members, variances = _noises(modes.noise, gram @ main @ main, rng)
     mixing = np.linalg.qr(weather.T, mode="r").T.astype(np.float32)
     mixing *= np.sqrt(NOISE_MARGIN) / (np.linalg.norm(mixing, axis=1, keepdims=True) + 1e-30)
     order = rng.permutation(2 * pairs * BATCHES).reshape(BATCHES, 2, pairs)
     weights = np.empty((order.size, count, len(time.columns)), np.float32)
     for turn, pick in enumerate(np.minimum(picks, len(time.probability) - 1)):
-        member, variance = modes.noise.draw(rng)
+        member, variance = members[turn], variances[turn]
         course, score = time.columns[:, pick], scores[turn % len(scores)][member, :, rows]
         weighted, departures = gram @ course, single[member]
         overlap = (weighted[:, None] @ directions)[member, 0]
@@ -100,6 +102,20 @@ def draw_modes(
         mean, away = both[:, 0], both[:, 1:].transpose(1, 0, 2)
         weights[order[turn, 0]], weights[order[turn, 1]] = mean + away, mean - away
     return weights
+
+
+def _noises(noise: ModeNoise, precision: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """(batch, K) each mode's member and variance, given each member's `precision` for the course.
+
+    The ends of an interval hang on the few batches whose noise errs most, so those are stratified.
+    """
+    rows = np.arange(noise.probability.shape[1])
+    ranked = np.argsort(noise.variance / np.maximum(precision, 1e-300)[:, None], axis=0)
+    below = noise.probability[ranked, rows].cumsum(axis=0)[:-1, None]
+    shares = (rng.random((BATCHES, len(rows))).argsort(axis=0) + 0.5) / BATCHES
+    members = ranked[(below < shares).sum(axis=0), rows]
+    scatter = noise.dof / rng.chisquare(noise.dof, members.shape)
+    return members, noise.variance[members, rows] * scatter
 
 
 def _local_scales(log_likelihood: Array, shares: Array) -> tuple[Array, Array]:
