@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def _response(time: TimeAxis, name: str | None, options: Options) -> Response:
         raise InputError(f"response does not give one number for each age. {remedy}") from error
     if not (np.isfinite(curve).all() and curve.any()):
         raise InputError(f"response must be finite at every age, and not always zero. {remedy}")
-    return partial(np.interp, xp=ages, fp=curve)
+    return cast(Response, partial(np.interp, xp=ages, fp=curve))
 
 
 def _several(field: Field, record: Record, options: Options, earliest: int) -> list[Occasion]:
@@ -113,16 +113,18 @@ def _several(field: Field, record: Record, options: Options, earliest: int) -> l
             f"There are {count} events and {len(origins)} origins. Give one (lon, lat) for each, "
             "or on zonal data a latitude, with None where there is none."
         )
-    steps = [_step_of(time, own.event) for own in record.events]
+    steps = [_step_of(time, event.event) for event in record.events]
     year = max(round(12 * (time.steps_per_month or 1)), 1)
     found = []
-    for own, step, origin in zip(record.events, steps, origins, strict=True):
+    for event, step, origin in zip(record.events, steps, origins, strict=True):
         last = min(step + year, time.n_steps - 1, *(other - 1 for other in steps if other > step))
-        place = named_origin(field, own.name, origin)
+        place = named_origin(field, event.name, origin)
         window = max(step, earliest), last
         back = max((other for other in steps if other < step), default=0) + _QUIET_STEPS
-        response = _response(time, own.name, options)
-        found.append(Occasion(window, step, place, str(own.event), own.name or "", response, back))
+        response = _response(time, event.name, options)
+        found.append(
+            Occasion(window, step, place, str(event.event), event.name or "", response, back)
+        )
     return found
 
 

@@ -94,7 +94,7 @@ class Panel:
         def part(values: Any) -> Any:
             return values[rows] if np.shape(values)[:1] == self.values.shape[:1] else values
 
-        places = Places(*(part(own) for own in astuple(self.places)))
+        places = Places(*(part(one) for one in astuple(self.places)))
         names = "values", "scale", "trend", "unlogged", "normal"
         parts = {name: part(getattr(self, name)) for name in names}
         return replace(

@@ -53,7 +53,7 @@ def _likeliest(panel: Panel, series: Array) -> tuple[Array, Array]:
 
 
 def lag_weight_draws(
-    panel: Panel, left: Array, lagged: Array, own: Array, rng: np.random.Generator
+    panel: Panel, left: Array, lagged: Array, columns: Array, rng: np.random.Generator
 ) -> Array:
     """(D, lag) weights, summing to one, that all places are taken to share.
 
@@ -62,32 +62,32 @@ def lag_weight_draws(
     left = left * panel.seen
     residual = without(left, orthonormal(panel.terms() * panel.seen[:, None]))
     weight = np.sqrt(panel.places.weight) / np.maximum(residual.std(axis=1), 1e-300)
-    others = orthonormal(np.delete(panel.regressors, own, axis=1) * panel.seen[:, None])
+    others = orthonormal(np.delete(panel.regressors, columns, axis=1) * panel.seen[:, None])
     count = max(1, min(_PATTERNS, len(left), panel.n_steps // 12))
     leading = np.linalg.svd(without(left, others) * weight[:, None], False)[0][:, :count].T * weight
     apart = np.linalg.svd(leading @ residual, full_matrices=False)[0]
     series = apart.T @ leading @ left
-    (members, variance), noise = _likeliest(panel, series), _noise_without(panel, own)
-    pull = noise.products(lagged.T, series.T)[1][members, :, np.arange(len(series))]
-    draws = _shared_weights(noise.gram(lagged.T)[members], pull / np.sqrt(variance)[:, None], rng)
+    (members, variance), noise = _likeliest(panel, series), _noise_without(panel, columns)
+    score = noise.products(lagged.T, series.T)[1][members, :, np.arange(len(series))]
+    draws = _shared_weights(noise.gram(lagged.T)[members], score / np.sqrt(variance)[:, None], rng)
     return draws / draws.sum(axis=1, keepdims=True)
 
 
-def _shared_weights(gram: Array, pull: Array, rng: np.random.Generator) -> Array:
+def _shared_weights(gram: Array, score: Array, rng: np.random.Generator) -> Array:
     """Gibbs draws of w, where series k has the coefficients ``size[k] * w`` and unit noise."""
     lags = np.arange(gram.shape[1])
     apart = (lags[:, None] - lags) / lags[-1]
     priors = np.stack([matern(apart / length) for length in _SMOOTHNESS])
     roots = np.linalg.cholesky(priors + 1e-4 * np.eye(len(lags)))
-    grip = np.einsum("kij,ij->k", gram, priors[1])
-    prior = np.mean(np.einsum("ki,ij,kj->k", pull, priors[1], pull) / grip**2)
-    weights, draws = roots[1] @ np.linalg.svd(pull @ roots[1])[2][0], []
+    information = np.einsum("kij,ij->k", gram, priors[1])
+    prior = np.mean(np.einsum("ki,ij,kj->k", score, priors[1], score) / information**2)
+    weights, draws = roots[1] @ np.linalg.svd(score @ roots[1])[2][0], []
     for _ in range(_WARMUP + _DRAWS):
         precision = gram @ weights @ weights + 1 / prior
-        size = pull @ weights / precision + rng.standard_normal(len(pull)) / np.sqrt(precision)
+        size = score @ weights / precision + rng.standard_normal(len(score)) / np.sqrt(precision)
         total = roots.transpose(0, 2, 1) @ np.tensordot(size**2, gram, 1) @ roots
         factor = np.linalg.cholesky(total + np.eye(len(lags)))
-        half = np.linalg.solve(factor, (size @ pull @ roots)[..., None])[..., 0]
+        half = np.linalg.solve(factor, (size @ score @ roots)[..., None])[..., 0]
         logs = np.sum(half**2, axis=1) / 2 - np.log(np.einsum("sii->si", factor)).sum(axis=1)
         pick = rng.choice(len(roots), p=softmax(logs))
         shocked = half[pick] + rng.standard_normal(len(lags))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import reduce
 from itertools import chain, islice, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def estimate(
         effects = _covariate_effects(panel, rest, curves, rng)
         weights = _lag_weights(panel, rest, rng)
     estimates = []
-    shared = {"covariate_effects": effects, "lag_weights": weights, "level": level}
+    shared: dict[str, Any] = {"covariate_effects": effects, "lag_weights": weights, "level": level}
     for index, (mean, signal) in enumerate(zip(means, signals, strict=True)):
         given = events[index], evidence[index], fronts[index], curves[index]
         support = own_support(physical.less(total - mean), mean)

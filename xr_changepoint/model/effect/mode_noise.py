@@ -25,12 +25,12 @@ class ModeNoise:
     pull: Array
     dof: float
 
-    def typical(self, grip: Array) -> tuple[Array, Array]:
+    def typical(self, precision: Array) -> tuple[Array, Array]:
         """Each series' likely member whose error is that of all on average, and its variance.
 
         `precision` (members,) is that with which each measures the effect's main course.
         """
-        error = self.variance / np.maximum(grip, 1e-300)[:, None]
+        error = self.variance / np.maximum(precision, 1e-300)[:, None]
         miss = np.log(error / np.sum(self.probability * error, axis=0))
         member = np.argmax(np.log(self.probability + 1e-300) - (miss / 0.1) ** 2 / 2, axis=0)
         return member, self.variance[member, np.arange(len(member))]
@@ -43,9 +43,9 @@ class ModeNoise:
 
 
 def spectra(gram: Array, root: Array) -> tuple[Array, Array]:
-    """For each member, the prior's independent directions (J, r), and their precision in the data."""
-    grip, turn = np.linalg.eigh(root.T @ gram @ root)
-    return root @ turn, np.maximum(grip, 0)
+    """For each member, the prior's independent directions (J, r), and the precision of each."""
+    precision, turn = np.linalg.eigh(root.T @ gram @ root)
+    return root @ turn, np.maximum(precision, 0)
 
 
 def learn_noise(
@@ -60,17 +60,22 @@ def learn_noise(
 ) -> ModeNoise:
     """Each (K, M) series holds, with this `chance`, an effect of prior `strength` × `root`."""
     family, dof = noise.family, max(noise.family.dof + known.dof, 1)
-    directions, grip = spectra(gram, root[:, -_MOST_DIRECTIONS:])
-    _, pull, total = family.products(basis, series.T)
+    directions, precision = spectra(gram, root[:, -_MOST_DIRECTIONS:])
+    _, score, total = family.products(basis, series.T)
     total = total + known.squares
     variance, likelihood = np.empty((2, *total.shape))
-    matter = np.outer(np.median(grip, axis=0), strength) > _NEGLIGIBLE * total.min(axis=0) / dof
+    matter = (
+        np.outer(np.median(precision, axis=0), strength) > _NEGLIGIBLE * total.min(axis=0) / dof
+    )
     ranks = 2 ** np.ceil(np.log2(matter.sum(axis=0) + 1)).astype(int)
     for rank in np.unique(ranks):
-        own = ranks == rank
-        squares = (directions[..., -rank:].transpose(0, 2, 1) @ pull[..., own]) ** 2
-        variance[:, own], likelihood[:, own] = _profile(
-            squares * strength[own], grip[:, -rank:, None] * strength[own], total[:, own], dof
+        alike = ranks == rank
+        squares = (directions[..., -rank:].transpose(0, 2, 1) @ score[..., alike]) ** 2
+        variance[:, alike], likelihood[:, alike] = _profile(
+            squares * strength[alike],
+            precision[:, -rank:, None] * strength[alike],
+            total[:, alike],
+            dof,
         )
     if chance < 1:
         lacking = np.log1p(-chance) - dof * (1 + np.log(total / dof)) / 2
@@ -101,7 +106,7 @@ def learn_noise(
         errors = by_error @ (probability * variance), by_error @ (calm * quiet[1])
         hidden = (errors[0] > _MOST_EXCESS * errors[1]).any(axis=0)
         probability[:, hidden], variance[:, hidden] = calm[:, hidden], quiet[1][:, hidden]
-    return ModeNoise(probability, variance, pull, dof)
+    return ModeNoise(probability, variance, score, dof)
 
 
 def _profile(squares: Array, signal: Array, total: Array, dof: float) -> tuple[Array, Array]:

@@ -79,7 +79,7 @@ class TimePrior:
         for one, variance in zip(self.departures, before, strict=False):
             one.variance = variance
 
-    def learn(self, gram: Array, pull: Array, votes: Array) -> None:
+    def learn(self, gram: Array, score: Array, votes: Array) -> None:
         """From (K, J, J) and (K, J) products of series whose prior this is, with unit noise.
 
         Each counts for its share of one vote: a weighted likelihood.
@@ -87,7 +87,7 @@ class TimePrior:
 
         def given(components: list[Component]) -> VarianceComponents:
             return VarianceComponents(
-                gram, (pull * np.sqrt(votes)[:, None])[..., None], votes, covariance_of(components)
+                gram, (score * np.sqrt(votes)[:, None])[..., None], votes, covariance_of(components)
             )
 
         # Every course is sized to be seen equally well, so that none gains by being faint.
@@ -99,11 +99,13 @@ class TimePrior:
         # Beside departures of its own size, the best course would be whatever they cannot make.
         modest = [replace(one, variance=min(one.variance, 0.5**2)) for one in self.departures]
         fit, columns = given(modest), self.columns.astype(np.float32)
-        grip = np.stack(
+        precision = np.stack(
             [np.einsum("jc,jc->c", one @ columns, columns) for one in fit.gram.astype(np.float32)]
         )
-        grip = np.maximum(grip, 0)
-        logs = (fit.pull[..., 0] @ self.columns) ** 2 / (1 + grip) - votes[:, None] * np.log1p(grip)
+        precision = np.maximum(precision, 0)
+        logs = (fit.pull[..., 0] @ self.columns) ** 2 / (1 + precision) - votes[:, None] * np.log1p(
+            precision
+        )
         self.weigh(logs.sum(axis=0) / 2 / NOISE_MARGIN)
         course = Component(root_of(self._components()[:1], 1e-4), 1, 1, 1.0)
         fit = given([course, *self.departures])

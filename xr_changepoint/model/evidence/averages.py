@@ -35,16 +35,16 @@ def averages(
         return np.ones((1, 1)), np.zeros(1)
     size, unit = noise_size(places, residual, window)
     root = (np.sqrt(places.weight) / size)[:, None]
-    kinds = {name: own * unit[:, None] * root for name, own in _shapes(places, origin).items()}
+    kinds = {name: part * unit[:, None] * root for name, part in _shapes(places, origin).items()}
     relative = (size / unit)[:, None]
     kinds["uniform"] = kinds["uniform"] * relative ** np.arange(3)
     if "land and sea" in kinds:
         kinds["land and sea"] *= relative
     kinds["noise's own"] = principal(running_means(residual, window)[:, ::window] * root, 4)[0]
-    kinds = {name: own[:, own.any(axis=0)] for name, own in kinds.items() if own.any()}
+    kinds = {name: part[:, part.any(axis=0)] for name, part in kinds.items() if part.any()}
     patterns = np.hstack(list(kinds.values()))
     odds = np.concatenate(
-        [np.full(own.shape[1], _ODDS[name] / own.shape[1]) for name, own in kinds.items()]
+        [np.full(part.shape[1], _ODDS[name] / part.shape[1]) for name, part in kinds.items()]
     )
     count = min(len(places), residual.shape[1]) // 3
     modes, power = principal(np.diff(residual, axis=1) * root, min(count, _MOST_MODES) + 1)

@@ -51,21 +51,25 @@ def gains(noise: NoiseFamily, curves: Array, series: Array, known: Knowledge) ->
         ]
         for first in range(0, curves.shape[1] * likely.any(), count):
             parts = noise.resolved(index, curves[:, first : first + count])
-            pull = noise.cross([part.astype(np.float32) for part in parts], data)
+            score = noise.cross([part.astype(np.float32) for part in parts], data)
             relative = (total[index] / unit**2)[:, likely]
             each[index, first : first + count][:, likely] = _gains(
-                noise.diagonal(parts), pull, relative, null[index][:, likely], noise.dof + known.dof
+                noise.diagonal(parts),
+                score,
+                relative,
+                null[index][:, likely],
+                noise.dof + known.dof,
             )
     return _log_sum(each)
 
 
 def gains_from(
-    noise: NoiseFamily, grip: Array, pull: Array, total: Array, known: Knowledge
+    noise: NoiseFamily, precision: Array, score: Array, total: Array, known: Knowledge
 ) -> Array:
     """`gains` from the `NoiseFamily.products` of curves of about unit height."""
     null = log_softmax(noise.log_evidence(total, known), axis=0)
-    scaled = (pull / np.sqrt(total + known.squares)[:, None]).astype(np.float32)
-    return _gains(grip, scaled, np.ones(total.shape), null, noise.dof + known.dof)
+    scaled = (score / np.sqrt(total + known.squares)[:, None]).astype(np.float32)
+    return _gains(precision, scaled, np.ones(total.shape), null, noise.dof + known.dof)
 
 
 def _gains(precision: Array, score: Array, total: Array, null: Array, dof: float) -> Array:

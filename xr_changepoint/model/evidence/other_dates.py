@@ -44,14 +44,14 @@ def placebos(search: Search, step: int, listed: Sequence[int]) -> tuple[float, A
     ]
     if not trials:
         dates = _lattice(noise.seen, step, year, year)
-        since = dates[:, None] - np.array([own for own in listed if own != step])
+        since = dates[:, None] - np.array([other for other in listed if other != step])
         taken = ((since > -year) & (since < _OWN_YEARS * year)).any(axis=1)
         trials = [(search, noise.seen, dates[(dates != step) & ~taken])]
     most = max(_MOST // len(trials), 1)
-    trials = [(own, seen, thinned(dates, most)) for own, seen, dates in trials if len(dates)]
+    trials = [(trial, seen, thinned(dates, most)) for trial, seen, dates in trials if len(dates)]
     if sum(len(dates) for *_, dates in trials) < _FEWEST:
         return np.nan, np.empty(0)
-    others = np.concatenate([_at(own, dates, seen) for own, seen, dates in trials])
+    others = np.concatenate([_at(trial, dates, seen) for trial, seen, dates in trials])
     return 1.0 + np.sum(others >= _at(search, np.array([step]))), others
 
 
