@@ -89,6 +89,7 @@ def test_years_match_only_where_they_go_by_the_same_number():
         (index().resample(time="YS").mean(), "one year.*one month"),
         (index().drop_vars("time"), "plain numbers"),
         (index() * 0 + 1, "constant"),
+        (index().assign_coords(time=index().time.where(index() != 3)), "missing stamps"),
         (make_field(), "one time series"),
         (pd.read_csv(io.StringIO("date;enso\n1986-01;0.5"), index_col=0), "check sep"),
         (np.arange(120.0), "needs time stamps"),

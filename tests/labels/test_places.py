@@ -118,11 +118,11 @@ def test_a_latitude_in_any_holder_is_an_origin_of_zonal_data():
 @pytest.mark.parametrize(
     ("origin", "message"),
     [
-        (pd.Series({"north": 10, "east": 30}), "do not name"),
+        (pd.Series({"north": 10, "east": 30}), "must be one place"),
         ({"lat": 10, "lon (°W)": 30}, "must be"),
-        (pd.DataFrame({"lat": [10, 20], "lon": [30, 30]}), "2 values of lat"),
+        (pd.DataFrame({"lat": [10, 20], "lon": [30, 30]}), "must be one place"),
         ({"lat": 120, "lon": 15}, "beyond ±90°. Give"),
-        ({"lat": "10N", "lon": 30}, "not a number"),
+        ({"lat": "10N", "lon": 30}, "must be one place"),
         ({10, 30}, "must be"),
     ],
 )

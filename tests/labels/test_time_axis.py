@@ -71,6 +71,11 @@ def test_a_date_keeps_its_place_in_the_year_across_leap_years():
     assert (time.period, places) == (365, {364})
 
 
+def test_hours_stamped_at_half_past_each_have_their_own_place_in_the_day():
+    time = read_time(series(pd.date_range("1990-12-01 00:30", periods=200, freq="h")))
+    assert set(np.diff(time.season_index)) == {1}
+
+
 def test_days_stamped_at_their_end_follow_the_bounds():
     edges = pd.date_range("1991-06-01", periods=31).values
     bounds = xr.DataArray(np.column_stack([edges[:-1], edges[1:]]), dims=("time", "bnds"))

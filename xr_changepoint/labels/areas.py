@@ -1,6 +1,7 @@
 """The areas of cells: as a file declares them, and otherwise from the spacing of their centres."""
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -41,39 +42,28 @@ def find_areas(data: xr.DataArray, holder: xr.Dataset | None = None) -> xr.Varia
 
 
 def cell_areas(
-    data: xr.DataArray, sizes: dict[str, int], lat: Array, lon: Array, rows: set[str] | None
-) -> Array:
-    """The relative area of the places on `sizes`, flat like their `lat` and `lon`.
-
-    `rows` are the dimensions of a grid's latitudes, and None for other layouts.
-    """
-    shape = [size for size in sizes.values() if size > 1]
+    data: xr.DataArray, lat: xr.Variable, lon: xr.Variable, rows: set[Hashable] | None
+) -> xr.Variable:
+    """The relative areas of places; `rows` are the dimensions of latitude, if they are a grid."""
     if rows is not None:
-        spaced = band_areas(lat) * _widths(lon)
-    elif len(shape) == 2:
-        spaced = _curvilinear_areas(lon.reshape(shape), lat.reshape(shape)).ravel()
-    elif any(dim in data.indexes and data.indexes[dim].nlevels > 1 for dim in sizes):
-        spaced = band_areas(lat)
+        spaced = band_areas(lat.values) * column_widths(lon.values)
+    elif lat.squeeze().ndim == 2:
+        spaced = _curvilinear_areas(lat.squeeze().values, lon.squeeze().values).reshape(lat.shape)
+    elif any(dim in data.indexes and data.indexes[dim].nlevels > 1 for dim in lat.dims):
+        spaced = band_areas(lat.values)
     else:
-        spaced = np.ones(len(lat))
+        spaced = np.ones(lat.shape)
     found = find_areas(data)
-    if found is None or not ({*sizes} if rows is None else rows) <= {*found.dims}:
-        return spaced
-    # Joining files repeats the areas along time or members.
-    found = found.isel({dim: 0 for dim in found.dims if dim not in sizes})
-    given = found.set_dims(sizes).values.astype(float).ravel()
-    known = (given >= 0) & (given < _TOO_LARGE)
-    if not given[known].any():
-        return spaced
-    return np.where(known, given, spaced * given[known].sum() / spaced[known].sum())
+    if found is not None and ({*lat.dims} if rows is None else rows) <= {*found.dims}:
+        # Joining files repeats the areas along time or members.
+        found = found.isel({dim: 0 for dim in found.dims if dim not in lat.dims})
+        given = found.set_dims(dict(lat.sizes)).values.astype(float)
+        if given[known := (given >= 0) & (given < _TOO_LARGE)].any():
+            spaced = np.where(known, given, spaced * given[known].sum() / spaced[known].sum())
+    return xr.Variable(lat.dims, spaced)
 
 
-def _widths(lon: Array) -> Array:
-    columns, inverse = np.unique(lon, return_inverse=True)
-    return column_widths(columns)[inverse]
-
-
-def _curvilinear_areas(lon: Array, lat: Array) -> Array:
+def _curvilinear_areas(lat: Array, lon: Array) -> Array:
     down, across = np.gradient(unit_vectors(lat, lon), axis=(0, 1))
     areas = np.linalg.norm(np.cross(down, across), axis=-1)
     known = np.isfinite(areas)
@@ -99,7 +89,7 @@ def bounded_areas(
         areas = xr.Variable(north.dims, _polygon_areas(lats, lons))
         return areas.where(areas > 0)
     if lons is None:
-        width = _widths(wrap_longitude(east.values.ravel()))
+        width = column_widths(wrap_longitude(east.values.ravel()))
     else:
         # The column from 359 to 1 does not hold the longitudes between those numbers.
         west, width = lons.min(axis=-1), np.ptp(lons, axis=-1)

@@ -12,18 +12,22 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.dataset import measured_names, time_bounds
 from xr_changepoint.labels.discover import bounds_name, find_time
-from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.alignment import on_steps
 from xr_changepoint.labels.time.axis import TimeAxis
+from xr_changepoint.labels.time.calendars import Dates, holds_dates
 from xr_changepoint.labels.time.date_parts import name_parts
 from xr_changepoint.labels.time.date_text import is_number, unwrap
 from xr_changepoint.labels.time.interleaved import merge_interleaved
-from xr_changepoint.labels.time.month_spacing import FIRST_MONTH
+from xr_changepoint.labels.time.month_steps import FIRST_MONTH
 from xr_changepoint.labels.time.read import read_time
-from xr_changepoint.labels.time.spacing import OFFSET_MARK, STEP_MARK
+from xr_changepoint.labels.time.steps import OFFSET_MARK, STEP_MARK
 from xr_changepoint.labels.values import as_numbers, clean, measured
 
 _Series = tuple[Any, xr.DataArray, xr.DataArray | None]
+_REMEDY = (
+    "Pass a DataArray with a time coordinate, or a pandas Series indexed by date, or by year and "
+    "month. In pandas.read_csv, check sep, decimal and index_col."
+)
 
 
 def align_lagged(
@@ -70,82 +74,58 @@ def align_lagged(
 
 
 def _each_lag(lags: Any, names: list[str]) -> list[int]:
-    if lags is None:
-        return [0] * len(names)
-    given = list(lags.values()) if isinstance(lags, Mapping) else [lags]
-    for lag in map(unwrap, given):
+    by_name = {str(key): lags[key] for key in lags} if isinstance(lags, Mapping) else {}
+    default = 0 if lags is None or isinstance(lags, Mapping) else lags
+    for lag in map(unwrap, (default, *by_name.values())):
         if not (is_number(lag) and lag >= 0 and float(lag).is_integer()):
             raise InputError(
                 f"lags must be a whole number of time steps, 0 or more; got {lag!r}. Give the "
                 "longest lag: lags=9 lets each covariate act at lags 0 to 9, and "
                 "lags={'enso': 9} only that one."
             )
-    if not names and any(given):
+    if by_name.keys() - set(names) or (default and not names):
+        known = f"the covariates are {names}" if names else "none was given"
         raise InputError(
-            "lags apply to covariates, and none was given. "
-            "Pass covariates={'enso': index} too, or leave lags out."
+            f"lags applies to {list(by_name) or 'covariates'}, but {known}. Name the covariates "
+            "with a dict, as in covariates={'enso': index}, or leave lags out."
         )
-    if not isinstance(lags, Mapping):
-        return [int(lags)] * len(names)
-    by_name = {str(name): int(lag) for name, lag in lags.items()}
-    if unknown := [name for name in by_name if name not in names]:
-        raise InputError(
-            f"lags names {unknown}, but the covariates are {names}. Use those names, "
-            "or name the covariates with a dict."
-        )
-    return [by_name.get(name, 0) for name in names]
+    return [int(by_name.get(name, default)) for name in names]
 
 
 def _each_series(item: Any, name: Any) -> Iterator[_Series]:
-    if isinstance(item, pd.DataFrame | xr.Dataset) and not len(item.keys()):
-        raise InputError(
-            "The table of covariates has no columns of values. "
-            "If it came from pandas.read_csv, check sep and index_col."
-        )
+    is_blank = isinstance(item, pd.DataFrame | xr.Dataset) and not len(item.keys())
     if isinstance(item, pd.Series):
-        yield from _each_series(_from_pandas(item), name)
-    elif isinstance(item, xr.DataArray):
+        item = _from_pandas(item)
+    if isinstance(item, xr.DataArray):
         yield item.name if name is None else name, item, None
-    elif isinstance(item, xr.Dataset):
-        for key in measured_names(item):
-            yield key, item[key], time_bounds(item, key)
-    elif isinstance(item, Mapping | pd.DataFrame):
-        for key, value in item.items():
-            yield from _each_series(value, key)
+    elif isinstance(item, xr.Dataset) and not is_blank:
+        yield from ((key, item[key], time_bounds(item, key)) for key in measured_names(item))
+    elif isinstance(item, Mapping | pd.DataFrame) and not is_blank:
+        yield from (found for key, value in item.items() for found in _each_series(value, key))
     elif isinstance(item, list | tuple):
-        for value in item:
-            yield from _each_series(value, name)
+        yield from (found for value in item for found in _each_series(value, name))
     elif item is not None:
-        raise InputError(
-            f"A covariate needs time stamps to be aligned by; got {type(item).__name__}. "
-            "Pass a DataArray with a time coordinate, or a pandas Series indexed by date."
-        )
+        got = "a table without values" if is_blank else type(item).__name__
+        raise InputError(f"A covariate needs time stamps and values; got {got}. {_REMEDY}")
 
 
 def _from_pandas(series: pd.Series) -> xr.DataArray:
-    index = series.index
-    if isinstance(index, pd.MultiIndex) and not name_parts([str(name) for name in index.names]):
-        raise InputError(
-            f"Covariate {series.name!r} must be indexed by one column of dates, "
-            "or by levels named year and month."
-        )
     try:
         values = pd.to_numeric(series).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"Covariate {series.name!r} must hold numbers, with the dates in its index: {error}. "
-            "In pandas.read_csv, check index_col, sep and decimal."
-        ) from None
+        raise InputError(f"{series.name!r} must hold numbers: {error}. {_REMEDY}") from None
+    index = series.index
     if isinstance(index, pd.MultiIndex):
+        if not name_parts(index.names):
+            raise InputError(f"Covariate {series.name!r} is indexed by {index.names}. {_REMEDY}")
         parts = {name: ("time", np.asarray(index.get_level_values(name))) for name in index.names}
         return xr.DataArray(values, parts, "time", series.name)
     # Spreadsheets leave rows that have neither a date nor a value.
     keep = ~(pd.isna(index) & np.isnan(values))
     dim = "year" if str(index.name).lower() == "year" else "time"
-    attrs = {key: value for key, value in series.attrs.items() if key == "units"}
-    years = {key: value for key, value in series.attrs.items() if key == FIRST_MONTH}
-    stamps = {dim: (dim, np.asarray(index)[keep], years)}
-    return xr.DataArray(values[keep], stamps, dim, series.name, attrs)
+    stamps = dim, np.asarray(index)[keep], {FIRST_MONTH: series.attrs.get(FIRST_MONTH)}
+    units = {"units": series.attrs.get("units", "")}
+    return xr.DataArray(values[keep], {dim: stamps}, dim, series.name, units)
 
 
 def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, lag: int) -> Array:
@@ -194,13 +174,11 @@ def _align(series: xr.DataArray, bounds: xr.DataArray | None, time: TimeAxis, la
 def _stamped_like(coordinate: xr.DataArray, time: TimeAxis) -> bool:
     """Whether a series seems cut from the data's own file, whose bounds then hold for it too."""
     stamps = coordinate.values
-    if STEP_MARK in coordinate.attrs or STEP_MARK not in time.attrs:
+    alike = holds_dates(stamps) and stamps.dtype.kind == time.stamps.dtype.kind
+    if STEP_MARK in coordinate.attrs or not alike or pd.isna(stamps).any():
         return False
-    if not calendars.holds_dates(stamps) or calendars.calendar_of(stamps) != time.calendar:
-        return False
-    if stamps.dtype.kind != time.stamps.dtype.kind or not len(stamps):
-        return False
-    covers = set(calendars.day_number(time.stamps)) <= set(calendars.day_number(stamps))
+    ours, theirs = Dates.of(time.stamps), Dates.of(stamps)
+    covers = ours.calendar == theirs.calendar and set(ours.day_numbers) <= set(theirs.day_numbers)
     return covers and (bounds_name(coordinate) is not None or len(stamps) == time.n_steps)
 
 

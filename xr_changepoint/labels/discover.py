@@ -1,8 +1,7 @@
 """Finding which coordinates are time, latitude and longitude."""
 
 import re
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time.calendars import holds_dates
-from xr_changepoint.labels.time.date_parts import name_parts
+from xr_changepoint.labels.time.date_parts import name_parts, unpack_dates
 from xr_changepoint.labels.time.date_text import parse_dates
-from xr_changepoint.labels.time.packed_dates import declared_layout, unpack_dates
 from xr_changepoint.labels.time.udunits import counts_from_a_date
 
 # Set on a coordinate of every output, so that an axis is named by argument only once.
@@ -32,211 +30,138 @@ _NAMES = {
         *("geolon", "loncell", "lng"),
     ),
 }
-_CF_KEYS = {"time": "time", "lat": "latitude", "lon": "longitude"}
-
-
-def describe(data: xr.DataArray) -> str:
-    """What an array has, for messages about what it lacks."""
-    return f"its dimensions are {list(data.dims)} and its coordinates {list(data.coords)}"
-
-
-def _check_name(option: str, name: Any) -> None:
-    if not isinstance(name, str | None):
-        got = f"a {type(name).__name__}" if hasattr(name, "shape") else repr(name)
-        raise InputError(f"{option} must be the name of one coordinate, as text; got {got}.")
+#: The attributes by which CF declares each axis.
+_DECLARED = {
+    "time": {"standard_name": "time", "axis": "T", "_CoordinateAxisType": "Time"},
+    "lat": {"standard_name": "latitude", "units": "degrees?_?N.*", "_CoordinateAxisType": "Lat"},
+    "lon": {"standard_name": "longitude", "units": "degrees?_?E.*", "_CoordinateAxisType": "Lon"},
+}
 
 
 def find_time(data: xr.DataArray, name: str | None = None) -> str:
     """The name of the time coordinate, or of the time dimension if that has no coordinate."""
-    _check_name("time", name)
+    names = [str(key) for key, c in data.coords.variables.items() if c.ndim == 1]
+    names = list(dict.fromkeys([*map(str, data.dims), *names]))
     if name is not None:
-        if name not in data.dims and name not in data.coords:
-            raise InputError(f"time={name!r} is not in the array: {describe(data)}.")
-        if data[name].ndim != 1:
-            raise InputError(
-                f"time={name!r} has {data[name].ndim} dimensions; it needs exactly one. "
-                "Pass a whole record, and name the coordinate that runs along it."
-            )
-        return name
-    names = [str(key) for key in dict.fromkeys([*data.dims, *data.coords]) if data[key].ndim == 1]
+        return _given("time", name, names)
+    lines = {key: data[key] for key in names}
     # A dimension of length one is the time axis only if nothing longer can be.
-    longer = [key for key in names if data[key].size > 1]
-    found = _find_time_among(data, longer) or _find_time_among(data, names)
-    if found is None:
+    signs = {key: (c.size > 1, sign) for key, c in lines.items() if (sign := _sign_of_time(c))}
+    if not (found := highest(signs)):
         raise InputError(
-            f"The array has no time axis: {describe(data)}. Pass a whole record, "
-            "and name its time dimension with time='...' if it has an unusual name."
+            f"The array has no time axis among {names}. Pass a whole record, and name its time "
+            "dimension with time='...' if it has an unusual name."
         )
-    return found
+    if len({lines[key].dims for key in found}) > 1:
+        remedy = f"Name one, as in time={found[0]!r}."
+        if set(found) <= set(parts := tuple(name_parts(data.dims).values())):
+            remedy = f"They look like parts of one date: join them with .stack(time={parts!r})."
+        raise InputError(f"{found} could each be the time axis. {remedy}")
+    # A forecast's values belong to the time they are valid for, not to its start.
+    valid = [k for k in found if lines[k].attrs.get("standard_name") != "forecast_reference_time"]
+    best = max(valid or found, key=lambda key: (key in data.dims, key.lower() in _NAMES["time"]))
+    if AXIS_MARK in lines[best].attrs or not is_counter(lines[best]):
+        return best
+    beside = (key for key in signs if lines[key].dims == lines[best].dims)
+    return next((key for key in beside if _tells_dates(lines[key])), best)
 
 
-def _find_time_among(data: xr.DataArray, names: list[str]) -> str | None:
-    dated = [key for key in names if _is_dated(data[key])]
-    declared = [key for key in _by_convention(data, "time") if key in names]
-    usual = _usual(names, "time")
-    # A lead is more often a further dimension than the time axis, where there is another.
-    usual = [key for key in usual if not key.lower().startswith(("lead", "forecast"))] or usual
-    spelt = [key for key in names if data[key].dtype.kind in "OSU" and _spells_dates(data[key])]
-    elapsed = [key for key in names if data[key].dtype.kind == "m"]
-    for found in (_marked(data, names, "time"), dated, declared, usual, spelt, elapsed):
-        if len({data[key].dims for key in found}) > 1:
-            parts = tuple(name_parts([key for key in names if key in data.dims]).values())
-            raise InputError(
-                f"{found} could each be the time axis. "
-                + (
-                    f"They look like parts of one date: join them with .stack(time={parts!r})."
-                    if set(found) <= set(parts)
-                    else f"Name one, as in time={found[0]!r}."
-                )
-            )
-        if found:
-            best = _best_of_one_dimension(data, found)
-            if data[best].attrs.get(AXIS_MARK) != "time" and is_counter(data[best]):
-                along = [key for key in names if data[key].dims == data[best].dims]
-                rivals = (key for key in along if key in spelt or key in usual)
-                return next((key for key in rivals if _tells_the_date(data[key])), best)
-            return best
-    return None
+def _sign_of_time(coordinate: xr.DataArray) -> int:
+    """How sure it is that a coordinate is time; 0 if nothing says so."""
+    name, kind = str(coordinate.name).lower(), coordinate.dtype.kind
+    units = str(coordinate.attrs.get("units", ""))
+    if coordinate.attrs.get(AXIS_MARK) == "time":
+        return 7
+    dated = kind == "M" or isinstance(coordinate.dtype, pd.PeriodDtype) or " as %Y%" in units
+    if dated or counts_from_a_date(units) or (kind == "O" and holds_dates(coordinate.values)):
+        return 6
+    if _declares(coordinate.attrs, "time"):
+        return 5
+    if name in _NAMES["time"]:
+        # A lead is more often a further dimension than the time axis, where there is another.
+        return 3 if name.startswith(("lead", "forecast")) else 4
+    return 2 if kind in "OSU" and _tells_dates(coordinate) else int(kind == "m")
 
 
-def is_counter(coordinate: xr.DataArray) -> bool:
-    """Whether a coordinate only numbers its entries, from 0 or from 1."""
-    if coordinate.dtype.kind not in "iuf" or coordinate.ndim != 1 or not coordinate.size:
-        return False
-    values = coordinate.values
-    counts = values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
-    return counts and not counts_from_a_date(coordinate.attrs.get("units", ""))
-
-
-def _tells_the_date(coordinate: xr.DataArray) -> bool:
-    if str(coordinate.name).lower() in ("year", "years", "yr") and coordinate.dtype.kind in "iuf":
-        return len(np.unique(coordinate.values)) == coordinate.size
-    return _spells_dates(coordinate)
-
-
-def _spells_dates(coordinate: xr.DataArray) -> bool:
-    """Whether text or numbers are dates that name at least a month."""
+def _tells_dates(coordinate: xr.DataArray) -> bool:
+    """Whether text or numbers are distinct years, or dates that name at least a month."""
     if coordinate.dtype.kind in "iuf":
-        values, units = coordinate.values, coordinate.attrs.get("units", "")
-        return bool(values.size) and unpack_dates(values, units) is not None
-    ends = coordinate.values[[0, -1]] if coordinate.size else [""]
-    if not all(isinstance(end, str | bytes) and re.search(r"\d{4}", str(end)) for end in ends):
-        return False
+        if str(coordinate.name).lower() in ("year", "years", "yr"):
+            return len(np.unique(coordinate)) == coordinate.size
+        return unpack_dates(coordinate.values, coordinate.attrs.get("units")) is not None
+    first = coordinate.values[0] if coordinate.size else None
     try:
-        return all(date.month for date in parse_dates(coordinate.values))
+        is_text = isinstance(first, str | bytes) and bool(re.search(r"\d{4}", str(first)))
+        return is_text and all(date.month for date in parse_dates(coordinate.values))
     except InputError:
         return False
 
 
-def _best_of_one_dimension(data: xr.DataArray, found: list[str]) -> str:
-    def rank(name: str) -> tuple[bool, ...]:
-        # A forecast's values belong to the time they are valid for, not to its start.
-        issued = data[name].attrs.get("standard_name") == "forecast_reference_time"
-        return issued, name not in data.dims, name.lower() not in _NAMES["time"]
-
-    return min(found, key=rank)
-
-
-def _is_dated(coordinate: xr.DataArray) -> bool:
-    units = coordinate.attrs.get("units", "")
-    if counts_from_a_date(units) or (" as %" in str(units) and declared_layout(units)):
-        return True
-    if isinstance(coordinate.dtype, pd.PeriodDtype | pd.DatetimeTZDtype):
-        return True
-    return coordinate.dtype.kind in "MO" and holds_dates(coordinate.values)
+def is_counter(coordinate: xr.DataArray | xr.Variable) -> bool:
+    """Whether a coordinate only numbers its entries, from 0 or from 1."""
+    if coordinate.dtype.kind not in "iuf" or coordinate.ndim != 1 or not coordinate.size:
+        return False
+    counts = coordinate.values[0] in (0, 1) and bool(np.all(np.diff(coordinate.values) == 1))
+    return counts and not counts_from_a_date(coordinate.attrs.get("units", ""))
 
 
 def find_horizontal(data: xr.DataArray, axis: str, name: str | None = None) -> str | None:
     """The name of the "lat" or "lon" coordinate, or None if there is none."""
-    _check_name(axis, name)
+    coords = {str(key): variable for key, variable in data.coords.variables.items()}
     if name is not None:
-        if name not in data.coords:
-            raise InputError(
-                f"{axis}={name!r} is not a coordinate of the array: {describe(data)}. "
-                f"If it is a variable of the Dataset, call ds.set_coords({name!r}) first."
-            )
-        return name
-    names = [str(key) for key in data.coords]
-    declared = _by_convention(data, axis)
-    usual = [key for key in names if axis_of(key, {}) == axis and not _is_projected(data[key])]
-    found = _marked(data, names, axis) or list(dict.fromkeys([*declared, *usual]))
-    found = [key for key in found if data[key].ndim] or found
-    dims = [key for key in found if key in data.dims]
-    if len(dims) == 1 and len(found) > 1:
-        found = _dimension_or_rivals(data, dims[0], found, declared)
-    else:
-        found = dims or found
-    for preferred in (declared, usual):
-        found = [key for key in found if key in preferred] or found
-    if len(found) > 1:
+        return _given(axis, name, list(coords))
+    found = {key: c for key, c in coords.items() if axis_of(key, c.attrs) == axis}
+    dims, ranks = [found[key] for key in found if key in data.dims], {}
+    for key, c in found.items():
+        marked, declared = AXIS_MARK in c.attrs, _declares(c.attrs, axis)
+        projected = str(c.attrs.get("standard_name")).startswith(("grid_l", "projection_"))
+        copied = key not in data.dims and any(_same_degrees(c, dim) for dim in dims)
+        if marked or not (copied or (projected and not declared)):
+            # A dimension called "lat" may only count rows, or be rotated, beside the true ones.
+            counts = key in data.dims and is_counter(c)
+            ranks[key] = marked, c.ndim > 0, not counts, declared, key in data.dims or c.ndim > 1
+    best = highest(ranks)
+    if len({found[key].ndim for key in best}) == 1:
+        best = [key for key in best if axis_of(key, {})] or best
+    if len(best) > 1:
         raise InputError(
-            f"{found} could each be the {_CF_KEYS[axis]}. Name one, as in {axis}={found[0]!r}."
+            f"{best} could each be the {_DECLARED[axis]['standard_name']}, and may disagree. Name "
+            f"the true one, as in {axis}={best[0]!r}."
         )
-    return found[0] if found else None
+    return best[0] if best else None
 
 
-def _dimension_or_rivals(
-    data: xr.DataArray, dim: str, found: list[str], declared: list[str]
-) -> list[str]:
-    """A dimension called "lat" may only count rows, or be rotated, beside the true latitudes."""
-    rivals = [key for key in found if key != dim and dim in data[key].dims]
-    rivals = [key for key in rivals if not _same_degrees(data[key].variable, data[dim].variable)]
-    if not rivals:
-        return [dim]
-    if is_counter(data[dim]) or (dim not in declared and set(rivals) & set(declared)):
-        return rivals
-    outranks = dim in declared and not set(rivals) & set(declared)
-    if outranks or all(data[key].ndim == 1 for key in rivals):
-        return [dim]
-    # Of two that are equally well described, neither may win by its name alone.
-    raise InputError(
-        f"{[*rivals, dim]} disagree, and could each give the places. Name the true coordinates "
-        "with lat='...' and lon='...'."
-    )
-
-
-def _same_degrees(first: xr.Variable, second: xr.Variable) -> bool:
-    if first.dtype.kind not in "iuf" or second.dtype.kind not in "iuf":
-        return False
-    return not (abs((first - second + 180) % 360 - 180) > 0.011).any()
-
-
-def _is_projected(coordinate: xr.DataArray) -> bool:
-    """Whether the attributes say that these are not true degrees, whatever the name."""
-    standard_name = str(coordinate.attrs.get("standard_name", ""))
-    return standard_name.startswith(("grid_l", "projection_"))
+def _same_degrees(other: xr.Variable, dim: xr.Variable) -> bool:
+    numeric = other.dtype.kind in "iuf" and dim.dtype.kind in "iuf" and dim.dims[0] in other.dims
+    return numeric and not (abs((other - dim + 180) % 360 - 180) > 0.011).any()
 
 
 def axis_of(name: str, attrs: Mapping[Any, Any]) -> str | None:
-    """Which of "lat" and "lon" a label and its attributes stand for, if either."""
-    units = str(attrs.get("units", "")).lower().replace("degrees", "degree")
-    for axis, side in (("lat", "north"), ("lon", "east")):
-        declared = attrs.get("standard_name") == _CF_KEYS[axis] or units == f"degree_{side}"
-        if declared or name.lower().removesuffix("_bins") in _NAMES[axis]:
-            return axis
-    return None
+    """Which of "lat" and "lon" the attributes of a label, or else its name, stand for."""
+    axes, name = ("lat", "lon"), name.lower().removesuffix("_bins")
+    marked = [axis for axis in axes if attrs.get(AXIS_MARK) == axis]
+    declared = [axis for axis in axes if _declares(attrs, axis)]
+    return next(iter(marked or declared or [axis for axis in axes if name in _NAMES[axis]]), None)
 
 
-def _marked(data: xr.DataArray, names: Iterable[str], axis: str) -> list[str]:
-    return [name for name in names if data[name].attrs.get(AXIS_MARK) == axis]
+def _declares(attrs: Mapping[Any, Any], axis: str) -> bool:
+    signs = _DECLARED[axis].items()
+    return any(re.fullmatch(text, str(attrs.get(key)), re.IGNORECASE) for key, text in signs)
 
 
-def _usual(names: Iterable[str], axis: str) -> list[str]:
-    return [name for name in names if name.lower() in _NAMES[axis]]
+def highest(ranks: Mapping[str, Any]) -> list[str]:
+    """The names that share the highest rank."""
+    return [name for name, rank in ranks.items() if rank == max(ranks.values())]
 
 
-def _by_convention(data: xr.DataArray, axis: str) -> list[str]:
-    import cf_xarray  # noqa: F401
-
-    # Only the attributes count, so cf-xarray sees stand-ins free of dangling references.
-    keys = ("standard_name", "units", "axis", "_CoordinateAxisType")
-    stand_ins = {
-        str(name): ((), 0, {key: str(c.attrs[key]) for key in keys if key in c.attrs})
-        for name, c in data.coords.items()
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return sorted(xr.Dataset(coords=stand_ins).cf.coordinates.get(_CF_KEYS[axis], []))
+def _given(option: str, name: Any, choices: list[str]) -> str:
+    if isinstance(name, str) and name in choices:
+        return name
+    got = f"a {type(name).__name__}" if hasattr(name, "shape") else repr(name)
+    raise InputError(
+        f"{option} must be the name of one of the coordinates {choices}; got {got}. Pass a whole "
+        "record, and if the name is that of a variable of the Dataset, call ds.set_coords first."
+    )
 
 
 def bounds_name(coordinate: xr.DataArray) -> str | None:

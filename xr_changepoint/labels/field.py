@@ -19,7 +19,6 @@ from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.interleaved import merge_interleaved
 from xr_changepoint.labels.time.read import read_time
 from xr_changepoint.labels.values import as_numbers, clean, measured
-from xr_changepoint.labels.vertical import levels_of
 
 #: Coordinates that describe one array's anomalies, which other outputs must not inherit.
 RECORD_PREFIX = "cpd_"
@@ -164,10 +163,8 @@ def read_field(
     if bounds is None:
         data = merge_interleaved(data, time)
     axis = read_time(data, time, bounds)
-    space = read_space(data, lat, lon, axis.dim)
+    space = read_space(data, lat, lon, axis.dim, vertical)
     data = _with_areas(data, space)
-    if vertical is not None:
-        space = space.with_levels(levels_of(data, vertical, (axis.dim, *space.dims)), data.dims)
     known = (axis.dim, *space.dims)
     extra = tuple(str(dim) for dim in data.dims if dim not in known and data.sizes[dim] > 1)
     return Field(data, axis, space, extra, _output_coords(data, time, axis, space))
@@ -178,7 +175,7 @@ def _with_areas(data: xr.DataArray, space: Space) -> xr.DataArray:
     name = measure_name(data)
     if name in data.coords and geography.AREA not in data.coords:
         return data.assign_coords({name: data[name].assign_attrs(standard_name="cell_area")})
-    is_mesh = space.kind == "points" and len(space.dims) == 1
+    is_mesh = space.kind == "points" and len(space.dims) == 1 + (space.height is not None)
     if is_mesh and find_areas(data) is None and (name := name or bounds_name(data[space.lat_name])):
         warn_caller(
             f"The cells count equally, since {name!r}, which gives their areas, is not at hand. "

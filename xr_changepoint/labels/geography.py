@@ -73,14 +73,14 @@ def zone_areas(south: Array, north: Array) -> Array:
 
 
 def column_widths(lon: Array) -> Array:
-    """The width of the column that each longitude stands for; twins share theirs."""
-    columns, inverse, twins = np.unique(lon, return_inverse=True, return_counts=True)
+    """The width of the column that each longitude stands for."""
+    columns, inverse = np.unique(lon, return_inverse=True)
     if len(columns) == 1:
         return np.ones(np.shape(lon))
     gaps = np.diff(columns, append=columns[0] + 360)
     start = int(gaps.argmax()) + 1
     below, above = _half_widths(np.roll(gaps, -start)[:-1])
-    return (np.roll(below + above, start) / twins)[inverse]
+    return np.roll(below + above, start)[inverse]
 
 
 def _half_widths(gaps: Array) -> tuple[Array, Array]:

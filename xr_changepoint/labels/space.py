@@ -1,7 +1,7 @@
 """The places of a field, in an order that does not depend on how the input is laid out."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
 from xr_changepoint.labels.areas import cell_areas
 from xr_changepoint.labels.bins import at_middles
-from xr_changepoint.labels.discover import describe, find_horizontal
+from xr_changepoint.labels.discover import find_horizontal
 from xr_changepoint.labels.origins import read_origin
-from xr_changepoint.labels.vertical import heights, thickness
+from xr_changepoint.labels.vertical import layers
 
 _HORIZONTAL_DIMS = (
     *("x", "y", "i", "j", "nx", "ny", "nlat", "nlon", "rlat", "rlon"),
@@ -69,7 +69,7 @@ class Space:
     lon_name: str | None
     source: Array
     cell_of: Array
-    height: Array | None = None
+    height: Array | None
 
     @property
     def n_cells(self) -> int:
@@ -80,31 +80,6 @@ class Space:
         """Some of the cells, as the statistics take them."""
         height = None if self.height is None else self.height[cells]
         return Places(self.lat[cells], self.lon[cells], self.area[cells], height)
-
-    def with_levels(self, levels: xr.DataArray, order: tuple[Any, ...]) -> "Space":
-        """Each cell at each of the `levels`, from the bottom up, in data on the dimensions `order`.
-
-        A cell's area is multiplied by the thickness of its layer.
-        """
-        height, dim = heights(levels), str(levels.dims[0])
-        rising, count = np.argsort(height), len(height)
-        column = xr.Variable(self.dims, self.cell_of.reshape(self.shape))
-        cell_of = (column * count + xr.Variable(dim, np.argsort(rising))).where(column >= 0, -1)
-        cell_of = cell_of.transpose(*order, missing_dims="ignore")
-        positions = xr.Variable(cell_of.dims, np.arange(cell_of.size).reshape(cell_of.shape))
-        source = positions.transpose(*self.dims, dim).values.reshape(-1, count)[self.source]
-        area = np.outer(self.area, thickness(height)[rising]).ravel()
-        return replace(
-            self,
-            dims=tuple(map(str, cell_of.dims)),
-            shape=cell_of.shape,
-            lat=self.lat.repeat(count),
-            lon=self.lon.repeat(count),
-            area=area / area.sum(),
-            source=source[:, rising].ravel(),
-            cell_of=cell_of.values.ravel(),
-            height=np.tile(height[rising], self.n_cells),
-        )
 
     def locate(self, origin: Any, valid: Array | None = None) -> int:
         """The valid cell nearest to `origin`: (lon, lat), an event, or a latitude if zonal."""
@@ -144,9 +119,16 @@ class Space:
 
 
 def read_space(
-    data: xr.DataArray, lat: str | None = None, lon: str | None = None, time_dim: str | None = None
+    data: xr.DataArray,
+    lat: str | None = None,
+    lon: str | None = None,
+    time_dim: str | None = None,
+    vertical: str | None = None,
 ) -> Space:
     """Find the places of an array, with or without a time axis.
+
+    With `vertical` each column has a cell at each level, from the bottom up, whose area is
+    multiplied by the thickness of its layer.
 
     Examples
     --------
@@ -158,31 +140,36 @@ def read_space(
     data = with_angle_units(at_middles(data), lat, lon)
     lat, lon = find_horizontal(data, "lat", lat), find_horizontal(data, "lon", lon)
     north, east = _degrees(data, lat, "lat", time_dim), _degrees(data, lon, "lon", time_dim)
-    dims = tuple(str(dim) for dim in data.dims if dim in {*north.dims, *east.dims})
-    _check_layout(data, lat, lon, dims, time_dim)
-    kind = _kind(north, east)
-    if kind == "grid" and north.size == 1 and lon not in data.dims and _repeats(east.values) > 1:
-        # Stations on one parallel, and not a ring that closes on its first column.
-        kind = "points"
+    columns = {str(dim): data.sizes[dim] for dim in data.dims if dim in (*north.dims, *east.dims)}
+    _check_layout(data, lat, lon, tuple(columns), time_dim)
+    kind = _kind(north, east, lon in data.dims)
     if kind == "zonal":
         east = east.copy(data=np.zeros(east.shape))
     if kind == "grid":
         east = east.copy(data=geography.tidy_longitudes(east.values.ravel()).reshape(east.shape))
-    sizes = {dim: data.sizes[dim] for dim in dims}
-    lats, lons = (variable.set_dims(sizes).values.ravel() for variable in (north, east))
-    source = _canonical_order(data, sizes, lats, lons)
-    cell_of = np.full(len(lats), -1)
-    is_new = np.ones(len(source), bool)
-    if kind in ("grid", "zonal") and north.ndim:
-        _refuse_repeated_rows(north, lat in data.dims)
-    if kind == "grid":
-        is_new[1:] = (np.diff(lats[source]) != 0) | (np.diff(lons[source]) != 0)
-    cell_of[source] = np.cumsum(is_new) - 1
-    source = source[is_new]
-    rows = set(map(str, north.dims)) if kind in ("grid", "zonal") else None
-    area = cell_areas(data, sizes, lats, lons, rows)[source]
-    area, shape = area / area.sum(), tuple(sizes.values())
-    return Space(kind, dims, shape, lats[source], lons[source], area, lat, lon, source, cell_of)
+    if kind != "points" and lat in data.dims and len(np.unique(north)) < north.size:
+        raise InputError(f"A latitude occurs more than once. Call .drop_duplicates({lat!r}).")
+    rows = set(north.dims) if kind in ("grid", "zonal") else None
+    area = cell_areas(data, north.set_dims(columns), east.set_dims(columns), rows)
+    up, thickness = layers(data, vertical, (time_dim, *columns))
+    sizes = {str(dim): data.sizes[dim] for dim in data.dims if dim in (*columns, *up.dims)}
+    ranks = [xr.Variable(dim, _ranks(data[dim].values)) for dim in sorted(columns, reverse=True)]
+    lats, lons, ups, areas, *labels = (
+        part.set_dims(sizes).values.ravel() for part in (north, east, up, area * thickness, *ranks)
+    )
+    # Two stations at one spot are told apart by their labels, not by their order in the file.
+    # A grid's columns at 0 and 360 are one.
+    identity = np.array([lats, lons, *([] if kind == "grid" else labels), ups])
+    order = np.lexsort([*identity, *labels][::-1])
+    order = order[np.isfinite(lats[order] + lons[order])]
+    if not len(order):
+        raise InputError("Every latitude or longitude is missing. Assign them as coordinates.")
+    is_new = np.append(True, np.diff(identity[:, order]).any(axis=0) | (kind != "grid"))
+    source, cell_of = order[is_new], np.full(len(lats), -1)
+    cell_of[order] = np.cumsum(is_new) - 1
+    cells = lats[source], lons[source], areas[source] / areas[source].sum()
+    shape, height = tuple(sizes.values()), None if vertical is None else ups[source]
+    return Space(kind, tuple(sizes), shape, *cells, lat, lon, source, cell_of, height)
 
 
 def with_angle_units(data: xr.DataArray, lat: str | None, lon: str | None) -> xr.DataArray:
@@ -211,10 +198,6 @@ def with_angle_units(data: xr.DataArray, lat: str | None, lon: str | None) -> xr
     units = ("radians",) * 2 if radians else ("degrees_north", "degrees_east")
     named = zip((lat, lon), pair, units, strict=True)
     return data.assign_coords({name: c.assign_attrs(units=u).variable for name, c, u in named})
-
-
-def _repeats(values: Array) -> int:
-    return int(values.size - len(np.unique(values)))
 
 
 def _degrees(data: xr.DataArray, name: str | None, axis: str, time_dim: str | None) -> xr.Variable:
@@ -255,51 +238,28 @@ def _check_layout(
         unplaced += [dim for dim in dims if data.sizes[dim] > 1]
     else:
         unplaced = [dim for dim in others if dim.lower() in _HORIZONTAL_DIMS]
-    if unplaced:
-        raise InputError(
-            f"Cannot find the latitude and longitude of {unplaced}: {describe(data)}. Name them "
-            "with lat='...' and lon='...' (after ds.set_coords, if they are variables). To treat "
-            f"each series on its own, use {_way_to_one_place(data, unplaced, lat, lon)}."
-        )
+    if not unplaced:
+        return
+    # The remedy turns the unplaced dimensions into further ones, such as members are.
+    renamed = {d: f"{d}_index" for d in unplaced if d.lower() in _HORIZONTAL_DIMS and d != lon}
+    absent = "" if lat else "lat=0" if lon else "lat=0, lon=0"
+    code = f".rename({renamed})" * bool(renamed) + f".assign_coords({absent})" * bool(absent)
+    raise InputError(
+        f"Cannot find the latitude and longitude of {unplaced} among the coordinates "
+        f"{list(data.coords)}. Name them with lat='...' and lon='...' (after ds.set_coords, if "
+        f"they are variables). To treat each series on its own, use {code}."
+    )
 
 
-def _way_to_one_place(
-    data: xr.DataArray, unplaced: list[str], lat: str | None, lon: str | None
-) -> str:
-    """Code that turns the unplaced dimensions into further ones, such as members are."""
-    spatial = [dim for dim in unplaced if dim.lower() in _HORIZONTAL_DIMS and dim != lon]
-    renamed = {dim: f"{dim}_index" for dim in spatial}
-    absent = [axis for axis, name in (("lat", lat), ("lon", lon)) if name is None]
-    absent = [axis for axis in absent if axis in renamed or axis not in data.coords]
-    assigned = ", ".join(f"{axis}=0" for axis in absent) if lat is None else ""
-    return f".rename({renamed})" * bool(renamed) + f".assign_coords({assigned})" * bool(assigned)
-
-
-def _kind(north: xr.Variable, east: xr.Variable) -> str:
+def _kind(north: xr.Variable, east: xr.Variable, lon_is_dim: bool) -> str:
     if north.size == east.size == 1:
         return "single"
     if north.squeeze().ndim > 1 or east.squeeze().ndim > 1 or set(north.dims) & set(east.dims):
         return "points"
+    if north.size == 1 and not lon_is_dim and len(np.unique(east)) < east.size - 1:
+        # Stations on one parallel, and not a ring that closes on its first column.
+        return "points"
     return "zonal" if east.size == 1 else "grid"
-
-
-def _refuse_repeated_rows(north: xr.Variable, is_index: bool) -> None:
-    rows, counts = np.unique(north.values, return_counts=True)
-    if is_index and counts.max() > 1:
-        raise InputError(
-            f"Latitudes {rows[counts > 1][:5].tolist()} appear more than once. "
-            f"Keep one of each with .drop_duplicates({north.dims[0]!r})."
-        )
-
-
-def _canonical_order(data: xr.DataArray, sizes: dict[str, int], lats: Array, lons: Array) -> Array:
-    # Two stations at one spot are told apart by their labels, not by their order in the file.
-    labels = [xr.Variable(d, _ranks(data[d].values)).set_dims(sizes).values for d in sorted(sizes)]
-    order = np.lexsort([*(label.ravel() for label in labels), lons, lats])
-    order = order[np.isfinite(lats[order] + lons[order])]
-    if not len(order):
-        raise InputError("Every latitude or longitude is missing. Assign them as coordinates.")
-    return order
 
 
 def _ranks(labels: Array) -> Array:

@@ -58,26 +58,16 @@ def as_numbers(data: xr.DataArray) -> xr.DataArray:
     raise InputError(f"The values must be real numbers; they are {found}. {remedy}.")
 
 
-def unpack(data: xr.DataArray) -> xr.DataArray:
-    """Apply, lazily, the scale and fill value that the attributes still declare."""
-    if not any(key in data.attrs for key in _PACKING):
-        return data
-    packing = {key: data.attrs[key] for key in _PACKING if key in data.attrs}
-    packed = xr.Dataset({"values": (data.dims, data.data, packing)})
-    unpacked = data.copy(deep=False, data=xr.decode_cf(packed)["values"].data)
-    unpacked.attrs = {key: value for key, value in data.attrs.items() if key not in _PACKING}
-    unpacked.encoding = {}
-    return unpacked
-
-
 def measured(data: xr.DataArray) -> xr.DataArray:
-    """`unpack`, and NaN for declared flags and outside the declared valid range; lazy."""
-    unpacked = unpack(data)
-    masked = unpacked.copy(deep=False)
-    if any(key in data.attrs for key in valid_range.ATTRIBUTES):
-        values = valid_range.mask_declared(data, unpacked.variable).data
-        masked = unpacked.copy(deep=False, data=values).drop_encoding()
-    masked.attrs = {k: v for k, v in unpacked.attrs.items() if k not in valid_range.ATTRIBUTES}
+    """`data` unpacked, with NaN for the fills, flags and invalid values that it declares; lazy."""
+    declared = data.attrs.keys() & {*_PACKING, *valid_range.ATTRIBUTES}
+    if not declared:
+        return data.copy(deep=False)
+    packing = {key: data.attrs[key] for key in _PACKING if key in declared}
+    values = xr.decode_cf(xr.Dataset({"packed": (data.dims, data.data, packing)})).packed.variable
+    masked = data.copy(deep=False, data=valid_range.mask_declared(data, values).data)
+    masked.attrs = {key: value for key, value in data.attrs.items() if key not in declared}
+    masked.encoding = {}
     return masked
 
 

@@ -11,6 +11,7 @@ from xr_changepoint.labels.units import measures_pressure
 
 _PRESSURE_NAME = re.compile(r"^p$|plev|pfull|pres|isobaric", re.IGNORECASE)
 _LEVEL_NAMES = ("lev", "level", "levels", "levelist")
+_REMEDY = "Assign the heights or the pressures as its coordinate."
 
 
 def is_pressure(levels: xr.DataArray) -> bool:
@@ -30,10 +31,7 @@ def heights(levels: xr.DataArray) -> Array:
     """Rising upwards: the height, minus the depth, or minus the log of the pressure."""
     name = str(levels.name)
     if levels.dtype.kind not in "iuf" or len(np.unique(levels[np.isfinite(levels)])) < levels.size:
-        raise InputError(
-            f"vertical={name!r} must hold a different number for each level. Assign the heights "
-            "or the pressures as its coordinate."
-        )
+        raise InputError(f"vertical={name!r} needs a different number for each level. {_REMEDY}")
     values = levels.values.astype(float)
     if not is_pressure(levels):
         given = levels.attrs.get("positive", "down" if "depth" in name.lower() else "up")
@@ -43,20 +41,15 @@ def heights(levels: xr.DataArray) -> Array:
     return -np.log(values)
 
 
-def levels_of(data: xr.DataArray, name: str, taken: tuple[str, ...]) -> xr.DataArray:
-    """The coordinate that `name` stands for, along one dimension that is not `taken`."""
-    choices = [str(dim) for dim in data.dims if dim not in taken]
+def layers(data: xr.DataArray, name: str | None, taken: tuple) -> tuple[xr.Variable, xr.Variable]:
+    """The height and thickness of the levels `name`, on a dimension that is not `taken`."""
+    if name is None:
+        return xr.Variable((), 0.0), xr.Variable((), 1.0)
     if name not in data.coords or data[name].ndim != 1 or data[name].dims[0] in taken:
+        choices = [dim for dim in data.dims if dim not in taken]
         remedy = f"Choose from {choices}." if choices else "These data have no levels."
-        if name in choices:
-            remedy = "Assign the heights or the pressures as its coordinate."
+        remedy = _REMEDY if name in choices else remedy
         raise InputError(f"vertical={name!r} is not a coordinate of levels. {remedy}")
-    return data[name]
-
-
-def thickness(height: Array) -> Array:
-    """The depth of the layer that each level stands for."""
-    if len(height) == 1:
-        return np.ones(1)
-    order = np.argsort(height)
-    return np.gradient(height[order])[np.argsort(order)]
+    height, dims = heights(data[name]), data[name].dims
+    depths = np.gradient(np.sort(height)) if len(height) > 1 else np.ones(1)
+    return xr.Variable(dims, height), xr.Variable(dims, depths[height.argsort().argsort()])

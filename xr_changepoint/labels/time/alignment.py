@@ -7,8 +7,11 @@ import pandas as pd
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.axis import TimeAxis
+from xr_changepoint.labels.time.calendars import Dates, month_length, month_start
+
+#: The share of a step by which its ends may miss those of another axis.
+_SLACK = 0.26
 
 
 def on_steps(values: Array, source: TimeAxis, time: TimeAxis, before: int = 0) -> Array:
@@ -16,78 +19,50 @@ def on_steps(values: Array, source: TimeAxis, time: TimeAxis, before: int = 0) -
 
     Shorter steps are averaged. The result is NaN wherever a value that is needed is absent.
     """
-    edges = time.edges_from(before)
+    back, measures = np.arange(-before, 0), (source.measure, time.measure)
+    earlier = time.cycle.starts(back) if time.cycle else time.edges[0] + time.length * back
+    edges = np.append(earlier, time.edges)
     numeric = source.stamps.dtype.kind in "iuf" and time.stamps.dtype.kind in "iuf"
-    if {source.measure, time.measure} == {"months", "number"} and numeric:
-        earlier = time.stamps[0] - (time.stamps[1] - time.stamps[0]) * np.arange(before, 0, -1)
-        steps = pd.Index(source.stamps).get_indexer(np.append(earlier, time.stamps))
-    elif source.measure == time.measure and np.isclose(source.length, time.length, rtol=0.02):
-        steps = _same_steps(source, time, edges)
-    else:
-        return _averaged(values, source, time, edges)
-    return np.where(steps >= 0, values[steps], np.nan)
+    finer = (source.steps_per_month or 0) > 1.5 * (time.steps_per_month or np.inf)
+    if set(measures) == {"months", "number"} and numeric:
+        stamps = np.append(time.stamps[0] + (time.stamps[1] - time.stamps[0]) * back, time.stamps)
+        steps = pd.Index(source.stamps).get_indexer(stamps)
+        return np.where(steps >= 0, values[steps], np.nan)
+    if source.measure == time.measure and np.isclose(source.length, time.length, rtol=0.02):
+        middles = _in_measure_of(source, time, (edges[:-1] + edges[1:]) / 2)
+        steps = np.searchsorted(source.edges, middles, side="right") - 1
+        inside = np.flatnonzero((steps >= 0) & (steps < source.n_steps))
+        apart = np.abs(source.middles[steps[inside]] - middles[inside])
+        aligned = all(apart <= _SLACK * time.length)
+        if time.unit == "year" and np.any(apart > 1):
+            # Years that begin in different months go together only if both are called, say, 1991.
+            aligned = source.label(steps[inside[-1]]) == time.label(max(inside[-1] - before, 0))
+        if aligned:
+            return np.append(values, np.nan)[steps]
+    elif finer and (source.measure == time.measure or measures == ("days", "months")):
+        edges, counts = _in_measure_of(source, time, edges), np.arange(source.n_steps + 1.0)
+        places = np.interp(edges, source.edges, counts, left=np.nan, right=np.nan)
+        if not np.any(np.abs(places - np.round(places)) > _SLACK):
+            ends = pairwise(np.round(places))
+            return np.array([values[int(a) : int(b)].mean() if a < b else np.nan for a, b in ends])
+    raise InputError(
+        f"its steps ({_describe(source)}) are not the data's ({_describe(time)}), or straddle "
+        "them. Give it dates on the same steps, or on shorter ones that fit into them, such as "
+        "months or days, which are averaged to match."
+    )
 
 
 def _in_measure_of(source: TimeAxis, time: TimeAxis, instants: Array) -> Array:
     """Instants of `time` as `source` counts them: by date, where the calendars differ."""
     if time.measure == "months" and source.measure == "days":
-        return calendars.month_start(np.round(instants), source.calendar)
+        return month_start(np.round(instants), source.calendar)
     if time.measure == "days" and source.calendar != time.calendar:
-        months, days = calendars.split(calendars.from_day_number(instants, time.calendar))
-        last_day = calendars.month_length(months, source.calendar) - 1
-        days = np.minimum(days // 1, last_day) + days % 1
-        return calendars.month_start(months, source.calendar) + days
+        dates = Dates.at(instants, time.calendar)
+        days = np.minimum(dates.days // 1, month_length(dates.months, source.calendar) - 1)
+        return month_start(dates.months, source.calendar) + days + dates.days % 1
     return instants
 
 
-def _same_steps(source: TimeAxis, time: TimeAxis, edges: Array) -> Array:
-    """For each step between `edges` the step of `source`, or -1."""
-    middles = _in_measure_of(source, time, (edges[:-1] + edges[1:]) / 2)
-    steps = np.searchsorted(source.edges, middles, side="right") - 1
-    inside = (steps >= 0) & (steps < source.n_steps)
-    apart = np.abs(source.middles[steps[inside]] - middles[inside])
-    straddles = bool(np.any(apart > 0.26 * time.length))
-    if (time.measure, time.length) == ("months", 12) and np.any(apart > 1):
-        # Years that begin in different months go together only if both are called, say, 1991.
-        last = np.flatnonzero(inside)[-1]
-        straddles = source.label(steps[last]) != time.label(max(last - len(steps), -time.n_steps))
-    if straddles:
-        raise _straddling(source, time)
-    return np.where(inside, steps, -1)
-
-
-def _averaged(values: Array, source: TimeAxis, time: TimeAxis, edges: Array) -> Array:
-    nested = source.measure == time.measure or (source.measure, time.measure) == ("days", "months")
-    finer = (source.steps_per_month or 0) > 1.5 * (time.steps_per_month or np.inf)
-    if not (nested and finer):
-        raise InputError(
-            f"its steps ({_step_name(source)}) are not the data's ({_step_name(time)}). "
-            "Give it dates on the same steps, or on shorter ones that fit into them."
-        )
-    edges = _in_measure_of(source, time, edges)
-    place = np.interp(
-        edges, source.edges, np.arange(source.n_steps + 1.0), left=np.nan, right=np.nan
-    )
-    if np.any(np.abs(place - np.round(place)) > 0.26):
-        raise _straddling(source, time)
-    place = np.round(place)
-    return np.array(
-        [
-            values[int(first) : int(stop)].mean() if first < stop else np.nan
-            for first, stop in pairwise(place)
-        ]
-    )
-
-
-def _straddling(source: TimeAxis, time: TimeAxis) -> InputError:
-    return InputError(
-        f"its steps straddle the data's: they start at {source.label(0)}, {source.label(1)}, ... "
-        f"and the data's at {time.label(0)}, {time.label(1)}, ... Pass the monthly or daily "
-        "series, which is averaged to match, or give it the data's own time coordinate."
-    )
-
-
-def _step_name(axis: TimeAxis) -> str:
-    if axis.measure == "number":
-        return f"plain numbers {axis.length:g} apart"
-    return f"one {axis.unit}" if axis.unit != "step" else f"{axis.length:g} {axis.measure}"
+def _describe(axis: TimeAxis) -> str:
+    size = f"one {axis.unit}" if axis.unit != "step" else f"{axis.length:g} {axis.measure}"
+    return f"{'plain numbers' if axis.measure == 'number' else size}: {axis.label(0)}, ..."

@@ -3,8 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import cftime
@@ -35,7 +34,7 @@ _CLOCKS = [
         r"(?P<hour>\d\d?)(?::(?P<minute>\d\d))?z\s*(?P<date>\d\d?\s*[a-z]{3}\s*\d{4})",
     )
 ]
-_YEAR_LAST = re.compile(r"\W*\d\d?\W+\d\d?\W+\d{4}")
+_YEAR_LAST = re.compile(r"\D*\d\d?\W+\d\d?\W+\d{4}")
 #: A year with a minus sign, or of five digits as in a long control run, can only come first.
 _FAR_YEAR = re.compile(r"(-\d{1,6}|\d{5,6}(?=-))(?:-(\d\d?)(?:-(\d\d?))?)?")
 _REMEDY = "Write it year first, as in '1991-06' or '1991-06-15'."
@@ -71,31 +70,25 @@ def is_number(value: Any) -> bool:
     return numeric and not isinstance(value, bool | np.timedelta64)
 
 
-def parse_date(value: Any) -> Date:
+def parse_date(value: Any, day_first: bool | None = None) -> Date:
     """Read a date, an event's name or text; text with two readings is an `InputError`.
 
     A time zone is ignored: converting local midnight on the 1st could change the month.
     """
-    if isinstance(value, Date):
+    if isinstance(value := unwrap(value), Date):
         return value
-    value = unwrap(value)
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, str):
-        return _parse_text(events[value].date if value in events else value)
     if isinstance(value, pd.Period):
-        return _parse_text(str(value)) if value.freqstr[0] in "YM" else parse_date(value.start_time)
-    if isinstance(value, np.datetime64) and not np.isnat(value):
-        coarse = np.datetime_data(value.dtype)[0] in ("Y", "M", "D")
-        return _parse_text(str(value if coarse else value.astype("datetime64[s]")))
+        value = str(value) if value.freqstr[0] in "YM" else value.start_time
+    elif type(value) is datetime.date or (isinstance(value, np.datetime64) and pd.notna(value)):
+        value = str(value).partition(".")[0]
+    elif isinstance(value, bytes):
+        value = value.decode(errors="replace")
     if isinstance(value, datetime.datetime | cftime.datetime) and value is not pd.NaT:
         seconds = value.hour * 3600 + value.minute * 60 + value.second
         return Date(value.year, value.month, value.day, seconds)
-    if isinstance(value, datetime.date) and value is not pd.NaT:
-        return Date(value.year, value.month, value.day)
-    if hasattr(value, "date") and isinstance(value.date, str):
-        return _parse_text(value.date)
-    raise InputError(f"{value!r} is not a date. {_REMEDY}")
+    if not isinstance(text := getattr(value, "date", value), str):
+        raise InputError(f"{value!r} is not a date. {_REMEDY}")
+    return _parse_text(events[text].date if text in events else str(text), day_first)
 
 
 class DateColumnError(InputError):
@@ -108,38 +101,26 @@ class DateColumnError(InputError):
 
 def parse_dates(values: Iterable[Any]) -> list[Date]:
     """Read a column of dates, which settle among themselves whether day or month comes first."""
-    values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
-    if not any(isinstance(value, str) and _YEAR_LAST.match(value) for value in values):
-        return _parse_each(values, parse_date)
-    readings, failures = [], []
-    for day_first in (True, False):
+    values, readings, failures = list(values), [], []
+    orders = (True, False) if any(_YEAR_LAST.match(str(value)) for value in values) else (None,)
+    for day_first in orders:
+        dates = []
         try:
-            readings.append(_parse_each(values, partial(_parse_text, day_first=day_first)))
-        except DateColumnError as error:
-            failures.append(error)
-    if not readings:
-        last = max(failures, key=lambda error: error.position)
-        raise DateColumnError(f"{last} Every date must have its parts in one order.", last.position)
-    if readings[0] == readings[-1]:
-        return readings[0]
-    # The first twelve days of each January are not a record; the 1st of each month is.
-    monthly = [dates for dates in readings if _is_monthly(dates)]
-    if len(monthly) != 1:
-        at = next(i for i, pair in enumerate(zip(*readings, strict=True)) if pair[0] != pair[1])
-        raise DateColumnError(
-            f"Cannot tell the day from the month in {str(values[at])!r}. {_REMEDY}", at
-        )
-    return monthly[0]
-
-
-def _parse_each(values: list[Any], parse: Callable[[Any], Date]) -> list[Date]:
-    dates: list[Date] = []
-    for value in values:
-        try:
-            dates.append(parse(value))
+            for value in values:
+                dates.append(parse_date(value, day_first))
+            readings.append(dates)
         except InputError as error:
-            raise DateColumnError(str(error), len(dates)) from None
-    return dates
+            note = "" if day_first is None else " Every date must have its parts in one order."
+            failures.append(DateColumnError(f"{error}{note}", len(dates)))
+    if not readings:
+        raise max(failures, key=lambda failure: failure.position)
+    # The first twelve days of each January are not a record; the 1st of each month is.
+    likely = readings[:1] if readings[0] == readings[-1] else list(filter(_is_monthly, readings))
+    if len(likely) != 1:
+        at = next(i for i, pair in enumerate(zip(*readings, strict=True)) if pair[0] != pair[1])
+        message = f"Cannot tell the day from the month in {str(values[at])!r}. {_REMEDY}"
+        raise DateColumnError(message, at)
+    return likely[0]
 
 
 def _is_monthly(dates: list[Date]) -> bool:
@@ -154,8 +135,7 @@ def month_of(word: str) -> int | None:
     return found[0] if found else None
 
 
-def _parse_text(original: str, day_first: bool | None = None) -> Date:
-    original = str(original)
+def _parse_text(original: str, day_first: bool | None) -> Date:
     text = unicodedata.normalize("NFKC", original).casefold()
     text = re.sub("[\u2010-\u2015\u2212]", "-", text).strip("\ufeff\u200b\0 \t\r\n'\"")
     text, seconds, _ = split_clock(text, original)
@@ -171,6 +151,11 @@ def _parse_text(original: str, day_first: bool | None = None) -> Date:
         parts = _order_parts(text, day_first) if re.fullmatch(r"\w[\w\s,./-]*", text) else None
     if parts is None:
         raise InputError(f"Cannot read {original!r} as a date without guessing. {_REMEDY}")
+    return checked_date(parts, seconds, original)
+
+
+def checked_date(parts: list[int], seconds: float | None, original: str) -> Date:
+    """The date of a year and perhaps a month and a day, which were read from `original`."""
     limits = zip(parts[1:], (12, 31), strict=False)
     if any(not 1 <= part <= limit for part, limit in limits) or (seconds and len(parts) < 3):
         raise InputError(f"{original!r} is not a date: no such month or day. {_REMEDY}")

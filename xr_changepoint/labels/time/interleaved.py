@@ -9,8 +9,8 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.labels.time import calendars
-from xr_changepoint.labels.time.month_spacing import season_starts
+from xr_changepoint.labels.time.calendars import Dates, holds_dates
+from xr_changepoint.labels.time.month_steps import season_starts
 
 #: Stamps for a month fall on its first, middle or last days; those of weeks fall on any.
 _MOST_DAYS_STAMPED = 8
@@ -20,15 +20,10 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
     """One stamp for each day, month, season or year that has more, if no series uses two."""
     coordinate = data[time]
     stamps, dim = coordinate.values, str(coordinate.dims[0])
-    if (
-        len(stamps) < 4
-        or not data.size
-        or not calendars.holds_dates(stamps)
-        or pd.isna(stamps).any()
-    ):
+    if len(stamps) < 4 or not data.size or not holds_dates(stamps) or pd.isna(stamps).any():
         return data
-    months, days = calendars.split(stamps)
-    whole_days, instants = days.astype(int), months * 31 + days
+    dates = Dates.of(stamps)
+    months, whole_days, instants = dates.months, dates.days.astype(int), dates.day_numbers
     if len(np.unique(instants)) < len(instants):
         return data
     units = {"year": months // 12, "month": months, "day": months * 31 + whole_days}
@@ -36,7 +31,7 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
         # Lazy values are looked at only if the stamps themselves are those of several months'.
         few = len(np.unique(whole_days)) <= _MOST_DAYS_STAMPED
         units = {"month": months} if few else {}
-    if len(np.unique(months % 12)) > 4 and not np.ptp((starts := season_starts(stamps)) % 3):
+    if len(np.unique(months % 12)) > 4 and not np.ptp((starts := season_starts(dates)) % 3):
         units = {"season": starts} | units
     for unit, labels in units.items():
         table = _entries_by_label(labels, instants)
@@ -55,9 +50,7 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
         )
         kept = table[np.arange(len(table)), used[table].argmax(axis=1)]
         wide = {name: c.variable for name, c in data.coords.items() if c.ndim > 1 and dim in c.dims}
-        merged = data.isel({dim: kept}).copy(
-            deep=False, data=_first(data.variable, dim, table).data
-        )
+        merged = data.isel({dim: kept}).copy(False, _first(data.variable, dim, table).data)
         return merged.assign_coords({name: _first(v, dim, table) for name, v in wide.items()})
     return data
 

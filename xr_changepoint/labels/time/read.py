@@ -1,5 +1,8 @@
 """Working out the regular steps behind a time coordinate."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,23 +10,22 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import AXIS_MARK, find_time, is_counter
-from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.axis import TimeAxis
+from xr_changepoint.labels.time.calendars import Dates, days_in_year, holds_dates, join, month_start
 from xr_changepoint.labels.time.date_parts import parts_along, read_parts
-from xr_changepoint.labels.time.day_spacing import fixed_steps, restarting_steps
-from xr_changepoint.labels.time.decoding import calendar_in, decode_stamps
+from xr_changepoint.labels.time.date_text import DateColumnError
+from xr_changepoint.labels.time.day_steps import fixed_steps, restarting_steps
+from xr_changepoint.labels.time.decoding import decode_stamps, from_parts
 from xr_changepoint.labels.time.lead_times import issue_date
-from xr_changepoint.labels.time.month_spacing import FIRST_MONTH, month_steps
-from xr_changepoint.labels.time.number_spacing import number_steps
-from xr_changepoint.labels.time.spacing import (
+from xr_changepoint.labels.time.month_steps import FIRST_MONTH, month_steps
+from xr_changepoint.labels.time.number_steps import number_steps
+from xr_changepoint.labels.time.steps import (
     OFFSET_MARK,
     STEP_MARK,
-    IrregularStepsError,
     Steps,
-    name_duplicates,
-    step_text,
+    UnevenStepsError,
+    refuse_gaps,
 )
-from xr_changepoint.labels.time.uneven_seasons import uneven_seasons
 
 _STALE_ATTRS = (
     *("bounds", "climatology", "actual_range", "_FillValue", "missing_value", FIRST_MONTH),
@@ -52,147 +54,155 @@ def read_time(
     first = coordinate.values[0] if isinstance(coordinate.dtype, pd.PeriodDtype) else None
     if isinstance(first, pd.Period) and first.freqstr.startswith("Y"):
         coordinate = coordinate.assign_attrs({FIRST_MONTH: first.start_time.month})
-    stamps = _read_stamps(data, coordinate)
-    order = np.argsort(stamps, kind="stable")
-    stamps = stamps[order]
-    _refuse_equal_stamps(stamps, coordinate)
+    given = _read_stamps(coordinate)
+    order = np.argsort(given, kind="stable")
+    stamps = given[order]
     attrs = {key: value for key, value in coordinate.attrs.items() if key not in _STALE_ATTRS}
     try:
-        if calendars.holds_dates(stamps):
-            limits = None if bounds is None else _read_bounds(bounds, data, coordinate)[order]
-            steps, calendar = (
-                _dated_steps(stamps, limits, coordinate),
-                calendars.calendar_of(stamps),
-            )
+        refuse_gaps(stamps[1:] == stamps[:-1])
+        if holds_dates(stamps):
+            dates = Dates.of(stamps)
+            sides = [] if bounds is None else _read_bounds(bounds, data, coordinate, order)
+            steps = _dated_steps(dates, sides, coordinate)
+            complete = _complete_dates(stamps, dates, steps)
             attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
-            attrs |= {STEP_MARK: step_text(steps.length, steps.measure), OFFSET_MARK: steps.offset}
+            attrs[STEP_MARK] = f"{steps.length:g} {steps.measure}"
+            attrs[OFFSET_MARK] = steps.offset or 0
         else:
-            steps, calendar = number_steps(stamps, coordinate)
-    except IrregularStepsError as error:
-        raise InputError(f"{error} {_way_to_regular_steps(stamps, coordinate)}") from None
-    numeric = coordinate.dtype.kind in "iuf" and not is_counter(coordinate)
-    decoded = numeric and (calendars.holds_dates(stamps) or steps.measure == "days")
+            steps = number_steps(stamps.astype(float), coordinate)
+            complete = _complete_numbers(stamps, steps.positions)
+    except UnevenStepsError as error:
+        raise _irregular(stamps, error.args[0], coordinate) from None
     return TimeAxis(
-        dim=str(coordinate.dims[0]),
-        stamps=steps.stamps,
-        positions=steps.positions[np.argsort(order)],
-        edges=steps.edges,
-        measure=steps.measure,
-        length=steps.length,
-        offset=steps.offset,
-        calendar=calendar,
+        **vars(replace(steps, positions=steps.positions[np.argsort(order)])),
+        stamps=complete,
         attrs=attrs | {AXIS_MARK: "time"},
-        source_attrs=dict(coordinate.attrs),
-        restarts=steps.restarts,
-        lead_dtype=coordinate.dtype if coordinate.dtype.kind == "m" else None,
-        issued=issue_date(coordinate, stamps, order),
-        source_numbers=coordinate.values.astype(float) if decoded else None,
+        source=coordinate.variable.copy(deep=False),
+        issued=issue_date(coordinate, given),
     )
 
 
-def _read_stamps(data: xr.DataArray, coordinate: xr.DataArray) -> Array:
+def _read_stamps(coordinate: xr.DataArray) -> Array:
     """Dates or numbers, in the input's order."""
     name, dim = str(coordinate.name), str(coordinate.dims[0])
     zoned = isinstance(coordinate.dtype, pd.DatetimeTZDtype)
     values = coordinate.to_index().tz_localize(None).values if zoned else coordinate.values
-    stacked = name == dim and isinstance(data.indexes.get(dim), pd.MultiIndex)
-    parts = parts_along(data, dim)
-    is_part = name in parts.values() and not calendars.holds_dates(values)
-    if parts and (stacked or is_part or is_counter(coordinate)):
-        return read_parts(data, parts, calendar_in(coordinate.attrs, calendars.GREGORIAN))
-    if stacked:
+    stacked = isinstance(coordinate.indexes.get(name), pd.MultiIndex) and name == dim
+    parts = parts_along(coordinate)
+    is_part = name in parts.values() and not holds_dates(values)
+    in_parts = parts and (stacked or is_part or is_counter(coordinate))
+    if stacked and not parts:
         raise InputError(
-            f"{dim!r} is stacked from {list(data.indexes[dim].names)}, which do not make dates: "
-            "that takes a year with a month or a dayofyear. Replace it with "
+            f"{dim!r} is stacked from {list(coordinate.indexes[dim].names)}, which do not make "
+            "dates: that takes a year with a month or a dayofyear. Replace it with "
             f".reset_index({dim!r}, drop=True).assign_coords({dim}=dates)."
         )
-    if pd.isna(values).any():
+    if not in_parts and pd.isna(values).any():
         raise InputError(
             f"The time coordinate has {pd.isna(values).sum()} missing stamps. Give them dates, "
             f"or drop those steps with .isel({dim}=data[{name!r}].notnull().values)."
         )
-    return decode_stamps(values, coordinate.attrs)
+    try:
+        if in_parts:
+            return from_parts(read_parts(coordinate, parts), coordinate.attrs)
+        return decode_stamps(values, coordinate.attrs)
+    except DateColumnError as error:
+        remedy = "Check its attribute 'calendar', or assign dates made with xr.date_range."
+        if in_parts:
+            remedy = f"If stacking made empty dates, drop them with .dropna({dim!r}, how='all')."
+        raise InputError(f"{name!r} must hold dates or numbers. {error} {remedy}") from None
 
 
-def _refuse_equal_stamps(stamps: Array, coordinate: xr.DataArray) -> None:
-    repeats = stamps[1:] == stamps[:-1]
-    if not repeats.any():
-        return
-    name, dim = str(coordinate.name), str(coordinate.dims[0])
-    dated = calendars.holds_dates(coordinate.values)
-    parts = [] if dated else list(parts_along(coordinate, dim).values())
-    if isinstance(coordinate.indexes.get(dim), pd.MultiIndex) or (name == dim and not parts):
-        remedy = f".drop_duplicates({dim!r})"
-    else:
-        labels = ", ".join(f"data[{key!r}].values" for key in parts or [name])
-        remedy = f".isel({dim}=~pd.MultiIndex.from_arrays([{labels}]).duplicated())"
-    raise InputError(
-        f"{name_duplicates(stamps, repeats)} Files may overlap; keep one of each with {remedy}."
-    )
-
-
-def _way_to_regular_steps(stamps: Array, coordinate: xr.DataArray) -> str:
-    name = coordinate.name
-    if not calendars.holds_dates(stamps):
-        return (
-            "If the numbers stand for dates, assign those, as made by xr.date_range. Otherwise "
-            f"interpolate to even steps with .interp({name}=...)."
-        )
-    usual = np.median(np.diff(calendars.day_number(stamps)))
-    longest = {"min": 1 / 1000, "h": 1 / 20, "D": 1.5, "MS": 45, "QS-DEC": 135, "YS": np.inf}
-    freq = next(freq for freq, days in longest.items() if usual < days)
-    decoded = calendars.holds_dates(coordinate.values)
-    return (
-        f"{'Put' if decoded else 'Assign the stamps as real dates, then put'} the data on regular "
-        f"steps with .sortby({name!r}).resample({name}={freq!r}).mean()."
-    )
-
-
-def _read_bounds(bounds: xr.DataArray, data: xr.DataArray, coordinate: xr.DataArray) -> Array:
+def _read_bounds(
+    bounds: Any, data: xr.DataArray, coordinate: xr.DataArray, order: Array
+) -> list[Dates]:
+    """The beginnings and the ends of the stamps' steps, in `order`."""
     dim = coordinate.dims[0]
     if not isinstance(bounds, xr.DataArray):
         raise InputError(f"bounds must be a DataArray, such as ds['time_bnds']; got {bounds!r}.")
     # Joining Datasets along members repeats the bounds for each.
     bounds = bounds.isel({other: 0 for other in data.dims if other != dim}, missing_dims="ignore")
-    if (
-        bounds.ndim != 2
-        or bounds.sizes.get(dim) != coordinate.size
-        or bounds.size != 2 * len(coordinate)
-    ):
-        raise InputError(
-            f"The time bounds have sizes {dict(bounds.sizes)}; they need two values for each of "
-            f"the {coordinate.size} steps of {dim!r}. Select the same steps from both."
-        )
-    keys = ("units", "calendar")
-    encoding = {key: coordinate.encoding[key] for key in keys if key in coordinate.encoding}
-    values = bounds.transpose(dim, ...).values.ravel()
-    if pd.isna(values).any():
-        raise InputError(
-            f"The time bounds have missing values. Drop them with ds.drop_vars({bounds.name!r})."
-        )
-    limits = decode_stamps(values, encoding | coordinate.attrs | bounds.attrs)
-    if not calendars.holds_dates(limits):
-        raise InputError("The time bounds are plain numbers. Decode them, or drop them.")
-    return np.sort(limits.reshape(-1, 2), axis=1)
+    fits = bounds.sizes.get(dim) == coordinate.size == bounds.size / 2
+    if fits and not bounds.isnull().any():
+        attrs = coordinate.encoding | coordinate.attrs | bounds.attrs
+        if holds_dates(ends := decode_stamps(bounds.transpose(dim, ...).values.ravel(), attrs)):
+            return [Dates.of(side) for side in np.sort(ends.reshape(-1, 2)[order]).T]
+    raise InputError(
+        f"The time bounds, of sizes {dict(bounds.sizes)}, need two dates for each of the "
+        f"{coordinate.size} steps of {dim!r}, none missing. Decode them and select the same steps "
+        f"from both, or drop them with ds.drop_vars({bounds.name!r})."
+    )
 
 
-def _dated_steps(stamps: Array, limits: Array | None, coordinate: xr.DataArray) -> Steps:
-    gaps = np.diff(calendars.day_number(stamps))
+def _dated_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) -> Steps:
+    gaps = np.diff(dates.day_numbers)
     typical = np.median(gaps)
-    if limits is not None:
-        widths = calendars.day_number(limits[:, 1]) - calendars.day_number(limits[:, 0])
-        if np.median(widths) < min(0.45 * typical, 27):
-            # Bounds of a snapshot say nothing of where its step begins, so the stamp must.
-            limits, coordinate = None, coordinate.copy(deep=False).drop_encoding()
-            coordinate.attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
-    mean_months = typical / (calendars.days_in_year(calendars.calendar_of(stamps)) / 12)
+    widths = bounds[1].day_numbers - bounds[0].day_numbers if bounds else np.inf
+    if np.median(widths) < min(0.45 * typical, 27):
+        # Bounds of a snapshot say nothing of where its step begins, so the stamp must.
+        bounds, coordinate = [], coordinate.drop_encoding().assign_attrs(bounds=None)
+    mean_months = typical / (days_in_year(dates.calendar) / 12)
     # Stamps that were rounded to days are only even to within one, as some months are too.
     off_months, spread = abs(mean_months - round(mean_months)), np.ptp(gaps)
     even = (spread < 0.01 and off_months > 0.01) or (spread < 1.01 and off_months > 0.05)
     # Composites of 32 days are evenly spaced within each year, which calendar months are not.
     alike = np.mean(np.abs(gaps - typical) < 0.01) > 0.8 and typical % 30 > 0.01 and typical < 50
-    if (typical < 27 or alike) and (restarting := restarting_steps(stamps, limits, coordinate)):
+    if (typical < 27 or alike) and (restarting := restarting_steps(dates, bounds, coordinate)):
         return restarting
-    if typical < 27 or (even and len(gaps) > 3 and typical < 360):
-        return fixed_steps(stamps, limits, coordinate)
-    return uneven_seasons(stamps, limits, coordinate) or month_steps(stamps, limits, coordinate)
+    in_days = typical < 27 or (even and len(gaps) > 3 and typical < 360)
+    return (fixed_steps if in_days else month_steps)(dates, bounds, coordinate)
+
+
+def _complete_dates(stamps: Array, dates: Dates, steps: Steps) -> Array:
+    """A date for every step. An absent one lies in its step, or its month, as the others do."""
+    if steps.offset is not None and len(stamps) == len(steps.edges) - 1:
+        return stamps
+    first, last = steps.edges[:-1], steps.edges[1:]
+    if steps.measure == "months":
+        first, last = (month_start(first + (steps.offset or 0) + n, steps.calendar) for n in (0, 1))
+    after, before = (dates.day_numbers - edge[steps.positions] for edge in (first, last))
+    if steps.offset is None:
+        days = first
+    elif np.all((before < 0) & (before >= -1)):
+        days = last + before[0]
+    elif steps.measure == "months":
+        days = first + np.clip(np.median(after) // 1, 0, last - first - 1)
+    else:
+        days = first + steps.offset
+    made = Dates.at(days, steps.calendar)
+    complete = join(made.months, made.days, steps.calendar, stamps.dtype)
+    if steps.offset is not None:
+        complete[steps.positions] = stamps
+    return complete
+
+
+def _complete_numbers(stamps: Array, positions: Array) -> Array:
+    filled = np.interp(np.arange(positions[-1] + 1), positions, stamps)
+    complete = (filled if stamps.dtype.kind == "f" else np.round(filled)).astype(stamps.dtype)
+    complete[positions] = stamps
+    return complete
+
+
+def _irregular(stamps: Array, at: int, coordinate: xr.DataArray) -> InputError:
+    """The refusal of the sorted stamp `at` and the next, with the code that mends them."""
+    name, dim, decoded = coordinate.name, coordinate.dims[0], holds_dates(coordinate.values)
+    pair = stamps[at : at + 2].astype("datetime64[s]" if stamps.dtype.kind == "M" else object)
+    first, second = (str(stamp).replace("T", " ").removesuffix(" 00:00:00") for stamp in pair)
+    if stamps[at] == stamps[at + 1]:
+        parts = [] if decoded else parts_along(coordinate).values()
+        labels = ", ".join(f"data[{key!r}].values" for key in parts or [name])
+        remedy = f".isel({dim}=~pd.MultiIndex.from_arrays([{labels}]).duplicated())"
+        return InputError(
+            f"The time axis has duplicate steps: {first} is one. Files may overlap; keep one of "
+            f"each with {f'.drop_duplicates({dim!r})' if name == dim and not parts else remedy}."
+        )
+    remedy = f"Assign dates made with xr.date_range, or make them even with .interp({name}=...)."
+    if holds_dates(stamps):
+        usual = np.median(np.diff(Dates.of(stamps).day_numbers))
+        longest = {"min": 1 / 1000, "h": 1 / 20, "D": 1.5, "MS": 45, "QS-DEC": 135, "YS": np.inf}
+        freq = next(freq for freq, days in longest.items() if usual < days)
+        remedy = (
+            f"{'Put' if decoded else 'Assign the stamps as real dates, then put'} the data on "
+            f"regular steps with .sortby({name!r}).resample({name}={freq!r}).mean()."
+        )
+    return InputError(f"The time axis has duplicate or uneven steps: {first}, {second}. {remedy}")

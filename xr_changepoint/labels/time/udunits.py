@@ -7,22 +7,22 @@ reads "01-07-1985" as a day in the year 1. So the whole text is parsed here, or 
 import re
 from typing import Any, NamedTuple
 
-from xr_changepoint.errors import InputError
-from xr_changepoint.labels.time.date_text import Date, parse_date, split_clock
+from xr_changepoint.labels.time.date_text import Date, checked_date, parse_date, split_clock
 
-_SECONDS = {
-    ("nanosecond", "nsec", "ns"): 1e-9,
-    ("microsecond", "microsec", "usec", "us"): 1e-6,
-    ("millisecond", "millisec", "msec", "ms"): 1e-3,
-    ("second", "sec", "s"): 1,
-    ("minute", "min"): 60,
-    ("hour", "hr", "h"): 3600,
-    ("day", "d"): 86400,
-    ("week", "wk"): 7 * 86400,
-    ("fortnight",): 14 * 86400,
+#: Months and seconds in each unit. By a month, producers mean the calendar's, unlike CF.
+_UNITS = {
+    "nanosecond|nsec|ns": (0, 1e-9),
+    "microsecond|microsec|usec|us": (0, 1e-6),
+    "millisecond|millisec|msec|ms": (0, 1e-3),
+    "second|sec|s": (0, 1),
+    "minute|min": (0, 60),
+    "hour|hr|h": (0, 3600),
+    "day|d": (0, 86400),
+    "week|wk": (0, 7 * 86400),
+    "fortnight": (0, 14 * 86400),
+    "month|mon|mo": (1, 0),
+    "year|yr|a": (12, 0),
 }
-# CF's month is a twelfth of a year, but producers mean the calendar month.
-_MONTHS = {("month", "mon", "mo"): 1, ("year", "yr", "a"): 12}
 _SHIFT = re.compile(r"\s+(?:since|after|from|ref)\b|@")
 _UNIT = re.compile(
     r"(\d+(?:\.\d*)?(?:e[+-]?\d+)?)?[\s_-]*(?:(?:calendar|common|decimal|fractional|julian)[\s_])?"
@@ -43,17 +43,13 @@ def _normalised(units: Any) -> str:
     return text.strip("\0 \t\r\n").lower()
 
 
-def duration_of(units: Any) -> Duration | None:
-    """The unit that is counted, as in "hours" or "3 months since ..."; None if it is not time."""
-    match = _UNIT.fullmatch(_SHIFT.split(_normalised(units))[0].strip())
-    if match is None:
-        return None
-    count, spellings = float(match[1] or 1), {match[2], match[2].removesuffix("s")}
-    for table, measure in ((_SECONDS, "seconds"), (_MONTHS, "months")):
-        for names, size in table.items():
-            if spellings.intersection(names):
-                return Duration(**{measure: count * size})
-    return None
+def duration_of(units: Any) -> Duration:
+    """The unit that is counted, as in "hours" or "3 months since ..."; zero if it is not time."""
+    if match := _UNIT.fullmatch(_SHIFT.split(_normalised(units))[0].strip()):
+        for names, (months, seconds) in _UNITS.items():
+            if re.fullmatch(f"(?:{names})s?", match[2]):
+                return Duration(months * float(match[1] or 1), seconds * float(match[1] or 1))
+    return Duration()
 
 
 def counts_from_a_date(units: Any) -> bool:
@@ -61,7 +57,7 @@ def counts_from_a_date(units: Any) -> bool:
     parts = _SHIFT.split(_normalised(units), maxsplit=1)
     if len(parts) < 2 or not re.search(r"\d", parts[1]):
         return False
-    return duration_of(units) is not None or " since " in _normalised(units)
+    return any(duration_of(units)) or " since " in _normalised(units)
 
 
 def counts_backwards(units: Any) -> bool:
@@ -77,7 +73,4 @@ def reference_of(units: Any) -> tuple[Date, float]:
     literal = re.fullmatch(r"(?:year\s+)?([+-]?\d{1,4})(?:-\s?(\d\d?)(?:-\s?(\d\d?))?)?", text)
     if literal is None:
         return parse_date(text)._replace(seconds=seconds), zone
-    year, month, day = (int(part or 1) for part in literal.groups())
-    if not (1 <= month <= 12 and 1 <= day <= 31):
-        raise InputError(f"{original!r} is not a date: no such month or day.")
-    return Date(year, month, day, seconds), zone
+    return checked_date([int(part or 1) for part in literal.groups()], seconds, original), zone
