@@ -63,10 +63,9 @@ def build_result(
     result = finish_result(variables, field, shared | dict(attrs or {}), facts)
     # Zarr and `xarray.map_blocks` need the lazy variables in even and like chunks.
     chunks = dict.fromkeys(result.dims, -1) | dict(result["tau"].chunksizes)
-    for key, variable in list(result.data_vars.variables.items()):
-        if variable.chunks is not None:
-            result[key] = variable.chunk({dim: chunks[dim] for dim in variable.dims})
-    return result
+    lazy = {key: one for key, one in result.data_vars.variables.items() if one.chunks}
+    even = {key: one.chunk({dim: chunks[dim] for dim in one.dims}) for key, one in lazy.items()}
+    return result.assign(even)
 
 
 def _series(
