@@ -70,6 +70,18 @@ def test_members_that_stop_leave_no_step_against_a_control(stops, first_year):
     np.testing.assert_allclose(result.observed - result.background, 0, atol=0.1)
 
 
+def test_unlike_members_that_stop_do_not_hide_an_effect():
+    data, control = (make_field("zonal", members=3, shift=2 - 2 * k, seed=k) for k in (0, 1))
+    widths = []
+    for runs in ((data, control), (unlike(data, "member"), unlike(control, "member"))):
+        stopped = runs[0].where((data.member != data.member[0]) | EARLY)
+        result = stopped.cpd.fit_against(runs[1], EVENT, pool="member", seed=0, progress=False)
+        mean = result.cpd.regional_mean("globe", ("1992", "1995"))
+        assert result.p_any_change > 0.99 and mean.mean_effect_lower < 2 < mean.mean_effect_upper
+        widths.append((mean.mean_effect_upper - mean.mean_effect_lower).item())
+    assert widths[1] == pytest.approx(widths[0], rel=0.2)
+
+
 @pytest.mark.parametrize("preprocessed", [False, True])
 def test_a_block_that_loses_a_cell_does_not_jump(preprocessed):
     data = make_field(n_lon=12, shift=0, noise=0.01)

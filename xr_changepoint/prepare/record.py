@@ -127,7 +127,7 @@ def with_input(anomalies: xr.DataArray, source: xr.Variable | None, time: str) -
         about = {"long_name": "log of the input" if log else "the input"}
         about["units"] = "1" if log else anomalies.attrs.get("cpd_units", "1")
         coords[_INPUT + ending] = (anomalies.dims, source.transpose(*anomalies.dims).data, about)
-    # A scalar outlives every mean. The other lies on the places, lest a plain plot be titled by it.
+    # Log ratios need a scalar, which outlives every mean. Others are spared it in plots' titles.
     places = {} if log else {dim: n for dim, n in anomalies.sizes.items() if dim != time}
     about = {"long_name": "holds a copy of the anomalies' settings", "units": "1"} | _cpd(anomalies)
     ones = np.ones(list(places.values()), np.int8)
@@ -146,9 +146,9 @@ def as_given(data: xr.DataArray) -> xr.DataArray:
     >>> as_given(original.map(preprocess, args=("pinatubo",))["T"]).cpd_event
     'pinatubo'
     """
-    data = dequantify(data)
     if not isinstance(data, xr.DataArray):
         return data
+    data = dequantify(data)
     if data.attrs.get(_VERSION, 0) > FORMAT_VERSION:
         raise InputError(
             f"These anomalies have format version {data.attrs[_VERSION]}, and this release reads "

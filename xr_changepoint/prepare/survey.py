@@ -16,7 +16,7 @@ _FEWEST_SERIES, _MAX_SERIES, _MAX_VALUES = 16, 2048, 4_000_000
 _GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 
 
-def survey(space: Space, arrays: list[xr.Variable], core: list[Hashable]) -> tuple[Array, ...]:
+def survey(space: Space, arrays: list[xr.Variable], core: list[str]) -> tuple[Array, ...]:
     """The same few clean rows (n, *core) of each of the `arrays`, and then their latitudes.
 
     The sample follows the cells' canonical order, so layout and chunks do not change it.

@@ -70,7 +70,7 @@ def _share_not_positive(series: Array) -> float:
     return float((series <= 0).sum() / max(np.isfinite(series).sum(), 1))
 
 
-def _stops(soon: Array, start: int, series: Array) -> Array:
+def _stops(soon: Array, start: int, series: Array) -> Array | np.bool_:
     """Whether a row has zeros that may be an event: any `soon`, or two in a row from `start`."""
     series = clean(series, warn=False)
     lost = (series <= 0) & (series > 0).any(axis=1, keepdims=True)

@@ -115,8 +115,8 @@ def _bands(bands: Any, lat: Array) -> tuple[Array, Array, Array]:
     rows, edges = np.unique(lat), np.empty(0)
     if isinstance(bands, int | np.integer) and not isinstance(bands, bool):
         margin = np.ptp(rows) / max(len(rows) - 1, 1) / 2 or 0.5
-        ends = np.clip([rows[0] - margin, rows[-1] + margin], -90, 90)
-        edges = np.linspace(*ends, bands + 1) if 1 <= bands <= len(rows) else edges
+        south, north = np.clip([rows[0] - margin, rows[-1] + margin], -90, 90)
+        edges = np.linspace(south, north, bands + 1) if 1 <= bands <= len(rows) else edges
     elif np.iterable(bands) and all(is_number(unwrap(edge)) for edge in bands):
         edges = np.unique(np.array([*bands], float))
     band = np.searchsorted(edges, lat) - 1 + np.isin(lat, edges[:1])

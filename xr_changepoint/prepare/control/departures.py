@@ -84,7 +84,7 @@ def departures(
     time, (runs, others) = field.time, matched(field, control, pool)
     core = [RUN, CONTROL_RUN, time.dim, CONTROL_STEP]
     ours, theirs, _ = survey(field.space, [runs, others], core)
-    has_data, seen = (np.isfinite(sample).any(axis=(0, 1)) for sample in (ours, theirs))
+    has_data, seen = (np.isfinite(sample).sum(axis=(0, 1)) > 0 for sample in (ours, theirs))
     if not seen.any():
         raise InputError("Every value of the control is missing. Check the selection and any mask.")
     # A lone event that came before the record is at its first step.

@@ -126,10 +126,12 @@ def contrasts(runs: Array, season: Array) -> Array:
     They are uncorrelated with each other and with the runs' mean, as noisy as one run, and free of
     all that the runs share.
     """
-    before, apart = np.cumsum(np.isfinite(runs), axis=1)[:, :-1], runs[:, 1:].copy()
+    apart = runs[:, 1:].copy()
     for k in range(1, runs.shape[1]):
-        apart[:, k - 1] -= _mean(runs[:, :k], season)
-    return apart * np.sqrt(before / (before + 1))
+        # One scale for all steps, or a gap would turn a difference of climates into a step.
+        scale = np.sqrt(1 + _variance_of_mean(runs[:, :k]))
+        apart[:, k - 1] = (runs[:, k] - _mean(runs[:, :k], season)) / scale
+    return apart
 
 
 def _mean(runs: Array, season: Array) -> Array:

@@ -68,4 +68,4 @@ def _sums(layers: Layers, at: Array, block: Array, area: Array, *parts: Array) -
     touched, row = np.unique(block[rows], return_inverse=True)
     adding = csr_array((area[rows], (row, rows)), (len(touched), len(at)))
     sums = [[adding @ part(layer) for layer in values] for part in (np.nan_to_num, np.isfinite)]
-    return touched, np.moveaxis(sums, 2, 0), at[rows]
+    return touched, np.moveaxis(np.array(sums), 2, 0), at[rows]
