@@ -73,7 +73,7 @@ class TestOnRealRecords:
     def test_cases_are_chosen_by_part_kind_and_stride(self):
         assert len(parts.choose(["standard"], development=True)) == 434
         assert len(parts.choose(["shapes"], development=True)) == 90
-        assert len(parts.choose(["fronts", "late"], every=2)) == (32 + 12) / 2
+        assert len(parts.choose(["fronts", "late dates"], every=2)) == (32 + 12) / 2
 
     @pytest.mark.parametrize("noise", ["control run", "CMIP3", "aerosol", "ozone"])
     def test_a_shape_has_its_strength_and_begins_at_the_event(self, noise):

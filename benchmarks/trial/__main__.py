@@ -17,7 +17,7 @@ from benchmarks.trial.tables import bullets
 def _options(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("families", nargs="*", help="standard, shapes, fronts, late, hazards, or part of a name")
+    add("families", nargs="*", help="standard, shapes, fronts, late dates, hazards, or part of one")
     add("--development", action="store_true", help="leave out the held-out kinds of shape")
     add("--shapes", type=int, default=shapes.DEFAULT_COUNT, metavar="N", help="plant N shapes")
     add("--every", type=int, default=1, metavar="N", help="run every N-th case of each family")
