@@ -26,6 +26,8 @@ from xr_changepoint.model.noise.season import shared_scale
 _DRAWS, _MOST_DRAWS = 320, 1920
 #: The most imputations of the gaps, and the draws of the last event's tail.
 _IMPUTATIONS, _TAILS = 16, 8
+#: Successive imputations are alike, and scatter too little by about this factor in real noise.
+GAP_MARGIN = 1.3
 #: Places that show which noises the field may have.
 _SAMPLED = 16
 
@@ -124,8 +126,11 @@ def _completed(
     """One imputation, and how each differs from it. Larger gaps get more of them."""
     share, drawn = panel.gaps[:, seen].mean(axis=1).max(), imputations(panel, seen, start, rng)
     values, count = next(drawn), 2 * int(np.ceil(min(4 * share, 1) * _IMPUTATIONS / 2))
-    others = islice(chain([values], drawn), count)
-    return values, [(other - values).astype(np.float32) for other in others]
+    shifts = [
+        (other - values).astype(np.float32) for other in islice(chain([values], drawn), count)
+    ]
+    mean = sum(shifts) / max(count, 1)
+    return values, [mean + GAP_MARGIN * (shift - mean) for shift in shifts]
 
 
 def _errors(curves: Curves, count: int) -> Array:

@@ -35,12 +35,6 @@ class ModeNoise:
         member = np.argmax(np.log(self.probability + 1e-300) - (miss / 0.1) ** 2 / 2, axis=0)
         return member, self.variance[member, np.arange(len(member))]
 
-    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        count = self.probability.shape[1]
-        member = (self.probability.cumsum(axis=0)[:-1] < rng.random(count)).sum(axis=0)
-        scatter = self.dof / rng.chisquare(self.dof, count)
-        return member, self.variance[member, np.arange(count)] * scatter
-
 
 def spectra(gram: Array, root: Array) -> tuple[Array, Array]:
     """For each member, the prior's independent directions (J, r), and the precision of each."""

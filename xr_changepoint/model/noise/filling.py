@@ -11,7 +11,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import spanning_courses
+from xr_changepoint.core.curves import hats
 from xr_changepoint.core.fields import noise_size, smooth_fields
 from xr_changepoint.core.least_squares import masked_fit, orthonormal, principal
 from xr_changepoint.core.panel import Panel
@@ -26,6 +26,8 @@ _WARMUP = 8
 UNSEEN_EFFECT = (0.45, 0.45, 0.1)
 #: The smooth part's length scale, as a share of the domain, and its knots.
 _LENGTH, _KNOTS = 0.4, 24
+#: In time the effect is a broken line, with this many knots to each e-folding of its age.
+_PER_FOLD = 3
 
 
 def imputations(
@@ -40,8 +42,9 @@ def imputations(
     terms = np.column_stack([panel.regressors, (steps - steps[seen].mean()) * panel.drifts])
     courses = terms[:, :0]
     if start is not None:
-        pulses = spanning_courses(start, panel.n_steps, panel.steps_per_year)
-        courses = np.column_stack([pulses, steps >= start, np.maximum(steps - start, 0)])
+        last = max(span.stop - start, 1)
+        ages = np.geomspace(1, last, 1 + int(_PER_FOLD * np.log(last))).round().astype(int)
+        courses = hats(start - 1 + np.unique(ages), panel.n_steps)
     terms, courses = orthonormal(terms[span] * used), orthonormal(courses[span] * used, 0.03)
     values = whole[:, span]
     fits = _Regressions(values, present, terms, courses, panel.places)
@@ -73,7 +76,10 @@ class _Regressions:
         seen, free = np.maximum(present.sum(axis=1, keepdims=True), 1), terms.shape[1]
         self.level = np.sum(values * present, axis=1, keepdims=True) / seen * bool(free)
         values, columns = (values - self.level) * present, np.hstack([terms, courses])
-        rough = masked_fit(values, columns, present, 1 / len(columns))
+        # What a place's data leave open is shrunk to the mean of all places, and not to zero.
+        mean = values.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        rough = np.linalg.lstsq(columns, mean, 1e-3)[0]
+        rough = rough + masked_fit(values - columns @ rough, columns, present, 1 / len(columns))
         left = (values - rough @ columns.T) * present
         # A place with too few data to tell its noise has the whole of its scatter for one.
         scatter = np.sum(values**2, axis=1, keepdims=True) / seen
