@@ -131,10 +131,11 @@ def test_one_series_has_one_peak(data):
 
 
 def test_a_brief_extreme_that_the_effect_leaves_is_pointed_out(data):
-    spike = (data.time == MONTHS[130]) * (data.lat > 0) * 3
+    # Of two months, since the fit may set a lone value aside as wild.
+    spike = data.time.isin(MONTHS[130:132].values) * (data.lat > 0) * 3
     fit = (data + spike).cpd.preprocess(EVENT).cpd.fit(seed=0, progress=False)
     with pytest.warns(xcp.ChangepointWarning, match="mean_effect and mean_departure disagree"):
-        fit.cpd.regional_mean(period=(MONTHS[130], MONTHS[130]))
+        fit.cpd.regional_mean(period=(MONTHS[130], MONTHS[131]))
 
 
 def test_an_empty_band_is_missing_and_the_equator_is_shared(result):
