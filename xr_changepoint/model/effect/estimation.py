@@ -28,6 +28,8 @@ _DRAWS, _MOST_DRAWS = 320, 1920
 _IMPUTATIONS, _TAILS = 16, 8
 #: Successive imputations are alike, and scatter too little by about this factor in real noise.
 GAP_MARGIN = 1.3
+#: Without a date, the odds that the effect starts elsewhere than the evidence says.
+UNDATED_LEEWAY = 0.1
 #: Places that show which noises the field may have.
 _SAMPLED = 16
 
@@ -89,6 +91,9 @@ def _processes(
         prior = event.start_prior * (np.arange(panel.n_steps) >= event.window[0])
         if weighed.earlier_start is not None:
             prior = np.minimum(event.start_prior, event.start_prior[weighed.earlier_start])
+        elif event.step is None:
+            # Or an early start would let the departures follow the noise that came before.
+            prior = (prior > 0) * (weighed.start + UNDATED_LEEWAY * prior)
         event = replace(event, start_prior=prior)
         first = int(fronts[index].start) if event.step is None else listed[index]
         seen = steps_for(panel, listed, listed[index])
