@@ -49,7 +49,10 @@ class Reader:
         if not (valid := _usable(layers[0])).any():
             return None
         anomalies, put_back, *unlogged = layers[:, valid]
-        places = self.blocks.places if self.blocks else field.space.places()
+        places = field.space.places()
+        if (blocks := self.blocks) is not None:  # A block's area is that of its cells with data.
+            area = np.bincount(blocks.block_of[cells], places.weight[cells], len(valid))
+            places = replace(blocks.places, area=area)
         height = None if places.height is None else places.height[valid]
         panel = Panel(
             anomalies + put_back,

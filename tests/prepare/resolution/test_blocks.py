@@ -116,6 +116,14 @@ def test_data_too_large_to_hold_go_through_in_chunks(field, coarse, monkeypatch)
     assert lazy.cpd.summary().warnings == coarse.cpd.summary().warnings
 
 
+def test_masked_cells_add_no_area_to_blocks_that_go_through_in_chunks(field, monkeypatch):
+    options = Options(resolution=20, baseline="free")
+    held = read.read(field[0], options).slices[()].panel
+    monkeypatch.setattr(read, "fits_in_memory", lambda _: False)
+    lazy = read.read(field[0].chunk(lat=10), options).slices[()].panel
+    np.testing.assert_allclose(lazy.places.area, held.places.area)
+
+
 def test_structure_finer_than_the_blocks_is_warned_of(field, coarse):
     data = field[0].copy()
     data[START : START + 12, 12, 20] += 5
