@@ -1,7 +1,6 @@
 """The areas of cells: as a file declares them, and otherwise from the spacing of their centres."""
 
 import re
-from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -42,25 +41,28 @@ def find_areas(data: xr.DataArray, holder: xr.Dataset | None = None) -> xr.Varia
 
 
 def cell_areas(
-    data: xr.DataArray, lat: xr.Variable, lon: xr.Variable, rows: set[Hashable] | None
+    data: xr.DataArray, lat: xr.Variable, lon: xr.Variable, sizes: dict, rows: set | None
 ) -> xr.Variable:
-    """The relative areas of places; `rows` are the dimensions of latitude, if they are a grid."""
+    """The relative areas of places on `sizes`; `rows` are the dimensions of a grid's latitudes."""
+    shape = [size for size in sizes.values() if size > 1]
     if rows is not None:
-        spaced = band_areas(lat.values) * column_widths(lon.values)
-    elif lat.squeeze().ndim == 2:
-        spaced = _curvilinear_areas(lat.squeeze().values, lon.squeeze().values).reshape(lat.shape)
-    elif any(dim in data.indexes and data.indexes[dim].nlevels > 1 for dim in lat.dims):
-        spaced = band_areas(lat.values)
+        by_row, by_column = band_areas(lat.values), column_widths(lon.values)
+        spaced = (lat.copy(data=by_row) * lon.copy(data=by_column)).set_dims(sizes).values
+    elif len(shape) == 2:
+        spaced = _curvilinear_areas(*(c.set_dims(sizes).values.reshape(shape) for c in (lat, lon)))
+    elif any(dim in data.indexes and data.indexes[dim].nlevels > 1 for dim in sizes):
+        spaced = band_areas(lat.set_dims(sizes).values)
     else:
-        spaced = np.ones(lat.shape)
+        spaced = np.ones(shape)
+    spaced = spaced.reshape(tuple(sizes.values()))
     found = find_areas(data)
-    if found is not None and ({*lat.dims} if rows is None else rows) <= {*found.dims}:
+    if found is not None and ({*sizes} if rows is None else rows) <= {*found.dims}:
         # Joining files repeats the areas along time or members.
-        found = found.isel({dim: 0 for dim in found.dims if dim not in lat.dims})
-        given = found.set_dims(dict(lat.sizes)).values.astype(float)
+        found = found.isel({dim: 0 for dim in found.dims if dim not in sizes})
+        given = found.set_dims(sizes).values.astype(float)
         if given[known := (given >= 0) & (given < _TOO_LARGE)].any():
             spaced = np.where(known, given, spaced * given[known].sum() / spaced[known].sum())
-    return xr.Variable(lat.dims, spaced)
+    return xr.Variable(tuple(sizes), spaced)
 
 
 def _curvilinear_areas(lat: Array, lon: Array) -> Array:

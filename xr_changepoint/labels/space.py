@@ -150,7 +150,7 @@ def read_space(
     if kind != "points" and lat in data.dims and len(np.unique(north)) < north.size:
         raise InputError(f"A latitude occurs more than once. Call .drop_duplicates({lat!r}).")
     rows = set(north.dims) if kind in ("grid", "zonal") else None
-    area = cell_areas(data, north.set_dims(columns), east.set_dims(columns), rows)
+    area = cell_areas(data, north, east, columns, rows)
     up, thickness = layers(data, vertical, (time_dim, *columns))
     sizes = {str(dim): data.sizes[dim] for dim in data.dims if dim in (*columns, *up.dims)}
     ranks = [xr.Variable(dim, _ranks(data[dim].values)) for dim in sorted(columns, reverse=True)]
@@ -159,12 +159,13 @@ def read_space(
     )
     # Two stations at one spot are told apart by their labels, not by their order in the file.
     # A grid's columns at 0 and 360 are one.
-    identity = np.array([lats, lons, *([] if kind == "grid" else labels), ups])
-    order = np.lexsort([*identity, *labels][::-1])
+    keys = [lats, lons, ups, *labels] if kind == "grid" else [lats, lons, *labels, ups]
+    order = np.lexsort(keys[::-1])
     order = order[np.isfinite(lats[order] + lons[order])]
     if not len(order):
         raise InputError("Every latitude or longitude is missing. Assign them as coordinates.")
-    is_new = np.append(True, np.diff(identity[:, order]).any(axis=0) | (kind != "grid"))
+    moves = np.any([np.diff(key[order]) != 0 for key in (lats, lons, ups)], axis=0)
+    is_new = np.append(True, moves | (kind != "grid"))
     source, cell_of = order[is_new], np.full(len(lats), -1)
     cell_of[order] = np.cumsum(is_new) - 1
     cells = lats[source], lons[source], areas[source] / areas[source].sum()
