@@ -53,7 +53,9 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 #: Their first log lags have these scales, under each of these rises and decays in steps.
 FIRST_SCALES, FIRST_CURVES = (0.2, 1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
 #: Each round of warm-up has this many iterations, after which this many chains go on.
-WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (5, 3))
+WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (4, 3))
+#: The chains that are left in the end. More go on only while they have this many places in all.
+FRONT_CHAINS, MOST_PLACES = 3, 2000
 #: The last round but one is repeated while the chains gain, up to this many times.
 MOST_REPEATS = 5
 #: A chain is replaced if its log likelihood lags by this many times its usual scatter, which is
@@ -66,7 +68,7 @@ FAINT_SIZE = 0.25
 #: Annealing begins where the front gains this much log likelihood for each place.
 ANNEALED_GAIN = 2.0
 #: Draws of each chain, which are repeated up to this many times until the chains agree.
-FRONT_DRAWS, FRONT_EXTENSIONS = 24, 6
+FRONT_DRAWS, FRONT_EXTENSIONS = 20, 6
 #: They agree if this share of the places' dates have an R-hat below this.
 AGREEING, MOST_R_HAT = 0.9, 1.3
 

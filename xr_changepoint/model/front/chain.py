@@ -36,7 +36,7 @@ def first_state(model: FrontModel, start: int, scale: float, curve: Array) -> Fr
         lags=FieldDraw(lags, coefficients, np.log([scale, 0.5])),
         sizes=FieldDraw(np.zeros(count), model.sizes.mean.copy(), np.log([2.0, 1.0])),
         stalled=np.zeros(count, bool),
-        arrival=np.array([moves.arrival_of(lag, start, steps) for lag in lags]),
+        arrival=moves.arrivals(lags, np.zeros(count, bool), start, steps),
         start=np.array([start]),
         stall=np.array([0.9 * STALL_MOST]),
         curve=np.pad(curve, (steps, 0)).astype(np.float32),
@@ -53,13 +53,28 @@ def attach(state: FrontState, target: Target) -> float:
 
 
 def move_curve(state: FrontState, target: Target, rng: np.random.Generator) -> float:
-    """Draw the curve, and `attach` the state again."""
-    model, steps = target.model, state.score.shape[1]
+    """Move the start by a step with the curve integrated out, draw the curve, and `attach` again.
+
+    A curve that rises later makes up for an earlier start, so neither moves far on its own.
+    """
+    model, steps, start = target.model, state.score.shape[1], int(state.start[0])
+    earlier = start - int(rng.random() < 0.5)
+    arrival = moves.arrivals(state.lags.value, state.stalled, max(earlier, 0), steps)
     score, precision, slow = curve_products(
-        model.noise, model.neighbours, target.score, state.sizes.value, state.arrival
+        model.noise, model.neighbours, target.score, state.sizes.value, arrival
     )
-    slow = slow.reshape(-1, steps)
-    state.curve[steps:] = target.curves.draw(score, precision - slow.T @ slow, rng)
+    precision -= slow.reshape(-1, steps).T @ slow.reshape(-1, steps)
+    curve, evidence = target.curves.draw(score, precision, rng)
+    if 0 <= earlier < steps - 1:
+        # A step later, each age has the products that the next one had.
+        shifted = np.zeros(precision.shape)
+        shifted[:-1, :-1] = precision[1:, 1:]
+        later, of_later = target.curves.draw(np.append(score[1:], 0), shifted, rng)
+        odds = of_later - evidence + model.start[earlier + 1] - model.start[earlier]
+        moved = int(rng.logistic() < odds)
+        curve, state.start[0] = (curve, later)[moved], earlier + moved
+        state.arrival[:] = np.minimum(arrival + moved, steps)
+    state.curve[steps:] = curve
     return attach(state, target)
 
 

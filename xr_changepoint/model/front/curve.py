@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.courses import Response, courses
@@ -44,8 +43,11 @@ class CurvePrior:
         """With only the smallest departures."""
         return replace(self, departures=self.departures[:1])
 
-    def draw(self, score: Array, precision: Array, rng: np.random.Generator) -> Array:
-        """From the posterior, given the log likelihood's (T,) score at zero and its precision."""
+    def draw(self, score: Array, precision: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        """A draw of the posterior and the log of its evidence, up to a constant.
+
+        They follow from the log likelihood's (T,) `score` at zero and its `precision`.
+        """
         weighted = precision @ self.courses
         seen, turn = np.linalg.eigh(self.root.T @ precision @ self.root)
         sizes, odds = self.departures.T[..., None]
@@ -59,8 +61,10 @@ class CurvePrior:
         logs = (shrink @ along**2 - np.log(gain).sum(axis=1))[:, None] + total * height**2
         logs = (logs - np.log(total)) / 2 + self.log_prior
         logs += np.log(odds)
-        size, pick = divmod(int(rng.choice(logs.size, p=softmax(logs).ravel())), logs.shape[1])
+        odds = np.exp(logs - logs.max()).cumsum()
+        size, pick = divmod(int(odds.searchsorted(odds[-1] * rng.random())), logs.shape[1])
         shocks = rng.standard_normal(1 + len(along))
         drawn = height[size, pick] + shocks[0] / np.sqrt(total[size, pick])
         weights = shrink[size] * (along - drawn * overlap[:, pick])
-        return drawn * self.courses[:, pick] + root @ (weights + np.sqrt(shrink[size]) * shocks[1:])
+        weights += np.sqrt(shrink[size]) * shocks[1:]
+        return drawn * self.courses[:, pick] + root @ weights, logs.max() + np.log(odds[-1])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.priors import FRONT_STEPS, MOST_R_HAT, ONSET_SHARE
+from xr_changepoint.model.priors import FRONT_CHAINS, FRONT_STEPS, MOST_R_HAT, ONSET_SHARE
 
 
 def agreement(onsets: Array, chains: int) -> float:
@@ -44,9 +44,19 @@ class Front:
         first = max(best - reach, int(np.argmax(start > 0)))
         below = np.cumsum(start[first : best + reach])
         arrival = np.searchsorted(below, below[-1] * (np.arange(draws) + 0.5) / draws)
-        arrival, curve = np.tile(arrival, 3)[:, None], np.ones((3 * draws, len(below)))
+        arrival, curve = (
+            np.tile(arrival, FRONT_CHAINS)[:, None],
+            np.ones((FRONT_CHAINS * draws, len(below))),
+        )
         return cls(
-            first, 3, best + reach < len(start), np.ones(1), 0, arrival, 0.0 * arrival, curve
+            first,
+            FRONT_CHAINS,
+            best + reach < len(start),
+            np.ones(1),
+            0,
+            arrival,
+            0.0 * arrival,
+            curve,
         )
 
     @property

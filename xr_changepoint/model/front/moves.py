@@ -19,7 +19,8 @@ from xr_changepoint.model.priors import LAG_OFFSET, LAG_TRIES, STALL_MOST, STALL
 
 #: The moves of the whole front.
 STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, WARP, TILT = range(7)
-_SCHEDULE = (STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, WARP, WARP, WARP, TILT, TILT, TILT)
+#: Sweeps take these sets of them in turn.
+_SCHEDULE = ((STRETCH, SHIFT, WARP, WARP, TILT), (ROUGHEN, REDRAW, RESTART, WARP, TILT))
 
 
 class FieldDraw(NamedTuple):
@@ -57,8 +58,16 @@ class FrontState(NamedTuple):
 
 
 @kernel
-def arrival_of(log_lag: float, start: int, steps: int) -> int:
+def _arrival(log_lag: float, start: int, steps: int) -> int:
     return min(start + int(min(max(LAG_OFFSET * (np.exp(log_lag) - 1), 0.0), steps)), steps)
+
+
+@kernel
+def arrivals(log_lags: Array, stalled: Array, start: int, steps: int) -> Array:
+    out = np.empty(len(log_lags), np.int64)
+    for place in range(len(out)):
+        out[place] = steps if stalled[place] else _arrival(log_lags[place], start, steps)
+    return out
 
 
 @kernel
@@ -150,7 +159,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
     lag_spread, size_spread = np.exp(state.lags.logs[1]), np.exp(state.sizes.logs[1])
     change, gradient = np.zeros(steps + 1, np.float32), np.zeros(steps + 1, np.float32)
     gain, mean, known = np.zeros(steps + 1), np.zeros(steps + 1), np.full(steps + 1, -1)
-    tries, arrivals, odds = (
+    tries, tried, odds = (
         np.empty(LAG_TRIES),
         np.empty(LAG_TRIES, np.int64),
         np.empty(2 * LAG_TRIES),
@@ -170,7 +179,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         centre, spread, best = lags[place] + towards, lag_spread / np.sqrt(precision), 0.0
         for attempt in range(LAG_TRIES):
             tries[attempt] = centre + spread * rng.standard_normal() if attempt else lags[place]
-            at = arrivals[attempt] = arrival_of(tries[attempt], start, steps)
+            at = tried[attempt] = _arrival(tries[attempt], start, steps)
             if known[at] != place:
                 if precisions[place, at] < 0:
                     difference(curve, present, 1.0, at, 0.0, steps, change)
@@ -183,14 +192,14 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         total, never = 0.0, np.exp(-best)
         for attempt in range(LAG_TRIES):
             stalls = _stalls(tries[attempt], state.stall[0])
-            odds[2 * attempt] = total + (1 - stalls) * np.exp(gain[arrivals[attempt]] - best)
+            odds[2 * attempt] = total + (1 - stalls) * np.exp(gain[tried[attempt]] - best)
             total = odds[2 * attempt + 1] = odds[2 * attempt] + stalls * never
         pick, threshold = 0, total * rng.random()
         divergence -= best + np.log(total / LAG_TRIES)
         while odds[pick] < threshold:
             pick += 1
         state.stalled[place] = pick % 2
-        at = state.arrival[place] = steps if pick % 2 else arrivals[pick // 2]
+        at = state.arrival[place] = steps if pick % 2 else tried[pick // 2]
         centre, total = (
             (mean[at], prior + precisions[place, at]) if at < steps else (expected, prior)
         )
@@ -295,9 +304,7 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
     ratio -= _log_prior(prior, field.coefficients, field.logs[0], field.logs[1])
     ratio += _log_stalled(lags, state.stalled, state.stall[0])
     ratio -= _log_stalled(field.value, state.stalled, state.stall[0])
-    arrival, score = state.arrival.copy(), state.score.copy()
-    for k in range(len(lags)):
-        arrival[k] = steps if state.stalled[k] else arrival_of(lags[k], start, steps)
+    arrival, score = arrivals(lags, state.stalled, start, steps), state.score.copy()
     if np.log(rng.random()) < ratio + arrive(model, state, score, state.arrival, arrival):
         for k in range(len(lags)):
             field.value[k], state.arrival[k] = lags[k], arrival[k]
@@ -353,13 +360,13 @@ def sweeps(
     Gives the mean of what `move_places` does.
     """
     divergence = 0.0
-    for _ in range(count):
+    for turn in range(count):
         divergence += move_places(model, state, rng) / count
         move_prior(model.sizes, state.sizes, model.neighbours, rng)
         if held:
             continue
         move_prior(model.lags, state.lags, model.neighbours, rng)
         move_stall(state, rng)
-        for kind in _SCHEDULE:
+        for kind in _SCHEDULE[turn % 2]:
             move_front(model, state, kind, rng)
     return divergence

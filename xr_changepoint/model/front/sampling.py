@@ -20,7 +20,9 @@ from xr_changepoint.model.priors import (
     FAR_BEHIND,
     FIRST_CURVES,
     FIRST_SCALES,
+    FRONT_CHAINS,
     FRONT_EXTENSIONS,
+    MOST_PLACES,
     MOST_REPEATS,
     SWEEPS,
     WARMUP_ROUNDS,
@@ -96,7 +98,7 @@ def _run(
             for state in chains.states:
                 attach(state, tempered)
         gains = np.array([iterate(state, tempered, rng) for state in chains.states])
-    best = np.argsort(-gains)[:kept]
+    best = np.argsort(-gains)[: np.clip(MOST_PLACES // len(target.score), FRONT_CHAINS, kept)]
     best = np.where(gains[best] < gains.max() - FAR_BEHIND * _scatter(target), best[0], best)
     return WarmChains(target, [deepcopy(chains.states[one]) for one in best], gains[best].mean())
 
