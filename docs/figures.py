@@ -69,14 +69,14 @@ def papers_aerosol() -> xr.Dataset:
     depth = xcp.tutorial.open_dataset("merra2").TOTEXTTAU.sel(lat=slice(-60, 60))
     noise = {"noise_variance": 1.1449, "nugget_variance": 0.3512}
     noise |= {"spatial_decay": 2.5679, "temporal_decay": 0.8336}
-    priors = xcp.Priors(no_change="uniform", fixed=noise)
-    return depth.cpd.preprocess("1991-06").cpd.fit((123.4, 19), priors=priors, **PAPER)
+    anomalies = depth.cpd.preprocess("1991-06", seasonal="stl")
+    return anomalies.cpd.fit((123.4, 19), priors=xcp.Priors(fixed=noise), **PAPER)
 
 
 def papers_temperature() -> xr.Dataset:
     tas = xcp.tutorial.open_dataset("noaa").tas_anomaly.sel(time=slice("1985", "1995"))
-    priors, window = xcp.Priors(no_change="uniform"), ("1991-07", "1993-07")
-    return tas.cpd.preprocess("1991-06").cpd.fit(window=window, priors=priors, **PAPER)
+    anomalies = tas.cpd.preprocess("1991-06", seasonal="stl")
+    return anomalies.cpd.fit(window=("1991-07", "1993-07"), **PAPER)
 
 
 def control() -> xr.Dataset:
@@ -88,9 +88,11 @@ def readme() -> Figure:
     fig, (left, right) = plt.subplots(
         1, 2, figsize=(12, 3.6), layout="constrained", width_ratios=[1.1, 1]
     )
-    bar = {"location": "top", "label": "Added aerosol optical depth at its peak", "aspect": 35}
-    aerosol().cpd.plot.peak(ax=left, cbar_kwargs=bar)
-    aerosol().cpd.plot.bands(ax=right, period=("1990", "1995"))
+    ds = xcp.tutorial.open_dataset("merra2")
+    result = ds.TOTEXTTAU.cpd.preprocess().cpd.fit(origin=(123.4, 19), **OPTIONS)
+    bar = {"location": "top", "label": "First affected month", "aspect": 35}
+    result.cpd.plot.onset(ax=left, cbar_kwargs=bar)
+    result.cpd.plot.bands([-60, -20, 20, 60], ax=right, period=("1990", "1995"))
     right.set_ylabel("Added aerosol optical depth")
     return fig
 
@@ -143,7 +145,6 @@ PICTURES: dict[str, tuple[Callable[[], Any], str]] = {
     "overview": of_aerosol("overview"),
     "effect": of_aerosol("effect", ("1991-07", "1991-09")),
     "peak": of_aerosol("peak"),
-    "shift": of_aerosol("shift"),
     "onset": of_aerosol("onset"),
     "recovery": of_aerosol("recovery"),
     "bands": of_aerosol("bands", period=("1990", "1995")),
@@ -152,7 +153,6 @@ PICTURES: dict[str, tuple[Callable[[], Any], str]] = {
     "shift_by_latitude": of_aerosol("shift_by_latitude"),
     "shift_by_hemisphere": of_aerosol("shift_by_hemisphere"),
     "residuals": of_aerosol("residuals"),
-    "traces": (lambda: papers_aerosol().cpd.plot.traces(["gamma0", "beta_lat", "tau0"]), MERRA2),
     "paper_onset": (lambda: papers_aerosol().cpd.plot.onset(), MERRA2),
     "paper_temperature": (
         lambda: papers_temperature().cpd.plot.panels(col_wrap=3),

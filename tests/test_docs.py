@@ -16,7 +16,7 @@ from xr_changepoint.plot import Plots
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-NOT_RUN = "# Needs the network"
+NOT_RUN = ("# Needs the network", "# Takes a minute")
 NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?")
 MONTH = re.compile(r"\d{4}-\d\d")
 TOKEN = re.compile(rf"{MONTH.pattern}|{NUMBER.pattern}|\w+|\S")
@@ -77,8 +77,9 @@ def test_output_may_differ_only_in_layout_and_monte_carlo_error():
         assert not is_printed(shown, shown.replace(*change.split()))
 
 
-def test_blocks_keep_their_line_numbers_and_marked_ones_are_left_out():
-    text = f"# A\n```python\na\n```\n```python\n{NOT_RUN}\nb\n```\n```sh\nc\n```\n```python\nd\n```"
+@pytest.mark.parametrize("mark", NOT_RUN)
+def test_blocks_keep_their_line_numbers_and_marked_ones_are_left_out(mark):
+    text = f"# A\n```python\na\n```\n```python\n{mark}\nb\n```\n```sh\nc\n```\n```python\nd\n```"
     assert script_of(text) == "\n\na" + "\n" * 10 + "d\n"
 
 

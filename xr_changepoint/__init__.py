@@ -1,7 +1,5 @@
 """Bayesian spatially-varying changepoints for xarray. Importing this registers ``.cpd``."""
 
-from typing import Any
-
 from xr_changepoint import accessor
 from xr_changepoint.errors import ChangepointWarning, ConvergenceWarning, InputError
 from xr_changepoint.events import events
@@ -32,7 +30,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type:
     """`Summary`, whose module loads on first use."""
     if name != "Summary":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
