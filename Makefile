@@ -46,7 +46,7 @@ lower-bounds: $(VENV)/.has-test
 		"compliance-checker>=6"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/python -m pytest \
 		tests/labels tests/prepare tests/result tests/saved tests/plot tests/io \
-		tests/analysis/test_fit_saving.py tests/execution/test_schedulers.py
+		tests/analysis/test_papers_model.py tests/execution/test_schedulers.py
 
 # OPTIONS="members daily" runs only those parts, and OPTIONS=help lists them.
 benchmark: $(VENV)/.has-study

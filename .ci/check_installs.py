@@ -1,8 +1,7 @@
 """Install the package as a new user would, and run the README's example.
 
 Each interpreter gets two clean environments outside the checkout: one from a wheel of the
-working tree, one from the last commit through git+file. The first runs the example as written.
-The others shorten its fit, which tests the installation as well and takes far less time.
+working tree, one from the last commit through git+file. Each runs the example as written.
 """
 
 import argparse
@@ -15,22 +14,20 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-SHORT_FIT = '.cpd.fit(response="step", chains=2, warmup=10, draws=10, scheduler="synchronous", '
 CHECKS = """
 import pathlib, sys
 package = pathlib.Path(xcp.__file__).parent
 assert package.is_relative_to(sys.prefix), f"imported from {package}"
 assert (package / "py.typed").exists()
 assert result.p_change.notnull().all()
+assert result.converged and result.p_any_change > 0.95
 """
 
 
-def example(in_full: bool) -> str:
+def example() -> str:
     """The README's first Python block, and what must hold after it."""
     code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[0]
-    if in_full:
-        return f"{code}{CHECKS}assert result.converged and result.p_any_change > 0.95\n"
-    return code.replace(".cpd.fit(", SHORT_FIT) + CHECKS
+    return code + CHECKS
 
 
 def try_install(python: str, url: str, code: str) -> None:
@@ -53,9 +50,9 @@ def main() -> None:
         subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], check=True)
         (wheel,) = Path(folder).glob("*.whl")
         sources = {"wheel": wheel.as_uri(), "git": f"git+{ROOT.as_uri()}"}
-        for i, (python, source) in enumerate(itertools.product(pythons, sources)):
-            try_install(python, sources[source], example(in_full=i == 0))
-            print(f"Passed: {python}, {source}, {'short fit' if i else 'in full'}", flush=True)
+        for python, source in itertools.product(pythons, sources):
+            try_install(python, sources[source], example())
+            print(f"Passed: {python}, {source}", flush=True)
 
 
 if __name__ == "__main__":

@@ -33,8 +33,8 @@ def fine_noise(n_lat: int, n_lon: int, first: int = 0) -> xr.DataArray:
     edge = 90 if n_lat % 2 else 90 - 90 / n_lat
     fine = wrapped.interp(lat=np.linspace(-edge, edge, n_lat)).astype("float32")
     fine = fine.interp(lon=np.arange(n_lon) * 360 / n_lon).astype("float32")
-    own = np.random.default_rng(first).standard_normal(fine.shape, dtype=np.float32)
-    fine = fine.copy(data=fine.values + 0.3 * own)
+    local = np.random.default_rng(first).standard_normal(fine.shape, dtype=np.float32)
+    fine = fine.copy(data=fine.values + 0.3 * local)
     return fine.assign_coords(time=xr.date_range("1985-01", periods=132, freq="MS"))
 
 

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from functools import cache, partial
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -67,10 +68,10 @@ def _fit(data: xr.DataArray, event: Any, origin: Any = None, **options: Any) -> 
 
 
 def _measured(prepare: Callable[[], Job]) -> tuple[float, float, str]:
-    _fit(records.noaa()[:132], "1856-06")  # Imports are not the fit's.
+    _fit(records.noaa()[:132], "1856-06")  # Imports and compiling are not the fit's.
     job = prepare()
     result, seconds, memory = measure(lambda: job().compute())
-    return seconds, memory, f"{result.resolution}, {result.dates_model}, {result.converged=}"
+    return seconds, memory, f"{result.resolution}, converged: {result.attrs['converged']}"
 
 
 def timed(title: str, prepare: Callable[[], Job]) -> tuple[float, float]:
@@ -94,17 +95,18 @@ def merra2() -> None:
 
 
 def design() -> None:
-    """The paper's simulation, beside Rbeast on the same series."""
+    """The paper's simulation under each model, beside Rbeast on the same series."""
     sim = xcp.simulate(seed=3)
-    for seed in range(4):
-        fit = partial(sim.y.cpd.fit, (sim.origin_lon, sim.origin_lat), seed=seed, progress=False)
+    origin = sim.origin_lon, sim.origin_lat
+    for model, seed in product(("default", "paper"), range(4)):
+        fit = partial(sim.y.cpd.fit, origin, model=model, seed=seed, progress=False)
         result, seconds, memory = measure(fit)
         if seed:  # The first compiles, and starts the workers.
             ratio = seconds / time_rbeast(sim.y)
             print(
-                f"Paper's design: {seconds:.1f} s = {ratio:.1f} x Rbeast, {memory:.2f} GB", end=""
+                f"Paper's design, {model} model: {seconds:.1f} s = {ratio:.1f} x Rbeast, "
+                f"{memory:.2f} GB (converged: {result.attrs['converged']})"
             )
-            print(f" ({result.dates_model}, {result.converged=})")
 
 
 def ordinary() -> None:
@@ -170,7 +172,7 @@ def daily() -> None:
 
 
 def white() -> None:
-    """Noise that suits the paper's model must not make a default fit slow."""
+    """A fit of white noise, with or without an event, beside one of real data."""
     aerosol = _aerosol()
     noise = aerosol.copy(data=np.random.default_rng(0).normal(size=aerosol.shape))
     real = timed("MERRA-2's aerosol", lambda: partial(_fit, aerosol, "pinatubo"))[0]
@@ -248,7 +250,7 @@ def detail() -> None:
 
 
 def start_up() -> None:
-    """What importing adds to xarray, and what compiling adds to the sampler's first run."""
+    """What importing adds to xarray, and what compiling adds to each model's first fit."""
 
     def seconds(code: str, **env: str) -> float:
         program = f"import xarray, time; t = time.time(); {code}; print(time.time() - t)"
@@ -256,10 +258,12 @@ def start_up() -> None:
         return float(subprocess.check_output(command, env=os.environ | env))
 
     print(f"Import: {seconds('import xr_changepoint'):.2f} s after xarray")
-    fit = "import xr_changepoint as x; x.simulate().y.cpd.fit(draws=8, warmup=8, progress=False)"
-    with tempfile.TemporaryDirectory() as folder:
-        cold, warm = (seconds(fit, NUMBA_CACHE_DIR=folder) for _ in range(2))
-    print(f"Compiling: {cold - warm:.0f} s, once")
+    for model in ("default", "paper"):
+        options = f"model={model!r}, draws=8, warmup=8, seed=0, progress=False"
+        fit = f"import xr_changepoint as x; x.simulate(seed=0).y.cpd.fit({options})"
+        with tempfile.TemporaryDirectory() as folder:
+            cold, warm = (seconds(fit, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        print(f"Compiling the {model} model: {cold - warm:.0f} s, once")
 
 
 PARTS: dict[str, Callable[[], None]] = {

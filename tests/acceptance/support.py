@@ -1,4 +1,4 @@
-"""Shared by the long checks. Each prints its figures, which the validation page repeats."""
+"""Shared by the long checks. Each prints its figures, which the manual repeats."""
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,8 @@ def study(design, count=20, extra=lambda result, sim: {}, **options):
         result = fit_simulated(sim, seed, **options)
         rows.append(
             xcp.score(result, sim)
-            | {"converged": result.converged, "pulse": result.response == "pulse"}
-            | {"p_any_change": float(result.p_any_change), "draws": result.attrs["draws"]}
+            | {"converged": result.converged, "pulse": result.attrs["response"] == "pulse"}
+            | {"p_any_change": float(result.p_any_change)}
             | extra(result, sim)
         )
         report(seed, **rows[-1])

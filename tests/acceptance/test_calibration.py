@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al., arXiv 1804.06788) of whole fits.
+"""Simulation-based calibration (Talts et al., arXiv 1804.06788) of the paper's sampler.
 
 Where data come from the prior, the truth's rank among the posterior draws is uniform. Unlike the
 joint-distribution tests, this covers the pilot, the warm-up and the mixing too.
@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from tests.acceptance.support import FIRST_SEED, report
-from tests.paper.sampler.joint import N_STEPS, SEPARABLE, PlainModel, small_problem
-from xr_changepoint.execution.driver import sample
-from xr_changepoint.paper.sampler.run import Sampling
+from tests.paper.joint import N_STEPS, SEPARABLE, PlainModel, small_problem
+from xr_changepoint.paper.checkpoint import Checkpoint
+from xr_changepoint.paper.driver import sample
+from xr_changepoint.paper.run import Sampling
 
 pytestmark = pytest.mark.slow
 FITS, BINS, THINNING = 200, 10, 8
@@ -23,15 +24,15 @@ FIGURE = Path(__file__).parents[2] / "build" / "calibration.png"
 NAMES = ("tau0", "beta_lat", "lag_variance", "gamma0", "shift_spread", "noise_variance")
 
 
-def ranks(response):
-    problem = small_problem("rings", origin=1, response=response, noise="separable")
+def ranks():
+    problem = small_problem("rings", origin=1)
     rng = np.random.default_rng(FIRST_SEED)
     plain, rows = PlainModel(problem, rng), []
     sampling = Sampling(chains=1, draws=THINNING * (2 * BINS - 1), warmup=40)
     for seed in range(FIRST_SEED, FIRST_SEED + FITS):
         state = plain.draw_data(plain.draw_prior())
         data = replace(problem, values=plain.model.record.data[plain.model.layout.position])
-        (posterior,) = sample([data], sampling, seed=seed, scheduler="synchronous")
+        (posterior,) = sample([data], sampling, Checkpoint(None, seed), scheduler="synchronous")
         truth = {
             "tau0": int(plain.arrival(state).min()) if state.changed else N_STEPS,
             "beta_lat": state.beta[1],
@@ -46,19 +47,18 @@ def ranks(response):
 
 
 def test_the_truth_ranks_uniformly_among_the_draws():
-    counts = {response: ranks(response) for response in ("step", "pulse")}
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    grid = figure.subplots(2, len(NAMES), sharex=True, sharey=True)
-    for row, (response, histograms) in zip(grid, counts.items(), strict=True):
-        row[0].set_ylabel(f"{response} fits")
-        for ax, name, histogram in zip(row, NAMES, histograms, strict=True):
-            ax.axhspan(*stats.binom.interval(0.99, FITS, 1 / BINS), color="0.88")
-            ax.bar(np.arange(1, BINS + 1), histogram, width=0.85)
-            ax.set_title(name, fontsize=10)
+    counts = ranks()
+    figure = Figure(figsize=(10, 2.1), layout="constrained")
+    axes = figure.subplots(1, len(NAMES), sharex=True, sharey=True)
+    axes[0].set_ylabel("Fits")
+    for ax, name, histogram in zip(axes, NAMES, counts, strict=True):
+        ax.axhspan(*stats.binom.interval(0.99, FITS, 1 / BINS), color="0.88")
+        ax.bar(np.arange(1, BINS + 1), histogram, width=0.85)
+        ax.set_title(name, fontsize=10)
     figure.supxlabel("Decile of the truth among the draws; grey holds 99% of bars", fontsize=10)
     FIGURE.parent.mkdir(exist_ok=True)
     figure.savefig(FIGURE, dpi=90)
 
-    chances = {name: stats.chisquare(rows, axis=1).pvalue for name, rows in counts.items()}
-    report("calibration", **chances)
-    assert np.min(list(chances.values())) > 0.001 / (2 * len(NAMES))
+    chances = stats.chisquare(counts, axis=1).pvalue
+    report("calibration", **dict(zip(NAMES, chances, strict=True)))
+    assert chances.min() > 0.001 / (2 * len(NAMES))

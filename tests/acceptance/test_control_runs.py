@@ -67,7 +67,7 @@ def test_controls_against_themselves_are_seldom_found():
         rest, event = run.drop_sel(time=window.time), window.time.values[step]
         result = window.cpd.fit_against(rest, event, seed=0, **QUIET)
         found[name].append(result.p_any_change > FOUND)
-    report("false alarms", **{name: [np.sum(own), len(own)] for name, own in found.items()})
+    report("false alarms", **{name: [np.sum(each), len(each)] for name, each in found.items()})
     assert max(map(np.mean, found.values())) <= 0.1
     assert np.mean(np.concatenate(list(found.values()))) <= 0.05
 
@@ -82,7 +82,8 @@ def test_a_control_shows_slow_changes_and_sharpens_their_maps():
         rows.append({})
         for name, result in {"against": against, "alone": alone}.items():
             squares = [
-                records.area_mean(own**2).sum() for own in (result.effect - case.truth, case.truth)
+                records.area_mean(part**2).sum()
+                for part in (result.effect - case.truth, case.truth)
             ]
             rows[-1][f"found {name}"] = float(result.p_any_change) > FOUND
             rows[-1][f"error {name}"] = float(np.sqrt(squares[0] / squares[1]))

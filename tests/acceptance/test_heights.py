@@ -19,7 +19,7 @@ def extinction(data_dir):
 
 def relative_error(estimate, truth):
     both = (estimate + truth).notnull()
-    squares = [records.area_mean(own.where(both) ** 2).sum() for own in (estimate - truth, truth)]
+    squares = [records.area_mean(part.where(both) ** 2).sum() for part in (estimate - truth, truth)]
     return float(np.sqrt(squares[0] / squares[1]))
 
 
@@ -31,10 +31,10 @@ def test_hunga_tongas_plume_follows_the_data_as_it_sinks(extinction, first):
     plain = records.plain_anomaly(data, step)[step:]
     sudden = data[step:] - data[step - 6 : step].mean("time")
     tops = [
-        own.sel(lat=slice(-25, -5), time="2022")[:8].mean("lat").idxmax("altitude")
-        for own in (result.effect, sudden)
+        field.sel(lat=slice(-25, -5), time="2022")[:8].mean("lat").idxmax("altitude")
+        for field in (result.effect, sudden)
     ]
-    errors = [relative_error(result.effect[step:], own) for own in (plain, sudden)]
+    errors = [relative_error(result.effect[step:], seen) for seen in (plain, sudden)]
     report(f"from {first}", climatology=errors[0], six_months=errors[1], top=tops[0], data=tops[1])
     assert errors[0] <= 0.25
     assert abs(tops[0] - tops[1]).max() <= 1 and tops[0][0] - tops[0][-1] >= 3
@@ -58,10 +58,9 @@ def test_one_fit_of_a_planted_plume_beats_a_fit_of_each_level(extinction):
         truth = rising_plume(quiet, step, lat)
         anomalies = records.with_effect(quiet, truth).cpd.preprocess(quiet.time.values[step])
         levels = [anomalies.sel(altitude=[level]) for level in anomalies.altitude.values]
-        # With `vertical` each level gets the free-form effect, as the whole does.
         joint, *apart = (
-            own.cpd.fit((0, lat), vertical="altitude", seed=0, **QUIET)
-            for own in (anomalies, *levels)
+            part.cpd.fit((0, lat), vertical="altitude", seed=0, **QUIET)
+            for part in (anomalies, *levels)
         )
         held = (joint.effect_lower <= truth) & (truth <= joint.effect_upper)
         fitted = joint.effect.notnull() & (truth.time >= truth.time[step])
@@ -69,7 +68,7 @@ def test_one_fit_of_a_planted_plume_beats_a_fit_of_each_level(extinction):
             {
                 "joint": relative_error(joint.effect, truth),
                 "apart": relative_error(
-                    xr.concat([own.effect for own in apart], "altitude"), truth
+                    xr.concat([fit.effect for fit in apart], "altitude"), truth
                 ),
                 "coverage": float(held.where(fitted).mean()),
                 "in the plume": float(held.where(fitted & (truth > 0.1 * truth.max())).mean()),

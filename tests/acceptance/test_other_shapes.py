@@ -57,7 +57,7 @@ def test_hunga_keeps_its_aerosol_among_twelve_events():
     added = depth.sel(time=slice("2022", None)) - depth.sel(time=slice("2021-07", "2021-12")).mean(
         "time"
     )
-    seen, fitted = (float(records.area_mean(own).max()) for own in (added, result.effect[-1]))
+    seen, fitted = (float(records.area_mean(field).max()) for field in (added, result.effect[-1]))
     report("Hunga, in thousandths", data=1e3 * seen, peak=1e3 * fitted)
     assert fitted == pytest.approx(seen, rel=0.2)
 

@@ -7,25 +7,37 @@ import xarray as xr
 import xr_changepoint as xcp
 from benchmarks.study.design import Setting
 from benchmarks.study.methods import METHODS, tuned_options
+from benchmarks.trial.records import true_onset
 from tests.acceptance.support import FIRST_SEED, fit_simulated, report, study
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*not converged")]
 PER_PLACE = [name for name, method in METHODS.items() if method.is_tuned]
 
 
+def covered(result, name, truth, sim):
+    """The share of the changed places whose interval of `name` holds the truth."""
+    inside = (result[f"{name}_lower"] <= truth) & (truth <= result[f"{name}_upper"])
+    return float(inside.where(sim.tau < sim.sizes["time"]).mean())
+
+
 def per_place_errors(result, sim):
     fits = {
         name: METHODS[name].fit(sim, **tuned_options(name, Setting(1.5, 0))) for name in PER_PLACE
     }
-    inside = (result.mean_shift_lower <= sim.mean_shift) & (
-        sim.mean_shift <= result.mean_shift_upper
-    )
-    covered = {"shift_covered": float(inside.where(sim.tau < sim.sizes["time"]).mean())}
-    return covered | {name: xcp.score(fit, sim)["rmse"] for name, fit in fits.items()}
+    if "mean_shift" in result:
+        size = covered(result, "mean_shift", sim.mean_shift, sim)
+    else:
+        size = covered(result.isel(time=-1), "effect", sim.mean_shift, sim)
+    return {"shift_covered": size} | {
+        name: xcp.score(fit, sim)["rmse"] for name, fit in fits.items()
+    }
 
 
-def test_a_weak_step_is_dated_and_recognised():
-    table = study({"shift": 1.5}, extra=per_place_errors)
+@pytest.mark.parametrize("model", ["default", "paper"])
+def test_a_weak_step_is_dated_and_recognised(model):
+    # The design has no slope, and the paper's study fits none.
+    options = {"slope": False} if model == "paper" else {}
+    table = study({"shift": 1.5}, extra=per_place_errors, model=model, **options)
     assert table.rmse.mean() <= table[PER_PLACE].mean().min() / 5
     assert table.rmse.mean() <= 1.4
     assert table.shift_covered.mean() >= 0.9
@@ -52,18 +64,17 @@ def test_gaps_keep_the_coverage():
 
 
 def life_covered(result, sim):
-    names = ("arrival", "peak_time", "mean_shift", "recovery")
-    if "arrival" not in result:
-        return {}
-    changed = sim.tau < sim.sizes["time"]
-    inside = {n: (result[f"{n}_lower"] <= sim[n]) & (sim[n] <= result[f"{n}_upper"]) for n in names}
-    return {name: float(covered.where(changed).mean()) for name, covered in inside.items()}
+    onset = true_onset(sim.signal)
+    return {
+        "onset": covered(result, "tau", onset, sim),
+        "peak": covered(result, "peak", sim.signal.max("time"), sim),
+    }
 
 
 def test_a_pulse_is_recognised_and_its_life_covered():
     table = study({"shift": 3, "response": "pulse", "spread": 0.15}, extra=life_covered)
     assert table.pulse.sum() >= 18
-    assert (table[["arrival", "peak_time", "mean_shift", "recovery"]].mean() >= 0.9).all()
+    assert (table[["onset", "peak"]].mean() >= 0.9).all()
 
 
 def test_a_covariate_explains_a_mimic_and_leaves_a_true_event():
@@ -77,10 +88,7 @@ def test_a_covariate_explains_a_mimic_and_leaves_a_true_event():
         mimic = index * 1.5 * np.exp(-reach / 40)
         row = []
         for sim, covariates in ((quiet, None), (quiet, index), (event, index)):
-            draws = 50 if covariates is None else None
-            result = fit_simulated(
-                sim.assign(y=sim.y + mimic), seed, covariates=covariates, draws=draws
-            )
+            result = fit_simulated(sim.assign(y=sim.y + mimic), seed, covariates=covariates)
             row.append(xcp.score(result, sim)["fpr"])
         rows.append([*row, xcp.score(result, event)["fnr"], float(result.p_any_change)])
     without, with_index, beside_event, missed, found = np.transpose(rows)

@@ -86,16 +86,18 @@ def test_simulated_lags_and_overlapping_events_are_covered():
 
 def test_pooled_runs_find_pinatubo_only_where_it_was_simulated():
     runs, wrong = records.cmip3().sel(time=slice("1985", "1999")), []
-    for model, own in runs.groupby("model"):
-        anomalies = own.cpd.preprocess("pinatubo")
+    for model, members in runs.groupby("model"):
+        anomalies = members.cpd.preprocess("pinatubo")
         pooled = anomalies.cpd.fit(pool="run", seed=1, **QUIET)
         apart = anomalies.cpd.fit(seed=1, **QUIET)
         widths = [
             np.ptp(mean_effect(fit, AFTER_PINATUBO)[1:], axis=0).mean() for fit in (pooled, apart)
         ]
-        report(model, runs=len(own), p=pooled.p_any_change.values, narrowing=widths[0] / widths[1])
-        if (pooled.p_any_change > 0.95) != own.volcanic.all() or (
-            len(own) == 5 and widths[0] > 0.6 * widths[1]
+        report(
+            model, runs=len(members), p=pooled.p_any_change.values, narrowing=widths[0] / widths[1]
+        )
+        if (pooled.p_any_change > 0.95) != members.volcanic.all() or (
+            len(members) == 5 and widths[0] > 0.6 * widths[1]
         ):
             wrong.append(model)
     assert not wrong

@@ -87,7 +87,7 @@ def test_it_is_saved_selected_masked_and_summarised(result, tmp_path):
     result.to_netcdf(tmp_path / "result.nc")
     reopened = xr.load_dataset(tmp_path / "result.nc")
     text = " ".join(str(reopened.cpd.summary()).split())
-    assert "were fitted as one" in text and ", 100 hPa" in text
+    assert "were fitted jointly" in text and ", 100 hPa" in text
     assert "of 6 places" in " ".join(str(reopened.sel(plev=10).cpd.summary()).split())
     assert "of 12 places" in " ".join(
         str(reopened.where(reopened.plev < 200).cpd.summary()).split()
@@ -157,7 +157,7 @@ def test_events_with_levels_have_a_composite():
         (lambda d: d.drop_vars("plev"), {}, "Assign the heights"),
         (lambda d: d.assign_coords(plev=list("abcd")), {}, "different number"),
         (lambda d: d.assign_coords(plev=[0, 1, 5, 10]), {}, "above zero"),
-        (lambda d: d, {"response": "step"}, "paper's model"),
+        (lambda d: d, {"model": "paper"}, "paper's model"),
         (lambda d: d, {"noise": "separable"}, "paper's model"),
         (lambda d: d, {"pool": "plev"}, "both"),
     ],

@@ -38,14 +38,13 @@ def cooled():
 
 
 def test_the_effect_is_in_the_inputs_units(cooled):
-    assert (cooled.p_any_change > 0.95, cooled.converged, cooled.dates_model) == (True, 1, "free")
+    assert (cooled.p_any_change > 0.95, cooled.converged, cooled.model) == (True, 1, "default")
     assert (cooled.effect.units, cooled.peak.units) == ("K", "K")
     assert abs(cooled.effect - event(-3)).max() < 0.9
     assert cooled.significant.all() and (cooled.onset == MONTHS[START]).all()
     np.testing.assert_allclose(cooled.peak, cooled.effect.min("time"), rtol=1e-5)
     np.testing.assert_array_equal(cooled.peak_date, cooled.effect.idxmin("time"))
     np.testing.assert_allclose(cooled.integrated_effect, cooled.effect.sum("time"), rtol=1e-4)
-    np.testing.assert_allclose(cooled.signal * cooled.scale, cooled.effect, atol=1e-5)
     np.testing.assert_allclose(cooled.p_onset.sum("time"), cooled.p_change)
     assert not cooled.cpd.summary().warnings
 
@@ -73,11 +72,9 @@ def test_what_adds_to_a_logged_variable_comes_back_as_it_was_added():
     result = anomalies.cpd.fit(**QUIET)
     # The noise grows with the level, and at the last place is half of what was added.
     np.testing.assert_allclose(result.peak[:5], 0.3, rtol=0.2)
-    assert result.mean_shift[0] > 3 * result.mean_shift[-1] > 0
-    assert result.mean_shift.display_units == "log ratio" != result.peak.attrs.get("display_units")
 
 
-def test_nothing_found_has_no_dates_and_says_what_is_ruled_out(no_sampling):
+def test_nothing_found_has_no_dates_and_says_what_is_ruled_out():
     result = record(1).cpd.preprocess(EVENT).cpd.fit(**QUIET)
     assert (result.p_any_change < 0.95, result.converged) == (True, 1)
     assert (result.p_change <= result.p_any_change + 1e-9).all() and not result.significant.any()
@@ -88,32 +85,28 @@ def test_nothing_found_has_no_dates_and_says_what_is_ruled_out(no_sampling):
 
 
 @unconverged
-def test_a_named_response_that_misses_the_data_is_warned_of():
+def test_the_papers_step_misses_two_pulses_which_the_default_follows():
     truth = event(4) + event(5, START + 20)
     anomalies = (record() + truth).cpd.preprocess(EVENT)
-    result = anomalies.cpd.fit(**QUICK | {"noise": "separable"})
-    assert (result.dates_model, result.effect_model) == ("paper", "free")
-    assert any("misses the data at large scales" in w for w in result.cpd.summary().warnings)
+    assert any("misses the data" in w for w in anomalies.cpd.fit(**QUICK).cpd.summary().warnings)
+    result = anomalies.cpd.fit(**QUIET)
     assert np.sqrt(((result.effect - truth) ** 2).mean() / (truth**2).mean()) < 0.25
 
 
-@unconverged
-def test_a_slow_rough_front_goes_to_the_papers_model():
+def test_a_slow_rough_front_is_followed():
     sim = xcp.simulate(shift=3, lat=np.arange(0, 30, 5), lon=np.arange(0, 30, 5), seed=3)
-    result = sim.y.cpd.fit((sim.origin_lon, sim.origin_lat), **QUICK | {"response": "auto"})
-    assert (result.dates_model, result.effect_model, result.p_any_change) == ("paper", "paper", 1)
+    result = sim.y.cpd.fit((sim.origin_lon, sim.origin_lat), **QUIET)
+    assert result.model == "default" and result.p_any_change > 0.99
     assert abs(result.effect - sim.signal).mean() < 0.15
 
 
-@unconverged
-def test_a_front_that_only_some_starts_lead_to_is_found():
+def test_a_front_with_a_sign_on_each_side_is_found():
     sim = xcp.simulate(shift=2, origin=(25, 25), seed=3_000_001)
     opposite = sim.y - 2 * sim.signal * (sim.lon > 25)
-    result = opposite.cpd.fit((25, 25), seed=1, progress=False, draws=20, scheduler="synchronous")
-    assert result.dates_model == "paper" and result.p_any_change > 0.95
+    assert opposite.cpd.fit((25, 25), seed=1, progress=False).p_any_change > 0.95
 
 
-def test_a_fit_without_chains_keeps_its_seed_in_the_checkpoint(tmp_path):
+def test_a_checkpoint_keeps_the_seed_and_refuses_other_data(tmp_path):
     anomalies, path = record().cpd.preprocess(EVENT), tmp_path / "fit.npz"
     first, again = (anomalies.cpd.fit(checkpoint=path, progress=False) for _ in range(2))
     xr.testing.assert_equal(first.effect_upper, again.effect_upper)
@@ -177,10 +170,10 @@ def test_pooled_members_show_what_one_alone_does_not():
     assert pooled.log_bayes_factor > apart.log_bayes_factor.median() + 2
 
 
-@pytest.mark.parametrize("own", [0, 0.3])
-def test_noise_that_all_members_share_is_no_event(own):
+@pytest.mark.parametrize("unshared", [0, 0.3])
+def test_noise_that_all_members_share_is_no_event(unshared):
     for seed in range(3):
-        runs = [record(seed) + own * record(10 + member) for member in range(4)]
+        runs = [record(seed) + unshared * record(10 + member) for member in range(4)]
         result = xr.concat(runs, "member").cpd.preprocess(EVENT).cpd.fit(pool="member", **QUIET)
         assert result.p_any_change < 0.95
 
@@ -212,10 +205,9 @@ def test_bad_options_are_refused(events, options, message, no_sampling):
         record().cpd.preprocess(events).cpd.fit(**options)
 
 
-@unconverged
 def test_a_plain_step_at_two_places_is_found():
     sim = xcp.simulate(shift=5, lat=[-10, 10], lon=[0], beta=(0, 0), seed=0)
-    result = sim.y.cpd.fit(**QUICK | {"response": "auto"})
+    result = sim.y.cpd.fit(seed=1, progress=False)
     assert result.p_any_change > 0.95
     np.testing.assert_array_equal(result.tau, sim.tau)
 
@@ -224,17 +216,3 @@ def test_a_member_without_data_has_no_regional_mean():
     runs = xr.concat([record() + event(-3), record() * np.nan], "member")
     means = runs.cpd.preprocess(EVENT).cpd.fit(**QUIET).cpd.regional_mean("globe", ("1991", "1991"))
     assert means.mean_effect_upper[0] < 0 and means.mean_effect[1].isnull()
-
-
-def test_the_summary_names_a_winter_that_the_effect_leaves_to_noise(cooled, data_dir):
-    ozone = xr.load_dataset(data_dir / "sbuv_total_ozone_zonal36.nc").total_ozone
-    drivers = {name: xcp.read_index(data_dir / f"indices/{name}.data") for name in ("qbo", "solar")}
-    anomalies = ozone.sel(time=slice("1979", "1997")).cpd.preprocess("pinatubo")
-    named, plain = (
-        " ".join(str(own.cpd.summary()).split())
-        for own in (anomalies.cpd.fit(covariates=drivers, **QUIET), cooled)
-    )
-    assert (
-        "In 1992-12 to 1993-02 the data over 37.5°N to 57.5°N depart from their forecast" in named
-    )
-    assert "Report both" in named and "Report both" not in plain
