@@ -73,7 +73,8 @@ class TestOnRealRecords:
     def test_cases_are_chosen_by_part_kind_and_stride(self):
         assert len(parts.choose(["standard"], development=True)) == 434
         assert len(parts.choose(["shapes"], development=True)) == 90
-        assert len(parts.choose(["fronts", "late dates"], every=2)) == (32 + 12) / 2
+        assert len(parts.choose(["fronts", "late dates"], every=2)) == (62 + 12) / 2
+        assert len(parts.choose(["fronts"], development=True)) == 30
 
     @pytest.mark.parametrize("noise", ["control run", "CMIP3", "aerosol", "ozone"])
     def test_a_shape_has_its_strength_and_begins_at_the_event(self, noise):
@@ -85,11 +86,14 @@ class TestOnRealRecords:
         assert bool(planted.data.isnull().any()) == (noise == "ozone")
 
     def test_a_front_arrives_at_its_speed(self):
-        front = fronts.Front(0, "temperature", "zonal", 4.0)
-        _, truth, step = front.plant()
-        delay = records.true_onset(truth) - step
-        assert abs(delay - abs(truth.lat - front.origin[1]) / 4).max() < 1
-        assert (records.true_onset(replace(front, speed=np.inf).plant()[1]) == step).all()
+        front = fronts.Front(0, "zonal control run", "steady", "step", 3.0)
+        planted = front.plant()
+        slowness = fronts.true_slowness(planted.delay, planted.origin)["lat"]
+        delay = records.true_onset(planted.truth) - planted.step
+        assert delay.max() >= 5
+        assert abs(delay - slowness * abs(delay.lat - planted.origin[1])).max() <= 0.5
+        at_once = replace(front, form="at once").plant()
+        assert (records.true_onset(at_once.truth) == at_once.step).all()
 
     def test_a_planted_eruption_is_followed_and_a_control_run_is_quiet(self):
         every = {(case.family, case.name): case for case in parts.choose()}
@@ -107,7 +111,7 @@ class TestOnRealRecords:
     def test_every_other_part_is_scored_and_reported(self):
         chosen = [
             shapes.Shape(0, "CMIP3", "uniform", "pulse", "prompt", 16, False),
-            fronts.Front(0, "aerosol", "zonal", 8.0),
+            fronts.Front(0, "zonal control run", "steady", "step", 3.0),
             *parts.choose(["late dates, zonal"], every=6),
         ]
         scored = [(case, parts.score(case, peers=False)) for case in chosen]

@@ -20,14 +20,18 @@ def _warm_up() -> None:
     few.cpd.preprocess(few.time.values[77]).cpd.fit(seed=0, progress=False)
 
 
-def fit(data: xr.DataArray, step: int, origin: Origin | None = None) -> tuple[xr.Dataset, Scores]:
+def fit(
+    data: xr.DataArray, step: int, origin: Origin | None = None, **options: str
+) -> tuple[xr.Dataset, Scores]:
     """The result for an event given at `step`, and its common figures."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xcp.ConvergenceWarning)
         _warm_up()
         began = time.process_time()
         anomalies = data.cpd.preprocess(data.time.values[step])
-        result = anomalies.cpd.fit(origin, seed=0, progress=False, scheduler="synchronous")
+        result = anomalies.cpd.fit(
+            origin, seed=0, progress=False, scheduler="synchronous", **options
+        )
     return result, {
         "seconds": time.process_time() - began,
         "found": result.p_any_change > 0.95,
