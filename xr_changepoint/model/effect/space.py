@@ -24,6 +24,8 @@ _FEW_PLACES = 300
 _MOST_FOUND, _SHORTLIST = 4, 12
 #: Beside the cost of the search, the k-th must add k times this to the log likelihood.
 _PATTERN_COST = 1.0
+#: The length scale and knots of the smooth factor by which a found pattern may vary.
+_VARIATION = (0.4, 30)
 #: Leading modes of the noise that are tried as patterns.
 _NOISE_MODES = 4
 #: An effect too faint to see is taken to be this many standard errors, or it would seem to be
@@ -174,7 +176,8 @@ class SpacePrior:
             radius, centre = divmod(finer.argmax(), len(near))
             kinds = self._patch(near[centre], radii[radius], _COMMON)
         else:
-            detail = pattern * smooth_fields(points, self._centres[:30], 0.4)
+            length, count = _VARIATION
+            detail = pattern * smooth_fields(points, self._centres[:count], length)
             kinds = [Component(one * self._unit, _COMMON, _SHARE) for one in (pattern, detail)]
         # It may be the whole of the effect.
         kinds[0].share = 1 / np.sqrt(self.places.weight @ pattern[:, 0] ** 2)
