@@ -45,14 +45,14 @@ def weigh(
 
 
 def clearest_start(panel: Panel, earliest: int) -> int | None:
-    """An early bound on the start of the clearest change from step `earliest` on, if any."""
+    """The lower quartile of the start of the clearest change from step `earliest` on, if any."""
     allowed = np.arange(panel.n_steps) >= earliest
     event = Event((earliest, panel.n_steps - 1), None, allowed / allowed.sum())
     panel = without_wild_values(panel, [event])
     values = filled(panel, np.random.default_rng(0))
     search = Search.of(values, NoiseContext(panel, panel.seen, earliest), None)
     log_factor, start, _ = search.weigh(event.start_prior)
-    return int(np.searchsorted(np.cumsum(start), 0.1)) if expit(log_factor) > FOUND else None
+    return int(np.searchsorted(np.cumsum(start), 0.25)) if expit(log_factor) > FOUND else None
 
 
 def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Evidence:

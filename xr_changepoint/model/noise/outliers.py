@@ -15,8 +15,8 @@ from xr_changepoint.model.noise.filling import nearest_present
 #: A wild value stands out from those on both sides of it by this many times the ninth decile of
 #: its place's jumps, which is 7 standard deviations of white noise, and of any jump next to it.
 WILD = 3.0
-#: No storm's spike is over this many times that decile.
-LARGEST_STORM = 30.0
+#: No storm's spike is over this many times that decile, or this many if it never recurs.
+LARGEST_STORM, LARGEST_LONE_STORM = 30.0, 10.0
 #: Student's degrees of freedom for the noise's tails, and their odds.
 TAILS = {1.0: 0.03, 2.0: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
 #: Steps in the running median that a storm's shocks are measured from.
@@ -50,7 +50,7 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
 def _real(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Array:
     """(N, M) where a spike may be real.
 
-    Storms recur, and places share them. An event's spike has no like at other times. It comes at
+    Places share a storm, and large ones recur. An event's spike has no like at other times. It comes at
     once, at the origin or at several places, or else as part of a plume that moves on.
     """
     points, shared = panel.places.points, np.zeros(wild.shape, bool)
@@ -59,6 +59,7 @@ def _real(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Arra
         shared |= spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
     storms = wild & (shared | (len(points) == 1)) & (np.abs(spikes) < LARGEST_STORM)
     storms &= storms.sum(axis=1, keepdims=True) > 1
+    storms |= shared & (np.abs(spikes) < LARGEST_LONE_STORM)
     of_events, soon = np.zeros(wild.shape, bool), np.zeros(panel.n_steps, bool)
     moves = np.convolve(wild.any(axis=0), [1, 0, 1], "same") > 0
     for event in events:
