@@ -50,8 +50,8 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
 def _real(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Array:
     """(N, M) where a spike may be real.
 
-    Places share a storm, and large ones recur. An event's spike has no like at other times. It comes at
-    once, at the origin or at several places, or else as part of a plume that moves on.
+    Places share a storm, and large ones recur. An event's spike has no like at other times. It
+    comes at once, at the origin or at several places, or else as part of a plume that moves on.
     """
     points, shared = panel.places.points, np.zeros(wild.shape, bool)
     ranks = 1 + np.arange(min(_NEIGHBOURS + 1, len(points)))
