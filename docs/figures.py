@@ -49,7 +49,7 @@ def surface() -> xr.Dataset:
 def pooled() -> xr.Dataset:
     runs = xcp.tutorial.open_dataset("ensemble").TREFHT
     return runs.cpd.preprocess(["agung", "el chichon", "pinatubo"]).cpd.fit(
-        pool="member", **OPTIONS
+        pool="member", draws=480, **OPTIONS
     )
 
 
@@ -86,11 +86,11 @@ def control() -> xr.Dataset:
 
 def readme() -> Figure:
     fig, (left, right) = plt.subplots(
-        1, 2, figsize=(12, 3.6), layout="constrained", width_ratios=[1.1, 1]
+        1, 2, figsize=(13, 3.9), layout="constrained", width_ratios=[1.3, 1]
     )
     ds = xcp.tutorial.open_dataset("merra2")
     result = ds.TOTEXTTAU.cpd.preprocess().cpd.fit(origin=(123.4, 19), **OPTIONS)
-    bar = {"location": "top", "label": "First affected month", "aspect": 35}
+    bar = {"label": "First affected month"}
     result.cpd.plot.onset(ax=left, cbar_kwargs=bar)
     result.cpd.plot.bands([-60, -20, 20, 60], ax=right, period=("1990", "1995"))
     right.set_ylabel("Added aerosol optical depth")
