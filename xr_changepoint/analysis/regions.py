@@ -14,6 +14,7 @@ from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.measures import measures_of
 from xr_changepoint.errors import InputError
+from xr_changepoint.result.facts import ON_MAPS
 from xr_changepoint.result.layout import (
     Member,
     check_result,
@@ -44,7 +45,8 @@ def regional_mean(
             raise InputError(f"{name} must be True or False; got {flag!r}.")
     result = check_result(result)
     dims = {*further_dims(result), time_dim(result)}
-    coords = {name: one.variable for name, one in result.coords.items() if set(one.dims) <= dims}
+    kept = result.drop_vars(set(ON_MAPS) - dims, errors="ignore").coords
+    coords = {name: one.variable for name, one in kept.items() if set(one.dims) <= dims}
     if "region" in {*coords, *dims}:
         raise InputError("The result already has a coordinate called 'region'; rename it first.")
 

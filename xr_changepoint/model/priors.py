@@ -87,6 +87,9 @@ LARGEST_GAIN = 1000.0
 
 # ---- The front within the effect
 
+#: The gain of a front's edges at which it is trusted by half; and their share of its whole gain
+#: from which its sizes are taken as they are.
+EVEN_GAIN, EDGES_SHARE = 15.0, 0.6
 #: The most patterns in which the travelling part of the effect is kept.
 TRAVELLING_PATTERNS = 128
 #: The steps from the front's start that the smooth effect tries as its own. An early start costs
@@ -94,7 +97,7 @@ TRAVELLING_PATTERNS = 128
 START_OFFSETS = (-24, -16, -12, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3)
 #: The mean square of the effect's departure from the shared curve, over that of its error, at which
 #: half of the dates are read off the effect. A place's own counts for this share beside the median.
-EVEN_MISFIT, OWN_MISFIT = 1.3, 0.2
+EVEN_MISFIT, OWN_MISFIT = 0.6, 0.2
 #: A real size's variance over that of its error, beside a size of zero at even odds.
 REAL_SIZE = 10.0
 #: The origin is contradicted if a tenth of the places surely change this many steps before it.

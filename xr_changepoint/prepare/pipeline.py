@@ -10,6 +10,7 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import row_deviation, row_mean
 from xr_changepoint.core.limits import check_input_size
+from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.labels.discover import find_time
@@ -34,6 +35,7 @@ _SHORT = (
 )
 
 
+@one_blas_thread()
 def preprocess(
     data: xr.DataArray,
     event: Any = None,

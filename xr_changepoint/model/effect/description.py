@@ -30,19 +30,21 @@ def describe(
     measures = measures_of(curves, recovery_fraction)
     drawn = _onsets(front, measures)
     onsets = _distribution(drawn, front, panel.n_steps)
-    arrives = np.minimum(onsets.sum(axis=1), 1)
+    reached = np.minimum(onsets.sum(axis=1, keepdims=True), 1)
+    onsets = np.where(reached > 0, onsets / (reached + 1e-300), evidence.start)
+    arrives = 1 - front.trust.extent * (1 - reached[:, 0])
     significant, chance = significance.judge(curves, places.weight, probability, support, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
     squares = front.size.mean(axis=0) ** 2 / (front.size.var(axis=0) + 1e-300)
     sharp = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
-    chance, onsets = np.maximum(chance, sharp * arrives), onsets / (arrives[:, None] + 1e-300)
+    chance = np.maximum(chance, sharp * reached[:, 0])
     # In doubt of the event, its date is as much in doubt as the search says.
     onsets = probability * onsets + (1 - probability) * evidence.start
     onsets *= probability * chance[:, None]
     p_change, agreeing = onsets.sum(axis=1), agreement(drawn, front.chains)
     lasts = evidence.found and measures.lasting_share(p_change) > 1 / 2
     dates = np.where((drawn < front.span.stop) & (p_change > 1 / 2), drawn, np.nan)
-    problems = []
+    named, problems = event.response if isinstance(event.response, str) else None, []
     if evidence.found and agreeing < AGREEING:
         problems = [f"The chains disagree on the dates of {1 - agreeing:.0%} of the places."]
     return Estimate(
@@ -56,7 +58,7 @@ def describe(
         background=background,
         attrs={
             "recovery_fraction": recovery_fraction,
-            "response": "step" if lasts else "pulse",
+            "response": named or ("step" if lasts else "pulse"),
             "origin_contradicted": int(evidence.found and _contradicts(dates, places, origin)),
         },
         front_speeds=speeds(dates, places, origin) if evidence.found else {},

@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.model.priors import FRONT_CHAINS, FRONT_STEPS, MOST_R_HAT, ONSET_SHARE
+from xr_changepoint.model.priors import (
+    EDGES_SHARE,
+    EVEN_GAIN,
+    FRONT_CHAINS,
+    FRONT_STEPS,
+    MOST_R_HAT,
+    ONSET_SHARE,
+)
 
 
 def agreement(onsets: Array, chains: int) -> float:
@@ -14,6 +21,22 @@ def agreement(onsets: Array, chains: int) -> float:
     dates = onsets.reshape(chains, -1, onsets.shape[1])
     within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
     return float(np.mean(1 + between / within < MOST_R_HAT**2))
+
+
+@dataclass(frozen=True)
+class Trust:
+    """How far, from 0 to 1, the front's edges bear out what it says beside a smooth effect."""
+
+    #: That some places are never reached, that others are reached late, and their sizes.
+    extent: float = 0.0
+    delays: float = 0.0
+    sizes: float = 0.0
+
+    @classmethod
+    def of(cls, gain: float, of_edges: float, of_delays: float) -> "Trust":
+        """From the front's whole gain, and the parts of it that its edges and its delays give."""
+        extent, delays = (part**2 / (part**2 + EVEN_GAIN**2) for part in (of_edges, of_delays))
+        return cls(extent, delays, min(of_delays / (EDGES_SHARE * max(gain, EVEN_GAIN)), 1) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +53,7 @@ class Front:
     cut_short: bool
     #: (N,) the size of each place's noise.
     unit: Array
-    #: The share of the evidence for the sizes that lies in the places' changing at different dates.
-    edge_share: float
+    trust: Trust
     #: (D, N), (D, N) in the input's units, and (D, T).
     arrival: Array
     size: Array
@@ -44,20 +66,9 @@ class Front:
         first = max(best - reach, int(np.argmax(start > 0)))
         below = np.cumsum(start[first : best + reach])
         arrival = np.searchsorted(below, below[-1] * (np.arange(draws) + 0.5) / draws)
-        arrival, curve = (
-            np.tile(arrival, FRONT_CHAINS)[:, None],
-            np.ones((FRONT_CHAINS * draws, len(below))),
-        )
-        return cls(
-            first,
-            FRONT_CHAINS,
-            best + reach < len(start),
-            np.ones(1),
-            0,
-            arrival,
-            0.0 * arrival,
-            curve,
-        )
+        arrival = np.tile(arrival, FRONT_CHAINS)[:, None]
+        drawn = arrival, np.zeros(arrival.shape), np.ones((len(arrival), len(below)))
+        return cls(first, FRONT_CHAINS, best + reach < len(start), np.ones(1), Trust(), *drawn)
 
     @property
     def span(self) -> slice:
@@ -107,8 +118,8 @@ class Front:
         weight = np.zeros((count, steps + 1))
         np.add.at(weight, (np.arange(count)[:, None], self.arrival), self.size**2)
         weight = weight[:, None, :-1] / (weight[:, :-1].sum(axis=1)[:, None, None] + 1e-300)
-        delayed[:, :-1] -= (1 - self.edge_share) * weight @ delayed[:, :-1]
-        return delayed
+        delayed[:, :-1] -= (1 - self.trust.sizes) * weight @ delayed[:, :-1]
+        return self.trust.delays * delayed
 
     def travelling(self) -> Array:
         """(N, D, T) the part of the effect that the front knows best.

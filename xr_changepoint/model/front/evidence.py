@@ -2,8 +2,8 @@
 
 Averages over places blur a change that reaches each at its own date. A front follows it, but real
 noise gives some front a large likelihood ratio too. So the same search is run on the residuals,
-turned round in time, and the ratio is judged against theirs. Only what the front's edges
-gain counts: a smooth change at once is for the averages to judge, beside a background that may bend.
+turned round in time, and the ratio is judged against theirs. Only what the front's edges gain
+counts: a smooth change at once is for the averages to judge, beside a background that may bend.
 """
 
 import numpy as np

@@ -9,13 +9,12 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.courses import Course
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
-from xr_changepoint.model.front.draws import Front, agreement
+from xr_changepoint.model.front.draws import Front, Trust, agreement
 from xr_changepoint.model.front.moves import FrontState
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     AGREEING,
     ANNEALED_GAIN,
-    CHANCE_GAIN,
     FAINT_SIZE,
     FAR_BEHIND,
     FIRST_CURVES,
@@ -137,7 +136,7 @@ def sample(
     """`draws` of each chain, and if they may `extend`, more until the chains agree."""
     kept: list[list[tuple[Array, ...]]] = [[] for _ in chains.states]
     steps = chains.target.score.shape[1]
-    share = (chains.edge_gain(False) / (abs(chains.gain) + CHANCE_GAIN)) ** 2
+    trust = Trust.of(chains.gain, chains.edge_gain(True), chains.edge_gain(False))
     for _ in range(FRONT_EXTENSIONS if extend else 1):
         for state, drawn in zip(chains.states, kept, strict=True):
             for _ in range(draws):
@@ -147,7 +146,7 @@ def sample(
                 drawn.append((arrival, state.sizes.value * window.unit, curve))
         parts = zip(*(one for drawn in kept for one in drawn), strict=True)
         front = Front(
-            window.first, len(kept), window.cut_short, window.unit, share, *map(np.array, parts)
+            window.first, len(kept), window.cut_short, window.unit, trust, *map(np.array, parts)
         )
         if agreement(front.onset, front.chains) >= AGREEING:
             break
