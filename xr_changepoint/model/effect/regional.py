@@ -16,8 +16,9 @@ from xr_changepoint.model.effect.time_basis import TimeBasis
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
 
-#: The discrepancy's prior variance over its error's, and the odds of each.
-_SIZES = {0.0: 0.15, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
+#: The discrepancy's prior variance over its error's, and the relative odds of each. It is often
+#: nil, since the map's core already follows its own series.
+_SIZES = {0.0: 0.6, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
 #: The odds that it follows the field's own course, each plain shape, and no shape: in the first
 #: years, any one season may stand out.
 _FIELDS_COURSE, _PLAIN_SHAPE, _ANY_SEASON = 0.3, 0.07, 0.28
