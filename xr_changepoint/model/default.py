@@ -69,7 +69,7 @@ def _seek_front(
     chains = warm_up(window, rng)
     if _in_doubt(panel, evidence):
         of_front = log_bayes_factor(window, chains, rng) + np.log(FRONT_ODDS)
-        log_factor = float(np.logaddexp(evidence.log_bayes_factor, of_front))
+        log_factor = float(max(evidence.log_bayes_factor, of_front))
         probability = round(float(expit(log_factor - logit(event.no_change))), 6)
         evidence = replace(evidence, log_bayes_factor=log_factor, probability=probability)
     return evidence, window, chains

@@ -96,8 +96,9 @@ TRAVELLING_PATTERNS = 128
 #: little, since the curve can stay near zero; a late one cuts it.
 START_OFFSETS = (-24, -16, -12, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3)
 #: The mean square of the effect's departure from the shared curve, over that of its error, at which
-#: half of the dates are read off the effect. A place's own counts for this share beside the median.
-EVEN_MISFIT, OWN_MISFIT = 0.6, 0.2
+#: half of the dates are read off the effect: beside a front without trust, and with it. A place's
+#: own counts for the share `OWN_MISFIT` beside the median.
+EVEN_MISFIT, OWN_MISFIT = (0.5, 2.5), 0.2
 #: A real size's variance over that of its error, beside a size of zero at even odds.
 REAL_SIZE = 10.0
 #: The origin is contradicted if a tenth of the places surely change this many steps before it.

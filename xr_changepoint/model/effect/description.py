@@ -11,7 +11,7 @@ from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.core.speeds import speeds
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect import significance
-from xr_changepoint.model.front.draws import Front, agreement
+from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, OWN_MISFIT, REAL_SIZE
 
 
@@ -41,7 +41,7 @@ def describe(
     # In doubt of the event, its date is as much in doubt as the search says.
     onsets = probability * onsets + (1 - probability) * evidence.start
     onsets *= probability * chance[:, None]
-    p_change, agreeing = onsets.sum(axis=1), agreement(drawn, front.chains)
+    p_change, agreeing = onsets.sum(axis=1), front.agreement(drawn, onsets.sum(axis=1) > 1 / 2)
     lasts = evidence.found and measures.lasting_share(p_change) > 1 / 2
     dates = np.where((drawn < front.span.stop) & (p_change > 1 / 2), drawn, np.nan)
     named, problems = event.response if isinstance(event.response, str) else None, []
@@ -84,7 +84,10 @@ def _onsets(front: Front, measures: Measures) -> Array:
     read = measures.draws["arrival"][np.arange(count) % len(measures.draws["arrival"])]
     # Steps of the golden ratio give each chain its share of each kind.
     shares = (np.arange(count)[:, None] + 0.5) * (5**0.5 - 1) / 2 % 1
-    departs = misfit > EVEN_MISFIT * (shares / (1 - shares)) ** 0.25
+    departs = (
+        misfit
+        > np.interp(front.trust.delays, [0, 1], EVEN_MISFIT) * (shares / (1 - shares)) ** 0.25
+    )
     return np.where(departs, np.minimum(read.astype(int), span.stop), front.onset)
 
 

@@ -121,6 +121,8 @@ class TimePrior:
         """Gaussian processes under envelopes, with a length scale that grows with their age."""
         steps, year = self.basis.sample, self._year
         envelope = np.sqrt(self._curves**2 @ self.probability)
+        # Some places may begin a step before the course that suits most.
+        envelope = np.maximum(envelope, np.append(envelope[1:] * (np.diff(steps) == 1), 0))
         size = envelope[steps < self._horizon].max()
         starts = self._starts[self._index % len(self._starts)]
         start = np.quantile(starts, 0.1, weights=self.probability, method="inverted_cdf")

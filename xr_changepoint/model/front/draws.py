@@ -16,13 +16,6 @@ from xr_changepoint.model.priors import (
 )
 
 
-def agreement(onsets: Array, chains: int) -> float:
-    """The share of places whose (D, N) dates pass R-hat, if one step is the least scatter."""
-    dates = onsets.reshape(chains, -1, onsets.shape[1])
-    within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
-    return float(np.mean(1 + between / within < MOST_R_HAT**2))
-
-
 @dataclass(frozen=True)
 class Trust:
     """How far, from 0 to 1, the front's edges bear out what it says beside a smooth effect."""
@@ -92,6 +85,17 @@ class Front:
         """The step by which the front has reached nearly all the places that it does."""
         reached = self.onset[self.onset < self.span.stop]
         return int(np.quantile(reached, 0.98)) if reached.size else self.first
+
+    def agreement(self, onsets: Array, dated: Array | slice = slice(None)) -> float:
+        """The share of the places whose (D, N) onsets pass R-hat, or that are not `dated`.
+
+        One step is the least scatter, and never counts as late only as far as that is trusted.
+        """
+        middle, never = np.median(onsets, axis=0), onsets >= self.span.stop
+        dates = np.where(never, middle + self.trust.extent * (onsets - middle), onsets)
+        dates = dates.reshape(self.chains, -1, dates.shape[1])[..., dated]
+        within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
+        return 1 - np.count_nonzero(1 + between / within >= MOST_R_HAT**2) / onsets.shape[1]
 
     @property
     def mean_effect(self) -> Array:

@@ -9,7 +9,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.courses import Course
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
-from xr_changepoint.model.front.draws import Front, Trust, agreement
+from xr_changepoint.model.front.draws import Front, Trust
 from xr_changepoint.model.front.moves import FrontState
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
@@ -148,6 +148,6 @@ def sample(
         front = Front(
             window.first, len(kept), window.cut_short, window.unit, trust, *map(np.array, parts)
         )
-        if agreement(front.onset, front.chains) >= AGREEING:
+        if front.agreement(front.onset) >= AGREEING:
             break
     return front
