@@ -70,12 +70,15 @@ def mode_and_interval(probability: Array) -> Array:
 def onset_and_interval(probability: Array) -> Array:
     """Each row's onset and its equal-tailed interval, as (3, row); the last column is no change.
 
-    The onset is the median given a change, if a change is more likely than not. A gradual rise has
-    a wide distribution of onsets, whose mode jumps about. A row that is NaN stays so.
+    If a change is more likely than not, all three assume one, as sizes do. The onset is the
+    median, since a gradual rise has a wide distribution whose mode jumps about. NaN stays NaN.
     """
     cumulative = probability.cumsum(axis=1, dtype=float)
     cumulative /= cumulative[:, -1:]
     change = cumulative[:, -2:-1]
-    levels = np.where(change > 0.5, change / 2, 1), LOWER, UPPER
+    levels = [
+        np.where(change > 0.5, change * given, otherwise)
+        for given, otherwise in ((0.5, 1), (LOWER, LOWER), (UPPER, UPPER))
+    ]
     found = np.stack([(cumulative[:, :-1] < level).sum(axis=1) for level in levels])
     return np.where(np.isnan(change.T), np.nan, found)

@@ -63,7 +63,7 @@ MOST_REPEATS = 5
 FAR_BEHIND = 2.0
 #: The sweeps over the places in an iteration, and the lags that each place tries in a sweep.
 SWEEPS, LAG_TRIES = 4, 12
-#: Before the third round, the front is stalled at places with under this share of a large size.
+#: A size below this share of the usual one is a trace, and the front may have stalled there.
 FAINT_SIZE = 0.25
 #: Annealing begins where the front gains this much log likelihood for each place.
 ANNEALED_GAIN = 2.0
@@ -96,7 +96,7 @@ TRAVELLING_PATTERNS = 128
 #: little, since the curve can stay near zero; a late one cuts it.
 START_OFFSETS = (-24, -16, -12, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3)
 #: The mean square of the effect's departure from the shared curve, over that of its error, at which
-#: half of the dates are read off the effect: beside a front without trust, and with it. A place's
+#: half of the dates are read off the effect: if the front's sizes have no trust, and all. A place's
 #: own counts for the share `OWN_MISFIT` beside the median.
 EVEN_MISFIT, OWN_MISFIT = (0.5, 2.5), 0.2
 #: A real size's variance over that of its error, beside a size of zero at even odds.

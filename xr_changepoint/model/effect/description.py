@@ -1,7 +1,6 @@
 """From joint draws of an effect and of its front to dates, signs and speeds."""
 
 import numpy as np
-from scipy.special import expit
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
@@ -12,7 +11,7 @@ from xr_changepoint.core.speeds import speeds
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect import significance
 from xr_changepoint.model.front.draws import Front
-from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, OWN_MISFIT, REAL_SIZE
+from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, OWN_MISFIT
 
 
 def describe(
@@ -35,9 +34,7 @@ def describe(
     arrives = 1 - front.trust.extent * (1 - reached[:, 0])
     significant, chance = significance.judge(curves, places.weight, probability, support, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
-    squares = front.size.mean(axis=0) ** 2 / (front.size.var(axis=0) + 1e-300)
-    sharp = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
-    chance = np.maximum(chance, sharp * reached[:, 0])
+    chance = np.maximum(chance, front.chance_of_size * reached[:, 0])
     # In doubt of the event, its date is as much in doubt as the search says.
     onsets = probability * onsets + (1 - probability) * evidence.start
     onsets *= probability * chance[:, None]
@@ -84,10 +81,7 @@ def _onsets(front: Front, measures: Measures) -> Array:
     read = measures.draws["arrival"][np.arange(count) % len(measures.draws["arrival"])]
     # Steps of the golden ratio give each chain its share of each kind.
     shares = (np.arange(count)[:, None] + 0.5) * (5**0.5 - 1) / 2 % 1
-    departs = (
-        misfit
-        > np.interp(front.trust.delays, [0, 1], EVEN_MISFIT) * (shares / (1 - shares)) ** 0.25
-    )
+    departs = misfit > np.interp(front.trust.sizes, [0, 1], EVEN_MISFIT) * 4 ** (shares - 0.5)
     return np.where(departs, np.minimum(read.astype(int), span.stop), front.onset)
 
 

@@ -4,23 +4,28 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.priors import (
     EDGES_SHARE,
     EVEN_GAIN,
+    FAINT_SIZE,
     FRONT_CHAINS,
     FRONT_STEPS,
     MOST_R_HAT,
     ONSET_SHARE,
+    REAL_SIZE,
 )
 
 
 @dataclass(frozen=True)
 class Trust:
-    """How far, from 0 to 1, the front's edges bear out what it says beside a smooth effect."""
+    """How far, from 0 to 1, the data bear out what a front says beside a smooth effect."""
 
-    #: That some places are never reached, that others are reached late, and their sizes.
+    #: That it fits a change at all; that some places are never reached; that others are reached
+    #: late; and their sizes.
+    change: float = 0.0
     extent: float = 0.0
     delays: float = 0.0
     sizes: float = 0.0
@@ -28,8 +33,10 @@ class Trust:
     @classmethod
     def of(cls, gain: float, of_edges: float, of_delays: float) -> "Trust":
         """From the front's whole gain, and the parts of it that its edges and its delays give."""
-        extent, delays = (part**2 / (part**2 + EVEN_GAIN**2) for part in (of_edges, of_delays))
-        return cls(extent, delays, min(of_delays / (EDGES_SHARE * max(gain, EVEN_GAIN)), 1) ** 2)
+        parts = np.maximum([gain, of_edges, of_delays], 0) ** 2
+        change, extent, delays = (parts / (parts + EVEN_GAIN**2)).tolist()
+        sizes = min(of_delays / (EDGES_SHARE * max(gain, EVEN_GAIN)), 1) ** 2
+        return cls(change, extent, delays, sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +103,19 @@ class Front:
         dates = dates.reshape(self.chains, -1, dates.shape[1])[..., dated]
         within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
         return 1 - np.count_nonzero(1 + between / within >= MOST_R_HAT**2) / onsets.shape[1]
+
+    @property
+    def chance_of_size(self) -> Array:
+        """(N,) the probability that a place has more than a trace of the effect, if it is reached.
+
+        Its size is either clearly not zero, or as far as is known no small share of the usual one.
+        """
+        mean = np.abs(self.size.mean(axis=0))
+        squares = mean**2 / (self.size.var(axis=0) + 1e-300)
+        clear = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
+        usual = mean @ mean / (mean.sum() + 1e-300)
+        like_others = np.mean(np.abs(self.size) > FAINT_SIZE * usual, axis=0)
+        return self.trust.change * np.maximum(clear, like_others)
 
     @property
     def mean_effect(self) -> Array:

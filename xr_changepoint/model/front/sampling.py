@@ -42,14 +42,17 @@ class WarmChains:
         return np.mean([effect_of(state) for state in self.states], axis=0)
 
     def edge_gain(self, everywhere: bool) -> float:
-        """What is lost if the places that change take their mean curve; or do so `everywhere`."""
+        """The most that a chain loses if the places that change take their mean curve.
+
+        If that is `everywhere`, so do those that never change.
+        """
         lost, steps = [], self.target.score.shape[1]
         for state in self.states:
             blurred, size, reached = deepcopy(state), state.sizes.value, state.arrival < steps
             blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
             blurred.arrival[reached | everywhere] = 0
             lost.append(self.gain - max(attach(blurred, self.target), 0))
-        return max(float(np.mean(lost)), 0.0)
+        return float(max(*lost, 0.0))
 
     def in_noise_of(self, window: Window) -> "WarmChains":
         """With the noise learnt again from what they leave."""
@@ -71,8 +74,8 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
         chains = _run(replace(chains, target=plain), iterations, kept, True, rng).in_noise_of(
             window
         )
-    for state in chains.states:
-        _stall(state)
+    stalled = [other for state in chains.states[:2] for other in _stalled(state)]
+    chains = replace(chains, states=chains.states[: FRONT_CHAINS + 1 - len(stalled)] + stalled)
     for _ in range(MOST_REPEATS):
         before, chains = chains.gain, _run(chains, *repeated, True, rng).in_noise_of(window)
         if chains.gain < before + max(before / 10, FAR_BEHIND * _scatter(target)):
@@ -117,17 +120,18 @@ def _first_states(window: Window, target: Target, rng: np.random.Generator) -> l
     return states
 
 
-def _stall(state: FrontState) -> None:
-    """Where sizes are faint. A chain easily undoes that, but seldom comes upon it."""
-    sizes, steps = state.sizes.value, state.score.shape[1]
+def _stalled(state: FrontState) -> list[FrontState]:
+    """A rival that stalls where sizes are faint, if any are. A chain seldom comes upon it."""
+    state, steps = deepcopy(state), state.score.shape[1]
+    sizes, lags = state.sizes.value, state.lags.value
     faint = np.abs(sizes) < FAINT_SIZE * np.quantile(np.abs(sizes), 0.75)
     faint |= state.arrival == steps
-    if faint.any() and not faint.all():
-        state.stall[0] = np.clip(
-            np.quantile(state.lags.value, 1 - faint.mean()), 0.1, state.stall[0]
-        )
-        state.stalled[faint], state.arrival[faint] = True, steps
-        sizes[faint] = np.median(sizes[~faint])
+    if faint.all() or not faint.any():
+        return []
+    state.stall[0] = np.clip(np.quantile(lags, 1 - faint.mean()), 0.1, state.stall[0])
+    state.stalled[faint], state.arrival[faint] = True, steps
+    sizes[faint] = np.median(sizes[~faint])
+    return [state]
 
 
 def sample(

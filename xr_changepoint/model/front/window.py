@@ -107,14 +107,19 @@ class Window:
         )
 
     def at_another_date(self, effect: Array, share: float) -> "Window":
-        """Of what an (N, T) `effect` leaves at any size, turned round by a `share` of the steps."""
+        """Of what an (N, T) `effect` leaves at any size, turned round in time.
+
+        The turn is a `share` of those that bring quiet steps alone to the end, if there are many.
+        """
+        steps = self.values.shape[1]
+        turns = (self.length, steps - self.length) if steps >= 2.5 * self.length else (0, steps)
         whole = np.where(np.isnan(self.values), np.nan, self._whole(effect))
         left, shape = residuals(self.values, self.background), residuals(whole, self.background)
         score, precision = (
             np.nansum(part * shape, axis=1, keepdims=True) for part in (left, shape)
         )
         left -= shape * score / (precision + 1e-9)
-        return replace(self, values=np.roll(left, round(share * left.shape[1]), axis=1))
+        return replace(self, values=np.roll(left, round(np.interp(share, [0, 1], turns)), axis=1))
 
     def target(self, effect: Array | None) -> Target:
         """The posterior under the noise that an `effect` leaves, or that quiet time shows."""
