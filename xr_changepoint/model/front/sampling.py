@@ -44,12 +44,14 @@ class WarmChains:
     def edge_gain(self, everywhere: bool) -> float:
         """The most that a chain loses if the places that change take their mean curve.
 
-        If that is `everywhere`, so do those that never change.
+        If that is `everywhere`, so do those that hardly or never change, at the usual size.
         """
         lost, steps = [], self.target.score.shape[1]
         for state in self.states:
             blurred, size, reached = deepcopy(state), state.sizes.value, state.arrival < steps
             blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
+            for rival in _stalled(state) if everywhere else ():
+                blurred.sizes.value[:] = rival.sizes.value
             blurred.arrival[reached | everywhere] = 0
             lost.append(self.gain - max(attach(blurred, self.target), 0))
         return float(max(*lost, 0.0))
