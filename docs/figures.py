@@ -49,7 +49,7 @@ def surface() -> xr.Dataset:
 def pooled() -> xr.Dataset:
     runs = xcp.tutorial.open_dataset("ensemble").TREFHT
     return runs.cpd.preprocess(["agung", "el chichon", "pinatubo"]).cpd.fit(
-        pool="member", draws=480, **OPTIONS
+        pool="member", **OPTIONS
     )
 
 

@@ -605,7 +605,7 @@ class DatasetAccessor:
             On ``region``, in the input's units: the data ``observed``, their ``background``, and
             the curve ``effect`` with its ``peak``, ``e_folding`` and ``integrated_effect``. For a
             period, ``mean_effect``, and ``mean_departure``: the data less their forecast from
-            quiet time, which assumes nothing of the event. Sizes have 95% intervals.
+            the baseline, which assumes nothing of the event. Sizes have 95% intervals.
 
         Examples
         --------
