@@ -1,6 +1,12 @@
 """Sphinx settings. The build needs no network, and shows the notebooks' saved outputs."""
 
+import shutil
+from pathlib import Path
+
 from xr_changepoint import __version__
+
+# autosummary never removes the page of a name that has gone, which would fail the build.
+shutil.rmtree(Path(__file__).parent / "generated", ignore_errors=True)
 
 project = "xr-changepoint"
 release = __version__
