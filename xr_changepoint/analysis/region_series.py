@@ -14,10 +14,11 @@ from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.core.panel import unlogged_noise
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect.regional import Discrepancy
-from xr_changepoint.model.noise.context import FEWEST_DOF, NoiseContext, steps_for
+from xr_changepoint.model.noise.context import NoiseContext, steps_for
 from xr_changepoint.model.noise.forecast import Forecast, forecast
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import seasonal_scale
+from xr_changepoint.model.priors import FEWEST_DOF
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.regions import weighted_mean
 from xr_changepoint.result.stored import Stored

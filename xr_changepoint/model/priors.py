@@ -1,4 +1,223 @@
-"""Every prior and tuned number of the default model."""
+"""The default model's priors and tuned numbers.
+
+Those of the courses, bends and patterns stand with their definitions, in `core.courses`,
+`core.drift` and `core.fields`.
+"""
+
+import numpy as np
+
+# ---- The background
+
+#: Sizes of the background's line, bends and wake, in standard deviations of half a year's mean,
+#: and their odds. Most records have no drift or a straight one.
+DRIFTS = np.array(
+    [
+        (0, 0, 0, 0.33),
+        (1.5, 0, 0, 0.22),
+        (10, 0.7, 0, 0.22),
+        (10, 3, 0, 0.1),
+        (25, 12, 0, 0.06),
+        (10, 0, 10, 0.04),
+        (100, 60, 100, 0.03),
+    ]
+)
+#: The size of the change in its seasonal cycle, which each of them allows.
+CYCLE_DRIFT = 5.0
+
+# ---- The noise in time
+
+#: Shares of the variance that are white, beside a red part of more than two steps' memory.
+WHITE_SHARES = (0.0, 0.4, 0.8)
+#: The memories of smooth noise, in steps. They suit running means of 3 to about 50 steps.
+SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
+#: Its white share, without which the finest detail of a course would decide the size of an effect.
+SMOOTH_FLOOR = 0.01
+#: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
+#: times as slow, and that multiplies the error of a long mean by these factors.
+WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)
+#: No season's noise counts as less than this share of the year's mean, nor any one jump as more.
+SEASON_LEAST, SEASON_MOST = 0.3, 4.0
+SEASON_SAMPLED = 199
+#: Degrees of freedom that it takes to say anything of a series' noise.
+FEWEST_DOF = 4
+#: Among many events, each is fitted on the steps since the one this far back.
+NOISE_EVENTS_BACK = 6
+#: A model of the noise that is this far behind the best, in log probability, adds nothing.
+NOISE_HOPELESS = 30.0
+#: Steps after the event at which the noise's own memory is forecast.
+FORECAST_HORIZONS = 14
+
+# ---- Wild values and gaps
+
+#: A wild value stands out from those on both sides of it by this many times the ninth decile of
+#: its place's jumps, which is 7 standard deviations of white noise, and of any jump next to it.
+WILD = 3.0
+#: No storm's spike is over this many times that decile, or this many if it never recurs.
+LARGEST_STORM, LARGEST_LONE_STORM = 30.0, 10.0
+#: Student's degrees of freedom for the noise's tails, and their odds.
+TAILS = {1.0: 0.03, 2.0: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
+#: Steps in the running median that a storm's shocks are measured from.
+STORM_WINDOW = 25
+WILD_ROUNDS, WILD_NEIGHBOURS, WILD_FEWEST_STEPS = 4, 4, 20
+#: Patterns of noise that the places share, and sweeps over their scores in each draw.
+GAP_PATTERNS, GAP_SWEEPS = 10, 3
+#: Further pairs of draws that are discarded at first, if all the values were missing.
+GAP_WARMUP = 8
+#: Where a place's own data do not tell, its effect is as large as elsewhere. These shares of that
+#: variance are uniform, smooth, and the place's alone.
+UNSEEN_EFFECT = (0.45, 0.45, 0.1)
+#: The smooth part's length scale, as a share of the domain, and its knots.
+GAP_LENGTH, GAP_KNOTS = 0.4, 24
+#: In time the effect is a broken line, with this many knots to each e-folding of its age.
+GAP_PER_FOLD = 3
+
+# ---- The evidence in averages over places
+
+#: Prior odds of each kind of pattern. Most events that are studied are nearly uniform or zonal.
+PATTERN_ODDS = {
+    "uniform": 0.3,
+    "broad belts": 0.2,
+    "narrow belts": 0.08,
+    "land and sea": 0.07,
+    "noise's own": 0.05,
+    "waves": 0.07,
+    "patches": 0.2,
+    "origin": 0.1,
+}
+#: The share of the odds that goes to each pattern's fingerprint, and the modes that it discounts.
+PATTERN_FINGERPRINT_ODDS, PATTERN_MOST_MODES = 0.3, 40
+#: Zellner's g, the prior variance of a size over its error's: from 3 to 90 standard errors.
+ZELLNER_G = 4.0 ** np.arange(1.5, 7)
+#: A noise model that is this far behind the best in a series, in log probability, is passed over
+#: there. That can only lower a gain, and only a large one.
+PASSED_OVER = 20.0
+#: The search's time scales lie this factor apart.
+SEARCH_COARSENESS = 2.5
+#: Starts that are scored on every average, and averages on which every likely start is then scored.
+SEARCH_FIRST_STARTS, SEARCH_LEADING = 16, 16
+#: The most starts, half a year apart, that are tried after a date and without one.
+SEARCH_AFTER_A_DATE, SEARCH_MOST_STARTS = 7, 200
+SEARCH_BEFORE_A_DATE = 4
+#: Averages that other dates are searched in.
+AVERAGES_ELSEWHERE = 16
+#: Fewer placebos than the first could not show a rank that is better than one in ten.
+PLACEBO_FEWEST, PLACEBO_MOST = 9, 60
+#: Years after an event that are taken to be its own.
+PLACEBO_OWN_YEARS = 3
+VARIANCE_NEIGHBOURS = 8
+
+# ---- The effect in time
+
+#: The courses' time scales lie this factor apart.
+COURSE_FINENESS = 1.6
+#: A course that is hard to see is larger in the prior, but by this factor at most: it may lie
+#: wholly in a gap.
+MOST_ENLARGED = 4.0
+#: The prior's shape and scale for each departure from the course, as in `Component`.
+COURSE_DEPARTURES = {
+    "slow": (1.0, 0.25),
+    "quick": (1.0, 0.12),
+    "from step to step": (0.5, 0.05),
+    "lingering": (1.0, 0.12),
+    "lasting": (0.2, 0.05),
+    "early": (0.3, 0.08),
+    "seasonal": (0.3, 0.08),
+}
+#: Knots lie at every step for the first of these, and then this many to each e-folding of time.
+KNOTS_DENSE, KNOTS_PER_FOLD = 24, 12
+KNOTS_SAMPLES = 240
+
+# ---- The effect in space
+
+#: The prior's shape for a kind that is expected, that is common, and that is rare.
+SPACE_EXPECTED, SPACE_COMMON, SPACE_RARE = 1.0, 0.6, 0.05
+#: A kind's prior scale, as a share of the whole effect's root mean square.
+SPACE_SHARE = 0.3
+#: Length scales, as shares of the domain, and knots: in latitude and height, and every way.
+SPACE_ZONAL = {0.3: 12, 0.08: 40, 0.025: 40}
+SPACE_FIELDS = {0.5: 30, 0.2: 90, 0.08: 180}
+SPACE_NOISE_LIKE, SPACE_PATCH_KNOTS = (0.15, 90), 90
+#: Up to this many places, each may also depart from the others on its own.
+SPACE_FEW_PLACES = 300
+#: Patterns that the search may add, and those that it weighs on their own series each time.
+SPACE_MOST_FOUND, SPACE_SHORTLIST = 4, 12
+#: Beside the cost of the search, the k-th must add k times this to the log likelihood.
+SPACE_PATTERN_COST = 1.0
+#: The length scale and knots of the smooth factor by which a found pattern may vary.
+SPACE_VARIATION = (0.4, 30)
+#: Leading modes of the noise that are tried as patterns.
+SPACE_NOISE_MODES = 4
+#: An effect too faint to see is taken to be this many standard errors, or it would seem to be
+#: known that it is zero.
+SPACE_FAINT = 3.0
+#: Standard deviations, in units of the prior's scale.
+VARIANCE_SIZES = 2.0 ** np.arange(-11, 9.1, 0.5)
+#: The noise is itself an estimate, so no number of weak directions is worth more than this many
+#: degrees of freedom: a design effect. Without it a slight error in the noise passes for an effect.
+VARIANCE_MOST_FREEDOM = 20.0
+#: Noise at an event's time scale comes out too low by about this factor from a short record.
+NOISE_MARGIN = 1.4
+#: In any one direction the noise may have this much more variance, with these odds: heavy tails.
+VARIANCE_EXCESS = {0.0: 0.8, 2.0: 0.2}
+#: Modes that the course is learnt from, and directions in time that the patterns are.
+LEADING_MODES, LEADING_DIRECTIONS = 30, 5
+#: The prior chance that any one direction in space holds much of the effect.
+MODE_CHANCE_OF_EFFECT = 0.1
+#: A mode is dropped if the effect's prior variance in it is below this share of the noise's.
+MODE_NEGLIGIBLE = 0.03
+#: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
+#: difference of two places that repeat one series would be an exact measurement.
+MODE_NUGGET = 1e-3
+#: The rounds go on while the effect grows by this factor.
+MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
+#: Directions in which the effect adds less than this share to the noise are passed over.
+MODE_NOISE_NEGLIGIBLE, MODE_NOISE_MOST_DIRECTIONS = 0.03, 40
+#: Noise that errs this many times as much as quiet time's does is taken to be that.
+MODE_NOISE_MOST_EXCESS = 4.0
+#: The share of the draws in which the core follows its own series.
+OWN_CORE = 0.6
+#: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
+#: estimates. One draw in twelve goes all the way.
+REACH = (0.2, 0.25)
+#: Directions in time in which a place is estimated alone, and the prior variance of the first over
+#: its error's.
+OWN_DIRECTIONS, OWN_PRIOR = 8, 16.0
+
+# ---- Draws, drivers, signs and regions
+
+#: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
+BATCHES = 32
+#: Factors on one mode's prior variance, and their odds.
+LOCAL_SCALES = {0.0625: 0.25, 0.25: 0.25, 1.0: 0.37, 4.0: 0.08, 16.0: 0.035, 128.0: 0.015}
+EFFECT_DRAWS, EFFECT_MOST_DRAWS = 320, 1920
+#: The most imputations of the gaps, and the draws of the last event's tail.
+EFFECT_IMPUTATIONS, EFFECT_TAILS = 16, 8
+#: Successive imputations are alike, and scatter too little by about this factor in real noise.
+GAP_MARGIN = 1.3
+#: Without a date, the odds that the effect starts elsewhere than the evidence says.
+UNDATED_LEEWAY = 0.1
+#: Places that show which noises the field may have.
+EFFECT_SAMPLED = 16
+DRIVER_PATTERNS = 10
+#: Length scales of the weights, as shares of the longest lag.
+DRIVER_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
+DRIVER_WARMUP, DRIVER_DRAWS = 100, 800
+#: What a place's own data must add to the log likelihood: about one standard error's worth.
+SIGN_OWN_SUPPORT = 0.5
+#: The courses that the places' mean curves are made of. More would let each follow its own noise.
+SIGN_COURSES = 3
+#: The discrepancy's prior variance over its error's, and the relative odds of each. It is often
+#: nil, since the map's core already follows its own series.
+REGION_SIZES = {0.0: 0.6, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
+#: The odds that it follows the field's own course, each plain shape, and no shape: in the first
+#: years, any one season may stand out.
+REGION_FIELDS_COURSE, REGION_PLAIN_SHAPE, REGION_ANY_SEASON = 0.3, 0.07, 0.28
+#: The variance of its smooth departures from a shape, beside the shape's own.
+REGION_LEEWAY = 0.05
+#: The discrepancy fades with the map's draws, once they stay below this share of their height.
+REGION_OVER = 0.1
+#: Directions in time that each shape keeps, and the probability below which a noise is left out.
+REGION_DIRECTIONS, REGION_UNLIKELY = 20, 1e-5
 
 # ---- The front: when each place changes
 
@@ -80,6 +299,8 @@ FRONT_ODDS, DECISIVE = 0.25, 12.0
 CHANCE_GAIN = 30.0
 #: The quiet dates at which a front is sought, and the least mean gain that they are taken to have.
 QUIET_FRONTS, LEAST_GAIN = 8, 3.0
+#: A gain that is no more than this many times that of noise cannot become evidence.
+FRONT_HOPELESS = 4.0
 #: No more quiet dates are tried once the log Bayes factor passes this.
 ENOUGH = 7.0
 #: A real front gains from one to this many times their mean, evenly in the log.

@@ -12,18 +12,14 @@ from xr_changepoint.core import Settings
 from xr_changepoint.core.courses import courses
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model import default
-from xr_changepoint.model.effect.drawing import BATCHES, LOCAL_SCALES, draw_modes
+from xr_changepoint.model.effect.drawing import draw_modes
 from xr_changepoint.model.effect.learning import Learner
 from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.effect.time_basis import TimeBasis
-from xr_changepoint.model.effect.variances import (
-    NOISE_MARGIN,
-    Component,
-    VarianceComponents,
-    covariance_of,
-)
+from xr_changepoint.model.effect.variances import Component, VarianceComponents, covariance_of
 from xr_changepoint.model.evidence import weigh
 from xr_changepoint.model.noise.context import NoiseContext
+from xr_changepoint.model.priors import BATCHES, LOCAL_SCALES, NOISE_MARGIN
 
 STEPS, START = 144, 72
 SINCE = np.arange(STEPS) - START
@@ -62,23 +58,23 @@ def test_a_curve_given_at_some_steps_of_a_long_record_is_right_at_all(n_steps, y
 def test_updates_of_one_variance_keep_the_products_exact():
     rng = np.random.default_rng(0)
     design = rng.normal(size=(2, 30, 8))
-    gram, pull = design.transpose(0, 2, 1) @ design, 20 * rng.normal(size=(2, 8, 1))
+    gram, score = design.transpose(0, 2, 1) @ design, 20 * rng.normal(size=(2, 8, 1))
     parts = [Component(rng.normal(size=(8, rank)), 1.0, 0.3, 0.1) for rank in (1, 3, 5)]
-    fit = VarianceComponents(gram, pull, np.ones(2), covariance_of(parts))
+    fit = VarianceComponents(gram, score, np.ones(2), covariance_of(parts))
     for part in 2 * parts:
         fit.update(part, part.columns, 1.0)
     assert all(part.variance != 0.1 for part in parts)
     inverse = np.linalg.inv(np.eye(8) + gram @ covariance_of(parts))
     np.testing.assert_allclose(fit.gram, inverse @ gram, atol=1e-8)
-    np.testing.assert_allclose(fit.pull, inverse @ pull, atol=1e-8)
+    np.testing.assert_allclose(fit.score, inverse @ score, atol=1e-8)
 
 
 def test_a_variance_follows_a_clear_signal_and_stays_small_without_one():
     found = []
     for size in (0, 30):
         part, scores = Component(np.eye(10), 0.05, 1.0), np.random.default_rng(1).normal(size=10)
-        pull = (scores * np.hypot(1, size))[None, :, None]
-        VarianceComponents(np.eye(10)[None], pull, np.ones(1), np.zeros((10, 10))).update(
+        score = (scores * np.hypot(1, size))[None, :, None]
+        VarianceComponents(np.eye(10)[None], score, np.ones(1), np.zeros((10, 10))).update(
             part, part.columns, 1
         )
         found.append(np.sqrt(part.variance) / np.std(scores))
@@ -99,17 +95,17 @@ def test_the_draws_have_the_moments_of_the_posterior(monkeypatch):
     batches = [np.tile(part, (BATCHES, 1)) for part in held]
     monkeypatch.setattr("xr_changepoint.model.effect.drawing._noises", lambda *_: batches)
     course, departures = time.columns[:, best], covariance_of(time.departures)
-    given = modes, time, learner.gram, [modes.noise.pull], rng.normal(size=(len(held[0]), 9))
+    given = modes, time, learner.gram, [modes.noise.score], rng.normal(size=(len(held[0]), 9))
     runs = np.stack([draw_modes(*given, 128, rng) for _ in range(60)])
     for mode, (member, variance) in enumerate(zip(*held, strict=True)):
         gram, parts = learner.gram[member] / variance, []
-        pull = modes.noise.pull[member, :, mode] / variance
+        score = modes.noise.score[member, :, mode] / variance
         for (first, odds), (second, more) in product(LOCAL_SCALES.items(), repeat=2):
             prior = modes.strength[mode] * (first * np.outer(course, course) + second * departures)
             gain = np.eye(len(prior)) + gram @ prior
             covariance = prior @ np.linalg.inv(gain)
-            mean = covariance @ pull
-            evidence = (mean @ pull - np.linalg.slogdet(gain)[1]) / 2 / NOISE_MARGIN
+            mean = covariance @ score
+            evidence = (mean @ score - np.linalg.slogdet(gain)[1]) / 2 / NOISE_MARGIN
             squares = mean**2 + NOISE_MARGIN * np.diag(covariance)
             parts.append((np.log(odds * more) + evidence, mean, squares))
         logs, *moments = map(np.array, zip(*parts, strict=True))

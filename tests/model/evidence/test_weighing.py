@@ -30,8 +30,8 @@ def test_the_gain_is_the_ratio_of_two_regressions_averaged_over_the_noises():
     family = NoiseFamily(red_noises(12, STEPS), ones[:, 0] > 0, ones, 12, True)
     curve = pulse(START, STEPS)[:, None]
     series = noise(places(2), rng, STEPS) + 3 * curve.T
-    grip, pull, total = family.products(curve, series.T)
-    with_it = logsumexp(family.log_evidence(total - pull[:, 0] ** 2 / grip), axis=0)
+    information, score, total = family.products(curve, series.T)
+    with_it = logsumexp(family.log_evidence(total - score[:, 0] ** 2 / information), axis=0)
     plain = with_it - logsumexp(family.log_evidence(total), axis=0)
     np.testing.assert_allclose(gains(family, curve, series, Knowledge())[0], plain, rtol=1e-4)
     assert log_factors(np.zeros(1)) < 0 < log_factors(np.full(1, 5.0))

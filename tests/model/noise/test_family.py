@@ -52,7 +52,7 @@ def test_every_members_products_are_those_of_generalised_least_squares():
     family = NoiseFamily(red_noises(12, 60)[::4], SEEN, REGRESSORS, 12, True, SCALE)
     columns, series = np.random.default_rng(0).normal(size=(2, 60, 3))
     means, chances = [], softmax(family.log_evidence(family.squares(series)), axis=0)
-    grip, pull, total = family.products(columns, series)
+    information, score, total = family.products(columns, series)
     free, volumes = REGRESSORS[SEEN], []
     for member, gram in enumerate(family.gram(columns)):
         index, drift = divmod(member, len(family.spreads))
@@ -64,8 +64,8 @@ def test_every_members_products_are_those_of_generalised_least_squares():
         x, y = columns[SEEN], series[SEEN]
         for fast, plain in [
             (gram, x.T @ precision @ x),
-            (grip[member], np.diag(x.T @ precision @ x)),
-            (pull[member], x.T @ precision @ y),
+            (information[member], np.diag(x.T @ precision @ x)),
+            (score[member], x.T @ precision @ y),
             (total[member], np.diag(y.T @ precision @ y)),
         ]:
             np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-7)

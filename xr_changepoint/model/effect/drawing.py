@@ -8,12 +8,8 @@ from scipy.special import softmax
 from xr_changepoint._types import Array
 from xr_changepoint.model.effect.mode_noise import ModeNoise, spectra
 from xr_changepoint.model.effect.time import TimePrior
-from xr_changepoint.model.effect.variances import NOISE_MARGIN, root_of
-
-#: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
-BATCHES = 32
-#: Factors on one mode's prior variance, and their odds.
-LOCAL_SCALES = {0.0625: 0.25, 0.25: 0.25, 1.0: 0.37, 4.0: 0.08, 16.0: 0.035, 128.0: 0.015}
+from xr_changepoint.model.effect.variances import root_of
+from xr_changepoint.model.priors import BATCHES, LOCAL_SCALES, NOISE_MARGIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +25,12 @@ class Modes:
 
     def joined(self, other: "Modes") -> "Modes":
         parts = zip(astuple(self.noise)[:-1], astuple(other.noise)[:-1], strict=True)
+        probability, variance, score = (np.concatenate(both, axis=-1) for both in parts)
         return Modes(
             np.vstack([self.filters, other.filters]),
             np.hstack([self.patterns, other.patterns]),
             np.append(self.strength, other.strength),
-            ModeNoise(*(np.concatenate(both, axis=-1) for both in parts), self.noise.dof),
+            ModeNoise(probability, variance, score, self.noise.dof),
         )
 
 
@@ -63,7 +60,7 @@ def draw_modes(
     shares = (rng.permutation(BATCHES)[:, None] + rng.random(count)) / BATCHES
     main = time.columns @ time.probability
     members, variances = _noises(modes.noise, gram @ main @ main, rng)
-    mixing = np.linalg.qr(weather.T, mode="r").T.astype(np.float32)
+    mixing = np.asarray(np.linalg.qr(weather.T, mode="r"), np.float32).T
     mixing *= np.sqrt(NOISE_MARGIN) / (np.linalg.norm(mixing, axis=1, keepdims=True) + 1e-30)
     order = rng.permutation(2 * pairs * BATCHES).reshape(BATCHES, 2, pairs)
     weights = np.empty((order.size, count, len(time.columns)), np.float32)

@@ -11,11 +11,12 @@ from xr_changepoint.core.panel import Panel
 from xr_changepoint.core.sphere import matern
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import NoiseFamily
-
-_PATTERNS = 10
-#: Length scales of the weights, as shares of the longest lag.
-_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
-_WARMUP, _DRAWS = 100, 800
+from xr_changepoint.model.priors import (
+    DRIVER_DRAWS,
+    DRIVER_PATTERNS,
+    DRIVER_SMOOTHNESS,
+    DRIVER_WARMUP,
+)
 
 
 def coefficient_draws(
@@ -35,8 +36,10 @@ def coefficient_draws(
     )
     estimates = np.einsum("nij,dnj->din", covariance, estimates)
     roots = np.linalg.cholesky(covariance) * np.sqrt(variance)[:, None, None]
-    errors = np.einsum("nij,djn->din", roots, rng.standard_normal((_DRAWS, wanted, len(left))))
-    return estimates[np.arange(_DRAWS) % len(estimates)] + errors
+    errors = np.einsum(
+        "nij,djn->din", roots, rng.standard_normal((DRIVER_DRAWS, wanted, len(left)))
+    )
+    return estimates[np.arange(DRIVER_DRAWS) % len(estimates)] + errors
 
 
 def _noise_without(panel: Panel, dropped: Array) -> NoiseFamily:
@@ -63,7 +66,7 @@ def lag_weight_draws(
     residual = without(left, orthonormal(panel.terms() * panel.seen[:, None]))
     weight = np.sqrt(panel.places.weight) / np.maximum(residual.std(axis=1), 1e-300)
     others = orthonormal(np.delete(panel.regressors, columns, axis=1) * panel.seen[:, None])
-    count = max(1, min(_PATTERNS, len(left), panel.n_steps // 12))
+    count = max(1, min(DRIVER_PATTERNS, len(left), panel.n_steps // 12))
     leading = np.linalg.svd(without(left, others) * weight[:, None], False)[0][:, :count].T * weight
     apart = np.linalg.svd(leading @ residual, full_matrices=False)[0]
     series = apart.T @ leading @ left
@@ -77,12 +80,12 @@ def _shared_weights(gram: Array, score: Array, rng: np.random.Generator) -> Arra
     """Gibbs draws of w, where series k has the coefficients ``size[k] * w`` and unit noise."""
     lags = np.arange(gram.shape[1])
     apart = (lags[:, None] - lags) / lags[-1]
-    priors = np.stack([matern(apart / length) for length in _SMOOTHNESS])
+    priors = np.stack([matern(apart / length) for length in DRIVER_SMOOTHNESS])
     roots = np.linalg.cholesky(priors + 1e-4 * np.eye(len(lags)))
     information = np.einsum("kij,ij->k", gram, priors[1])
     prior = np.mean(np.einsum("ki,ij,kj->k", score, priors[1], score) / information**2)
     weights, draws = roots[1] @ np.linalg.svd(score @ roots[1])[2][0], []
-    for _ in range(_WARMUP + _DRAWS):
+    for _ in range(DRIVER_WARMUP + DRIVER_DRAWS):
         precision = gram @ weights @ weights + 1 / prior
         size = score @ weights / precision + rng.standard_normal(len(score)) / np.sqrt(precision)
         total = roots.transpose(0, 2, 1) @ np.tensordot(size**2, gram, 1) @ roots
@@ -93,4 +96,4 @@ def _shared_weights(gram: Array, score: Array, rng: np.random.Generator) -> Arra
         shocked = half[pick] + rng.standard_normal(len(lags))
         weights = roots[pick] @ np.linalg.solve(factor[pick].T, shocked)
         draws.append(weights)
-    return np.array(draws[_WARMUP:])
+    return np.array(draws[DRIVER_WARMUP:])

@@ -22,16 +22,15 @@ from xr_changepoint.model.noise.context import NoiseContext, background_of, reco
 from xr_changepoint.model.noise.filling import filled, imputations
 from xr_changepoint.model.noise.local_noise import own_support
 from xr_changepoint.model.noise.season import shared_scale
-
-_DRAWS, _MOST_DRAWS = 320, 1920
-#: The most imputations of the gaps, and the draws of the last event's tail.
-_IMPUTATIONS, _TAILS = 16, 8
-#: Successive imputations are alike, and scatter too little by about this factor in real noise.
-GAP_MARGIN = 1.3
-#: Without a date, the odds that the effect starts elsewhere than the evidence says.
-UNDATED_LEEWAY = 0.1
-#: Places that show which noises the field may have.
-_SAMPLED = 16
+from xr_changepoint.model.priors import (
+    EFFECT_DRAWS,
+    EFFECT_IMPUTATIONS,
+    EFFECT_MOST_DRAWS,
+    EFFECT_SAMPLED,
+    EFFECT_TAILS,
+    GAP_MARGIN,
+    UNDATED_LEEWAY,
+)
 
 
 def estimate(
@@ -43,7 +42,10 @@ def estimate(
     rng: np.random.Generator,
 ) -> list[Estimate]:
     """Gaussian process regression in space and time about each event's front."""
-    physical, n_draws = panel.in_input_units(), int(np.clip(settings.draws, _DRAWS, _MOST_DRAWS))
+    physical, n_draws = (
+        panel.in_input_units(),
+        int(np.clip(settings.draws, EFFECT_DRAWS, EFFECT_MOST_DRAWS)),
+    )
     curves = _processes(physical, events, evidence, fronts, n_draws, rng)
     means = [effect.mean for effect in curves]
     total, signals = np.sum(means, axis=0), means
@@ -109,14 +111,14 @@ def _processes(
         found[index] = with_travelling(process, front, rng)
         if len(found) < len(events):
             panel = panel.less(found[index].mean)
-            errors = _errors(found[index], _TAILS // 2)
+            errors = _errors(found[index], EFFECT_TAILS // 2)
             tails = [*errors, *-errors]
     return [found[index] for index in range(len(events))]
 
 
 def _narrowed(noise: NoiseContext, values: Array, averages: Array) -> NoiseContext:
     """With the noises that suit these averages, or some places, or differences of neighbours."""
-    rows = thinned(np.arange(len(values)), _SAMPLED)
+    rows = thinned(np.arange(len(values)), EFFECT_SAMPLED)
 
     def sampled(record: Array, *_: Array) -> Array:
         differences = record[rows[1:]] - record[rows[1:] - 1]
@@ -130,7 +132,7 @@ def _completed(
 ) -> tuple[Array, list[Array]]:
     """One imputation, and how each differs from it. Larger gaps get more of them."""
     share, drawn = panel.gaps[:, seen].mean(axis=1).max(), imputations(panel, seen, start, rng)
-    values, count = next(drawn), 2 * int(np.ceil(min(4 * share, 1) * _IMPUTATIONS / 2))
+    values, count = next(drawn), 2 * int(np.ceil(min(4 * share, 1) * EFFECT_IMPUTATIONS / 2))
     shifts = [
         (other - values).astype(np.float32) for other in islice(chain([values], drawn), count)
     ]

@@ -18,18 +18,16 @@ from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.evidence.factors import gains, gains_from, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
-
-#: Modes that the course is learnt from, and directions in time that the patterns are.
-_LEADING_MODES, _LEADING_DIRECTIONS = 30, 5
-#: The prior chance that any one direction in space holds much of the effect.
-_CHANCE_OF_EFFECT = 0.1
-#: A mode is dropped if the effect's prior variance in it is below this share of the noise's.
-_NEGLIGIBLE = 0.03
-#: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
-#: difference of two places that repeat one series would be an exact measurement.
-_NUGGET = 1e-3
-#: The rounds go on while the effect grows by this factor.
-_MOST_ROUNDS, _GROWTH = 5, 1.2
+from xr_changepoint.model.priors import (
+    LEADING_DIRECTIONS,
+    LEADING_MODES,
+    MODE_CHANCE_OF_EFFECT,
+    MODE_GROWTH,
+    MODE_MOST_ROUNDS,
+    MODE_NEGLIGIBLE,
+    MODE_NUGGET,
+    OWN_DIRECTIONS,
+)
 
 
 def learn_effect(
@@ -47,11 +45,11 @@ def learn_effect(
     `n_draws` is rounded up to a multiple of 64.
     """
     learner = Learner(values, noise, time, evidence, origin)
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(MODE_MOST_ROUNDS):
         before = learner.mean
         learner.learn()
         # A huge effect is first mistaken for noise in part, and takes more rounds to come out.
-        if turn and np.linalg.norm(learner.mean) <= _GROWTH * np.linalg.norm(before):
+        if turn and np.linalg.norm(learner.mean) <= MODE_GROWTH * np.linalg.norm(before):
             break
     return learner.draw(shifts, n_draws, rng)
 
@@ -98,7 +96,7 @@ class Learner:
 
     def _knowledge(self, filters: Array) -> Knowledge:
         known = self.noise.knowledge(lambda record, _: filters @ record)
-        nugget = _NUGGET * (self.noise.family.dof + known.dof) * filters**2 @ self._size**2
+        nugget = MODE_NUGGET * (self.noise.family.dof + known.dof) * filters**2 @ self._size**2
         return replace(known, squares=known.squares + nugget)
 
     def _ample(self, series: Array, root: Array) -> Array:
@@ -142,12 +140,12 @@ class Learner:
 
         prior = self._space.learn(loading, scores, signal, judge)
         turn, strength = principal(prior, len(prior))
-        kept = strength >= _NEGLIGIBLE * min(strength[0] / 3, 1)
+        kept = strength >= MODE_NEGLIGIBLE * min(strength[0] / 3, 1)
         filters, patterns = turn[:, kept].T @ loading, patterns / white @ turn[:, kept]
         self.modes = self._modes(filters, patterns, strength[kept], root)
         noise, strength = self.modes.noise, self.modes.strength
         member, variance = noise.typical(self.gram @ root[:, -1] @ root[:, -1])
-        lead, score = slice(_LEADING_MODES), noise.pull[member, :, np.arange(len(member))]
+        lead, score = slice(LEADING_MODES), noise.score[member, :, np.arange(len(member))]
         # The clearest modes are often fine ripples, whose course is not that of the bulk.
         share = strength[lead] * (self._area @ patterns[:, lead] ** 2)
         self.time.learn(
@@ -168,20 +166,20 @@ class Learner:
         """Each direction's precision for the main course; and its scores and their signal."""
         # There are many directions, so only a few courses are allowed for, and a ramp.
         ramp = np.maximum(np.arange(len(self.basis)) - self.noise.start + 1, 0) @ self.basis
-        few = orthonormal(np.column_stack([root[:, -2 * _LEADING_DIRECTIONS :], ramp]))
-        gram, root = few.T @ self.gram @ few, few.T @ root[:, -2 * _LEADING_DIRECTIONS :]
+        few = orthonormal(np.column_stack([root[:, -2 * LEADING_DIRECTIONS :], ramp]))
+        gram, root = few.T @ self.gram @ few, few.T @ root[:, -2 * LEADING_DIRECTIONS :]
         series = filters @ self.values
         given = self._knowledge(filters), self.basis @ few, gram, series, self._ample(series, root)
         # Were every direction taken to hold an effect, none would be left to show its slow noise.
-        noise = learn_noise(self.noise, *given, root, _CHANCE_OF_EFFECT)
+        noise = learn_noise(self.noise, *given, root, MODE_CHANCE_OF_EFFECT)
         member, variance = noise.typical(gram @ root[:, -1] @ root[:, -1])
-        usual = gram[[noise.probability[:, :_LEADING_MODES].sum(axis=1).argmax()]]
-        courses = spectra(usual, root)[0][0, :, ::-1][:, :_LEADING_DIRECTIONS]
+        usual = gram[[noise.probability[:, :LEADING_MODES].sum(axis=1).argmax()]]
+        courses = spectra(usual, root)[0][0, :, ::-1][:, :LEADING_DIRECTIONS]
         weighted = (gram @ courses)[member]
         precision = np.einsum("jr,kjr->kr", courses, weighted) / variance[:, None]
         precision = np.maximum(precision, 1e-12 * precision.max(axis=1, keepdims=True) + 1e-300)
-        score = noise.pull[member, :, np.arange(len(member))] @ courses
-        signal = np.exp(np.log(precision / precision[:, :1])[:_LEADING_MODES].mean(axis=0))
+        score = noise.score[member, :, np.arange(len(member))] @ courses
+        signal = np.exp(np.log(precision / precision[:, :1])[:LEADING_MODES].mean(axis=0))
         kept = signal > 1e-4
         scores = score / variance[:, None] / np.sqrt(precision)
         return np.sqrt(precision[:, 0]), scores[:, kept], signal[kept]
@@ -193,16 +191,16 @@ class Learner:
         strength = self._ample(core[None] @ self.values, root)
         modes = self.modes.joined(self._modes(core[None], pattern[:, None], strength, root))
         scores = [
-            modes.noise.pull + family.products(self.basis, (modes.filters @ shift).T)[1]
+            modes.noise.score + family.products(self.basis, (modes.filters @ shift).T)[1]
             for shift in shifts
-        ] or [modes.noise.pull]
+        ] or [modes.noise.score]
         weather = modes.filters @ self._weather
         weights = draw_modes(modes, self.time, self.gram, scores, weather, n_draws, rng)
         pooled = core @ self.modes.patterns @ weights[:, :-1]
         weights[:, -1] = shrinkage.core_corrections(pooled, weights[:, -1])
         mean = modes.patterns @ weights.mean(axis=0, dtype=float) @ self.basis.T
         residual = self.values + sum(shifts) / max(len(shifts), 1) - mean
-        root = root[:, -shrinkage.OWN_DIRECTIONS :]
+        root = root[:, -OWN_DIRECTIONS:]
         unseen, reach = shrinkage.unseen_shrinkage(
             residual, self.noise, self.basis @ root, len(weights), rng
         )

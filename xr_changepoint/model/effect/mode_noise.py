@@ -8,11 +8,11 @@ from scipy.special import softmax
 from xr_changepoint._types import Array
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
-
-#: Directions in which the effect adds less than this share to the noise are passed over.
-_NEGLIGIBLE, _MOST_DIRECTIONS = 0.03, 40
-#: Noise that errs this many times as much as quiet time's does is taken to be that.
-_MOST_EXCESS = 4.0
+from xr_changepoint.model.priors import (
+    MODE_NOISE_MOST_DIRECTIONS,
+    MODE_NOISE_MOST_EXCESS,
+    MODE_NOISE_NEGLIGIBLE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class ModeNoise:
     probability: Array
     variance: Array
     #: The series' products with the basis in time, X'Qy.
-    pull: Array
+    score: Array
     dof: float
 
     def typical(self, precision: Array) -> tuple[Array, Array]:
@@ -54,12 +54,13 @@ def learn_noise(
 ) -> ModeNoise:
     """Each (K, M) series holds, with this `chance`, an effect of prior `strength` × `root`."""
     family, dof = noise.family, max(noise.family.dof + known.dof, 1)
-    directions, precision = spectra(gram, root[:, -_MOST_DIRECTIONS:])
+    directions, precision = spectra(gram, root[:, -MODE_NOISE_MOST_DIRECTIONS:])
     _, score, total = family.products(basis, series.T)
     total = total + known.squares
     variance, likelihood = np.empty((2, *total.shape))
     matter = (
-        np.outer(np.median(precision, axis=0), strength) > _NEGLIGIBLE * total.min(axis=0) / dof
+        np.outer(np.median(precision, axis=0), strength)
+        > MODE_NOISE_NEGLIGIBLE * total.min(axis=0) / dof
     )
     ranks = 2 ** np.ceil(np.log2(matter.sum(axis=0) + 1)).astype(int)
     for rank in np.unique(ranks):
@@ -98,7 +99,7 @@ def learn_noise(
         ramp = np.maximum(np.arange(len(basis)) - noise.start + 1, 0) @ basis
         by_error = 1 / np.maximum([gram @ one @ one for one in (root[:, -1], ramp)], 1e-300)
         errors = by_error @ (probability * variance), by_error @ (calm * quiet[1])
-        hidden = (errors[0] > _MOST_EXCESS * errors[1]).any(axis=0)
+        hidden = (errors[0] > MODE_NOISE_MOST_EXCESS * errors[1]).any(axis=0)
         probability[:, hidden], variance[:, hidden] = calm[:, hidden], quiet[1][:, hidden]
     return ModeNoise(probability, variance, score, dof)
 

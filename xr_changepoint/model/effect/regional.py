@@ -15,19 +15,16 @@ from xr_changepoint.core.sphere import matern
 from xr_changepoint.model.effect.time_basis import TimeBasis
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
-
-#: The discrepancy's prior variance over its error's, and the relative odds of each. It is often
-#: nil, since the map's core already follows its own series.
-_SIZES = {0.0: 0.6, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
-#: The odds that it follows the field's own course, each plain shape, and no shape: in the first
-#: years, any one season may stand out.
-_FIELDS_COURSE, _PLAIN_SHAPE, _ANY_SEASON = 0.3, 0.07, 0.28
-#: The variance of its smooth departures from a shape, beside the shape's own.
-_LEEWAY = 0.05
-#: The discrepancy fades with the map's draws, once they stay below this share of their height.
-_OVER = 0.1
-#: Directions in time that each shape keeps, and the probability below which a noise is left out.
-_DIRECTIONS, _UNLIKELY = 20, 1e-5
+from xr_changepoint.model.priors import (
+    REGION_ANY_SEASON,
+    REGION_DIRECTIONS,
+    REGION_FIELDS_COURSE,
+    REGION_LEEWAY,
+    REGION_OVER,
+    REGION_PLAIN_SHAPE,
+    REGION_SIZES,
+    REGION_UNLIKELY,
+)
 
 
 class Discrepancy:
@@ -54,23 +51,28 @@ class Discrepancy:
             course[steps],
             *(one.at(steps, np.array([start]), year, horizon)[:, 0] for one in plain),
         ]
-        kernels = [np.outer(shape, shape) * (1 + _LEEWAY * smooth) for shape in shapes]
-        lag, odds = steps[:, None] - steps, [_FIELDS_COURSE] + [_PLAIN_SHAPE] * (len(plain) + 1)
+        kernels = [np.outer(shape, shape) * (1 + REGION_LEEWAY * smooth) for shape in shapes]
+        lag, odds = (
+            steps[:, None] - steps,
+            [REGION_FIELDS_COURSE] + [REGION_PLAIN_SHAPE] * (len(plain) + 1),
+        )
         kernels.append(smooth)
         if steps_per_year >= 4:
             kernels.append(
                 np.exp(-2 * np.sin(np.pi * lag / year) ** 2) * matern((age[:, None] - age) / 2)
             )
-            odds.append(_PLAIN_SHAPE)
+            odds.append(REGION_PLAIN_SHAPE)
         kernels.append(np.outer(shapes[2], shapes[2]) * matern(lag / (year / 3)))
-        odds.append(_ANY_SEASON)
+        odds.append(REGION_ANY_SEASON)
         to_come = np.maximum.accumulate(envelope[::-1])[::-1]
-        faded = basis.projection * np.minimum(to_come[steps] / (_OVER * to_come[0] + 1e-300), 1)
+        faded = basis.projection * np.minimum(
+            to_come[steps] / (REGION_OVER * to_come[0] + 1e-300), 1
+        )
         values, vectors = np.linalg.eigh(faded @ np.array(kernels) @ faded.T)
-        self._vectors = vectors[..., -_DIRECTIONS:]
+        self._vectors = vectors[..., -REGION_DIRECTIONS:]
         #: (shape, J, r) columns whose unit normal weights make each shape.
-        self.roots = self._vectors * np.sqrt(np.maximum(values[:, None, -_DIRECTIONS:], 0))
-        self.log_prior = np.log(np.outer(odds, list(_SIZES.values())))
+        self.roots = self._vectors * np.sqrt(np.maximum(values[:, None, -REGION_DIRECTIONS:], 0))
+        self.log_prior = np.log(np.outer(odds, list(REGION_SIZES.values())))
 
     def draws(
         self, noise: NoiseContext, series: Array, known: Knowledge, pooled: Array, shocks: Array
@@ -85,14 +87,14 @@ class Discrepancy:
         # A discrepancy can make the whole record look unlike its noise, but not quiet time.
         whole = softmax(family.log_evidence(total[:, :1], known), axis=0)
         quiet = noise.from_quiet_time(series[None], known) or (whole,)
-        likely = np.flatnonzero(np.maximum(whole, quiet[0]) > _UNLIKELY)
+        likely = np.flatnonzero(np.maximum(whole, quiet[0]) > REGION_UNLIKELY)
         score, total = score[likely], total[likely, :1, None]
         # Axes: member, shape, size, direction.
         precision, turn = np.linalg.eigh(
             self.roots.mT @ family.gram(columns)[likely, None] @ self.roots
         )
         directions, precision = self.roots @ turn, np.maximum(precision, 0)[:, :, None]
-        prior = np.array(list(_SIZES))[:, None] / np.maximum(precision[..., -1:], 1e-30)
+        prior = np.array(list(REGION_SIZES))[:, None] / np.maximum(precision[..., -1:], 1e-30)
         shrink, along = prior / (1 + prior * precision), score[:, None, None, :, 0] @ directions
         squares = np.maximum(total - np.sum(shrink * along**2, axis=3), 1e-10 * total)
         squares += np.broadcast_to(known.squares, (len(family), 1))[likely, None]

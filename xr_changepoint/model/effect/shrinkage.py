@@ -13,15 +13,7 @@ from scipy.special import gammaincinv, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.model.noise.context import NoiseContext
-
-#: The share of the draws in which the core follows its own series.
-OWN_CORE = 0.6
-#: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
-#: estimates. One draw in twelve goes all the way.
-REACH = (0.2, 0.25)
-#: Directions in time in which a place is estimated alone, and the prior variance of the first over
-#: its error's.
-OWN_DIRECTIONS, OWN_PRIOR = 8, 16.0
+from xr_changepoint.model.priors import OWN_CORE, OWN_PRIOR, REACH
 
 
 def core_of(mean: Array, area: Array) -> tuple[Array, Array]:

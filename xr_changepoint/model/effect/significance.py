@@ -6,11 +6,7 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import principal
-
-#: What a place's own data must add to the log likelihood: about one standard error's worth.
-_OWN_SUPPORT = 0.5
-#: The courses that the places' mean curves are made of. More would let each follow its own noise.
-_COURSES = 3
+from xr_changepoint.model.priors import SIGN_COURSES, SIGN_OWN_SUPPORT
 
 
 def judge(
@@ -27,7 +23,7 @@ def judge(
     none = np.exp(-(_scores(curves, area) ** 2) / 2)
     # An effect that is plain to see also makes it likelier that the front got there.
     chance = (1 - none) * arrives / (arrives + (1 - arrives) * none + 1e-300)
-    significant = (probability * chance > FOUND) & (support > _OWN_SUPPORT)
+    significant = (probability * chance > FOUND) & (support > SIGN_OWN_SUPPORT)
     # If there is a change, some place has it.
     return significant, chance / max(chance.max(), 1e-300)
 
@@ -37,7 +33,7 @@ def _scores(curves: Curves, area: Array) -> Array:
 
     The draws are skewed, so only their spread on the side of zero counts.
     """
-    courses = principal(curves.mean.T * np.sqrt(area), _COURSES)[0]
+    courses = principal(curves.mean.T * np.sqrt(area), SIGN_COURSES)[0]
     if not courses.size:
         return np.zeros(curves.n_places)
     parts = np.stack([curves.projected(course) for course in courses.T])

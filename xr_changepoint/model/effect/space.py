@@ -8,29 +8,25 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.fields import PATCHES, bumps, land, smooth_fields, waves
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.core.sphere import Places, spread_out
-from xr_changepoint.model.effect.variances import NOISE_MARGIN, Component, VarianceComponents
-
-#: The prior's shape for a kind that is expected, that is common, and that is rare.
-_EXPECTED, _COMMON, _RARE = 1.0, 0.6, 0.05
-#: A kind's prior scale, as a share of the whole effect's root mean square.
-_SHARE = 0.3
-#: Length scales, as shares of the domain, and knots: in latitude and height, and every way.
-_ZONAL = {0.3: 12, 0.08: 40, 0.025: 40}
-_FIELDS = {0.5: 30, 0.2: 90, 0.08: 180}
-_NOISE_LIKE, _PATCH_KNOTS = (0.15, 90), 90
-#: Up to this many places, each may also depart from the others on its own.
-_FEW_PLACES = 300
-#: Patterns that the search may add, and those that it weighs on their own series each time.
-_MOST_FOUND, _SHORTLIST = 4, 12
-#: Beside the cost of the search, the k-th must add k times this to the log likelihood.
-_PATTERN_COST = 1.0
-#: The length scale and knots of the smooth factor by which a found pattern may vary.
-_VARIATION = (0.4, 30)
-#: Leading modes of the noise that are tried as patterns.
-_NOISE_MODES = 4
-#: An effect too faint to see is taken to be this many standard errors, or it would seem to be
-#: known that it is zero.
-_FAINT = 3.0
+from xr_changepoint.model.effect.variances import Component, VarianceComponents
+from xr_changepoint.model.priors import (
+    NOISE_MARGIN,
+    SPACE_COMMON,
+    SPACE_EXPECTED,
+    SPACE_FAINT,
+    SPACE_FEW_PLACES,
+    SPACE_FIELDS,
+    SPACE_MOST_FOUND,
+    SPACE_NOISE_LIKE,
+    SPACE_NOISE_MODES,
+    SPACE_PATCH_KNOTS,
+    SPACE_PATTERN_COST,
+    SPACE_RARE,
+    SPACE_SHARE,
+    SPACE_SHORTLIST,
+    SPACE_VARIATION,
+    SPACE_ZONAL,
+)
 
 
 class SpacePrior:
@@ -40,16 +36,17 @@ class SpacePrior:
         """`unit` (N,) is the relative size of the noise at each place's height."""
         self.places, self._unit = places, unit[:, None]
         section, points = places.section, places.coordinates
-        self._centres = points[spread_out(points, max(*PATCHES.values(), *_FIELDS.values()))]
-        kinds = [(np.ones((len(places), 1)), _EXPECTED)]
+        self._centres = points[spread_out(points, max(*PATCHES.values(), *SPACE_FIELDS.values()))]
+        kinds = [(np.ones((len(places), 1)), SPACE_EXPECTED)]
         if section.any():
             more = 6 if places.height is not None else 1
-            knots = section[spread_out(section, more * max(_ZONAL.values()))]
-            zonal = [smooth_fields(section, knots[: more * n], by) for by, n in _ZONAL.items()]
-            kinds += [(one, _COMMON) for one in zonal]
+            knots = section[spread_out(section, more * max(SPACE_ZONAL.values()))]
+            zonal = [smooth_fields(section, knots[: more * n], by) for by, n in SPACE_ZONAL.items()]
+            kinds += [(one, SPACE_COMMON) for one in zonal]
         if not places.is_zonal:
             kinds += [
-                (smooth_fields(points, self._centres[:n], by), _RARE) for by, n in _FIELDS.items()
+                (smooth_fields(points, self._centres[:n], by), SPACE_RARE)
+                for by, n in SPACE_FIELDS.items()
             ]
         #: These in units of each place's noise give the shapes that the noise is resolved into.
         self.smooth = np.hstack([one for one, _ in kinds])
@@ -57,21 +54,21 @@ class SpacePrior:
         self._named = [np.empty((len(places), 0))] + ([] if places.is_zonal else [waves(places)])
         if not places.is_zonal and np.ptp(share := land(places)[:, None]):
             self._named.append(np.hstack([share, 1 - share, share > 0.5]))
-            kinds += [(2 * share - 1, _RARE), (share * kinds[1][0], _RARE)]
-        self.kinds = [Component(one * self._unit, shape, _SHARE) for one, shape in kinds]
+            kinds += [(2 * share - 1, SPACE_RARE), (share * kinds[1][0], SPACE_RARE)]
+        self.kinds = [Component(one * self._unit, shape, SPACE_SHARE) for one, shape in kinds]
         self._noise_like: list[tuple[Component, Array]] = []
         if len(places) > 1:
-            length, count = _NOISE_LIKE
+            length, count = SPACE_NOISE_LIKE
             shapes = [
                 np.ones((len(places), 1)),
                 smooth_fields(points, self._centres[:count], length),
             ]
-            shapes += [np.eye(len(places))] if len(places) <= _FEW_PLACES else []
-            self._noise_like = [(Component(one, _RARE, _SHARE), one) for one in shapes]
+            shapes += [np.eye(len(places))] if len(places) <= SPACE_FEW_PLACES else []
+            self._noise_like = [(Component(one, SPACE_RARE, SPACE_SHARE), one) for one in shapes]
             self.kinds += [kind for kind, _ in self._noise_like]
         if origin is not None and len(places) > 1:
             column = points[places.above(origin)].mean(axis=0)
-            patches = [self._patch(column, radius, _RARE) for radius in PATCHES]
+            patches = [self._patch(column, radius, SPACE_RARE) for radius in PATCHES]
             # One lot of rough detail serves for all three.
             self.kinds += [kind for patch in patches for kind in patch[:2]] + patches[1][2:]
         self._n_found = 0
@@ -82,7 +79,7 @@ class SpacePrior:
         for kind, shape in self._noise_like:
             kind.columns = shape * relative[:, None]
         root = (np.sqrt(self.places.weight) / noise_size)[:, None]
-        modes = principal(weather * root, _NOISE_MODES)[0] / root / self._unit
+        modes = principal(weather * root, SPACE_NOISE_MODES)[0] / root / self._unit
         self._named[0] = modes / np.abs(modes).max(axis=0)
 
     def _patch(self, centre: Array, radius: float, shape: float) -> list[Component]:
@@ -92,12 +89,14 @@ class SpacePrior:
         distance = (distance - distance.min()) / radius**2
         inside = np.exp(-((distance / 1.5) ** 2))
         near = points[inside[:, 0] >= 0.05]
-        knots = near[spread_out(near, _PATCH_KNOTS)]
+        knots = near[spread_out(near, SPACE_PATCH_KNOTS)]
         detail = [
             inside * smooth_fields(points, one, radius / by)
             for one, by in ((knots[:20], 1.5), (knots, 6))
         ]
-        return [Component(one * self._unit, shape, _SHARE) for one in (np.exp(-distance), *detail)]
+        return [
+            Component(one * self._unit, shape, SPACE_SHARE) for one in (np.exp(-distance), *detail)
+        ]
 
     def learn(
         self,
@@ -124,18 +123,20 @@ class SpacePrior:
         def update(kinds: list[Component]) -> None:
             for kind in kinds:
                 mean = sum(
-                    k.variance * k.columns @ (fit.pull[0, :, 0] @ one) for k, one in loaded.items()
+                    k.variance * k.columns @ (fit.score[0, :, 0] @ one) for k, one in loaded.items()
                 )
                 size = np.sqrt(self.places.weight @ (mean / self._unit[:, 0]) ** 2)
                 fit.update(kind, loaded[kind], float(max(size, faint)))
 
         gram, before = strength[:, None, None] * np.eye(len(scores)), root()
         fit = VarianceComponents(gram, score, np.array(list(map(len, groups))), before @ before.T)
-        faint = _FAINT / np.linalg.norm(loaded[self.kinds[0]])
+        faint = SPACE_FAINT / np.linalg.norm(loaded[self.kinds[0]])
         if not before.any():
             # The plainest kinds first, so that a patch is only taken for what they leave.
-            update([kind for kind in self.kinds if kind.columns.shape[1] <= min(_ZONAL.values())])
-        while len(self.places) > 1 and self._n_found < _MOST_FOUND:
+            update(
+                [kind for kind in self.kinds if kind.columns.shape[1] <= min(SPACE_ZONAL.values())]
+            )
+        while len(self.places) > 1 and self._n_found < SPACE_MOST_FOUND:
             if not (patch := self._best_pattern(fit, loading, judge)):
                 break
             self._n_found += 1
@@ -149,7 +150,7 @@ class SpacePrior:
         self, fit: VarianceComponents, loading: Array, judge: Callable[[Array], Array]
     ) -> list[Component]:
         """The pattern that would add most, if that pays for the search: a matching pursuit."""
-        points, gram, score = self.places.coordinates, fit.gram[0], fit.pull[0, :, 0]
+        points, gram, score = self.places.coordinates, fit.gram[0], fit.score[0, :, 0]
 
         def tried(patterns: Array) -> tuple[Array, Array]:
             columns = loading @ (patterns * self._unit)
@@ -161,9 +162,11 @@ class SpacePrior:
         sets = [bumps(points, self._centres[:count], radius) for radius, count in PATCHES.items()]
         sets += self._named
         counts, patterns = [one.shape[1] for one in sets], np.hstack(sets)
-        cost = np.log(len(sets) * np.repeat(counts, counts)) + _PATTERN_COST * (1 + self._n_found)
+        cost = np.log(len(sets) * np.repeat(counts, counts)) + SPACE_PATTERN_COST * (
+            1 + self._n_found
+        )
         gain, filters = tried(patterns)
-        likely = np.argsort(cost - gain / NOISE_MARGIN)[:_SHORTLIST]
+        likely = np.argsort(cost - gain / NOISE_MARGIN)[:SPACE_SHORTLIST]
         profit = np.minimum(gain[likely], judge(filters[:, likely].T)) - cost[likely]
         if profit.max() < 0:
             return []
@@ -174,11 +177,13 @@ class SpacePrior:
             radii = list(PATCHES)[which] * np.array([0.7, 1, 1.4])
             finer = tried(np.hstack([bumps(points, near, radius) for radius in radii]))[0]
             radius, centre = divmod(finer.argmax(), len(near))
-            kinds = self._patch(near[centre], radii[radius], _COMMON)
+            kinds = self._patch(near[centre], radii[radius], SPACE_COMMON)
         else:
-            length, count = _VARIATION
+            length, count = SPACE_VARIATION
             detail = pattern * smooth_fields(points, self._centres[:count], length)
-            kinds = [Component(one * self._unit, _COMMON, _SHARE) for one in (pattern, detail)]
+            kinds = [
+                Component(one * self._unit, SPACE_COMMON, SPACE_SHARE) for one in (pattern, detail)
+            ]
         # It may be the whole of the effect.
         kinds[0].share = 1 / np.sqrt(self.places.weight @ pattern[:, 0] ** 2)
         return kinds

@@ -11,28 +11,17 @@ from xr_changepoint.core.courses import Course, courses
 from xr_changepoint.core.sphere import matern
 from xr_changepoint.model.effect.time_basis import TimeBasis
 from xr_changepoint.model.effect.variances import (
-    NOISE_MARGIN,
     Component,
     VarianceComponents,
     covariance_of,
     root_of,
 )
-
-#: The courses' time scales lie this factor apart.
-_FINENESS = 1.6
-#: A course that is hard to see is larger in the prior, but by this factor at most: it may lie
-#: wholly in a gap.
-MOST_ENLARGED = 4.0
-#: The prior's shape and scale for each departure from the course, as in `Component`.
-_DEPARTURES = {
-    "slow": (1.0, 0.25),
-    "quick": (1.0, 0.12),
-    "from step to step": (0.5, 0.05),
-    "lingering": (1.0, 0.12),
-    "lasting": (0.2, 0.05),
-    "early": (0.3, 0.08),
-    "seasonal": (0.3, 0.08),
-}
+from xr_changepoint.model.priors import (
+    COURSE_DEPARTURES,
+    COURSE_FINENESS,
+    MOST_ENLARGED,
+    NOISE_MARGIN,
+)
 
 
 class TimePrior:
@@ -44,7 +33,7 @@ class TimePrior:
         """`starts` are the `event`'s that are tried. No data come from step `horizon` on."""
         self.basis, self._starts, self._horizon = basis, starts, horizon
         self._year, self._seasons = max(steps_per_year, 1.5), steps_per_year >= 4
-        table = courses(steps_per_year, horizon - int(starts[0]), _FINENESS, event.response)
+        table = courses(steps_per_year, horizon - int(starts[0]), COURSE_FINENESS, event.response)
         self._may_last = event.response in (None, "step")
         self._courses, odds = list(table), event.start_prior[starts]
         self._date = event.step if event.step in starts else None
@@ -103,9 +92,9 @@ class TimePrior:
             [np.einsum("jc,jc->c", one @ columns, columns) for one in fit.gram.astype(np.float32)]
         )
         precision = np.maximum(precision, 0)
-        logs = (fit.pull[..., 0] @ self.columns) ** 2 / (1 + precision) - votes[:, None] * np.log1p(
-            precision
-        )
+        logs = (fit.score[..., 0] @ self.columns) ** 2 / (1 + precision) - votes[
+            :, None
+        ] * np.log1p(precision)
         self.weigh(logs.sum(axis=0) / 2 / NOISE_MARGIN)
         course = Component(root_of(self._components()[:1], 1e-4), 1, 1, 1.0)
         fit = given([course, *self.departures])
@@ -161,7 +150,7 @@ class TimePrior:
             weighted = weighted - np.outer(main, main @ weighted) * (len(main) > 1)
             values, vectors = np.linalg.eigh(weighted @ kernel @ weighted.T)
             kept = values >= 1e-4 * values[-1]
-            prior_shape, share = _DEPARTURES[name]
+            prior_shape, share = COURSE_DEPARTURES[name]
             columns = vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0))
             departures.append(Component(columns, prior_shape, share, share**2))
         return departures

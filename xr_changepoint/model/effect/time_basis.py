@@ -7,10 +7,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import hats
 from xr_changepoint.core.least_squares import orthonormal
-
-#: Knots lie at every step for the first of these, and then this many to each e-folding of time.
-_DENSE, _PER_FOLD = 24, 12
-_SAMPLES = 240
+from xr_changepoint.model.priors import KNOTS_DENSE, KNOTS_PER_FOLD, KNOTS_SAMPLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +24,10 @@ class TimeBasis:
     @classmethod
     def after(cls, first: int, last: int, n_steps: int, steps_per_year: float) -> "TimeBasis":
         """For an effect that starts at a step from `first` to `last`."""
-        spacing = -(-(last + 1 - first) // (2 * _DENSE))
-        found = [*range(first, last, spacing), *range(last, min(last + _DENSE, n_steps))]
+        spacing = -(-(last + 1 - first) // (2 * KNOTS_DENSE))
+        found = [*range(first, last, spacing), *range(last, min(last + KNOTS_DENSE, n_steps))]
         while found[-1] < n_steps - 1:
-            found.append(min(found[-1] + max((found[-1] - last) // _PER_FOLD, 1), n_steps - 1))
+            found.append(min(found[-1] + max((found[-1] - last) // KNOTS_PER_FOLD, 1), n_steps - 1))
         knots, steps = np.array(found), np.arange(n_steps)
         columns = [hats(knots, n_steps)]
         if steps_per_year >= 4 and np.diff(knots).max(initial=0) > max(steps_per_year / 8, 1):
@@ -43,9 +40,9 @@ class TimeBasis:
             ]
         basis = orthonormal(np.hstack(columns), 1e-3) * (steps >= first)[:, None]
         # Steps of the golden ratio fall evenly in the record and in every season.
-        spread = first + np.arange(_SAMPLES) * (5**0.5 - 1) / 2 % 1 * (n_steps - first)
+        spread = first + np.arange(KNOTS_SAMPLES) * (5**0.5 - 1) / 2 % 1 * (n_steps - first)
         # At the knots alone, a seasonal wave could not be told from the lines between them.
         between = knots[:-1] + np.outer([0.38, 0.71], np.diff(knots))
         sample = np.union1d(knots, np.append(spread, between).astype(int))
-        sample = steps[first:] if n_steps - first <= _SAMPLES else sample
+        sample = steps[first:] if n_steps - first <= KNOTS_SAMPLES else sample
         return cls(basis, knots, sample, np.linalg.pinv(basis[sample], 1e-6))

@@ -6,16 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from xr_changepoint._types import Array
-
-#: Standard deviations, in units of the prior's scale.
-_SIZES = 2.0 ** np.arange(-11, 9.1, 0.5)
-#: The noise is itself an estimate, so no number of weak directions is worth more than this many
-#: degrees of freedom: a design effect. Without it a slight error in the noise passes for an effect.
-_MOST_FREEDOM = 20.0
-#: Noise at an event's time scale comes out too low by about this factor from a short record.
-NOISE_MARGIN = 1.4
-#: In any one direction the noise may have this much more variance, with these odds: heavy tails.
-_EXCESS = {0.0: 0.8, 2.0: 0.2}
+from xr_changepoint.model.priors import VARIANCE_EXCESS, VARIANCE_MOST_FREEDOM, VARIANCE_SIZES
 
 
 @dataclass(eq=False)
@@ -63,7 +54,7 @@ class VarianceComponents:
         gram, score = self._data
         inverse = np.linalg.inv(np.eye(len(self._prior)) + gram @ self._prior)
         #: The same products with the prior's covariance added to the noise's.
-        self.gram, self.pull = inverse @ gram, inverse @ score
+        self.gram, self.score = inverse @ gram, inverse @ score
         self.gram = (self.gram + self.gram.transpose(0, 2, 1)) / 2
 
     def update(self, component: Component, columns: Array, size: float) -> None:
@@ -73,12 +64,12 @@ class VarianceComponents:
         """
         solved = self.gram @ columns
         seen, turn = np.linalg.eigh(columns.T @ solved)
-        seen, score = np.maximum(seen, 0), turn.transpose(0, 2, 1) @ (columns.T @ self.pull)
+        seen, score = np.maximum(seen, 0), turn.transpose(0, 2, 1) @ (columns.T @ self.score)
         # Sherman and Morrison's formula takes the component's own variance back out.
         alone = 1 / np.maximum(1 - component.variance * seen, 1e-9)
-        variances = (size * component.share * _SIZES) ** 2
-        log_prior = component.shape * np.log(_SIZES) - (1 + component.shape) / 2 * np.log1p(
-            _SIZES**2
+        variances = (size * component.share * VARIANCE_SIZES) ** 2
+        log_prior = component.shape * np.log(VARIANCE_SIZES) - (1 + component.shape) / 2 * np.log1p(
+            VARIANCE_SIZES**2
         )
         precision = seen * alone
         gain = 1 + variances[:, None, None] * precision
@@ -91,14 +82,14 @@ class VarianceComponents:
         each = [
             np.log(odds)
             - (squares / (gain + excess) + self._count[:, None] * np.log(gain + excess)) / 2
-            for excess, odds in _EXCESS.items()
+            for excess, odds in VARIANCE_EXCESS.items()
         ]
         likelihood = np.logaddexp(*each).sum(axis=(1, 2))
         used = 1 - 1 / gain[np.argmax(likelihood + log_prior)]
         freedom = (used.sum(axis=1) @ self._count) ** 2 / (
             (used**2).sum(axis=1) @ self._count + 1e-300
         )
-        posterior = softmax(log_prior + likelihood / (1 + freedom / _MOST_FREEDOM))
+        posterior = softmax(log_prior + likelihood / (1 + freedom / VARIANCE_MOST_FREEDOM))
         variance = float(np.interp(posterior @ cost, cost, variances)) if cost.any() else 0.0
         step, component.variance = variance - component.variance, variance
         self._prior = self._prior + step * columns @ columns.T
@@ -108,4 +99,4 @@ class VarianceComponents:
         solved = solved @ turn
         moved = solved * (step / (1 + step * seen))[:, None]
         self.gram -= moved @ solved.transpose(0, 2, 1)
-        self.pull -= moved @ score
+        self.score -= moved @ score

@@ -6,20 +6,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.fields import PATCHES, bumps, land, noise_size, waves
 from xr_changepoint.core.least_squares import principal, running_means
 from xr_changepoint.core.sphere import Places, spread_out
-
-#: Prior odds of each kind of pattern. Most events that are studied are nearly uniform or zonal.
-_ODDS = {
-    "uniform": 0.3,
-    "broad belts": 0.2,
-    "narrow belts": 0.08,
-    "land and sea": 0.07,
-    "noise's own": 0.05,
-    "waves": 0.07,
-    "patches": 0.2,
-    "origin": 0.1,
-}
-#: The share of the odds that goes to each pattern's fingerprint, and the modes that it discounts.
-_FINGERPRINT_ODDS, _MOST_MODES = 0.3, 40
+from xr_changepoint.model.priors import PATTERN_FINGERPRINT_ODDS, PATTERN_MOST_MODES, PATTERN_ODDS
 
 
 def averages(
@@ -44,14 +31,14 @@ def averages(
     kinds = {name: part[:, part.any(axis=0)] for name, part in kinds.items() if part.any()}
     patterns = np.hstack(list(kinds.values()))
     odds = np.concatenate(
-        [np.full(part.shape[1], _ODDS[name] / part.shape[1]) for name, part in kinds.items()]
+        [np.full(part.shape[1], PATTERN_ODDS[name] / part.shape[1]) for name, part in kinds.items()]
     )
     count = min(len(places), residual.shape[1]) // 3
-    modes, power = principal(np.diff(residual, axis=1) * root, min(count, _MOST_MODES) + 1)
+    modes, power = principal(np.diff(residual, axis=1) * root, min(count, PATTERN_MOST_MODES) + 1)
     if len(power) > 1:
         fingerprints = patterns - modes * (1 - power[-1] / power) @ (modes.T @ patterns)
         patterns = np.hstack([patterns, fingerprints])
-        odds = np.append((1 - _FINGERPRINT_ODDS) * odds, _FINGERPRINT_ODDS * odds)
+        odds = np.append((1 - PATTERN_FINGERPRINT_ODDS) * odds, PATTERN_FINGERPRINT_ODDS * odds)
     weights = (patterns * root).T
     return weights / np.abs(weights).sum(axis=1, keepdims=True), np.log(odds / odds.sum())
 

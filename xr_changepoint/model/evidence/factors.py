@@ -5,15 +5,13 @@ from scipy.special import log_softmax, logsumexp
 
 from xr_changepoint._types import Array
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily
+from xr_changepoint.model.priors import PASSED_OVER, ZELLNER_G
 
-#: Zellner's g, the prior variance of a size over its error's: from 3 to 90 standard errors.
-_G = 4.0 ** np.arange(1.5, 7)
-_LOG_PRIOR = log_softmax(-0.35 * np.log(_G))
+_LOG_PRIOR = log_softmax(-0.35 * np.log(ZELLNER_G))
 _GAINS = np.append(0, np.geomspace(0.05, 1e7, 300))
-_FACTORS = logsumexp(np.outer(_GAINS, _G / (1 + _G)) - np.log1p(_G) / 2 + _LOG_PRIOR, axis=1)
-#: A noise model that is this far behind the best in a series, in log probability, is passed over
-#: there. That can only lower a gain, and only a large one.
-PASSED_OVER = 20.0
+_FACTORS = logsumexp(
+    np.outer(_GAINS, ZELLNER_G / (1 + ZELLNER_G)) - np.log1p(ZELLNER_G) / 2 + _LOG_PRIOR, axis=1
+)
 #: Values of curves, and pairs of a curve and a series, that are worked on at a time.
 _VALUES, _PAIRS = 1_000_000, 40_000
 

@@ -8,11 +8,8 @@ from scipy.special import logit, logsumexp
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.model.evidence.search import Search, thinned
+from xr_changepoint.model.priors import PLACEBO_FEWEST, PLACEBO_MOST, PLACEBO_OWN_YEARS
 
-#: Fewer placebos than the first could not show a rank that is better than one in ten.
-_FEWEST, _MOST = 9, 60
-#: Years after an event that are taken to be its own.
-_OWN_YEARS = 3
 _CLEAR = float(logit(FOUND))
 
 
@@ -45,11 +42,11 @@ def placebos(search: Search, step: int, listed: Sequence[int]) -> tuple[float, A
     if not trials:
         dates = _lattice(noise.seen, step, year, year)
         since = dates[:, None] - np.array([other for other in listed if other != step])
-        taken = ((since > -year) & (since < _OWN_YEARS * year)).any(axis=1)
+        taken = ((since > -year) & (since < PLACEBO_OWN_YEARS * year)).any(axis=1)
         trials = [(search, noise.seen, dates[(dates != step) & ~taken])]
-    most = max(_MOST // len(trials), 1)
+    most = max(PLACEBO_MOST // len(trials), 1)
     trials = [(trial, seen, thinned(dates, most)) for trial, seen, dates in trials if len(dates)]
-    if sum(len(dates) for *_, dates in trials) < _FEWEST:
+    if sum(len(dates) for *_, dates in trials) < PLACEBO_FEWEST:
         return np.nan, np.empty(0)
     others = np.concatenate([_at(trial, dates, seen) for trial, seen, dates in trials])
     return 1.0 + np.sum(others >= _at(search, np.array([step]))), others
@@ -82,23 +79,23 @@ def elsewhere(search: Search, start: int, listed: Sequence[int]) -> tuple[float,
     """
     noise, year, steps = search.noise, _year(search), np.arange(len(search.noise.seen))
     since = steps[:, None] - np.array([start, *listed])
-    quiet = noise.seen & ~((since >= 0) & (since < _OWN_YEARS * year)).any(axis=1)
-    near = ((since > -year) & (since < (_OWN_YEARS + 1) * year)).any(axis=1)
+    quiet = noise.seen & ~((since >= 0) & (since < PLACEBO_OWN_YEARS * year)).any(axis=1)
+    near = ((since > -year) & (since < (PLACEBO_OWN_YEARS + 1) * year)).any(axis=1)
     sides = []
     # Each side of the event apart, or a lasting effect would show at every date.
     for seen in (quiet & (steps < start), quiet & (steps > start))[: 1 if noise.records else 2]:
         dates = _lattice(seen, start, max(year // 2, 1), year)
-        dates = thinned(dates[~near[dates]], _MOST)
+        dates = thinned(dates[~near[dates]], PLACEBO_MOST)
         if len(dates) and seen.sum() >= noise.panel.regressors.shape[1] + max(2 * year, 12):
             sides.append((dates, _at(search, dates, seen)))
     if not sides:
         return 1.0, ()
-    units = [float(np.quantile(logs, 0.8)) for _, logs in sides if len(logs) >= 2 * _FEWEST]
+    units = [float(np.quantile(logs, 0.8)) for _, logs in sides if len(logs) >= 2 * PLACEBO_FEWEST]
     # With a control as the null, what follows the event is no measure of the noise.
     unit = 1.0 if noise.records else max(min(units, default=1), 1)
     dates, logs = np.hstack(sides)
     strong: list[int] = []
     for index in np.argsort(-logs)[: np.sum(logs / unit > _CLEAR + np.log(len(dates)))]:
-        if all(abs(dates[index] - other) > _OWN_YEARS * year for other in strong):
+        if all(abs(dates[index] - other) > PLACEBO_OWN_YEARS * year for other in strong):
             strong.append(int(dates[index]))
     return unit, tuple(strong)

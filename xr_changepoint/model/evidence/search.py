@@ -12,16 +12,17 @@ from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import gains, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
-from xr_changepoint.model.noise.outliers import STORM_WINDOW, with_light_tails
+from xr_changepoint.model.noise.outliers import with_light_tails
 from xr_changepoint.model.noise.season import evened
-
-#: The search's time scales lie this factor apart.
-_COARSENESS = 2.5
-#: Starts that are scored on every average, and averages on which every likely start is then scored.
-_FIRST_STARTS, _LEADING = 16, 16
-#: The most starts, half a year apart, that are tried after a date and without one.
-_AFTER_A_DATE, _MOST_STARTS = 7, 200
-_BEFORE_A_DATE = 4
+from xr_changepoint.model.priors import (
+    SEARCH_AFTER_A_DATE,
+    SEARCH_BEFORE_A_DATE,
+    SEARCH_COARSENESS,
+    SEARCH_FIRST_STARTS,
+    SEARCH_LEADING,
+    SEARCH_MOST_STARTS,
+    STORM_WINDOW,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Search:
         panel, seen = self.noise.panel, self.noise.seen if seen is None else seen
         year, steps = panel.steps_per_year, np.arange(panel.n_steps)
         prior, family = (
-            courses(year, panel.n_steps, _COARSENESS, self.response),
+            courses(year, panel.n_steps, SEARCH_COARSENESS, self.response),
             self.noise.on(seen),
         )
         odds, parts = np.log(list(prior.values()))[:, None, None], []
@@ -99,23 +100,23 @@ class Search:
     def weigh(self, prior: Array) -> tuple[float, Array, Array]:
         """The log Bayes factor, the start's posterior (M,), and the averages from best to worst."""
         allowed, year = np.flatnonzero(prior), self.noise.panel.steps_per_year
-        shares = np.linspace(0.005, 0.995, _FIRST_STARTS)
+        shares = np.linspace(0.005, 0.995, SEARCH_FIRST_STARTS)
         starts = np.searchsorted(np.cumsum(prior) / prior.sum(), shares)
         # Nor is any part of the window skipped, in the first years after a date or without one.
         dated = prior.max() >= 0.5 * prior.sum()
         date = prior.argmax() if dated else allowed[0]
         lattice = allowed[allowed >= date][:: max(round(year / 2), 1)]
-        lattice = lattice[:_AFTER_A_DATE] if dated else thinned(lattice, _MOST_STARTS)
+        lattice = lattice[:SEARCH_AFTER_A_DATE] if dated else thinned(lattice, SEARCH_MOST_STARTS)
         if date > allowed[0]:
-            early = np.geomspace(1, date - allowed[0], _BEFORE_A_DATE).round().astype(int)
+            early = np.geomspace(1, date - allowed[0], SEARCH_BEFORE_A_DATE).round().astype(int)
             lattice = np.union1d(lattice, date - early)
-        starts = lattice if len(lattice) >= _FIRST_STARTS else np.union1d(starts, lattice)
+        starts = lattice if len(lattice) >= SEARCH_FIRST_STARTS else np.union1d(starts, lattice)
         starts = np.union1d(starts, prior.argmax())
         scores = self.scores(starts)
         order = np.argsort(-logsumexp(_over_prior(scores, starts, prior), axis=0))
-        leading, rest = self.among(order[:_LEADING]), scores[:, order[_LEADING:]]
+        leading, rest = self.among(order[:SEARCH_LEADING]), scores[:, order[SEARCH_LEADING:]]
         other = logsumexp(_over_prior(rest, starts, prior)) if rest.size else -np.inf
-        logs = logsumexp(scores[:, order[:_LEADING]], axis=1, keepdims=True)
+        logs = logsumexp(scores[:, order[:SEARCH_LEADING]], axis=1, keepdims=True)
         while True:
             best = starts[np.argmax(logs[:, 0])]
             reach = max(np.sort(np.abs(starts - best))[:3].max(), 4)

@@ -12,8 +12,7 @@ from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.local_noise import whitened
 from xr_changepoint.model.noise.markov import red_noises
-
-_NEIGHBOURS = 8
+from xr_changepoint.model.priors import VARIANCE_NEIGHBOURS
 
 
 def variance_search(noise: NoiseContext, event: Event, rng: np.random.Generator) -> Search:
@@ -23,7 +22,7 @@ def variance_search(noise: NoiseContext, event: Event, rng: np.random.Generator)
     """
     panel, year = noise.panel, noise.panel.steps_per_year
     white, points = whitened(residuals(panel.values, panel.terms())), panel.places.points
-    if count := min(_NEIGHBOURS, len(points) - 1):
+    if count := min(VARIANCE_NEIGHBOURS, len(points) - 1):
         near = KDTree(points).query(points, range(2, count + 2))[1]
         shared = np.nan_to_num(white)[near].mean(axis=1)
         slope = np.nansum(white * shared, axis=1) / np.maximum(np.sum(shared**2, axis=1), 1e-300)

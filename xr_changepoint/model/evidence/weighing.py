@@ -14,9 +14,7 @@ from xr_changepoint.model.evidence.variance import variance_search
 from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
-
-#: Averages that other dates are searched in.
-_ELSEWHERE = 16
+from xr_changepoint.model.priors import AVERAGES_ELSEWHERE
 
 
 def weigh(
@@ -63,7 +61,7 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
     search, (_, start, order), first = searches[best], findings[best], event.window[0]
     dated = event.step is not None and event.start_prior[event.step] > 0
     others = [step for step in listed if step != first]
-    rows = np.union1d(order[:_ELSEWHERE], np.argsort(-search.log_odds)[:_ELSEWHERE])
+    rows = np.union1d(order[:AVERAGES_ELSEWHERE], np.argsort(-search.log_odds)[:AVERAGES_ELSEWHERE])
     wide, at = search.among(rows), event.step if dated and event.step else int(start.argmax())
     unit, strong = other_dates.elsewhere(wide, min(at, int(start.argmax())), others)
     # A date that the data chose would come first among any others.

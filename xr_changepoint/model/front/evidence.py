@@ -2,18 +2,22 @@
 
 Averages over places blur a change that reaches each at its own date. A front follows it, but real
 noise gives some front a large likelihood ratio too. So the same search is run on the residuals,
-turned round in time, and the ratio is judged against theirs. Only what the front's edges gain
-counts: a smooth change at once is for the averages to judge, beside a background that may bend.
+turned round in time, and the ratio is judged against theirs. Only what its dates gain
+counts: a change at once is for the averages to judge, beside a background that may bend.
 """
 
 import numpy as np
 
 from xr_changepoint.model.front.sampling import WarmChains, warm_up
 from xr_changepoint.model.front.window import Window
-from xr_changepoint.model.priors import CHANCE_GAIN, ENOUGH, LARGEST_GAIN, LEAST_GAIN, QUIET_FRONTS
-
-#: A gain that is no more than this many times that of noise cannot become evidence.
-_HOPELESS = 4.0
+from xr_changepoint.model.priors import (
+    CHANCE_GAIN,
+    ENOUGH,
+    FRONT_HOPELESS,
+    LARGEST_GAIN,
+    LEAST_GAIN,
+    QUIET_FRONTS,
+)
 
 
 def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generator) -> float:
@@ -22,14 +26,14 @@ def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generato
     The search stops at a date that comes close, as in Besag and Clifford (1991), Biometrika 78,
     301-304.
     """
-    gain, quiet = chains.edge_gain(True), []
+    gain, quiet = chains.edge_gain(False), []
     if gain < CHANCE_GAIN:
         return -np.inf
     for turn in range(1, QUIET_FRONTS + 1):
         other = window.at_another_date(chains.effect, turn / (QUIET_FRONTS + 1))
-        quiet.append(warm_up(other, rng).edge_gain(True) + LEAST_GAIN)
+        quiet.append(warm_up(other, rng).edge_gain(False) + LEAST_GAIN)
         of_noise = np.log(turn / sum(quiet)) - (turn + 1) * np.log1p(gain / sum(quiet))
         log_factor = float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)
-        if gain < _HOPELESS * np.mean(quiet) or log_factor > ENOUGH:
+        if gain < FRONT_HOPELESS * np.mean(quiet) or log_factor > ENOUGH:
             break
     return log_factor

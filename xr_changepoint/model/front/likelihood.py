@@ -38,8 +38,8 @@ def add_effect(
             z0 += slow[k, 0, t] * moved
             z1 += slow[k, 1, t] * moved
             z2 += slow[k, 2, t] * moved
-        along += linear
-        precision += max(square - z0 * z0 - z1 * z1 - z2 * z2, zero)
+        along += float(linear)
+        precision += float(max(square - z0 * z0 - z1 * z1 - z2 * z2, zero))
         if keep:
             for t in range(steps):
                 absorbed = slow[k, 0, t] * z0 + slow[k, 1, t] * z1 + slow[k, 2, t] * z2
@@ -67,7 +67,7 @@ def dot(first: Array, second: Array) -> float:
     total = np.float32(0)
     for t in range(len(first)):
         total += first[t] * second[t]
-    return total
+    return float(total)
 
 
 @summing

@@ -15,13 +15,7 @@ from xr_changepoint.core.least_squares import background_fit, masked_fit, orthon
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
-
-#: Degrees of freedom that it takes to say anything of a series' noise.
-FEWEST_DOF = 4
-#: Among many events, each is fitted on the steps since the one this far back.
-_EVENTS_BACK = 6
-#: A model of the noise that is this far behind the best, in log probability, adds nothing.
-_HOPELESS = 30.0
+from xr_changepoint.model.priors import FEWEST_DOF, NOISE_EVENTS_BACK, NOISE_HOPELESS
 
 
 def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
@@ -31,7 +25,7 @@ def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
     of a list of them linear.
     """
     steps, seen = np.arange(panel.n_steps), panel.seen
-    first = [0, *sorted(other for other in starts if other < start)][-_EVENTS_BACK - 1 :][0]
+    first = [0, *sorted(other for other in starts if other < start)][-NOISE_EVENTS_BACK - 1 :][0]
     last = min((other for other in starts if other > start), default=panel.n_steps)
     near = seen & (steps >= first) & (steps < last)
     return near if near.sum() >= panel.regressors.shape[1] + 3 * FEWEST_DOF else seen
@@ -128,7 +122,7 @@ class NoiseContext:
         if (quiet := self.from_quiet_time(series, known)) is None:
             return self
         best = np.maximum(chance, quiet[0]).reshape(len(self._models), -1).max(axis=1)
-        kept = list(compress(self._models, best > np.exp(-_HOPELESS)))
+        kept = list(compress(self._models, best > np.exp(-NOISE_HOPELESS)))
         if len(kept) == len(self._models):
             return self
         return NoiseContext(self.panel, self.seen, self.start, self.records, self._scale, kept)

@@ -9,22 +9,7 @@ from scipy.special import softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.drift import drift_columns
 from xr_changepoint.model.noise.markov import RedWhite
-
-#: Sizes of the background's line, bends and wake, in standard deviations of half a year's mean,
-#: and their odds. Most records have no drift or a straight one.
-DRIFTS = np.array(
-    [
-        (0, 0, 0, 0.33),
-        (1.5, 0, 0, 0.22),
-        (10, 0.7, 0, 0.22),
-        (10, 3, 0, 0.1),
-        (25, 12, 0, 0.06),
-        (10, 0, 10, 0.04),
-        (100, 60, 100, 0.03),
-    ]
-)
-#: The size of the change in its seasonal cycle, which each of them allows.
-CYCLE_DRIFT = 5.0
+from xr_changepoint.model.priors import CYCLE_DRIFT, DRIFTS
 
 
 def event_window(steps_per_year: float, n_steps: int) -> int:

@@ -16,18 +16,15 @@ from xr_changepoint.core.fields import noise_size, smooth_fields
 from xr_changepoint.core.least_squares import masked_fit, orthonormal, principal
 from xr_changepoint.core.panel import Panel
 from xr_changepoint.core.sphere import Places, spread_out
-
-#: Patterns of noise that the places share, and sweeps over their scores in each draw.
-_PATTERNS, _SWEEPS = 10, 3
-#: Further pairs of draws that are discarded at first, if all the values were missing.
-_WARMUP = 8
-#: Where a place's own data do not tell, its effect is as large as elsewhere. These shares of that
-#: variance are uniform, smooth, and the place's alone.
-UNSEEN_EFFECT = (0.45, 0.45, 0.1)
-#: The smooth part's length scale, as a share of the domain, and its knots.
-_LENGTH, _KNOTS = 0.4, 24
-#: In time the effect is a broken line, with this many knots to each e-folding of its age.
-_PER_FOLD = 3
+from xr_changepoint.model.priors import (
+    GAP_KNOTS,
+    GAP_LENGTH,
+    GAP_PATTERNS,
+    GAP_PER_FOLD,
+    GAP_SWEEPS,
+    GAP_WARMUP,
+    UNSEEN_EFFECT,
+)
 
 
 def imputations(
@@ -43,13 +40,13 @@ def imputations(
     courses = terms[:, :0]
     if start is not None:
         last = max(span.stop - start, 1)
-        ages = np.geomspace(1, last, 1 + int(_PER_FOLD * np.log(last))).round().astype(int)
+        ages = np.geomspace(1, last, 1 + int(GAP_PER_FOLD * np.log(last))).round().astype(int)
         courses = hats(start - 1 + np.unique(ages), panel.n_steps)
     terms, courses = orthonormal(terms[span] * used), orthonormal(courses[span] * used, 0.03)
     values = whole[:, span]
     fits = _Regressions(values, present, terms, courses, panel.places)
     noise = _Factors(values - fits.draw(values, np.zeros(fits.n_shocks)), present)
-    for turn in count(-1 - round(_WARMUP * gaps.mean())):
+    for turn in count(-1 - round(GAP_WARMUP * gaps.mean())):
         # In opposite pairs, so that few draws give the mean.
         for shocks in np.outer([1, -1], rng.standard_normal(fits.n_shocks)):
             fit = fits.draw(values - noise.shared, shocks)
@@ -95,7 +92,9 @@ class _Regressions:
 
         uniform, smooth, alone = UNSEEN_EFFECT
         points, tie = places.coordinates, 1 / (alone * unit**2)
-        fields = smooth**0.5 * smooth_fields(points, points[spread_out(points, _KNOTS)], _LENGTH)
+        fields = smooth**0.5 * smooth_fields(
+            points, points[spread_out(points, GAP_KNOTS)], GAP_LENGTH
+        )
         fields = unit * np.column_stack([np.full(len(points), uniform**0.5), fields])
         prior = np.where(np.arange(columns.shape[1]) < free, 1 / (len(columns) * scatter), tie)
         self.root, self.tied = _posterior_root(present, columns, self.variance, prior), tie * fields
@@ -142,7 +141,7 @@ class _Factors:
         self.present, self.count = present, present.sum(axis=1, keepdims=True) + 1
         size = np.sqrt(np.sum(noise**2 * present, axis=1, keepdims=True) / self.count)
         self.size = np.where(size > 0, size, np.median(size) or 1)
-        rank = np.clip(min(len(noise) // 3, noise.shape[1] // 8), 1, _PATTERNS)
+        rank = np.clip(min(len(noise) // 3, noise.shape[1] // 8), 1, GAP_PATTERNS)
         patterns, power = principal(noise * present / self.size, rank)
         self.loadings = patterns * np.sqrt(power / self.count.mean() / present.mean())
         self.scores = np.linalg.lstsq(self.loadings, noise * present / self.size)[0].T
@@ -164,7 +163,7 @@ class _Factors:
         root = _posterior_root(present.T, weighted, np.ones(1), precision)
         score = noise.T @ (self.loadings / self.variance)
         # Every other step is independent, given the steps between.
-        for half in (slice(0, None, 2), slice(1, None, 2)) * _SWEEPS:
+        for half in (slice(0, None, 2), slice(1, None, 2)) * GAP_SWEEPS:
             padded = np.pad(scores, ((1, 1), (0, 0)), "reflect")
             beside = (padded[2:] + padded[:-2]) * memory / (1 - memory**2)
             scores[half] = _drawn(

@@ -7,11 +7,9 @@ from scipy.special import softmax, stdtrit
 
 from xr_changepoint._levels import UPPER
 from xr_changepoint._types import Array
-from xr_changepoint.model.noise.context import FEWEST_DOF, NoiseContext
+from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily
-
-#: Steps after the event at which the noise's own memory is forecast.
-_HORIZONS = 14
+from xr_changepoint.model.priors import FEWEST_DOF, FORECAST_HORIZONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,9 @@ def forecast(noise: NoiseContext, series: Array, known: Knowledge, means: Array)
     if dof < FEWEST_DOF:
         blank = np.full(means.shape[1], np.nan)
         return Forecast(np.full(n_steps, np.nan), blank, blank, 1.0)
-    ahead = noise.start - 1 + np.geomspace(1, max(n_steps - noise.start, 1), _HORIZONS).round()
+    ahead = (
+        noise.start - 1 + np.geomspace(1, max(n_steps - noise.start, 1), FORECAST_HORIZONS).round()
+    )
     ahead = np.unique(ahead[ahead < n_steps]).astype(int)
     targets = np.hstack([np.nan_to_num(means), np.arange(n_steps)[:, None] == ahead])
     family = noise.on(quiet)

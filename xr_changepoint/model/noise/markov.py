@@ -8,16 +8,13 @@ from scipy.signal import lfilter
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel
-
-#: Shares of the variance that are white, beside a red part of more than two steps' memory.
-WHITE_SHARES = (0.0, 0.4, 0.8)
-#: The memories of smooth noise, in steps. They suit running means of 3 to about 50 steps.
-SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
-#: Its white share, without which the finest detail of a course would decide the size of an effect.
-SMOOTH_FLOOR = 0.01
-#: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
-#: times as slow, and that multiplies the error of a long mean by these factors.
-WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)
+from xr_changepoint.model.priors import (
+    SMOOTH_FLOOR,
+    SMOOTH_MEMORIES,
+    WANDER_FACTORS,
+    WANDER_RATIOS,
+    WHITE_SHARES,
+)
 
 
 @dataclass(frozen=True)

@@ -11,17 +11,16 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.least_squares import residuals
 from xr_changepoint.model.noise.filling import nearest_present
-
-#: A wild value stands out from those on both sides of it by this many times the ninth decile of
-#: its place's jumps, which is 7 standard deviations of white noise, and of any jump next to it.
-WILD = 3.0
-#: No storm's spike is over this many times that decile, or this many if it never recurs.
-LARGEST_STORM, LARGEST_LONE_STORM = 30.0, 10.0
-#: Student's degrees of freedom for the noise's tails, and their odds.
-TAILS = {1.0: 0.03, 2.0: 0.05, 4.0: 0.07, 8.0: 0.1, 1000.0: 0.75}
-#: Steps in the running median that a storm's shocks are measured from.
-STORM_WINDOW = 25
-_ROUNDS, _NEIGHBOURS, _FEWEST_STEPS = 4, 4, 20
+from xr_changepoint.model.priors import (
+    LARGEST_LONE_STORM,
+    LARGEST_STORM,
+    STORM_WINDOW,
+    TAILS,
+    WILD,
+    WILD_FEWEST_STEPS,
+    WILD_NEIGHBOURS,
+    WILD_ROUNDS,
+)
 
 
 def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
@@ -34,7 +33,7 @@ def without_wild_values(panel: Panel, events: list[Event]) -> Panel:
     if not wild.any():
         return panel
     spared = _real(panel, events, spikes, wild)
-    for _ in range(_ROUNDS):
+    for _ in range(WILD_ROUNDS):
         # The largest first, since each leaks into its place's fitted cycle.
         size = np.abs(spikes) * (wild & ~spared[rows])
         worst = size > size.max(axis=1, keepdims=True) / 2
@@ -54,7 +53,7 @@ def _real(panel: Panel, events: list[Event], spikes: Array, wild: Array) -> Arra
     comes at once, at the origin or at several places, or else as part of a plume that moves on.
     """
     points, shared = panel.places.points, np.zeros(wild.shape, bool)
-    ranks = 1 + np.arange(min(_NEIGHBOURS + 1, len(points)))
+    ranks = 1 + np.arange(min(WILD_NEIGHBOURS + 1, len(points)))
     for near in KDTree(points).query(points, ranks)[1].T[1:]:
         shared |= spikes[near] * np.sign(spikes) > np.maximum(np.abs(spikes) / 5, 1)
     storms = wild & (shared | (len(points) == 1)) & (np.abs(spikes) < LARGEST_STORM)
@@ -85,7 +84,9 @@ def _spikes(residual: Array) -> tuple[Array, Array]:
     back, ahead = np.abs(residual - before), np.abs(residual - after)
     usual = np.take_along_axis(np.sort(back, axis=1), (0.9 * (count - 2)).astype(int), axis=1)
     usual = np.where(
-        (count >= _FEWEST_STEPS) & (usual > 1e-6 * np.fmax.reduce(back, 1)[:, None]), usual, np.inf
+        (count >= WILD_FEWEST_STEPS) & (usual > 1e-6 * np.fmax.reduce(back, 1)[:, None]),
+        usual,
+        np.inf,
     )
     nearby = np.fmax(np.abs(after - before), np.fmax(at(back, sides[0]), at(ahead, sides[1])))
     spikes = residual - np.clip(residual, np.fmin(before, after), np.fmax(before, after))
@@ -98,7 +99,7 @@ def with_light_tails(series: Array, quiet: Array) -> Array:
     Each series' shocks are Student's, as heavy as its `quiet` (M,) steps show. A shock becomes
     its deviance residual, and what it loses is also taken from the steps that remember it.
     """
-    if quiet.sum() < _FEWEST_STEPS:
+    if quiet.sum() < WILD_FEWEST_STEPS:
         return series
     half = STORM_WINDOW // 2
     padded = np.pad(series, ((0, 0), (half, half)), "reflect")

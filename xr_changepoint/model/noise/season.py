@@ -5,10 +5,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
 from xr_changepoint.core.least_squares import orthonormal, residuals, running_means
-
-#: No season's noise counts as less than this share of the year's mean, nor any one jump as more.
-_LEAST, _MOST = 0.3, 4.0
-_SAMPLED = 199
+from xr_changepoint.model.priors import SEASON_LEAST, SEASON_MOST, SEASON_SAMPLED
 
 
 def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array:
@@ -23,19 +20,21 @@ def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array
     jumps = np.abs(residual[:, pairs + 1] - residual[:, pairs])
     usual = np.nansum(jumps, axis=1) / np.maximum(np.isfinite(jumps).sum(axis=1), 1)
     jumps = np.where(np.isnan(jumps), usual[:, None], jumps)
-    jumps = np.minimum(jumps / (jumps.mean(axis=1, keepdims=True) + 1e-300), _MOST)
+    jumps = np.minimum(jumps / (jumps.mean(axis=1, keepdims=True) + 1e-300), SEASON_MOST)
     jumps = jumps / (jumps.mean(axis=1, keepdims=True) + 1e-300) - 1
     turns = 2j * np.pi * np.arange(1, 3 if steps_per_year > 4 else 2) / steps_per_year
     waves = 2 * jumps @ np.exp(-np.outer(pairs + 0.5, turns)) / len(pairs)
     # Neighbouring jumps share a value, and those within a month share its weather.
     error = 6 * jumps.var(axis=1, keepdims=True) / len(pairs) * max(steps_per_year / 12, 1) ** 0.5
     waves *= np.maximum(1 - error / (np.abs(waves) ** 2 + 1e-300), 0)
-    return np.maximum(1 + (waves @ np.exp(np.outer(turns, np.arange(len(seen))))).real, _LEAST)
+    return np.maximum(
+        1 + (waves @ np.exp(np.outer(turns, np.arange(len(seen))))).real, SEASON_LEAST
+    )
 
 
 def shared_scale(panel: Panel) -> Array:
     """(M,) the `seasonal_scale` that the places have in common."""
-    some = np.arange(0, len(panel.values), -(-len(panel.values) // _SAMPLED))
+    some = np.arange(0, len(panel.values), -(-len(panel.values) // SEASON_SAMPLED))
     left = residuals(panel.values[some], orthonormal(panel.regressors))
     squares = seasonal_scale(left, panel.seen, panel.steps_per_year) ** 2
     return np.sqrt(np.average(squares, axis=0, weights=panel.places.weight[some]))
