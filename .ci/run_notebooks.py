@@ -1,6 +1,7 @@
 """Run the notebooks, each in an empty folder; with --save, store their outputs."""
 
 import argparse
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -27,6 +28,7 @@ def main() -> None:
     parser.add_argument("paths", nargs="*", type=Path, default=sorted(NOTEBOOKS.glob("*.ipynb")))
     parser.add_argument("--save", action="store_true")
     options = parser.parse_args()
+    os.environ.pop("MPLBACKEND", None)  # Any backend but the kernel's would lose the figures.
     for path in options.paths:
         print(f"Running {path.name}", flush=True)
         notebook = nbformat.read(path, as_version=4)
