@@ -19,7 +19,7 @@ def result():
         ({"origin": (10, 89.9)}, "outside the domain.*Give an origin|did you mean"),
         ({"origin": (19, 123.4)}, r"swapped.*\(123.4, 19\)"),
         ({"origin": "atlantis"}, "not a known event.*pinatubo"),
-        ({"origin": (1, 2, 3)}, r"must be \(lon, lat\)"),
+        ({"origin": (1, 2, 3)}, r"must be one place.*\(lon, lat\)"),
         ({"response": "ramp"}, "'step', 'pulse'; got 'ramp'"),
         ({"variance": "more"}, "'increase'.*got 'more'"),
         ({"noise": "spectral"}, "got 'spectral'.*Leave it out"),

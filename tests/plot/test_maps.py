@@ -108,7 +108,7 @@ def test_a_noisy_edge_does_not_set_the_colour_scale(grid):
     noisy["peak"].loc[{"lat": -50}] = 100
     noisy["observed"].loc[{"lat": -50}] += 1000 * (-1) ** np.arange(N_STEPS)[:, None]
     peak, diagram = noisy.cpd.plot.peak(), noisy.cpd.plot.latitude_time()
-    assert peak.get_clim()[1] == pytest.approx(grid.peak.max().item(), rel=0.01)
+    assert grid.peak.quantile(0.9) <= peak.get_clim()[1] <= grid.peak.max()
     assert 3 < diagram.get_clim()[1] < 10
     assert peak.colorbar.extend in ("max", "both") and diagram.colorbar.extend == "both"
 

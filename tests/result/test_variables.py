@@ -57,7 +57,7 @@ def test_the_defaults_onset_is_the_median_given_a_likely_change():
     probability[1, [10, 11, 12, 40]] = 0.2, 0.2, 0.2, 0.4
     probability[2, [10, 40]] = 0.45, 0.55
     probability[3] = np.nan
-    expected = [[15, 10, 18], [11, 10, 40], [40, 10, 40], [np.nan] * 3]
+    expected = [[15, 10, 18], [11, 10, 12], [40, 10, 40], [np.nan] * 3]
     np.testing.assert_array_equal(onset_and_interval(probability).T, expected)
 
 

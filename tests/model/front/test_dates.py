@@ -118,7 +118,7 @@ def test_the_papers_design_is_dated_at_the_defaults():
     assert np.mean([score["coverage"] for score in scores]) > 0.93
 
 
-def test_a_slow_pattern_of_both_signs_in_a_control_run_is_no_front():
+def test_a_slow_pattern_of_both_signs_in_a_control_run_is_no_front(data_dir):
     quiet = xcp.tutorial.open_dataset("control").tas.sel(time=slice("0111", "0121"))
     result = quiet.cpd.preprocess("0117-06").cpd.fit(seed=0, progress=False)
     assert result.p_any_change < 0.9
