@@ -89,6 +89,7 @@ def test_it_is_saved_selected_masked_and_summarised(result, tmp_path):
     text = " ".join(str(reopened.cpd.summary()).split())
     assert "were fitted jointly" in text and ", 100 hPa" in text
     assert "of 6 places" in " ".join(str(reopened.sel(plev=10).cpd.summary()).split())
+    assert "By place" in str(reopened.isel(lat=[2]).cpd.summary())
     assert "of 12 places" in " ".join(
         str(reopened.where(reopened.plev < 200).cpd.summary()).split()
     )

@@ -19,7 +19,7 @@ _WORDS = (
     *("window_last", "seed", "variance", "noise", "operator", "chains", "draws", "warmup"),
 )
 _NUMBERS = (
-    *("log_bayes_factor", "placebo_rank", "p_any_change_mcse", "interval_mcse", "front_speed_lat"),
+    *("log_bayes_factor", "placebo_rank", "p_any_change_mcse", "front_speed_lat"),
     *("front_speed_lon", "dic", "dic_equal", "dic_increase", "dic_decrease"),
 )
 
@@ -85,7 +85,8 @@ def _by_band(lead: Headline) -> Table:
 
 def _by_place(lead: Headline) -> Table:
     member, size = lead.member, lead.size_name
-    cells, key = np.flatnonzero(member.valid), "latitude" if member.kind == "zonal" else "place"
+    cells = np.flatnonzero(member.valid)
+    key = "latitude" if member.kind == "zonal" and not member.vertical else "place"
     taus, sizes = place_estimates(member, "tau"), place_estimates(member, size)
     names = [*with_ends("tau"), "p_change", *with_ends(size), *with_ends("peak"), "significant"]
     columns = {n.replace("tau", "onset"): member.values(n) for n in names if n in member}
