@@ -32,6 +32,10 @@ WHITE_SHARES = (0.0, 0.4, 0.8)
 SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
 #: Its white share, without which the finest detail of a course would decide the size of an effect.
 SMOOTH_FLOOR = 0.01
+#: A running mean shows by an echo of this correlation, and of this over the root of its count.
+ECHO, ECHO_ERRORS, ECHO_SAMPLED = 0.2, 4.0, 64
+#: Its evidence is counted in units of this share of its width: the lag at which it half forgets.
+RUNNING_UNIT = 0.5
 #: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
 #: times as slow, and that multiplies the error of a long mean by these factors.
 WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)

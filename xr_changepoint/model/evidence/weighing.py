@@ -14,7 +14,8 @@ from xr_changepoint.model.evidence.variance import variance_search
 from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
-from xr_changepoint.model.priors import AVERAGES_ELSEWHERE
+from xr_changepoint.model.noise.smoothing import running_width
+from xr_changepoint.model.priors import AVERAGES_ELSEWHERE, RUNNING_UNIT
 
 
 def weigh(
@@ -70,6 +71,9 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
         rank, logs_elsewhere = other_dates.placebos(search, event.step or 0, others)
     if search.noise.records:
         unit = other_dates.unit_in_controls(logs_elsewhere)
+    else:
+        # No noise of the family has a running mean's echo, so the likelihood is tempered.
+        unit = max(unit, RUNNING_UNIT * running_width(search.noise.panel))
     log_factor, none = min(log_factor, log_factor / unit), event.no_change
     probability = float(expit(log_factor + np.log((1 - none) / none))) if none else 1.0
     earlier = (
