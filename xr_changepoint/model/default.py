@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
 
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
 from xr_changepoint.core.courses import spanning_courses
 from xr_changepoint.model.effect import estimate
 from xr_changepoint.model.evidence import weigh
+from xr_changepoint.model.evidence.weighing import probability_of_change
 from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.front.evidence import log_bayes_factor
 from xr_changepoint.model.front.sampling import WarmChains, sample, warm_up
@@ -70,6 +70,6 @@ def _seek_front(
     if _in_doubt(panel, evidence):
         of_front = log_bayes_factor(window, chains, rng) + np.log(FRONT_ODDS)
         log_factor = float(max(evidence.log_bayes_factor, of_front))
-        probability = round(float(expit(log_factor - logit(event.no_change))), 6)
+        probability = probability_of_change(log_factor, event)
         evidence = replace(evidence, log_bayes_factor=log_factor, probability=probability)
     return evidence, window, chains

@@ -54,6 +54,12 @@ def clearest_start(panel: Panel, earliest: int) -> int | None:
     return int(np.searchsorted(np.cumsum(start), 0.25)) if expit(log_factor) > FOUND else None
 
 
+def probability_of_change(log_factor: float, event: Event) -> float:
+    """From a log Bayes factor and the event's prior, to six decimals: no more is calibrated."""
+    none = event.no_change
+    return round(float(expit(log_factor + np.log((1 - none) / none))), 6) if none else 1.0
+
+
 def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Evidence:
     """The searches have equal prior odds, and the one that finds most describes the change."""
     findings = [search.weigh(event.start_prior) for search in searches]
@@ -74,8 +80,8 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
     else:
         # No noise of the family has a running mean's echo, so the likelihood is tempered.
         unit = max(unit, RUNNING_UNIT * running_width(search.noise.panel))
-    log_factor, none = min(log_factor, log_factor / unit), event.no_change
-    probability = float(expit(log_factor + np.log((1 - none) / none))) if none else 1.0
+    log_factor = min(log_factor, log_factor / unit)
+    probability = probability_of_change(log_factor, event)
     earlier = (
         int(start[:first].argmax()) if probability > FOUND and start[:first].sum() > 0.5 else None
     )
@@ -85,7 +91,7 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
     leading = searches[0].leading(findings[0][2])
     return Evidence(
         log_bayes_factor=log_factor,
-        probability=round(probability, 6),  # No more is calibrated.
+        probability=probability,
         start=start / start.sum(),
         placebo_rank=float(rank),
         placebo_dates=len(logs_elsewhere),
