@@ -91,3 +91,9 @@ def test_a_fit_that_is_itself_a_task_starts_no_process():
         return Scheduler("auto", 1, 2).run([os.getpid] * 2)
 
     assert dask.delayed(inner)().compute(scheduler="threads") == [os.getpid()] * 2
+
+
+def test_the_draws_do_not_depend_on_what_a_process_has_cached(expected, monkeypatch):
+    """Chains on threads share the cached bases, and evict each other's at any moment."""
+    monkeypatch.setattr("xr_changepoint.paper.noise.lru_cache", lambda size: lambda build: build)
+    assert_same_draws(fit(anomalies(), (90, 0)), expected)

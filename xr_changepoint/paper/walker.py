@@ -87,10 +87,7 @@ class Walker:
     ) -> None:
         """Change the noise parameters, perhaps given their covariance and the residual in it."""
         self.covariance = covariance = covariance or self.model.noise.covariance(theta)
-        if self.modes.time is covariance.time and self.modes.space is covariance.space:
-            residual = self.residual
-        else:
-            self.modes = Projection(self.model, covariance)
+        self.modes = Projection(self.model, covariance)
         self.move_to(self.state.replace(noise=theta), residual)
 
     def propose(self, state: State, log_ratio: float) -> bool:
