@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import xarray as xr
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from xr_changepoint.plot import Plots
     from xr_changepoint.report import Summary
     from xr_changepoint.result.regions import Regions
+
+Output = TypeVar("Output")
 
 
 @xr.register_dataarray_accessor("cpd")
@@ -39,14 +41,17 @@ class DataArrayAccessor:
         lat: str | None = None,
         lon: str | None = None,
     ) -> xr.DataArray:
-        """Anomalies in the input's units, or log ratios; lazy if the data are.
+        """Anomalies in the input's units, or log ratios, with mean 0 before the event.
+
+        They lie on the sorted and complete time axis, and are lazy if the data are. Anomalies
+        from an earlier call get a new baseline and keep their way back.
 
         Parameters
         ----------
-        event : date, str or list of them, optional
-            A date or a name from ``xcp.events``; the baseline is every step that ends before it.
-            With a list, `fit` gives a result for each along ``event``.
-            By default the baseline's end is estimated from the data.
+        event : date, number, str or list of them, optional
+            A date, a value of a numeric time axis or a name from ``xcp.events``; the baseline is
+            every step that ends before it. With a list, `fit` gives a result for each along
+            ``event``. By default the baseline ends at the clearest change, if there is one.
         transform : {"auto", "log", None}
             ``"auto"`` takes logs of a positive, strongly right-skewed variable.
         seasonal : {"regression", "stl", "climatology", None}
@@ -85,13 +90,17 @@ class DataArrayAccessor:
         lat: str | None = None,
         lon: str | None = None,
     ) -> xr.DataArray:
-        """The mean over longitude, skipping NaN and lazy if the data are.
+        """The mean over longitude, by area; lazy if the data are.
+
+        Where cells have gaps, their departures from their own climates are averaged, and the mean
+        climate is added back. Call it before `preprocess`: a mean of anomalies has no way back.
 
         Parameters
         ----------
         bands : int or sequence of float, optional
             Wider bands to average into by area: their edges in degrees north, or how many equal
-            bands to cut the data's latitudes into. Stations and curvilinear grids need them.
+            bands to cut the data's latitudes into. A cell's centre decides its band, and a band
+            without cells is left out. Stations, meshes and curvilinear grids need them.
         time, lat, lon : str, optional
             Names of the coordinates, for when they cannot be found.
 
@@ -360,16 +369,7 @@ class DataArrayAccessor:
         """
         from xr_changepoint.analysis.placebo import placebo
 
-        return placebo(
-            self._data,
-            event,
-            period=period,
-            dates=dates,
-            span=span,
-            threshold=threshold,
-            given=options,
-            bounds=self._bounds,
-        )
+        return placebo(self._data, event, period, dates, span, threshold, options, self._bounds)
 
     def scan(self, method: str = "ar1", **options: Any) -> xr.Dataset:
         """Find a changepoint at each place on its own; quick, and lazy if the data are.
@@ -393,9 +393,28 @@ class DataArrayAccessor:
         return scan(self._data, method, bounds=self._bounds, **options)
 
 
+def _of_variable(method: Callable[..., Output]) -> Callable[..., Output]:
+    """A method of `DataArrayAccessor` as one of a Dataset, which first takes a variable's name."""
+
+    def call(self: DatasetAccessor, name: str | None = None, *args: Any, **options: Any) -> Output:
+        return method(self._variable(name, options), *args, **options)
+
+    call.__name__, call.__qualname__ = method.__name__, f"DatasetAccessor.{method.__name__}"
+    call.__doc__ = f"`{method.__qualname__}` of the variable `name`, by default the only one."
+    return call
+
+
 @xr.register_dataset_accessor("cpd")
 class DatasetAccessor:
-    """Reads a result, or analyses one variable of a file together with its time bounds."""
+    """Reads a result, or analyses one variable of a file together with its bounds and areas.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> ds = xcp.tutorial.open_dataset("simulated").isel(lon=[0])
+    >>> ds.cpd.preprocess("TOTEXTTAU", "1991-06").attrs["cpd_baseline_end"]
+    '1991-06'
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -406,50 +425,12 @@ class DatasetAccessor:
         axes = {key: options.get(key) for key in ("time", "lat", "lon")}
         return DataArrayAccessor(*read_variable(self._dataset, name, **axes))
 
-    def preprocess(
-        self, name: str | None = None, event: Any = None, **options: Any
-    ) -> xr.DataArray:
-        """`DataArrayAccessor.preprocess` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> ds = xcp.tutorial.open_dataset("simulated").isel(lon=[0])
-        >>> ds.cpd.preprocess("TOTEXTTAU", "1991-06").attrs["cpd_baseline_end"]
-        '1991-06'
-        """
-        return self._variable(name, options).preprocess(event, **options)
-
-    def zonal_mean(
-        self, name: str | None = None, bands: Any = None, **options: Any
-    ) -> xr.DataArray:
-        """`DataArrayAccessor.zonal_mean` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> xcp.simulate(seed=0).cpd.zonal_mean("y", bands=2).sizes["lat"]
-        2
-        """
-        return self._variable(name, options).zonal_mean(bands, **options)
-
-    def fit(self, name: str | None = None, origin: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.fit` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> sim = xcp.simulate(shift=0, lat=[0, 10], lon=[0], seed=1)
-        >>> sim.cpd.fit("y", seed=0, progress=False).effect.dims
-        ('time', 'lat', 'lon')
-        """
-        return self._variable(name, options).fit(origin, **options)
+    preprocess = _of_variable(DataArrayAccessor.preprocess)
+    zonal_mean = _of_variable(DataArrayAccessor.zonal_mean)
+    fit = _of_variable(DataArrayAccessor.fit)
+    compare = _of_variable(DataArrayAccessor.compare)
+    placebo = _of_variable(DataArrayAccessor.placebo)
+    scan = _of_variable(DataArrayAccessor.scan)
 
     def fit_against(
         self,
@@ -459,9 +440,7 @@ class DatasetAccessor:
         name: str | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        """`DataArrayAccessor.fit_against` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
+        """`DataArrayAccessor.fit_against` of the variable `name`, by default the only one.
 
         Examples
         --------
@@ -471,48 +450,6 @@ class DatasetAccessor:
         'same dates'
         """
         return self._variable(name, options).fit_against(control, event, **options)
-
-    def compare(self, name: str | None = None, origin: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.compare` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> sim = xcp.simulate(shift=6, lat=[0], lon=[0], seed=1)
-        >>> table = sim.cpd.compare("y", response="step", variance="equal", seed=1, progress=False)
-        >>> table.model.values.tolist()
-        ['step, equal']
-        """
-        return self._variable(name, options).compare(origin, **options)
-
-    def placebo(self, name: str | None = None, event: Any = None, **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.placebo` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> sim = xcp.simulate(shift=6, lat=[0], lon=[0], n_steps=72, tau0=50, seed=1)
-        >>> sim.cpd.placebo("y", "2004-03", dates=2, seed=1, progress=False).sizes["date"]
-        2
-        """
-        return self._variable(name, options).placebo(event, **options)
-
-    def scan(self, name: str | None = None, method: str = "ar1", **options: Any) -> xr.Dataset:
-        """`DataArrayAccessor.scan` of the variable `name`.
-
-        `name` may be left out if there is only one variable.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> xcp.simulate(shift=4, seed=1).cpd.scan("y").tau.dims
-        ('lat', 'lon')
-        """
-        return self._variable(name, options).scan(method, **options)
 
     def summary(self) -> Summary:
         """A result's finding in plain words, its warnings, and one table.

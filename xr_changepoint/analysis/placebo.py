@@ -31,7 +31,6 @@ _MIN_BEFORE = 12
 def placebo(
     data: xr.DataArray,
     event: Any,
-    *,
     period: Any,
     dates: int | Sequence[Any],
     span: tuple[int, int] | None,

@@ -6,13 +6,11 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.report.headline import Headline, two_years
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.periods import period_steps
-from xr_changepoint.result.variables import with_ends
 
 #: A first and a last date, and a first and a last step.
 Period = tuple[object, object] | None
@@ -48,11 +46,6 @@ class Fit(Member):
         self.is_composite = bool(self.text("composite_of"))
         flat = "profile" if self.kind in ("zonal", "single") else "map"
         self.drawn_as = "section" if self.vertical else flat
-
-    def estimate(self, name: str) -> Array:
-        """(3, cell) a variable and the ends of its interval, which are NaN if it has none."""
-        blank = self.values(name) * np.nan
-        return np.array([self.values(end) if end in self else blank for end in with_ends(name)])
 
     def label(self, text: str, units: str | None = None) -> str:
         """An axis label under the name of the quantity, by default in the effect's units."""

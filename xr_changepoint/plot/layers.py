@@ -9,7 +9,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.plot.fit import Fit, Period, Steps
-from xr_changepoint.report.headline import Headline, two_years
+from xr_changepoint.report.headline import Headline, place_estimates, two_years
 from xr_changepoint.report.wording import period_text
 from xr_changepoint.result.stored import Stored
 
@@ -65,7 +65,7 @@ def _dates(fit: Fit, estimate: Array, title: str, open_end: str) -> Layer:
 
 def onset(fit: Fit) -> Layer:
     """The first affected step."""
-    return _dates(fit, fit.estimate("tau"), "Onset", "interval includes no change")
+    return _dates(fit, place_estimates(fit, "tau"), "Onset", "interval includes no change")
 
 
 def recovery(fit: Fit) -> Layer:
@@ -95,7 +95,7 @@ def size_of(fit: Fit) -> tuple[str, str]:
 def shift(fit: Fit) -> Layer:
     """The size of the change where one is found."""
     name, label = size_of(fit)
-    layer = _sizes(fit.estimate(name), label, fit.dated, fit.significant)
+    layer = _sizes(place_estimates(fit, name), label, fit.dated, fit.significant)
     layer.flagged["no change found"] = fit.known & ~fit.dated
     return layer
 
@@ -103,7 +103,9 @@ def shift(fit: Fit) -> Layer:
 def peak(fit: Fit) -> Layer:
     """The effect at its largest."""
     fit.require("peak", "plot.peak()")
-    return _sizes(fit.estimate("peak"), fit.label("Peak effect"), fit.known, fit.significant)
+    return _sizes(
+        place_estimates(fit, "peak"), fit.label("Peak effect"), fit.known, fit.significant
+    )
 
 
 def effect(fit: Fit, period: Period = None, steps: Steps | None = None) -> Layer:
@@ -118,7 +120,7 @@ def effect(fit: Fit, period: Period = None, steps: Steps | None = None) -> Layer
 def probability(fit: Fit) -> Layer:
     """The probability of a change."""
     fit.require("p_change", "plot.probability()")
-    estimate = np.where(fit.known, fit.estimate("p_change"), np.nan)
+    estimate = np.where(fit.known, place_estimates(fit, "p_change"), np.nan)
     return Layer(estimate, "Probability of a change", "probability", _borne_out(fit))
 
 
@@ -138,4 +140,4 @@ def covariate(fit: Fit, name: str | None) -> Layer:
     index = 0 if name is None else names.index(name)
     units = str(fit.data["covariate_effect_units"].values[index])
     label = fit.label(f"Effect of {names[index]}", units)
-    return _sizes(fit.estimate("covariate_effect")[..., index], label, fit.valid, fit.valid)
+    return _sizes(place_estimates(fit, "covariate_effect")[..., index], label, fit.valid, fit.valid)

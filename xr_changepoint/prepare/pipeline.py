@@ -48,41 +48,7 @@ def preprocess(
     lon: str | None = None,
     bounds: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Turn a field into anomalies in its own units, or log ratios, with mean 0 before the event.
-
-    Parameters
-    ----------
-    data : DataArray
-        Anomalies from an earlier call get a new baseline and keep their way back.
-    event : date, number, str or a list of them, optional
-        A date, a value of a numeric time axis, or a name from `events`. The baseline is every
-        step that ends before it, or before the earliest of several. By default it ends at the
-        clearest change, and is the whole record if there is none.
-    transform : {"auto", "log", None}
-        "auto" takes logs of a positive variable whose baseline is strongly right-skewed.
-    seasonal : {"regression", "stl", "climatology", None}
-        How the seasonal cycle is estimated. Annual data have none.
-    detrend : {"auto", True, False}
-        "auto" removes the baseline's linear trend where it is significant at 0.05.
-    time, lat, lon : str, optional
-        Names of the coordinates, for when they cannot be found.
-    bounds : DataArray, optional
-        The time bounds.
-
-    Returns
-    -------
-    DataArray
-        On the sorted and complete time axis, and lazy if `data` is. `read_record` tells what
-        was done.
-
-    Examples
-    --------
-    >>> dates = xr.date_range("1986-01", periods=120, freq="MS")
-    >>> series = xr.DataArray(np.random.default_rng(0).normal(280, 2, 120), {"time": dates})
-    >>> anomalies = preprocess(series, "pinatubo")
-    >>> abs(round(float(anomalies.sel(time=slice(None, "1991-05")).mean()), 6))
-    0.0
-    """
+    """See `DataArray.cpd.preprocess`. `bounds` are those of time."""
     check_option("transform", transform, ("auto", "log", None))
     check_option("seasonal", seasonal, ("regression", "stl", "climatology", None))
     check_option("detrend", detrend, ("auto", True, False))

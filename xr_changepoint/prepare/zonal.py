@@ -36,30 +36,7 @@ def zonal_mean(
     time: str | None = None,
     bounds: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Average over longitude, by area; lazy if `data` is.
-
-    Where cells have gaps, their departures from their own climates are averaged, and the mean
-    climate is added back.
-
-    Parameters
-    ----------
-    data : DataArray
-        The original: a mean of anomalies has no way back from a log, and no background.
-    bands : int or sequence of float, optional
-        The edges of wider bands in degrees north, or how many equal bands to cut the data's
-        latitudes into. A cell belongs to the band that holds its centre, and a band without
-        cells is left out. Required for stations, meshes and curvilinear grids.
-    lat, lon, time : str, optional
-        Names of the coordinates, for when they cannot be found.
-    bounds : DataArray, optional
-        The time bounds; what they show is kept for `preprocess`.
-
-    Examples
-    --------
-    >>> data = xr.DataArray([[1.0, 3.0], [5.0, np.nan]], {"lat": [-30, 30], "lon": [0, 180]})
-    >>> zonal_mean(data).values.tolist(), zonal_mean(data, [-90, 90]).values.round(9).tolist()
-    ([2.0, 5.0], [3.0])
-    """
+    """See `DataArray.cpd.zonal_mean`. What the time `bounds` show is kept for `preprocess`."""
     data = with_angle_units(at_middles(as_numbers(bare(as_given(data)))), lat, lon)
     if bounds is not None or time is not None:
         data = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds).regular()
