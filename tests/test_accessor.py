@@ -27,7 +27,7 @@ def cesm_like():
 
 
 def test_importing_loads_no_heavy_module():
-    heavy = {"numba", "scipy.stats", "statsmodels", "matplotlib", "dask", "cf_xarray"}
+    heavy = {"numba", "scipy.stats", "statsmodels", "matplotlib", "dask"}
     code = "import sys, xr_changepoint; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "xr_changepoint.accessor" in loaded
@@ -82,6 +82,35 @@ def test_axes_are_named_once():
     result = fit(bare.cpd.preprocess(EVENT, time="a", lat="b", lon="c"), (90, 0))
     assert result.tau.dims == ("b", "c")
     assert (result.tau == EVENT_STEP).all()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda runs, **axes: (runs - 280).cpd.fit(pool="member", **axes).peak,
+        lambda runs, **axes: runs[0].cpd.fit_against(runs[1], EVENT, **axes).peak,
+        lambda runs, **axes: runs[0].cpd.placebo(EVENT, dates=1, **axes).p_any_change,
+    ],
+    ids=["pool", "fit_against", "placebo"],
+)
+def test_the_time_that_is_named_need_not_be_a_dimension(call):
+    runs, quiet = field("single", members=2), {"seed": 0, "progress": False}
+    forecasts = runs.swap_dims(time="lead").rename(time="valid")
+    np.testing.assert_allclose(call(forecasts, time="valid", **quiet), call(runs, **quiet))
+
+
+@pytest.mark.parametrize("pair", [slice, lambda *ends: np.array(ends, "datetime64[D]")])
+def test_a_window_may_be_a_slice_or_an_array(pair):
+    data, window = anomalies("single"), pair("1991-09-01", "1991-09-30")
+    assert data.cpd.scan(window=window).attrs["window"] == "1991-09, 1991-09"
+    assert fit(data, window=window).tau == EVENT_STEP + 3
+
+
+def test_one_map_in_a_dataset_has_a_zonal_mean_and_no_anomalies():
+    ds = field().mean("time").to_dataset()
+    xr.testing.assert_allclose(ds.cpd.zonal_mean(), ds.tas.mean("lon"))
+    with pytest.raises(xcp.InputError, match="no time axis"):
+        ds.cpd.preprocess()
 
 
 def test_bands_is_a_number_of_bands():

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pint
 import pytest
 import xarray as xr
 
@@ -107,3 +108,13 @@ def test_seasons_that_straddle_the_datas_are_refused():
     time = read_time(make_field("single").resample(time="QS-DEC").mean())
     with pytest.raises(InputError, match="straddle"):
         align_covariates(index().resample(time="QS-JAN").mean(), time)
+
+
+@pytest.mark.filterwarnings("error::pint.UnitStrippedWarning")
+@pytest.mark.parametrize("held", [xr.DataArray.copy, xr.DataArray.to_dataset])
+def test_a_pint_quantity_keeps_its_units(held):
+    plain = index().drop_attrs()
+    quantity = plain.copy(data=pint.UnitRegistry().Quantity(plain.values, "hPa"))
+    _, values, units = align_covariates(held(quantity), TIME)
+    np.testing.assert_array_equal(values, [EXPECTED])
+    assert units == ["hPa"]

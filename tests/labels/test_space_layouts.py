@@ -29,7 +29,6 @@ def test_cells_do_not_depend_on_order_convention_or_precision(layout, seed, sign
     np.testing.assert_allclose(field.space.lon, reference.space.lon, atol=3e-5)
     restored = field.restore(field.values().T, leading=("time",))
     xr.testing.assert_equal(restored.transpose(*data.dims), data.sortby("time"))
-    np.testing.assert_array_equal(field.stack(restored), field.values().T)
 
 
 @pytest.mark.parametrize(
@@ -106,14 +105,10 @@ def test_members_are_extra_and_length_one_dimensions_pass_through():
     assert (restored.dims, restored.dtype, restored.height) == (("plev", "lat", "lon"), bool, 2)
 
 
-def test_a_mask_is_matched_by_label_and_broadcast():
+def test_big_endian_coordinates_as_binary_readers_give_them():
     data = make_field()
-    field = read_field(data)
-    np.testing.assert_array_equal(field.stack(data.lat[::-1] > 0), field.space.lat > 0)
-    signed = xr.DataArray(np.arange(-180, 180, 60), {"lon": np.arange(-180, 180, 60)})
-    np.testing.assert_array_equal(field.stack(signed), field.space.lon)
-    with pytest.raises(InputError, match="lacks lat"):
-        field.stack(data.lat[1:] > 0)
+    swapped = data.assign_coords(lat=data.lat.values.astype(">f4"))
+    np.testing.assert_array_equal(read_field(swapped).values(), read_field(data).values())
 
 
 def test_the_origin_is_found_across_the_dateline_in_either_convention():

@@ -36,26 +36,23 @@ def fit_against(
         check_option(name, steps[name], choices)
     options = Options.of(**{name: value for name, value in given.items() if name not in steps})
     options.refuse_papers_model("a control")
-    field = _read(data, options, bounds)
+    field = read_field(data, **options.axes, bounds=bounds)
     check_input_size(0, field.time.n_steps)
     try:
-        other = _read(as_given(control), options, control_bounds)
+        other = read_field(as_given(control), **options.axes, bounds=control_bounds)
     except InputError as error:
         raise InputError(f"In the control: {error}") from None
     if read_record(data) is not None or read_record(other.data) is not None:
         raise InputError(
-            "fit_against does its steps preprocessing, and these are anomalies already. Pass the "
+            "fit_against does its own preprocessing, and these are anomalies already. Pass the "
             "original data and the original control."
         )
     _check_dimensions(field, other, options)
     anomalies, known = departures(
         field, other, event, pool=options.pool, baseline=options.baseline, **steps
     )
-    return known.with_mean_background(fit(anomalies, replace(options, pool=None), control=known))
-
-
-def _read(data: xr.DataArray, options: Options, bounds: xr.DataArray | None) -> Field:
-    return read_field(data, time=options.time, lat=options.lat, lon=options.lon, bounds=bounds)
+    result = fit(anomalies, replace(options, pool=None, time=None), control=known)
+    return known.with_mean_background(result)
 
 
 def _check_dimensions(field: Field, control: Field, options: Options) -> None:

@@ -12,15 +12,10 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Settings
 from xr_changepoint.core.scheduling import SCHEDULERS
 from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.paper.priors import Priors
 
 VARIANCES = ("equal", "increase", "decrease")
-
-
-def check_period(name: str, period: Any) -> None:
-    """Raise `InputError` unless `period` is None or a pair."""
-    if period is not None and not (isinstance(period, tuple | list) and len(period) == 2):
-        raise InputError(f"{name} must be a pair of dates, (first, last); got {period!r}.")
 
 
 @dataclass(frozen=True)
@@ -83,7 +78,6 @@ class Options:
             raise InputError(f"priors must be an xcp.Priors; got {self.priors!r}.")
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be the path of a file; got {self.checkpoint!r}.")
-        check_period("window", self.window)
         self._fill_in()
         spacing = self.resolution
         in_degrees = isinstance(spacing, Real) and spacing is not True and 0 < float(spacing) <= 180
@@ -108,6 +102,8 @@ class Options:
 
     def _fill_in(self) -> None:
         exact = self.model == "paper"
+        if self.window is not None:
+            object.__setattr__(self, "window", period_ends("window", self.window))
         if exact:
             object.__setattr__(self, "noise", "separable")
         if self.resolution is None:
@@ -144,6 +140,11 @@ class Options:
                 f"The options {self._asking} ask for the paper's model, which cannot use {given}. "
                 "Leave them out to fit the default model, which can."
             )
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        """The names that were given for the input's coordinates. Outputs need none."""
+        return {"time": self.time, "lat": self.lat, "lon": self.lon}
 
     @property
     def settings(self) -> Settings:

@@ -11,7 +11,7 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.lazy import fetched
 from xr_changepoint.analysis.occasions import named_origin
-from xr_changepoint.analysis.options import Options, check_period
+from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import Reading, read
 from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.core.limits import check_input_size
@@ -19,6 +19,7 @@ from xr_changepoint.core.progress import tqdm
 from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, TimeAxis, read_field
+from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.model import default
 from xr_changepoint.prepare import Record, preprocess, read_record, regular_with_record
 
@@ -41,10 +42,9 @@ def placebo(
     """See `DataArray.cpd.placebo`."""
     steps = {name: given[name] for name in _PREPROCESS_OPTIONS if name in given}
     options = Options.of(**{name: v for name, v in given.items() if name not in steps})
-    names: dict[str, Any] = {"time": options.time, "lat": options.lat, "lon": options.lon}
-    field = read_field(data, **names, bounds=bounds, vertical=options.vertical)
+    field = read_field(data, **options.axes, bounds=bounds, vertical=options.vertical)
     _check(field, options, span, threshold)
-    check_period("period", period)
+    period = None if period is None else period_ends("period", period)
     time, whole, record = field.time, _whole_record(field, span), read_record(data)
     if record is None and event is None:
         record = read_record(preprocess(whole, **steps))
@@ -68,7 +68,7 @@ def placebo(
     used = read_record(real)
     assert used is not None
     origin = named_origin(field, used.event_name, options.origin)
-    options = replace(options, origin=origin)
+    options = replace(options, origin=origin, time=None)
     runner = Runner(options)
 
     quiet = time.window(*period) if period is not None else (0, at - 1)

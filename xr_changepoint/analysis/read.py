@@ -67,12 +67,10 @@ def read(
     control: Control | None = None,
 ) -> Reading:
     """Read `data` and check it against `options`. With a `control` they are departures from it."""
-    names: dict[str, Any] = {"time": options.time, "lat": options.lat, "lon": options.lon}
-    names["vertical"] = options.vertical
-    field = read_field(as_given(data), **names, bounds=bounds)
+    field = read_field(as_given(data), **options.axes, bounds=bounds, vertical=options.vertical)
     check_input_size(0, field.time.n_steps)
     if options.pool is not None:
-        field = read_field(pooled(field, options.pool), **names)
+        field = read_field(pooled(field, options.pool), vertical=options.vertical)
     check_names(field)
     field, blocks = _loaded(field, options.resolution)
     time, record = field.time, read_record(field.data)
@@ -108,7 +106,7 @@ def read(
     attrs: dict[str, Any] = {
         "slope": int(options.slope),
         "baseline_terms": "free" if terms.free else "fixed",
-        "steps_per_year": 12 * (time.steps_per_month or 1),
+        "steps_per_year": time.steps_per_year,
         "priors": repr(options.priors),
         "resolution": "full" if blocks is None else "{:.3g}° by {:.3g}°".format(*blocks.spacing),
     }
@@ -145,8 +143,8 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
     if not stays_on_cluster(data):
         # Once, with its coordinates: the result reads them again and must not depend on open files.
         data = fetched(data)
-    present = data.variable.notnull().any([field.time.dim, *field.extra_dims])
-    blocks = choose_blocks(cells, field.stack(xr.DataArray(present)), resolution)
+    present = data.variable.notnull().any(set(data.dims) - set(space.dims))
+    blocks = choose_blocks(cells, present.values.ravel()[space.source], resolution)
     return replace(field, data=data if blocks else fetched(data)), blocks
 
 
@@ -158,7 +156,7 @@ def _event(occasion: Occasion, reader: Reader, valid: Array, cells: Array, prior
         place = int(min(valid[:holder].sum(), valid.sum() - 1))
         origin = float(space.lon[cell]), float(space.lat[cell])
     weights = start_weights(priors, time.n_steps, occasion.window)
-    prior = occasion.start_prior(weights, 12 * (time.steps_per_month or 1))
+    prior = occasion.start_prior(weights, time.steps_per_year)
     none: Any = priors.no_change
     none = float(1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none)
     return Event(occasion.window, occasion.step, prior, none, origin, place, occasion.response)

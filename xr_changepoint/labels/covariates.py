@@ -12,6 +12,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.dataset import measured_names, time_bounds
 from xr_changepoint.labels.discover import bounds_name, find_time
+from xr_changepoint.labels.quantities import dequantify
 from xr_changepoint.labels.time.alignment import on_steps
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.calendars import Dates, holds_dates
@@ -97,9 +98,10 @@ def _each_series(item: Any, name: Any) -> Iterator[_Series]:
     if isinstance(item, pd.Series):
         item = _from_pandas(item)
     if isinstance(item, xr.DataArray):
-        yield item.name if name is None else name, item, None
+        yield item.name if name is None else name, dequantify(item), None
     elif isinstance(item, xr.Dataset) and not is_blank:
-        yield from ((key, item[key], time_bounds(item, key)) for key in measured_names(item))
+        for key in measured_names(item):
+            yield key, dequantify(item[key]), time_bounds(item, key)
     elif isinstance(item, Mapping | pd.DataFrame) and not is_blank:
         yield from (found for key, value in item.items() for found in _each_series(value, key))
     elif isinstance(item, list | tuple):

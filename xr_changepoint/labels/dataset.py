@@ -34,7 +34,11 @@ def read_variable(
         name = names[0]
     if not isinstance(name, Hashable) or name not in ds.data_vars:
         raise InputError(f"Name the variable to use first, one of {names}; got {name!r}.")
-    bounds, data = time_bounds(ds, name, time), with_angle_units(ds[name], lat, lon)
+    data = with_angle_units(ds[name], lat, lon)
+    try:
+        stamps = data[find_time(data, time)]
+    except InputError:  # One map has a zonal mean, and every other call refuses it itself.
+        stamps = xr.DataArray(0)
     # A projection is a variable of its own, unless the file was opened to decode it.
     words = (word.removesuffix(":") for word in str(data.attrs.get("grid_mapping", "")).split())
     coords = {word: ds[word].variable for word in words if word in ds}
@@ -43,10 +47,10 @@ def read_variable(
         areas = bounded_areas(ds, data, lat, lon)
     else:
         # Joining files repeats the areas along time.
-        areas = areas.isel(dict.fromkeys(data[find_time(data, time)].dims, 0), "ignore").compute()
+        areas = areas.isel(dict.fromkeys(stamps.dims, 0), "ignore").compute()
     if areas is not None:
         coords[AREA] = xr.Variable(areas.dims, areas.data, {"units": areas.attrs.get("units", "1")})
-    return data.assign_coords(coords), bounds
+    return data.assign_coords(coords), bounds_of(ds, stamps)
 
 
 def measured_names(ds: xr.Dataset) -> list[Hashable]:
@@ -57,6 +61,6 @@ def measured_names(ds: xr.Dataset) -> list[Hashable]:
     return [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
 
 
-def time_bounds(ds: xr.Dataset, name: Hashable, time: str | None = None) -> xr.DataArray | None:
+def time_bounds(ds: xr.Dataset, name: Hashable) -> xr.DataArray | None:
     """The time bounds of variable `name`, if the Dataset holds them."""
-    return bounds_of(ds, ds[name][find_time(ds[name], time)])
+    return bounds_of(ds, ds[name][find_time(ds[name])])

@@ -9,7 +9,6 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
 from xr_changepoint.labels.areas import find_areas, measure_name
 from xr_changepoint.labels.bins import at_middles
@@ -22,8 +21,6 @@ from xr_changepoint.labels.values import as_numbers, clean, measured
 
 #: Coordinates that describe one array's anomalies, which other outputs must not inherit.
 RECORD_PREFIX = "cpd_"
-
-_MISSING = {"f": np.nan, "O": np.nan, "M": "NaT", "m": "NaT", "U": ""}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,52 +79,13 @@ class Field:
 
     def restore(self, values: Any, *, leading: tuple[str, ...] = ()) -> xr.DataArray:
         """Put an array of shape (*leading, n_cells) on the input's dimensions and coordinates."""
-        values = np.asarray(values)
-        if values.ndim != len(leading) + 1 or values.shape[-1] != self.space.n_cells:
-            raise ValueError(f"Shape {values.shape} is not (*{leading}, {self.space.n_cells}).")
-        spread = values[..., self.space.cell_of]
+        spread = np.asarray(values)[..., self.space.cell_of]
         if self.space.cell_of.min() < 0:
-            spread[..., self.space.cell_of < 0] = _MISSING.get(values.dtype.kind, 0)
+            spread[..., self.space.cell_of < 0] = np.nan if spread.dtype.kind == "f" else 0
         dims = (*leading, *self._map_dims)
-        shape = (*values.shape[:-1], *(self.data.sizes[dim] for dim in self._map_dims))
+        shape = (*spread.shape[:-1], *(self.data.sizes[dim] for dim in self._map_dims))
         coords = self.coords.drop_dims([dim for dim in self.coords.dims if dim not in dims])
         return xr.DataArray(spread.reshape(shape), coords.coords, dims)
-
-    def stack(self, array: xr.DataArray) -> Array:
-        """The inverse of `restore`: an array of shape (*other dimensions, n_cells).
-
-        Cells are matched by label, and a space dimension that `array` lacks is broadcast.
-        """
-        array = at_middles(array)
-        for dim in self.space.dims:
-            if dim in array.indexes and dim in self.data.indexes:
-                array = self._match_labels(array, dim)
-            if array.sizes.get(dim, self.data.sizes[dim]) != self.data.sizes[dim]:
-                raise InputError(
-                    f"The array has {array.sizes[dim]} places along {dim!r} and the data have "
-                    f"{self.data.sizes[dim]}. Put it on the data's grid first."
-                )
-        others = {dim: size for dim, size in array.sizes.items() if dim not in self._map_dims}
-        sizes = others | {dim: self.data.sizes[dim] for dim in self._map_dims}
-        values = array.variable.set_dims(sizes).values
-        return values.reshape(*others.values(), -1)[..., self.space.source]
-
-    def _match_labels(self, array: xr.DataArray, dim: str) -> xr.DataArray:
-        if array.indexes[dim].equals(self.data.indexes[dim]):
-            return array
-        if dim in (self.space.lat_name, self.space.lon_name):
-            axis = "lat" if dim == self.space.lat_name else "lon"
-            wanted, given = (geography.degrees(a[dim], axis) for a in (self.data, array))
-            apart = np.abs(wanted[:, None] - given)
-            found = np.where(apart.min(axis=1) < 0.011, apart.argmin(axis=1), -1)
-        else:
-            found = array.indexes[dim].get_indexer(self.data.indexes[dim])
-        if found.min() < 0:
-            raise InputError(
-                f"The array lacks {dim} = {self.data[dim].values[found.argmin()]}, which the data "
-                "have. Put it on the data's grid first, as with .interp_like or .reindex_like."
-            )
-        return array.isel({dim: found})
 
 
 def read_field(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
@@ -97,8 +96,6 @@ class Space:
                 f"The origin (lon {lon:g}, lat {lat:g}) is outside the domain, which covers "
                 f"latitudes {self.lat.min():g} to {self.lat.max():g}{extent}. {remedy}"
             )
-        if valid is not None and not np.any(valid):
-            raise InputError("No cell has usable data, so none can be the origin.")
         target = unit_vectors(lat, 0 if self.kind == "zonal" else lon)
         # Rounding settles ties the same way in both longitude conventions.
         closeness = np.round(unit_vectors(self.lat, self.lon) @ target, 13)
@@ -265,7 +262,7 @@ def _kind(north: xr.Variable, east: xr.Variable, lon_is_dim: bool) -> str:
 
 def _ranks(labels: Array) -> Array:
     try:
-        return np.asarray(pd.factorize(labels, sort=True)[0])
+        return np.unique(labels, return_inverse=True)[1]
     except TypeError:
         # Geometries, and mixtures of types, have no order of their own.
         return np.unique([str(label) for label in labels], return_inverse=True)[1]

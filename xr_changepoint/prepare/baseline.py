@@ -57,8 +57,7 @@ def estimated_end(series: Array, lat: Array, axis: TimeAxis, seasonal: str | Non
     means = np.stack([row_mean(left[np.isin(lat, band)].T)[:, 0] for band in bands])
     middles = np.array([band.mean() for band in bands])
     places = Places(middles, np.zeros(len(bands)), np.ones(len(bands)))
-    year = 12 * (axis.steps_per_month or 1)
-    return _zoom(Panel(means, places, cycles, steps_per_year=year), earliest)
+    return _zoom(Panel(means, places, cycles, steps_per_year=axis.steps_per_year), earliest)
 
 
 def _zoom(panel: Panel, earliest: int) -> int | None:

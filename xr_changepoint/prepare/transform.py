@@ -50,7 +50,7 @@ def takes_log(
     if not (len(logged) and _SKEW_LEFT[0] < _skew(logged) / skew < _SKEW_LEFT[1]):
         return False
     since = np.arange(axis.n_steps)[:, None] - np.array(starts, int)
-    soon = ((since >= 0) & (since < 12 * (axis.steps_per_month or 1))).any(axis=1)
+    soon = ((since >= 0) & (since < axis.steps_per_year)).any(axis=1)
     stops = partial(_stops, soon, min(starts, default=0))
     return not by_series(stops, [values], [axis.dim], [({}, bool)]).any()
 

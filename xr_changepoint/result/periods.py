@@ -9,6 +9,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.labels.time.read import read_time
 from xr_changepoint.result.layout import Member
 
@@ -17,9 +18,7 @@ _INITIALS = "JFMAMJJASOND"
 
 def period_steps(member: Member, period: Any) -> tuple[int, int]:
     """The first and last step of a period, given as a pair of dates or a slice."""
-    ends = (period.start, period.stop) if isinstance(period, slice) else period
-    if not (isinstance(ends, tuple | list) and len(ends) == 2):
-        raise InputError(f"period must be a pair of dates, (first, last); got {period!r}.")
+    ends = period_ends("period", period)
     return read_time(member.data["step_number"], str(member.time_dim)).window(*ends)
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import read_field
+from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.labels.values import clean
 from xr_changepoint.prepare import as_given, read_record
 from xr_changepoint.prepare.chunks import by_series
@@ -97,8 +98,7 @@ def scan(
         raise InputError(f"shift_scale must be above 0 and at most 1000; got {shift_scale!r}.")
     if not (isinstance(date_penalty, Real) and 0 <= float(date_penalty) < np.inf):
         raise InputError(f"date_penalty must be a finite number, 0 or more; got {date_penalty!r}.")
-    if not (window is None or (isinstance(window, tuple | list | np.ndarray) and len(window) == 2)):
-        raise InputError(f"window must be (first, last), as in ('1991', '1993'); got {window!r}.")
+    window = None if window is None else period_ends("window", window)
     field = read_field(as_given(data), time=time, lat=lat, lon=lon, bounds=bounds)
     axis, record = field.time, read_record(field.data)
     check_names(field)

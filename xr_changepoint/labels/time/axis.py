@@ -94,6 +94,11 @@ class TimeAxis(Steps):
         return 1 / self.length if self.measure == "months" or self._counted.months == 1 else None
 
     @property
+    def steps_per_year(self) -> float:
+        """Steps in a mean year; step numbers count as months."""
+        return 12 * (self.steps_per_month or 1)
+
+    @property
     def period(self) -> int | None:
         """Steps in a year; None when the steps cannot show a seasonal cycle."""
         if self.measure == "days" and self.length <= 1:

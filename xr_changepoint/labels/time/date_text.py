@@ -70,6 +70,16 @@ def is_number(value: Any) -> bool:
     return numeric and not isinstance(value, bool | np.timedelta64)
 
 
+def period_ends(name: str, period: Any) -> tuple[Any, Any]:
+    """The first and last date of the argument `name`, which is a pair or a slice."""
+    if isinstance(period, slice):
+        return period.start, period.stop
+    if not (isinstance(period, tuple | list) or getattr(period, "ndim", 0)) or len(period) != 2:
+        raise InputError(f"{name} must be a pair of dates, (first, last); got {period!r}.")
+    first, last = period
+    return first, last
+
+
 def parse_date(value: Any, day_first: bool | None = None) -> Date:
     """Read a date, an event's name or text; text with two readings is an `InputError`.
 
