@@ -74,7 +74,8 @@ def period_ends(name: str, period: Any) -> tuple[Any, Any]:
     """The first and last date of the argument `name`, which is a pair or a slice."""
     if isinstance(period, slice):
         return period.start, period.stop
-    if not (isinstance(period, tuple | list) or getattr(period, "ndim", 0)) or len(period) != 2:
+    is_array = getattr(period, "shape", None) == (2,)
+    if not (is_array or (isinstance(period, tuple | list) and len(period) == 2)):
         raise InputError(f"{name} must be a pair of dates, (first, last); got {period!r}.")
     first, last = period
     return first, last
