@@ -10,6 +10,7 @@ import xarray as xr
 from dask.callbacks import Callback
 from dask.sizeof import sizeof
 
+from tests.factory import make_field
 from xr_changepoint.errors import InputError
 from xr_changepoint.prepare import chunks, preprocess, read_record, survey
 
@@ -87,3 +88,9 @@ def test_a_record_past_the_limit_is_refused_before_any_work():
 def test_an_event_at_the_first_step_points_to_a_control_run():
     with pytest.raises(InputError, match=r"baseline is too short: it has 0 steps.*fit_against"):
         preprocess(days(1500), "1900-01-01")
+
+
+def test_a_containers_cap_counts_where_the_host_has_more(monkeypatch):
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 2**15)
+    with pytest.raises(InputError, match=r"only 32.00 kiB free"):
+        preprocess(make_field(), "1991-06")

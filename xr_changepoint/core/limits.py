@@ -2,6 +2,7 @@
 
 import psutil
 from dask.utils import format_bytes
+from distributed import system
 
 from xr_changepoint.errors import InputError
 
@@ -10,9 +11,14 @@ MAX_STEPS = 50_000
 _BYTES_A_VALUE = 200
 
 
+def free_memory() -> int:
+    """The bytes that are free on the host, or the cap of a container if that is less."""
+    return min(psutil.virtual_memory().available, system.MEMORY_LIMIT)
+
+
 def fits_in_memory(n_values: int) -> bool:
     """Whether data of this size and their result can be held, or must go through in chunks."""
-    return _BYTES_A_VALUE * n_values < psutil.virtual_memory().available
+    return _BYTES_A_VALUE * n_values < free_memory()
 
 
 def check_input_size(n_values: int, n_steps: int) -> None:
@@ -22,7 +28,7 @@ def check_input_size(n_values: int, n_steps: int) -> None:
             f"The record has {n_steps} steps and the limit is {MAX_STEPS}. Select the years around "
             "the event, or average into longer steps with .resample()."
         )
-    if (need := 3 * 8 * n_values) > (free := psutil.virtual_memory().available):
+    if (need := 3 * 8 * n_values) > (free := free_memory()):
         raise InputError(
             f"These data must be held in memory, and need {format_bytes(need)} with only "
             f"{format_bytes(free)} free. Select fewer years or members, or coarsen the grid. "
