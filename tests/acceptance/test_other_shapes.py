@@ -42,11 +42,10 @@ def test_the_ozone_loss_of_one_winter(data_dir):
     ozone = records.load("sbuv_*.nc").total_ozone.sel(time=slice("1979", "1997"))
     drivers = {name: xcp.read_index(data_dir / f"indices/{name}.data") for name in ("qbo", "solar")}
     result = ozone.cpd.preprocess("pinatubo").cpd.fit(covariates=drivers, seed=0, **QUIET)
-    with pytest.warns(xcp.ChangepointWarning, match="takes much of a brief extreme for noise"):
-        means = result.cpd.regional_mean([35, 60], ("1992-12", "1993-04"))
+    means = result.cpd.regional_mean([35, 60], ("1992-12", "1993-04"))
     effect, departure = (with_ends(means, name) for name in ("mean_effect", "mean_departure"))
     report("SBUV", effect=effect, departure=departure)
-    assert -38 < departure[0] < -24
+    assert -38 < departure[0] < -24 and effect[1] < departure[0] < effect[2]
 
 
 def test_hunga_keeps_its_aerosol_among_twelve_events():

@@ -51,12 +51,20 @@ def test_the_departure_is_the_data_less_their_background(result, data):
         assert lower < true < upper < lower + 2
 
 
-def test_a_map_that_is_far_too_small_is_overruled(result):
+def test_a_regions_effect_is_the_mean_of_the_map(result):
+    means = result.cpd.regional_mean("globe", PERIOD, draws=True).squeeze("region")
+    mapped = result.effect.weighted(result.cell_area).mean(["lat", "lon"])
+    np.testing.assert_allclose(means.effect, mapped, atol=1e-4)
+    for size in (means.mean_effect, means.mean_effect_draws.mean()):
+        np.testing.assert_allclose(size, mapped.sel(time=slice(*PERIOD)).mean(), rtol=1e-4)
+
+
+def test_the_departure_does_not_rest_on_the_map(result):
     small = result.copy(deep=True)
     for name in ("effect", "effect_lower", "effect_upper", "effect_weights", "integrated_effect"):
         small[name].values *= 0.2
-    means = [one.cpd.regional_mean(period=PERIOD) for one in (result, small)]
-    np.testing.assert_allclose(means[1].mean_effect, means[0].mean_effect, rtol=0.15)
+    with pytest.warns(xcp.ChangepointWarning, match="disagree"):
+        means = [one.cpd.regional_mean(period=PERIOD) for one in (result, small)]
     # The forecast takes from the map only the residuals that give each season's scatter.
     np.testing.assert_allclose(means[1].mean_departure, means[0].mean_departure, rtol=0.03)
 

@@ -9,23 +9,20 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval
-from xr_changepoint.core.least_squares import background_fit, orthonormal, principal, running_means
+from xr_changepoint.core.least_squares import background_fit, orthonormal
 from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.core.panel import unlogged_noise
 from xr_changepoint.core.sphere import Places
-from xr_changepoint.model.effect.regional import Discrepancy
 from xr_changepoint.model.noise.context import NoiseContext, steps_for
 from xr_changepoint.model.noise.forecast import Forecast, forecast
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import seasonal_scale
-from xr_changepoint.model.priors import FEWEST_DOF
 from xr_changepoint.result.layout import Member
 from xr_changepoint.result.regions import weighted_mean
 from xr_changepoint.result.stored import Stored
 
 #: A step counts if the region has data on this share of the area that it has at best.
 _COVERED = 0.5
-_DRAWS = 640
 
 
 def disagree(effect: Array, departure: Array) -> Array:
@@ -89,19 +86,11 @@ class RegionSeries:
 
     @cached_property
     def effects(self) -> Curves:
-        """Joint draws of every region's effect."""
-        member = self.member
-        stored = Stored.of(member, "A regional mean of the effect")
-        mixed, span = stored.averaged(self.weights), stored.curves.span
+        """The means of the map's joint draws over every region."""
+        mixed = Stored.of(self.member, "A regional mean of the effect").averaged(self.weights)
         drawn = np.concatenate([mixed.completed(*block) for block in mixed.curves.blocks()])
-        drawn, first = drawn[:, np.arange(_DRAWS) % drawn.shape[1]], span.start
-        # A composite has no quiet time, a single series' map is its own already, and the paper's
-        # model has a size at each place.
-        if member.model == "default" and member.valid.sum() > 1 and not member.text("composite_of"):
-            first = min(member.start, first)
-            drawn = self._with_discrepancy(drawn, stored)[..., first:]
-        steps = first + np.arange(drawn.shape[-1])
-        return Curves(None, drawn.transpose(1, 0, 2), steps, member.n_steps)
+        steps = np.arange(self.member.n_steps)[mixed.curves.span]
+        return Curves(None, drawn.transpose(1, 0, 2), steps, self.member.n_steps)
 
     @cached_property
     def measures(self) -> Measures:
@@ -165,29 +154,3 @@ class RegionSeries:
             forecast(noise, series, noise.knowledge(lambda record, _: record), means)
             for noise, series in zip(self._noises, self._panel.values, strict=True)
         ]
-
-    def _with_discrepancy(self, drawn: Array, stored: Stored) -> Array:
-        """(R, D, M) draws from each region's own series, with the map's `drawn` for a prior."""
-        member = self.member
-        pooled = np.repeat(self.mapped[:, None].astype(np.float32), _DRAWS, axis=1)
-        pooled[..., stored.curves.span] = drawn
-        course = principal((stored.mean * np.sqrt(member.area)[:, None]).T, 1)[0].sum(axis=1)
-        later = (step for step in member.event_steps if step > member.start)
-        horizon = min(later, default=member.n_steps)
-        squares = np.mean(np.square(stored.curves.weights, dtype=float), axis=0).sum(axis=0)
-        envelope = stored.curves.in_time @ np.sqrt(squares)
-        prior = Discrepancy(course, envelope, member.start, horizon, member.steps_per_year)
-        # Standard normal values, correlated between regions as their noise is.
-        slow = running_means(self._residual, self._noises[0].window)
-        slow /= np.linalg.norm(slow, axis=1, keepdims=True) + 1e-300
-        values, vectors = np.linalg.eigh(slow @ slow.T)
-        shape = len(slow), _DRAWS, prior.basis.columns.shape[1]
-        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-        shocks = np.tensordot(root, np.random.default_rng(0).standard_normal(shape), 1)
-        for row, noise in enumerate(self._noises):
-            known = noise.knowledge(lambda record, _: record)
-            dof = noise.seen.sum() - noise.panel.regressors.shape[1] + known.dof
-            if dof >= FEWEST_DOF and noise.seen[member.start : horizon].any():
-                series = np.nan_to_num(self._panel.values[row])
-                pooled[row] = prior.draws(noise, series, known, pooled[row], shocks[row])
-        return pooled

@@ -125,7 +125,7 @@ def _values(
             warn_caller(
                 f"mean_effect and mean_departure disagree {words}. The effect is smooth in time, "
                 "and takes much of a brief extreme for noise; the departure is all that the data "
-                "did, whatever the cause. Report both."
+                "did, whatever the cause. Give any known driver as a covariate."
             )
     return out
 

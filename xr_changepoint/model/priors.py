@@ -21,8 +21,11 @@ DRIFTS = np.array(
         (100, 60, 100, 0.03),
     ]
 )
-#: The size of the change in its seasonal cycle, which each of them allows.
-CYCLE_DRIFT = 5.0
+#: Sizes of the change in its seasonal cycle, which each of them allows. The evidence takes the
+#: largest, and the effect what quiet time shows.
+CYCLE_DRIFTS = (0.2, 1.0, 5.0)
+#: The noise models under which those sizes are compared.
+CYCLE_MODELS = 5
 
 # ---- The noise in time
 
@@ -178,16 +181,18 @@ MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 MODE_NOISE_NEGLIGIBLE, MODE_NOISE_MOST_DIRECTIONS = 0.03, 40
 #: Noise that errs this many times as much as quiet time's does is taken to be that.
 MODE_NOISE_MOST_EXCESS = 4.0
-#: The share of the draws in which the core follows its own series.
-OWN_CORE = 0.6
 #: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
-#: estimates. One draw in twelve goes all the way.
-REACH = (0.2, 0.25)
+#: estimates. One draw in twenty goes all the way.
+REACH = (0.08, 0.22)
+#: Beyond this many of the smoothest directions in space, it goes only this share as far.
+BROAD_MODES, FINE_REACH = 120, 0.3
 #: Directions in time in which a place is estimated alone, and the prior variance of the first over
 #: its error's.
-OWN_DIRECTIONS, OWN_PRIOR = 8, 16.0
+OWN_DIRECTIONS, OWN_PRIOR = 12, 64.0
+#: The power of the likelihood by which those directions follow the field's course.
+OWN_COURSE_POWER = 0.2
 
-# ---- Draws, drivers, signs and regions
+# ---- Draws, drivers and signs
 
 #: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
 BATCHES = 32
@@ -210,18 +215,6 @@ DRIVER_WARMUP, DRIVER_DRAWS = 100, 800
 SIGN_OWN_SUPPORT = 0.5
 #: The courses that the places' mean curves are made of. More would let each follow its own noise.
 SIGN_COURSES = 3
-#: The discrepancy's prior variance over its error's, and the relative odds of each. It is often
-#: nil, since the map's core already follows its own series.
-REGION_SIZES = {0.0: 0.6, 4.0: 0.15, 16.0: 0.25, 64.0: 0.25, 1e3: 0.15, 1e6: 0.05}
-#: The odds that it follows the field's own course, each plain shape, and no shape: in the first
-#: years, any one season may stand out.
-REGION_FIELDS_COURSE, REGION_PLAIN_SHAPE, REGION_ANY_SEASON = 0.3, 0.07, 0.28
-#: The variance of its smooth departures from a shape, beside the shape's own.
-REGION_LEEWAY = 0.05
-#: The discrepancy fades with the map's draws, once they stay below this share of their height.
-REGION_OVER = 0.1
-#: Directions in time that each shape keeps, and the probability below which a noise is left out.
-REGION_DIRECTIONS, REGION_UNLIKELY = 20, 1e-5
 
 # ---- The front: when each place changes
 

@@ -102,7 +102,6 @@ def test_a_coarse_fit_comes_back_on_the_cells(field, coarse):
     assert 0.8 < coarse.cpd.residuals().std() < 1.4
     mean = coarse.cpd.regional_mean("globe")
     plain = coarse.effect.weighted(coarse.cell_area).mean(["lat", "lon"])
-    # The region is estimated again from its own series, which here bears the map out.
     assert ((mean.effect_lower[0] - 1e-4 <= plain) & (plain <= mean.effect_upper[0] + 1e-4)).all()
     assert "20° by 20°" in str(coarse.cpd.summary())
 

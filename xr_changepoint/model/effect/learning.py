@@ -19,6 +19,8 @@ from xr_changepoint.model.evidence.factors import gains, gains_from, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.priors import (
+    BROAD_MODES,
+    FINE_REACH,
     LEADING_DIRECTIONS,
     LEADING_MODES,
     MODE_CHANCE_OF_EFFECT,
@@ -131,6 +133,7 @@ class Learner:
         """One round: the patterns given the course, and then the course given the patterns."""
         self._space.follow(self._size, self._weather)
         (filters, patterns), root = self._directions(), self.time.root()
+        self._broad = patterns[:, :BROAD_MODES], filters[:BROAD_MODES]
         white, scores, signal = self._scores(filters, root)
         loading, main = filters * white[:, None], self.basis @ root[:, -1:]
 
@@ -196,14 +199,15 @@ class Learner:
         ] or [modes.noise.score]
         weather = modes.filters @ self._weather
         weights = draw_modes(modes, self.time, self.gram, scores, weather, n_draws, rng)
-        pooled = core @ self.modes.patterns @ weights[:, :-1]
-        weights[:, -1] = shrinkage.core_corrections(pooled, weights[:, -1])
+        weights[:, -1] -= (core @ self.modes.patterns).astype(np.float32) @ weights[:, :-1]
         mean = modes.patterns @ weights.mean(axis=0, dtype=float) @ self.basis.T
         residual = self.values + sum(shifts) / max(len(shifts), 1) - mean
-        root = root[:, -OWN_DIRECTIONS:]
+        root = self.time.loose_root()[:, -OWN_DIRECTIONS:]
         unseen, reach = shrinkage.unseen_shrinkage(
             residual, self.noise, self.basis @ root, len(weights), rng
         )
+        # In fine detail a place's own estimate is mostly noise.
+        unseen = FINE_REACH * unseen + (1 - FINE_REACH) * self._broad[0] @ (self._broad[1] @ unseen)
         weights = np.hstack([weights, np.multiply.outer(reach, root.T)], dtype=np.float32)
         patterns, knots = np.hstack([modes.patterns, unseen]), self.time.basis.knots
         return Curves(patterns, weights, knots, len(self.basis), self.basis)

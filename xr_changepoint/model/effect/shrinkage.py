@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.model.noise.context import NoiseContext
-from xr_changepoint.model.priors import OWN_CORE, OWN_PRIOR, REACH
+from xr_changepoint.model.priors import OWN_PRIOR, REACH
 
 
 def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
@@ -22,13 +22,6 @@ def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
     leading = principal(mean * root[:, None], 1)[0].sum(axis=1) / root
     pattern = leading * np.abs(leading) if leading.any() else np.ones(len(area))
     return area * pattern / (area @ pattern**2), pattern
-
-
-def core_corrections(pooled: Array, alone: Array) -> Array:
-    """(D, J) what turns some of the map's `pooled` draws of its core into those of it `alone`."""
-    chosen = np.arange(len(pooled)) * (5**0.5 - 1) / 2 % 1 < OWN_CORE
-    gap = alone - pooled
-    return chosen[:, None] * (gap - gap[chosen].mean(axis=0) + gap.mean(axis=0))
 
 
 def unseen_shrinkage(

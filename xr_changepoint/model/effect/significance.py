@@ -1,6 +1,7 @@
 """Where the effect reaches, and where its sign is known."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
@@ -31,7 +32,8 @@ def judge(
 def _scores(curves: Curves, area: Array) -> Array:
     """(N,) each place's size along its own mean curve, in standard deviations of its draws.
 
-    The draws are skewed, so only their spread on the side of zero counts.
+    The draws are skewed and heavy-tailed, so their spread is read off the quantile on the side of
+    zero that decides the sign.
     """
     courses = principal(curves.mean.T * np.sqrt(area), SIGN_COURSES)[0]
     if not courses.size:
@@ -39,4 +41,4 @@ def _scores(curves: Curves, area: Array) -> Array:
     parts = np.stack([curves.projected(course) for course in courses.T])
     sizes = np.einsum("cdn,cn->dn", parts, parts.mean(axis=1))
     mean = sizes.mean(axis=0)
-    return mean / np.sqrt(2 * np.mean(np.minimum(sizes - mean, 0) ** 2, axis=0) + 1e-300)
+    return ndtri(FOUND) * mean / np.maximum(mean - np.quantile(sizes, 1 - FOUND, axis=0), 1e-150)

@@ -21,6 +21,7 @@ from xr_changepoint.model.priors import (
     COURSE_FINENESS,
     MOST_ENLARGED,
     NOISE_MARGIN,
+    OWN_COURSE_POWER,
 )
 
 
@@ -45,6 +46,7 @@ class TimePrior:
         #: (J, C) each course, at the size that it has in the prior, and its probability.
         self.columns = basis.projection @ self._curves
         self.probability = softmax(self._log_prior)
+        self._log_likelihood = np.zeros(len(self._index))
         self.departures: list[Component] = []
         self._sizes = np.ones(len(self._index))
 
@@ -57,11 +59,19 @@ class TimePrior:
         """(J, r) the prior with the mixture replaced by the Gaussian of the same covariance."""
         return root_of(self._components())
 
+    def loose_root(self) -> Array:
+        """The same with only a fraction of what was learnt, in case a faint effect misled it."""
+        logs = self._log_prior + OWN_COURSE_POWER * self._log_likelihood
+        course = Component(self.columns * np.sqrt(softmax(logs)), 1, 1, 1.0)
+        rest = [replace(one, variance=max(one.variance, one.share**2)) for one in self.departures]
+        return root_of([course, *rest])
+
     def _components(self) -> list[Component]:
         return [Component(self.columns * np.sqrt(self.probability), 1, 1, 1.0), *self.departures]
 
     def weigh(self, log_likelihood: Array) -> None:
         """Set the probability of each course, and shape the departures to them."""
+        self._log_likelihood = log_likelihood
         self.probability = softmax(self._log_prior + log_likelihood)
         before = [one.variance for one in self.departures]
         self.departures = self._departures()

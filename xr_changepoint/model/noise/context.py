@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
@@ -15,7 +15,13 @@ from xr_changepoint.core.least_squares import background_fit, masked_fit, orthon
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
-from xr_changepoint.model.priors import FEWEST_DOF, NOISE_EVENTS_BACK, NOISE_HOPELESS
+from xr_changepoint.model.priors import (
+    CYCLE_DRIFTS,
+    CYCLE_MODELS,
+    FEWEST_DOF,
+    NOISE_EVENTS_BACK,
+    NOISE_HOPELESS,
+)
 
 
 def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
@@ -61,12 +67,13 @@ class NoiseContext:
         records: Sequence[tuple[Array, Array]] = (),
         seasonal_scale: Array | None = None,
         models: Sequence[RedWhite] = (),
+        cycle_drift: float = CYCLE_DRIFTS[-1],
     ) -> None:
         """Quiet time ends at `start`. Without `models` the noise may be any of `red_noises`."""
         self.panel, self.seen, self.start, self.records = panel, seen, start, records
         self.window = event_window(panel.steps_per_year, int(seen.sum()))
         self._models = models or red_noises(panel.steps_per_year, panel.n_steps)
-        self._scale = seasonal_scale
+        self._scale, self._cycle_drift = seasonal_scale, cycle_drift
         self._families: dict[bytes, NoiseFamily] = {}
 
     def on(self, seen: Array) -> NoiseFamily:
@@ -80,6 +87,7 @@ class NoiseContext:
                 panel.steps_per_year,
                 panel.drifts,
                 self._scale,
+                self._cycle_drift,
             )
         return self._families[key]
 
@@ -123,9 +131,23 @@ class NoiseContext:
             return self
         best = np.maximum(chance, quiet[0]).reshape(len(self._models), -1).max(axis=1)
         kept = list(compress(self._models, best > np.exp(-NOISE_HOPELESS)))
-        if len(kept) == len(self._models):
+        return self if len(kept) == len(self._models) else self._with(kept, self._cycle_drift)
+
+    def with_quiet_cycle(self, series: Array) -> "NoiseContext":
+        """With a seasonal cycle that changes by as much as it does in the (K, M) `series` at first.
+
+        On the whole record, a drift that is allowed for would take part of a seasonal effect.
+        """
+        if not self.panel.drifts or self.quiet.sum() < self.panel.regressors.shape[1] + FEWEST_DOF:
             return self
-        return NoiseContext(self.panel, self.seen, self.start, self.records, self._scale, kept)
+        few = self._models[:: -(-len(self._models) // CYCLE_MODELS)]
+        families = [self._with(few, size).on(self.quiet) for size in CYCLE_DRIFTS]
+        logs = [logsumexp(one.log_evidence(one.squares(series.T)), 0).sum() for one in families]
+        return self._with(self._models, float(np.sqrt(softmax(logs) @ np.square(CYCLE_DRIFTS))))
+
+    def _with(self, models: Sequence[RedWhite], cycle_drift: float) -> "NoiseContext":
+        given = self.panel, self.seen, self.start, self.records, self._scale
+        return NoiseContext(*given, models, cycle_drift)
 
     def residual(self, values: Array, columns: Array) -> Array:
         """(N, steps) the values less their fit on the terms and `columns`, then each record's."""

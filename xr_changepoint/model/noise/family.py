@@ -9,7 +9,7 @@ from scipy.special import softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.drift import drift_columns
 from xr_changepoint.model.noise.markov import RedWhite
-from xr_changepoint.model.priors import CYCLE_DRIFT, DRIFTS
+from xr_changepoint.model.priors import CYCLE_DRIFTS, DRIFTS
 
 
 def event_window(steps_per_year: float, n_steps: int) -> int:
@@ -45,6 +45,7 @@ class NoiseFamily:
         steps_per_year: float,
         drifts: bool,
         seasonal_scale: Array | None = None,
+        cycle_drift: float = CYCLE_DRIFTS[-1],
     ) -> None:
         """`seen` (M,) marks the steps that are used, and `seasonal_scale` their noise's size."""
         self.models, self.steps = models, np.flatnonzero(seen)
@@ -59,7 +60,7 @@ class NoiseFamily:
         sizes = DRIFTS if drifts else np.array([(0, 0, 0, 1.0)])
         kinds = drift_columns(seen, steps_per_year) if drifts else {}
         spread = dict(zip(("line", "bend", "wake"), sizes.T, strict=False))
-        spread["cycle"] = np.full(len(sizes), CYCLE_DRIFT)
+        spread["cycle"] = np.full(len(sizes), cycle_drift)
         #: (M, R) the background's columns, the regressors' first.
         self.columns = np.hstack([scaled @ turn[:free].T / lengths[:free], *kinds.values()])
         #: (drifts, R) each one's prior standard deviation, or 1 where the prior is flat.
