@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.intervals import draw_mean
 from xr_changepoint.model.priors import (
     EDGES_SHARE,
     EVEN_GAIN,
@@ -96,10 +97,11 @@ class Front:
     def agreement(self, onsets: Array, dated: Array | slice = slice(None)) -> float:
         """The share of the places whose (D, N) onsets pass R-hat, or that are not `dated`.
 
-        One step is the least scatter, and never counts as late only as far as that is trusted.
+        One step is the least scatter. The dates assume a change, as those reported do, so a draw
+        that never reaches a place says nothing of its date.
         """
-        middle, never = np.median(onsets, axis=0), onsets >= self.span.stop
-        dates = np.where(never, middle + self.trust.extent * (onsets - middle), onsets)
+        dates = np.where(onsets < self.span.stop, onsets, np.nan)
+        dates = np.nan_to_num(dates - draw_mean(dates))
         dates = dates.reshape(self.chains, -1, dates.shape[1])[..., dated]
         within, between = 1 + dates.var(axis=1).mean(axis=0), dates.mean(axis=1).var(axis=0, ddof=1)
         return 1 - np.count_nonzero(1 + between / within >= MOST_R_HAT**2) / onsets.shape[1]
