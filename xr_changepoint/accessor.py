@@ -150,10 +150,10 @@ class DataArrayAccessor:
 
         Parameters
         ----------
-        origin : (lon, lat), optional
+        origin : (lon, lat) or "auto", optional
             Where the change spreads from, snapped to the nearest cell with data. By default, the
             named event's place on a grid or latitudes; otherwise the change does not spread from
-            anywhere. Several events take a list of origins.
+            anywhere. ``"auto"`` seeks it, and gives ``p_origin``. Several events take a list.
         model : {"default", "paper"}, optional
             ``"paper"`` is Shi-Jun, Shand and Li's model as they fit it: a step and a slope,
             separable noise, a uniform prior on the date, a fixed baseline and every cell. Any

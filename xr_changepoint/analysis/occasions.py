@@ -40,6 +40,10 @@ class Occasion:
     earliest: int | None = None
 
     @property
+    def seeks_origin(self) -> bool:
+        return isinstance(self.origin, str) and self.origin == "auto"
+
+    @property
     def start(self) -> int:
         """The step from which the event is expected to show."""
         first, last = self.window
@@ -71,7 +75,16 @@ def occasions(
             "Select a longer period."
         )
     if record is not None and record.several:
-        return _several(field, record, options, earliest)
+        found = _several(field, record, options, earliest)
+    else:
+        found = [_single(field, record, options, earliest)]
+    if any(occasion.seeks_origin for occasion in found):
+        options.refuse_papers_model('origin="auto"')
+    return found
+
+
+def _single(field: Field, record: Record | None, options: Options, earliest: int) -> Occasion:
+    time = field.time
     first, last = time.window(*options.window or (None, None))
     step = baseline_end(time, record) if record is not None and record.event is not None else None
     if options.window is None and record is not None and record.event is not None:
@@ -80,7 +93,7 @@ def occasions(
     origin, response = named_origin(field, name, options.origin), _response(time, name, options)
     walled = options.window or options.priors.tau0 or "tau0" in options.priors.fixed
     back = None if walled or step != first else _QUIET_STEPS
-    return [Occasion((max(first, earliest), last), step, origin, response=response, earliest=back)]
+    return Occasion((max(first, earliest), last), step, origin, response=response, earliest=back)
 
 
 def _response(time: TimeAxis, name: str | None, options: Options) -> Response:

@@ -150,7 +150,9 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
 
 def _event(occasion: Occasion, reader: Reader, valid: Array, cells: Array, priors: Priors) -> Event:
     time, space, place, origin = reader.field.time, reader.field.space, None, None
-    if occasion.origin is not None:
+    if occasion.seeks_origin and valid.sum() < 2:
+        raise InputError('origin="auto" needs several places to choose from. Leave origin out.')
+    if occasion.origin is not None and not occasion.seeks_origin:
         cell = space.locate(occasion.origin, cells)
         holder = cell if reader.blocks is None else reader.blocks.block_of[cell]
         place = int(min(valid[:holder].sum(), valid.sum() - 1))
@@ -159,7 +161,8 @@ def _event(occasion: Occasion, reader: Reader, valid: Array, cells: Array, prior
     prior = occasion.start_prior(weights, time.steps_per_year)
     none: Any = priors.no_change
     none = float(1 / (np.count_nonzero(weights) + 1) if none == "uniform" else none)
-    return Event(occasion.window, occasion.step, prior, none, origin, place, occasion.response)
+    known = origin, place, occasion.response, occasion.seeks_origin
+    return Event(occasion.window, occasion.step, prior, none, *known)
 
 
 def _check_anomalies(values: Array) -> None:

@@ -46,6 +46,8 @@ class Estimate:
     attrs: dict[str, str | int | float] = field(default_factory=dict)
     #: (3,) degrees per step, in ``"lat"`` and ``"lon"``.
     front_speeds: dict[str, Array] = field(default_factory=dict)
+    #: (N,) the probability that the change began at each place, if that was asked for.
+    origin_probability: Array | None = None
     #: (3, covariate, N) the effect of one unit, and (3, covariate, lag) its share at each lag.
     covariate_effects: Array | None = None
     lag_weights: Array | None = None

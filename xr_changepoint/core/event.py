@@ -27,6 +27,8 @@ class Event:
     origin_place: int | None = None
     #: What is known of its course in time.
     response: Response = None
+    #: Whether the origin is to be found from the dates.
+    seeks_origin: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,8 @@ class Evidence:
     placebo_rank: float
     placebo_dates: int
 
+    #: What the log Bayes factor of the averages was divided by, for noise that its model lacks.
+    unit: float = 1.0
     #: (k, N) the averages of the field that show the change best, and each one's log prior odds.
     leading: Array = field(default_factory=lambda: np.empty((0, 0)))
     leading_odds: Array = field(default_factory=lambda: np.empty(0))

@@ -321,3 +321,6 @@ EVEN_MISFIT, OWN_MISFIT = (0.5, 2.5), 0.2
 REAL_SIZE = 10.0
 #: The origin is contradicted if a tenth of the places surely change this many steps before it.
 BEFORE_ORIGIN = 2
+#: In the search for an origin, the independent places that the dates count for, and the log odds
+#: that a place loses for each step by which it changes after the first.
+ORIGIN_PLACES, ORIGIN_LATENESS = 8, 2.0

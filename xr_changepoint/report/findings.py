@@ -3,6 +3,7 @@
 import numpy as np
 
 from xr_changepoint._levels import FOUND
+from xr_changepoint.core.sphere import arc, wrap_longitude
 from xr_changepoint.labels.units import measures_temperature
 from xr_changepoint.report.headline import Headline, place_estimates, two_years
 from xr_changepoint.report.report import wrap
@@ -22,6 +23,8 @@ from xr_changepoint.result.periods import mean_over
 from xr_changepoint.result.variables import with_ends
 
 _MOST_LINES = 12
+#: The share of the area above which an origin's region says too little to be given.
+_DIFFUSE = 0.75
 
 
 def findings(lead: Headline) -> list[str]:
@@ -32,7 +35,9 @@ def findings(lead: Headline) -> list[str]:
     sizes, timing, front = _place_sizes(lead), _timing(member), _front(member)
     story = [sizes, timing, front] if lead.dated else []
     if lead.drawn:
-        story[:0] = [_course(lead)] if lead.found else [_limits(lead), _later(lead)]
+        story[:0] = (
+            [_course(lead), _origin(member)] if lead.found else [_limits(lead), _later(lead)]
+        )
     placebo, baseline = _placebo(lead), _baseline(lead)
     mean = lead.size and f"The {lead.size}."
     sentences = [_verdict(lead), placebo, mean, *story, *_caveats(lead), *made_of(member)]
@@ -116,6 +121,27 @@ def _timing(member: Member) -> str:
     levels = np.quantile(tau, [0.05, 0.5, 0.95], method="inverted_cdf")
     early, half, late = (moment(member, step, "by") for step in levels)
     return f"Of {len(tau)} dated places, 5% have changed {early}, half {half} and 95% {late}."
+
+
+def _origin(member: Member) -> str:
+    """The least area that holds the origin with a probability of 95%."""
+    if not member.sought_origin or member.origin is None:
+        return ""
+    chance, area = np.nan_to_num(member.values("p_origin")), member.valid * member.area
+    order = np.argsort(-chance / (area + 1e-300))
+    cells = order[: np.searchsorted(chance[order].cumsum(), FOUND) + 1]
+    share = area[cells].sum() / area.sum()
+    if share > _DIFFUSE:
+        return f"The dates hardly show where it began: the 95% region is {share:.0%} of the area."
+    corners, (west, width) = (
+        [np.min(member.lat[cells]), np.max(member.lat[cells])],
+        arc(member.lon[cells]),
+    )
+    where = span(*map(position_label, corners))
+    if not np.isnan(member.origin[0]) and width < 180:
+        where = " to ".join(map(position_label, corners, (west, wrap_longitude(west + width))))
+    likeliest = position_label(*member.origin[::-1])
+    return f"It most likely began at {likeliest} (95%: {share:.0%} of the area, within {where})."
 
 
 def _front(member: Member) -> str:

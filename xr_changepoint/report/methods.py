@@ -116,7 +116,9 @@ def _event(member: Member) -> str:
     if Headline(member).date_given:
         name = member.text("event_name").title()
         text = f"from {member.date(member.number('event_step'))} on" + f" ({name})" * bool(name)
-    if member.source is not None:
+    if member.sought_origin:
+        text += ", and its origin was estimated from the order in which the places changed"
+    elif member.source is not None:
         text += f" with its origin at {position_label(*member.source[::-1])}"
     if member.text("earlier_start") and member.start < member.number("event_step"):
         text += f"; the data show it from {member.text('earlier_start')}, so the fit began there"

@@ -61,6 +61,10 @@ def build_result(
     facts = {index: facts_of(answer, field) for index, answer in answers.items()}
     shared = {name: next(iter(facts.values())).get(name) for name in ("model", "seed")}
     result = finish_result(variables, field, shared | dict(attrs or {}), facts)
+    if "p_origin" in result:
+        odds = result["p_origin"].variable * result["cell_area"].variable
+        shares = odds / odds.sum(result["cell_area"].dims, min_count=1)
+        result["p_origin"] = result["p_origin"].variable.copy(data=shares.data)
     # Zarr and `xarray.map_blocks` need the lazy variables in even and like chunks.
     chunks = dict.fromkeys(result.dims, -1) | dict(result["tau"].chunksizes)
     lazy = {key: one for key, one in result.data_vars.variables.items() if one.chunks}

@@ -130,7 +130,7 @@ def _one_map(pieces: list[xr.Dataset]) -> xr.Dataset:
                 "a new dimension, as in xr.concat(results, 'run')."
             )
     stale = [name for name in _OF_FIT if name not in _KEPT_IN_A_MAP]
-    fit = pieces[0].drop_vars([*stale, "effect_patterns"], errors="ignore")
+    fit = pieces[0].drop_vars([*stale, "effect_patterns", "p_origin"], errors="ignore")
     if "p_any_change" in fit:
         fit["p_any_change"] = 1 - np.prod([1 - float(one["p_any_change"]) for one in pieces])
     space = read_space(fit["tau"].drop_vars("cell_area"))

@@ -301,6 +301,11 @@ class Member:
         return None if np.isnan(lat) else (lon, lat)
 
     @property
+    def sought_origin(self) -> bool:
+        """Whether `origin` is only the likeliest place. Among several events some may be given."""
+        return "p_origin" in self and bool(np.isfinite(self.values("p_origin")).any())
+
+    @property
     def source(self) -> tuple[float, float] | None:
         """The origin as it was given, such as a volcano; `origin` is the nearest fitted place."""
         if self.origin is None or np.isnan(self.number("source_lat")):

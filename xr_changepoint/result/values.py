@@ -54,9 +54,13 @@ def facts_of(answer: Answer, field: Field) -> Facts:
     facts |= {"converged": not problems, "convergence_problems": "\n".join(problems)}
     facts |= {"start": estimate.start, "drifts": answer.panel.drifts}
     facts["log_bayes_factor"] = answer.evidence.get("log_bayes_factor")
-    if answer.origin is not None and field.space.kind != "single":
-        facts["origin_lon"] = np.nan if field.space.kind == "zonal" else answer.origin[0]
-        facts["origin_lat"] = answer.origin[1]
+    origin, places = answer.origin, answer.panel.places
+    if estimate.origin_probability is not None:
+        likeliest = estimate.origin_probability.argmax()
+        origin = float(places.lon[likeliest]), float(places.lat[likeliest])
+    if origin is not None and field.space.kind != "single":
+        facts["origin_lon"] = np.nan if field.space.kind == "zonal" else origin[0]
+        facts["origin_lat"] = origin[1]
     if answer.paper:
         facts["chains"], facts["draws"] = estimate.parameters["any_change"].shape
         facts["n_joint_draws"] = len(_thinned(estimate.size_draws["shift"], field))
@@ -81,6 +85,8 @@ def values_of(answer: Answer, field: Field) -> xr.Dataset:
         "lag_weight": estimate.lag_weights,
     }
     values["significant"] *= np.where(np.isnan(onsets[:, 0]), np.nan, estimate.significant)
+    if estimate.origin_probability is not None:  # As a density, which blocks can hand to cells.
+        values["p_origin"] = estimate.origin_probability / area
     for direction, positions in {"lat": space.lat, "lon": space.lon}.items():
         if answer.origin is not None and np.ptp(positions) > 0:
             speed = estimate.front_speeds.get(direction, np.full(3, np.nan))

@@ -77,6 +77,7 @@ _ROWS = {
     "effect_knots": _V("steps at which the weights are given", ("effect_knot",)),
     # Only when used.
     "effect_of_all_events": _V("sum of the effects of the listed events", _SERIES, "effect"),
+    "p_origin": _V("probability that the change began at this place", _MAP),
     "control_noise": _V("records of the control's noise", ("control_window", *_SERIES), "size"),
     "covariate_effect": _V("change for a unit of the driver", ("covariate", PLACE), "given", True),
     "covariate_effect_units": _V("units of each covariate's effect", ("covariate",)),

@@ -11,6 +11,7 @@ from xr_changepoint.core.speeds import speeds
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect import significance
 from xr_changepoint.model.front.draws import Front
+from xr_changepoint.model.front.origin import origin_odds
 from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, OWN_MISFIT
 
 
@@ -27,7 +28,8 @@ def describe(
     """`support` (N,) is each place's own log likelihood ratio for the effect."""
     places, probability, origin = panel.places, evidence.probability, event.origin_place
     measures = measures_of(curves, recovery_fraction)
-    drawn = _onsets(front, measures)
+    times = _onsets(front, measures)
+    drawn = times.astype(int)
     onsets = _distribution(drawn, front, panel.n_steps)
     reached = np.minimum(onsets.sum(axis=1, keepdims=True), 1)
     onsets = np.where(reached > 0, onsets / (reached + 1e-300), evidence.start)
@@ -44,6 +46,10 @@ def describe(
     named, problems = event.response if isinstance(event.response, str) else None, []
     if evidence.found and agreeing < AGREEING:
         problems = [f"The chains disagree on the dates of {1 - agreeing:.0%} of the places."]
+    began = None
+    if event.seeks_origin:
+        began = origin_odds(np.where(np.isnan(dates), np.nan, times), chance, places)
+        began = probability * began + (1 - probability) * places.weight
     return Estimate(
         curves=curves,
         measures=measures,
@@ -59,12 +65,13 @@ def describe(
             "origin_contradicted": int(evidence.found and _contradicts(dates, places, origin)),
         },
         front_speeds=speeds(dates, places, origin) if evidence.found else {},
+        origin_probability=began,
         chains=Chains({}, problems),
     )
 
 
 def _onsets(front: Front, measures: Measures) -> Array:
-    """(D, N) the first affected step in each draw of the front.
+    """(D, N) when the effect begins in each draw of the front; the whole part is its step.
 
     The front's own dates rest on one curve. The more surely the effect departs from that curve as
     it rises, the more of the draws take the date at which the effect itself is seen to begin.
@@ -82,7 +89,7 @@ def _onsets(front: Front, measures: Measures) -> Array:
     # Steps of the golden ratio give each chain its share of each kind.
     shares = (np.arange(count)[:, None] + 0.5) * (5**0.5 - 1) / 2 % 1
     departs = misfit > np.interp(front.trust.sizes, [0, 1], EVEN_MISFIT) * 4 ** (shares - 0.5)
-    return np.where(departs, np.minimum(read.astype(int), span.stop), front.onset)
+    return np.where(departs, np.minimum(read, span.stop), front.onset)
 
 
 def _distribution(onsets: Array, front: Front, n_steps: int) -> Array:

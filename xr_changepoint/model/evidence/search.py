@@ -51,7 +51,7 @@ class Search:
         weights, log_odds = averages(noise.panel.places, residual, noise.window, origin)
 
         def averaged(record: Array, seen: Array) -> Array:
-            return _series(weights @ record, seen, noise)
+            return prepared(weights @ record, seen, noise)
 
         series = averaged(values, noise.seen)
         noise = noise.narrowed(series, noise.knowledge(averaged))
@@ -70,7 +70,7 @@ class Search:
 
     def in_record(self, record: Array, seen: Array) -> "Search":
         """The same search in a record of noise alone, judged by the other records."""
-        series, family = _series(self.weights @ record, seen, self.noise), self.noise.on(seen)
+        series, family = prepared(self.weights @ record, seen, self.noise), self.noise.on(seen)
         known = Knowledge(
             self.known.log_weight + family.log_determinant[:, None] / 2,
             np.maximum(self.known.squares - family.squares(series.T), 0),
@@ -135,7 +135,8 @@ def thinned(steps: Array, count: int) -> Array:
     return steps[np.linspace(0, len(steps) - 1, min(count, len(steps))).round().astype(int)]
 
 
-def _series(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
+def prepared(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
+    """(K, M) averages without their regressors, even through the year and with light tails."""
     free = orthonormal(noise.panel.regressors * seen[:, None])
     year, since = noise.panel.steps_per_year, np.flatnonzero(seen) - noise.start
     series = evened((averaged - averaged @ free @ free.T) * seen, seen, year)

@@ -95,6 +95,7 @@ def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Eviden
         start=start / start.sum(),
         placebo_rank=float(rank),
         placebo_dates=len(logs_elsewhere),
+        unit=unit,
         leading=leading.weights,
         leading_odds=leading.log_odds,
         earlier_start=earlier,

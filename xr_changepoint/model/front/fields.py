@@ -38,7 +38,7 @@ def _share(values: Array) -> Array:
     return values / largest if largest > 1e-6 else 0 * values
 
 
-def _concave(share: Array) -> Array:
+def steady_spread(share: Array) -> Array:
     """The log lag behind a front of steady speed."""
     return np.log1p(4 * share) / np.log(5)
 
@@ -61,13 +61,13 @@ def lag_prior(places: Places, origin: int | None, neighbours: Neighbours) -> Fie
         sides = [_share(wrap_longitude(axis - axis[origin])) for axis in (places.lat, places.lon)]
         kinds = {
             "level at the origin": [level],
-            "steady spread": [_concave(far)],
-            "other distance": [far, *np.abs(sides), *_concave(np.abs(sides))],
+            "steady spread": [steady_spread(far)],
+            "other distance": [far, *np.abs(sides), *steady_spread(np.abs(sides))],
             "side": sides,
         }
     if places.height is not None:
         up = places.section[:, 1]
-        kinds["height"] = [_concave(up), _concave(up.max() - up)]
+        kinds["height"] = [steady_spread(up), steady_spread(up.max() - up)]
     terms = [(column, *LAG_TERMS[kind]) for kind, columns in kinds.items() for column in columns]
     return FieldPrior.of(terms, LAG_SCALES, neighbours)
 
