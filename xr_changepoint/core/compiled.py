@@ -11,11 +11,13 @@ from typing import Any, TypeVar
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: No kernel is passed as a value, so none needs the time to compile a wrapper for C.
+_SHARED = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compile_on_first_call(function: Function) -> Function:
-        compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled: Any = numba.njit(**_SHARED, **options)(function)
         with suppress(RuntimeError):  # With no folder to write in, each process compiles anew.
             compiled.enable_caching()
         return compiled

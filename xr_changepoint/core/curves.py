@@ -70,21 +70,29 @@ class Curves:
 
     def projected(self, course: Array) -> Array:
         """(D, N) each draw summed over time with the weights `course` (M,)."""
-        modes = self.weights @ (course @ self.in_time)
+        modes = (self.weights @ (course @ self.in_time).astype(self.weights.dtype)).astype(float)
         return modes if self.patterns is None else modes @ self.patterns.T
 
     def leading(self, area: Array, count: int) -> tuple[Array, Array]:
         """Up to `count` patterns that hold the most of the draws, and their weights."""
         root = np.sqrt(area)[:, None]
-        if self.patterns is None:
-            basis, weights = None, self.weights * root.astype(np.float32)
-        else:
-            basis, triangle = np.linalg.qr(self.patterns * root)
-            weights = triangle.astype(np.float32) @ self.weights.astype(np.float32)
-        flat = weights.transpose(1, 0, 2).reshape(weights.shape[1], -1).astype(float)
-        if len(flat) <= flat.shape[1]:
-            turn = np.linalg.eigh(flat @ flat.T)[1][:, ::-1][:, :count]
-        else:
-            turn = np.linalg.svd(flat, full_matrices=False)[0][:, :count]
-        patterns = (turn if basis is None else basis @ turn) / root
-        return patterns.astype(np.float32), turn.T.astype(np.float32) @ weights
+        flat = self.weights.transpose(1, 0, 2).reshape(self.weights.shape[1], -1)
+        # In single precision, which the squares of a count of molecules would overflow.
+        sizes = np.abs(flat).max(axis=1, keepdims=True) + np.float32(1e-30)
+        flat = (flat / sizes).astype(np.float32, copy=False)
+        patterns = np.eye(len(flat)) if self.patterns is None else self.patterns
+        patterns = patterns * root * sizes.T
+        turn = _leading_of(patterns, (flat @ flat.T).astype(float), count)
+        unit = np.abs(mixing := turn.T @ patterns).max(initial=0) + 1e-300
+        weights = unit * ((mixing / unit).astype(np.float32) @ flat)
+        weights = weights.reshape(-1, *self.weights.shape[::2]).transpose(1, 0, 2)
+        return (turn / root).astype(np.float32), weights.astype(np.float32)
+
+
+def _leading_of(patterns: Array, products: Array, count: int) -> Array:
+    """The leading eigenvectors of ``patterns @ products @ patterns.T``, by subspace iteration."""
+    span = np.random.default_rng(0).standard_normal((len(patterns), 2 * count))
+    for _ in range(2):
+        span = np.linalg.qr(patterns @ (products @ (patterns.T @ span)))[0]
+    inside = span.T @ patterns
+    return span @ np.linalg.eigh(inside @ products @ inside.T)[1][:, ::-1][:, :count]

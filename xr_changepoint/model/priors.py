@@ -277,8 +277,10 @@ MOST_REPEATS = 5
 #: A chain is replaced if its log likelihood lags by this many times its usual scatter, which is
 #: about the root of the number of places.
 FAR_BEHIND = 2.0
-#: The sweeps over the places in an iteration, and the lags that each place tries in a sweep.
-SWEEPS, LAG_TRIES = 4, 12
+#: An iteration visits about this many places, in between these numbers of sweeps over them all.
+SWEPT_PLACES, SWEEPS = 1400, (2, 4)
+#: The lags that each place tries in a sweep.
+LAG_TRIES = 12
 #: A size below this share of the usual one is a trace, and the front may have stalled there.
 FAINT_SIZE = 0.25
 #: Annealing begins where the front gains this much log likelihood for each place.

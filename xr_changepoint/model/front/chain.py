@@ -9,7 +9,7 @@ from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.likelihood import curve_products
 from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
-from xr_changepoint.model.priors import STALL_MOST, SWEEPS
+from xr_changepoint.model.priors import STALL_MOST, SWEEPS, SWEPT_PLACES
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,11 @@ class Target:
     curves: CurvePrior
     #: (N, T) the score of the data without any effect.
     score: Array
+
+    @property
+    def sweeps(self) -> int:
+        """Over the places in each iteration."""
+        return int(np.clip(round(SWEPT_PLACES / len(self.score)), *SWEEPS))
 
     def tempered(self, power: float) -> "Target":
         """With the likelihood raised to a `power`."""
@@ -84,7 +89,7 @@ def iterate(state: FrontState, target: Target, rng: np.random.Generator) -> floa
     That is its log likelihood ratio to no change, less what is owed to fitting each place, as in
     the variational bound on a Bayes factor.
     """
-    divergence = moves.sweeps(target.model, state, SWEEPS, False, rng)
+    divergence = moves.sweeps(target.model, state, target.sweeps, False, rng)
     return move_curve(state, target, rng) - divergence
 
 

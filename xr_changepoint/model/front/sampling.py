@@ -23,7 +23,6 @@ from xr_changepoint.model.priors import (
     FRONT_EXTENSIONS,
     MOST_PLACES,
     MOST_REPEATS,
-    SWEEPS,
     WARMUP_ROUNDS,
 )
 
@@ -117,7 +116,7 @@ def _first_states(window: Window, target: Target, rng: np.random.Generator) -> l
             curve = Course(rise, decay).at(ages, ages[:1], window.steps_per_year)[:, 0]
             state = first_state(target.model, start, scale, curve / curve.max())
             attach(state, target)
-            moves.sweeps(target.model, state, 3 * SWEEPS, True, rng)
+            moves.sweeps(target.model, state, 3 * target.sweeps, True, rng)
             states.append(state)
     return states
 
