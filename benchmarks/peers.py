@@ -23,20 +23,20 @@ def run_rbeast(data: xr.DataArray, threshold: float = 0.5, **settings) -> xr.Dat
     return apply_threshold(strongest_by_rbeast(data, **settings), threshold)
 
 
-def time_rbeast(data: xr.DataArray, threads: int = 2) -> float:
-    """Wall seconds of `beast123` without a season, at its default priors and sampling."""
+def time_rbeast(data: xr.DataArray) -> float:
+    """CPU seconds of `beast123` on one thread, without a season and at its defaults."""
     import Rbeast  # noqa: F401  (so that loading it is not timed)
 
     values = _cube(data)
-    start = time.perf_counter()
-    _beast123(values, prior={}, threads=threads)
-    return time.perf_counter() - start
+    start = time.process_time()
+    _beast123(values, prior={})
+    return time.process_time() - start
 
 
 def rbeast_trend(data: xr.DataArray) -> xr.Dataset:
     """Rbeast's fitted ``trend`` and the probability of a ``change`` at each step, by default."""
     ordered = data.transpose("time", ...)
-    found = _beast123(_cube(ordered), prior={}, threads=1).trend
+    found = _beast123(_cube(ordered), prior={}).trend
     parts = {"trend": found.Y, "change": found.cpOccPr}
     return xr.Dataset(
         {n: ordered.copy(data=np.reshape(v, ordered.shape)) for n, v in parts.items()}
@@ -83,7 +83,7 @@ def strongest_by_rbeast(
         "trendMaxKnotNum": max_changes,
         "trendMinSepDist": min_size,
     }
-    trend = _beast123(values, prior, threads=1).trend
+    trend = _beast123(values, prior).trend
     like = data.isel(time=0, drop=True)
 
     def first(output, *inner):
@@ -112,7 +112,7 @@ def _cube(data: xr.DataArray) -> np.ndarray:
     return np.ascontiguousarray(values.reshape(*(*values.shape, 1)[:2], -1), dtype=float)
 
 
-def _beast123(values: np.ndarray, prior: dict, threads: int):
+def _beast123(values: np.ndarray, prior: dict):
     import Rbeast as rb
 
     # With time counted from 0, a change's time is the index of its first affected step.
@@ -121,7 +121,7 @@ def _beast123(values: np.ndarray, prior: dict, threads: int):
         quiet=True,
         printProgress=False,
         printParameter=False,
-        numParThreads=threads,
+        numParThreads=1,
         numThreadsPerCPU=1,
         whichOutputDimIsTime=1,
     )
