@@ -85,4 +85,6 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         list(costs(20, 132, 1, 1))  # Imports and compiling are no call's.
         for name in sys.argv[1:] or _USUAL:
-            print(f"\n{_USUAL[name]}, and ten times the {name}\n{growth(name).round(2)}", flush=True)
+            print(
+                f"\n{_USUAL[name]}, and ten times the {name}\n{growth(name).round(2)}", flush=True
+            )

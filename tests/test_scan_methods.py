@@ -56,7 +56,7 @@ def test_bayes_matches_dense_linear_algebra(variance, slope, gaps):
     found = scan_bayes(y[None], allowed, variance, slope, no_change=0.3, shift_scale=3)
 
     taus = [*range(first, last + 1), n_steps]
-    nodes, priors = noise_nodes(n_steps, variance), (9, slope * 9 * (2 / n_steps) ** 2)
+    nodes, priors = noise_nodes(12, variance), (9, slope * 9 * (2 / n_steps) ** 2)
     parts = [dense_posterior(y, tau, nodes, priors) for tau in taus]
     log_mass, means, scales = (np.array(part) for part in zip(*parts, strict=True))
     prior = np.r_[np.full(len(taus) - 1, 0.7 / (len(taus) - 1)), 0.3]
@@ -91,11 +91,21 @@ def test_quadrature_matches_monte_carlo_over_the_stated_prior(variance):
     whites = [1 - share + (side == noisy) * extra / (1 - extra) for noisy in (2, 1)]
     sampled = np.c_[np.full(draws, -np.log(draws / 20)), memory, share, *whites]
     batches = np.array(
-        [changepoint_evidence(y, part, 9.0, 0.0)[0] for part in np.split(sampled, 20)]
+        [changepoint_evidence(y, part, np.zeros(62), 9.0, 0.0)[0] for part in np.split(sampled, 20)]
     )
-    rule = changepoint_evidence(y, noise_nodes(61, variance), 9.0, 0.0)[0]
+    rule = changepoint_evidence(y, noise_nodes(12, variance), np.zeros(62), 9.0, 0.0)[0]
     ratio = np.exp(logsumexp(batches[:, 1:-1], axis=1) - logsumexp(rule[1:-1]))
     assert abs(ratio.mean() - 1) < 4.5 * stats.sem(ratio)
+
+
+@pytest.mark.parametrize("variance", VARIANCES)
+def test_a_long_record_gets_the_answer_of_a_fine_lattice(variance):
+    y = series(300, gaps=True)
+    allowed = allowed_changes(np.isfinite(y[None]), "bayes", (1, 299), {})
+    found = scan_bayes(y[None], allowed, variance, False, no_change="uniform", shift_scale=3)
+    log_prior = np.append(np.where(allowed[0], 0, -np.inf), 0)
+    fine = changepoint_evidence(y, noise_nodes(22, variance), log_prior, 9.0, 0.0)[0]
+    assert np.abs(found["p_onset"][0] - softmax(fine + log_prior)[:-1]).sum() < 0.03
 
 
 def plain_bic(y, tau, variance, slope):

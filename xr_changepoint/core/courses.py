@@ -1,7 +1,7 @@
 """The courses in time that an event may take, and their prior."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -53,9 +53,25 @@ class Course:
         slow, fast = max(1 / self.decay, 1e-9), 1 / self.decay + 1 / self.rise
         area = np.expm1(-fast * edges) / fast - np.expm1(-slow * edges) / slow
         curve = np.diff(area, prepend=0).take(since + 1, mode="clip")
-        if self.season is not None:
-            curve *= np.cos(np.pi * (steps[:, None] / steps_per_year - self.season)) ** 4
-        return curve
+        return curve * self.in_season(steps, steps_per_year)
+
+    def in_season(self, steps: Array, steps_per_year: float) -> Array:
+        """(steps, 1) the share of the course that each step's season lets through."""
+        if self.season is None:
+            return np.ones((len(steps), 1))
+        return np.cos(np.pi * (steps[:, None] / steps_per_year - self.season)) ** 4
+
+
+def curves_of(
+    table: list[Course], steps: Array, starts: Array, steps_per_year: float, count: int
+) -> Iterator[Array]:
+    """(steps, start × course) what `Course.at` gives, for `count` of the `starts` at a time."""
+    ages, zero = np.arange(-1, max(steps[-1] - starts.min(), 0) + 1), np.zeros(1, int)
+    by_age = np.hstack([replace(one, season=None).at(ages, zero, steps_per_year) for one in table])
+    seasons = np.hstack([one.in_season(steps, steps_per_year) for one in table])[:, None]
+    for first in range(0, len(starts), count):
+        since = steps[:, None] - starts[first : first + count]
+        yield (by_age.take(since + 1, axis=0, mode="clip") * seasons).reshape(len(steps), -1)
 
 
 def courses(

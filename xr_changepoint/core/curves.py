@@ -76,10 +76,11 @@ class Curves:
     def leading(self, area: Array, count: int) -> tuple[Array, Array]:
         """Up to `count` patterns that hold the most of the draws, and their weights."""
         root = np.sqrt(area)[:, None]
-        flat = self.weights.transpose(1, 0, 2).reshape(self.weights.shape[1], -1)
         # In single precision, which the squares of a count of molecules would overflow.
-        sizes = np.abs(flat).max(axis=1, keepdims=True) + np.float32(1e-30)
-        flat = (flat / sizes).astype(np.float32, copy=False)
+        sizes = np.maximum(self.weights.max(axis=0), -self.weights.min(axis=0))
+        sizes = sizes.max(axis=1, keepdims=True) + np.float32(1e-30)
+        flat = np.divide(self.weights.swapaxes(0, 1), sizes[..., None], order="C")
+        flat = flat.reshape(len(flat), -1).astype(np.float32, copy=False)
         patterns = np.eye(len(flat)) if self.patterns is None else self.patterns
         patterns = patterns * root * sizes.T
         turn = _leading_of(patterns, (flat @ flat.T).astype(float), count)

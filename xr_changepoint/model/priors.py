@@ -51,6 +51,8 @@ FEWEST_DOF = 4
 NOISE_EVENTS_BACK = 6
 #: A model of the noise that is this far behind the best, in log probability, adds nothing.
 NOISE_HOPELESS = 30.0
+#: In a record of this many steps, the models are first screened without the background.
+NOISE_SCREENED = 3000
 #: Steps after the event at which the noise's own memory is forecast.
 FORECAST_HORIZONS = 14
 
@@ -108,7 +110,9 @@ SEARCH_BEFORE_A_DATE = 4
 #: Averages that other dates are searched in.
 AVERAGES_ELSEWHERE = 16
 #: Fewer placebos than the first could not show a rank that is better than one in ten.
-PLACEBO_FEWEST, PLACEBO_MOST = 9, 60
+PLACEBO_FEWEST = 9
+#: The most of them lies between these, so that they search about this many steps in all.
+PLACEBO_MOST, PLACEBO_STEPS = (20, 60), 200_000
 #: Years after an event that are taken to be its own.
 PLACEBO_OWN_YEARS = 3
 VARIANCE_NEIGHBOURS = 8

@@ -90,14 +90,15 @@ def _integrate(gram: Array, count: int, u: float, v: float, moments: Array) -> f
 
 @kernel
 def changepoint_evidence(
-    y: Array, nodes: Array, shift_variance: float, slope_variance: float
-) -> tuple[Array, Array]:
+    y: Array, nodes: Array, log_prior: Array, shift_variance: float, slope_variance: float
+) -> tuple[Array, Array, Array]:
     """Log evidence, up to a constant, and posterior moments for each tau from 0 to ``y.size``.
 
     A row of `nodes` holds the log weight, the lag-one correlation of the AR(1) process, its
     variance, and the white variances before and after the change. All variances are relative
     to one unknown scale with Jeffreys' prior. A tau of 0 has no evidence. The moments are the
-    means of the level, shift and slope, and the mean squares of the last two.
+    means of the level, shift and slope, and the mean squares of the last two. Last comes each
+    node's log probability at its likeliest tau, given the `log_prior` of each.
     """
     n_steps, count = y.size, np.isfinite(y).sum()
     reverse = y[::-1].copy()
@@ -105,7 +106,8 @@ def changepoint_evidence(
     # The last moment is of order zero, so its sum is the total mass.
     gram, moments = np.zeros((4, 4)), np.ones(6)
     peak, sums = np.full(n_steps + 1, -np.inf), np.ones((n_steps + 1, 6))
-    for log_weight, memory, share, white_before, white_after in nodes:
+    best = np.full(len(nodes), -np.inf)
+    for node, (log_weight, memory, share, white_before, white_after) in enumerate(nodes):
         _filter(y, memory, share, white_before, forward)
         _filter(reverse, memory, share, white_after, backward)
         for tau in range(1, n_steps + 1):
@@ -113,10 +115,11 @@ def changepoint_evidence(
             log_det = _join(forward[tau], backward[n_after], n_after, memory, share, gram)
             log_mass = log_weight - 0.5 * log_det
             log_mass += _integrate(gram, count, shift_variance, slope_variance, moments)
+            best[node] = max(best[node], log_mass + log_prior[tau])
             # Sums are kept relative to the largest term so far, against overflow.
             ratio = np.exp(-abs(log_mass - peak[tau]))
             old, new = (ratio, 1.0) if log_mass > peak[tau] else (1.0, ratio)
             peak[tau] = max(peak[tau], log_mass)
             for k in range(6):
                 sums[tau, k] = old * sums[tau, k] + new * moments[k]
-    return peak + np.log(sums[:, 5]), sums[:, :5] / sums[:, 5:]
+    return peak + np.log(sums[:, 5]), sums[:, :5] / sums[:, 5:], best

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from tests.panels import event, noise, panel, places, pulse
 from xr_changepoint.core import Settings
 from xr_changepoint.model.evidence import weigh
-from xr_changepoint.model.evidence.factors import gains, log_factors
+from xr_changepoint.model.evidence.factors import Gains, log_factors
 from xr_changepoint.model.evidence.search import Search
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily
@@ -33,7 +33,7 @@ def test_the_gain_is_the_ratio_of_two_regressions_averaged_over_the_noises():
     information, score, total = family.products(curve, series.T)
     with_it = logsumexp(family.log_evidence(total - score[:, 0] ** 2 / information), axis=0)
     plain = with_it - logsumexp(family.log_evidence(total), axis=0)
-    np.testing.assert_allclose(gains(family, curve, series, Knowledge())[0], plain, rtol=1e-4)
+    np.testing.assert_allclose(Gains(family, series, Knowledge()).of(curve)[0], plain, rtol=1e-4)
     assert log_factors(np.zeros(1)) < 0 < log_factors(np.full(1, 5.0))
 
 

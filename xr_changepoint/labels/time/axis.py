@@ -140,6 +140,11 @@ class TimeAxis(Steps):
                 "seasonal=None if there is no cycle."
             )
 
+    @cached_property
+    def _starts(self) -> Dates:
+        """The dates that steps of days or hours are named for."""
+        return Dates.at(self.edges[:-1] + (self.length >= 1) / 2, self.calendar)
+
     def label(self, step: int) -> str:
         """A step as text that `step_of` reads back, such as "1991-06".
 
@@ -150,9 +155,8 @@ class TimeAxis(Steps):
         if self.measure == "number":
             return f"{self.stamps[step]:.12g}"
         if self.measure == "days":
-            start = Dates.at(self.edges[[step]] + (self.length >= 1) / 2, self.calendar)
-            day, seconds = divmod(round(start.days[0] * 86400), 86400)
-            month = calendars.year_and_month(int(start.months[0]), self.calendar)
+            day, seconds = divmod(round(self._starts.days[step] * 86400), 86400)
+            month = calendars.year_and_month(int(self._starts.months[step]), self.calendar)
             return str(Date(*month, day + 1, seconds if self.length < 1 else None))
         named, offset = int(self.edges[step]), int(self.offset or 0)
         if self.length == 12:

@@ -15,7 +15,7 @@ from xr_changepoint.model.effect.drawing import Modes, draw_modes
 from xr_changepoint.model.effect.mode_noise import learn_noise, spectra
 from xr_changepoint.model.effect.space import SpacePrior
 from xr_changepoint.model.effect.time import TimePrior
-from xr_changepoint.model.evidence.factors import gains, gains_from, log_factors
+from xr_changepoint.model.evidence.factors import Gains, gains_from, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.priors import (
@@ -139,7 +139,7 @@ class Learner:
 
         def judge(weights: Array) -> Array:
             mixed = weights @ loading
-            return gains(self.noise.family, main, mixed @ self.values, self._knowledge(mixed))[0]
+            return Gains(self.noise.family, mixed @ self.values, self._knowledge(mixed)).of(main)[0]
 
         prior = self._space.learn(loading, scores, signal, judge)
         turn, strength = principal(prior, len(prior))

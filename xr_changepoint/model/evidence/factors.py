@@ -17,54 +17,51 @@ _VALUES, _PAIRS = 1_000_000, 40_000
 
 
 def log_factors(gains: Array) -> Array:
-    """Log Bayes factors against no change, from `gains`, for a mixture of g-priors on the size.
+    """Log Bayes factors, from `gains` in log likelihood, for a mixture of g-priors on the size.
 
     See Liang et al. (2008), Journal of the American Statistical Association 103, 410-423.
     """
     return np.interp(gains, _GAINS, _FACTORS)
 
 
-def gains(noise: NoiseFamily, curves: Array, series: Array, known: Knowledge) -> Array:
-    """(C, K) the log likelihood that each of (M, C) curves adds in each of (K, M) series.
+class Gains:
+    """The log likelihood that a curve adds in each of (K, M) series.
 
     It is that of the best size, with the noise's variance and member integrated out.
     """
-    shape = len(noise.models), -1, len(series)
-    total = noise.squares(series.T)
-    null = log_softmax(noise.log_evidence(total, known), axis=0).reshape(shape)
-    total, curves = (
-        (total + known.squares).reshape(shape),
-        curves / (np.abs(curves).max(axis=0) + 1e-300),
-    )
-    unit, count = (
-        np.sqrt(total.min(axis=(0, 1))),
-        max(min(_VALUES // len(curves), _PAIRS // len(series)), 1),
-    )
-    each = np.full((len(noise.models), curves.shape[1], len(series)), -1e9, np.float32)
-    for index, likely in enumerate(null.max(axis=1) > -PASSED_OVER):
-        # In single precision, since this loop is the search's whole cost.
-        data = [
-            part.astype(np.float32)
-            for part in noise.resolved(index, series[likely].T / unit[likely])
-        ]
-        for first in range(0, curves.shape[1] * likely.any(), count):
-            parts = noise.resolved(index, curves[:, first : first + count])
-            score = noise.cross([part.astype(np.float32) for part in parts], data)
-            relative = (total[index] / unit**2)[:, likely]
-            each[index, first : first + count][:, likely] = _gains(
-                noise.diagonal(parts),
-                score,
-                relative,
-                null[index][:, likely],
-                noise.dof + known.dof,
-            )
-    return _log_sum(each)
+
+    def __init__(self, noise: NoiseFamily, series: Array, known: Knowledge) -> None:
+        shape, total = (len(noise.models), -1, len(series)), noise.squares(series.T)
+        self._noise, self._dof, self._count = noise, noise.dof + known.dof, len(series)
+        null = log_softmax(noise.log_evidence(total, known), axis=0).reshape(shape)
+        total = (total + known.squares).reshape(shape)
+        unit, self._models = np.sqrt(total.min(axis=(0, 1))), []
+        for index, likely in enumerate(null.max(axis=1) > -PASSED_OVER):
+            if likely.any():
+                # In single precision, since the products with these are the search's whole cost.
+                parts = noise.resolved(index, series[likely].T / unit[likely])
+                data = [part.astype(np.float32) for part in parts]
+                given = (total[index] / unit**2)[:, likely], null[index][:, likely]
+                self._models.append((index, likely, data, given))
+
+    def of(self, curves: Array) -> Array:
+        """(C, K) for curves at the record's steps or at the noise's, (steps, C)."""
+        noise, curves = self._noise, curves / (np.abs(curves).max(axis=0) + 1e-300)
+        count = max(min(_VALUES // len(curves), _PAIRS // self._count), 1)
+        each = np.full((len(self._models), curves.shape[1], self._count), -1e9, np.float32)
+        for logs, (index, likely, data, given) in zip(each, self._models, strict=True):
+            for first in range(0, curves.shape[1], count):
+                parts = noise.resolved(index, curves[:, first : first + count])
+                score = noise.cross([part.astype(np.float32) for part in parts], data)
+                found = _gains(noise.diagonal(parts), score, *given, self._dof)
+                logs[first : first + count, likely] = found
+        return _log_sum(each)
 
 
 def gains_from(
     noise: NoiseFamily, precision: Array, score: Array, total: Array, known: Knowledge
 ) -> Array:
-    """`gains` from the `NoiseFamily.products` of curves of about unit height."""
+    """`Gains` from the `NoiseFamily.products` of curves of about unit height."""
     null = log_softmax(noise.log_evidence(total, known), axis=0)
     scaled = (score / np.sqrt(total + known.squares)[:, None]).astype(np.float32)
     return _gains(precision, scaled, np.ones(total.shape), null, noise.dof + known.dof)

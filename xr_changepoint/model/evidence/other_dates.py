@@ -8,13 +8,23 @@ from scipy.special import logit, logsumexp
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.model.evidence.search import Search, thinned
-from xr_changepoint.model.priors import PLACEBO_FEWEST, PLACEBO_MOST, PLACEBO_OWN_YEARS
+from xr_changepoint.model.priors import (
+    PLACEBO_FEWEST,
+    PLACEBO_MOST,
+    PLACEBO_OWN_YEARS,
+    PLACEBO_STEPS,
+)
 
 _CLEAR = float(logit(FOUND))
 
 
 def _year(search: Search) -> int:
     return max(round(search.noise.panel.steps_per_year), 2)
+
+
+def _most_dates(search: Search) -> int:
+    """Each costs as much as the record is long, so a very long one has fewer."""
+    return int(np.clip(PLACEBO_STEPS / search.noise.seen.sum(), *PLACEBO_MOST))
 
 
 def _lattice(seen: Array, step: int, spacing: int, year: int) -> Array:
@@ -44,7 +54,7 @@ def placebos(search: Search, step: int, listed: Sequence[int]) -> tuple[float, A
         since = dates[:, None] - np.array([other for other in listed if other != step])
         taken = ((since > -year) & (since < PLACEBO_OWN_YEARS * year)).any(axis=1)
         trials = [(search, noise.seen, dates[(dates != step) & ~taken])]
-    most = max(PLACEBO_MOST // len(trials), 1)
+    most = max(_most_dates(search) // len(trials), 1)
     trials = [(trial, seen, thinned(dates, most)) for trial, seen, dates in trials if len(dates)]
     if sum(len(dates) for *_, dates in trials) < PLACEBO_FEWEST:
         return np.nan, np.empty(0)
@@ -85,7 +95,7 @@ def elsewhere(search: Search, start: int, listed: Sequence[int]) -> tuple[float,
     # Each side of the event apart, or a lasting effect would show at every date.
     for seen in (quiet & (steps < start), quiet & (steps > start))[: 1 if noise.records else 2]:
         dates = _lattice(seen, start, max(year // 2, 1), year)
-        dates = thinned(dates[~near[dates]], PLACEBO_MOST)
+        dates = thinned(dates[~near[dates]], _most_dates(search))
         if len(dates) and seen.sum() >= noise.panel.regressors.shape[1] + max(2 * year, 12):
             sides.append((dates, _at(search, dates, seen)))
     if not sides:

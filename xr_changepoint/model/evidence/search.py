@@ -1,15 +1,16 @@
 """The evidence for a change at any date, as a mean over courses and over averages of the field."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import Response, courses
+from xr_changepoint.core.courses import Response, courses, curves_of
 from xr_changepoint.core.least_squares import orthonormal
 from xr_changepoint.model.evidence.averages import averages
-from xr_changepoint.model.evidence.factors import gains, log_factors
+from xr_changepoint.model.evidence.factors import Gains, log_factors
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.noise.outliers import with_light_tails
@@ -78,23 +79,24 @@ class Search:
         )
         return replace(self, series=series, known=known)
 
+    @cached_property
+    def _gains(self) -> Gains:
+        return Gains(self.noise.family, self.series, self.known)
+
     def scores(self, starts: Array, seen: Array | None = None) -> Array:
         """(start, K) each average's log Bayes factor at each start, plus its log prior odds."""
-        panel, seen = self.noise.panel, self.noise.seen if seen is None else seen
-        year, steps = panel.steps_per_year, np.arange(panel.n_steps)
-        prior, family = (
-            courses(year, panel.n_steps, SEARCH_COARSENESS, self.response),
-            self.noise.on(seen),
-        )
+        family = self.noise.family if seen is None else self.noise.on(seen)
+        panel, year = self.noise.panel, self.noise.panel.steps_per_year
+        prior = courses(year, panel.n_steps, SEARCH_COARSENESS, self.response)
         odds, parts = np.log(list(prior.values()))[:, None, None], []
+        gains = (
+            self._gains if family is self.noise.family else Gains(family, self.series, self.known)
+        )
         # A few starts at a time, so that memory stays linear in the record's length.
-        for some in np.array_split(
-            starts, -(-len(starts) * (len(self.series) + len(steps) // 8) // 6000)
-        ):
-            if len(some):
-                curves = np.hstack([course.at(steps, some, year) for course in prior])
-                logs = log_factors(gains(family, curves, self.series, self.known))
-                parts.append(logsumexp(logs.reshape(len(prior), len(some), -1) + odds, axis=0))
+        count = max(6000 // (len(self.series) + len(family.steps) // 8), 1)
+        for curves in curves_of(list(prior), family.steps, starts, year, count):
+            logs = log_factors(gains.of(curves)).reshape(-1, len(prior), len(self.series))
+            parts.append(logsumexp(logs.swapaxes(0, 1) + odds, axis=0))
         return np.vstack(parts) - logsumexp(odds) + self.log_odds
 
     def weigh(self, prior: Array) -> tuple[float, Array, Array]:

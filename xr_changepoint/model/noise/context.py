@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
-from xr_changepoint.core.least_squares import background_fit, masked_fit, orthonormal
+from xr_changepoint.core.least_squares import background_fit, masked_fit, orthonormal, residuals
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
@@ -21,6 +21,7 @@ from xr_changepoint.model.priors import (
     FEWEST_DOF,
     NOISE_EVENTS_BACK,
     NOISE_HOPELESS,
+    NOISE_SCREENED,
 )
 
 
@@ -50,8 +51,9 @@ def background_of(panel: Panel) -> Array:
         terms = panel.terms()
         level = values.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1)[:, None], 1)
         rough = level + masked_fit(values - level, terms, present, 1 / panel.n_steps) @ terms.T
-        family = NoiseContext(panel, panel.seen, panel.n_steps).family
-        values = family.background(np.where(present, values, rough))
+        values = np.where(present, values, rough)
+        noise = NoiseContext(panel, panel.seen, panel.n_steps).screened(values)
+        values = noise.family.background(values)
     drift = values * panel.drifts
     return drift + background_fit(panel.values - drift, orthonormal(panel.regressors))
 
@@ -126,12 +128,29 @@ class NoiseContext:
         This is Occam's window: Madigan and Raftery (1994), Journal of the American Statistical
         Association 89, 1535-1546. A long record leaves few, which keeps its search quick.
         """
-        chance = softmax(self.family.log_evidence(self.family.squares(series.T), known), axis=0)
-        if (quiet := self.from_quiet_time(series, known)) is None:
+        left = self.screened(series)
+        if (quiet := left.from_quiet_time(series, known)) is None:
+            return left
+        chance = softmax(left.family.log_evidence(left.family.squares(series.T), known), axis=0)
+        best = np.maximum(chance, quiet[0]).reshape(len(left._models), -1).max(axis=1)
+        return left._keeping(best > np.exp(-NOISE_HOPELESS))
+
+    def screened(self, series: Array) -> "NoiseContext":
+        """The same for a long record's residuals: cheap, but by a margin for the fit's terms."""
+        if self.records or self.quiet.sum() < NOISE_SCREENED:
             return self
-        best = np.maximum(chance, quiet[0]).reshape(len(self._models), -1).max(axis=1)
-        kept = list(compress(self._models, best > np.exp(-NOISE_HOPELESS)))
-        return self if len(kept) == len(self._models) else self._with(kept, self._cycle_drift)
+        terms, behind = self.panel.terms(whole=True), []
+        for seen in (self.seen, self.quiet):
+            left = residuals(np.where(seen, series, np.nan), terms)[:, seen]
+            given = terms[:, :0], self.panel.steps_per_year, False, self._scale
+            plain = NoiseFamily(self._models, seen, *given)
+            logs = plain.log_evidence(plain.squares(left.T))
+            behind.append((logs.max(axis=0) - logs).min(axis=1))
+        return self._keeping(np.minimum(*behind) < NOISE_HOPELESS + terms.shape[1])
+
+    def _keeping(self, kept: Array) -> "NoiseContext":
+        models = list(compress(self._models, kept))
+        return self if kept.all() else self._with(models, self._cycle_drift)
 
     def with_quiet_cycle(self, series: Array) -> "NoiseContext":
         """With a seasonal cycle that changes by as much as it does in the (K, M) `series` at first.
