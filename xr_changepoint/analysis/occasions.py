@@ -9,7 +9,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.core.courses import Response
+from xr_changepoint.core.event import Response
 from xr_changepoint.errors import InputError
 from xr_changepoint.events import events
 from xr_changepoint.labels import Field, TimeAxis

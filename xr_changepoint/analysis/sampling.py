@@ -2,8 +2,10 @@
 
 import zlib
 from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.options import VARIANCES, Options
 from xr_changepoint.analysis.read import Reading, Slice
 from xr_changepoint.core import Event, Panel, Settings
-from xr_changepoint.core.progress import tqdm
+from xr_changepoint.core.progress import listener, tqdm
 from xr_changepoint.core.scheduling import Scheduler
 from xr_changepoint.errors import ConvergenceWarning
 from xr_changepoint.paper import driver
@@ -48,11 +50,13 @@ class Runner:
         sizes = [(one.panel.values.size + _OVERHEAD) * len(one.events) for one in slices]
         brief = sum(sizes) < _WORTH_WORKERS
         tasks = [partial(function, s.panel, s.events, options.settings, self.seed) for s in slices]
-        hidden = not options.progress
-        with tqdm(desc="Fitting", total=len(tasks), disable=hidden, delay=brief, unit="fit") as bar:
-            found = Scheduler(options.scheduler, max(sizes), len(tasks), brief).run(
-                tasks, bar.update
-            )
+        scheduler = Scheduler(options.scheduler, max(sizes), len(tasks), brief)
+        look: Any = {"desc": "Fitting", "bar_format": "{l_bar}{bar}| {elapsed}<{remaining}"}
+        with tqdm(total=len(tasks), disable=not options.progress, delay=brief, **look) as bar:
+            finished, context = count(1), copy_context()
+            if scheduler.kind == "synchronous":
+                context.run(listener.set, bar.update)
+            found = context.run(scheduler.run, tasks, lambda: bar.update(next(finished) - bar.n))
             bar.update(len(tasks) - bar.n)
         return found
 

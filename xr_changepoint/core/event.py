@@ -1,12 +1,16 @@
 """An event as it is known before the data, and what the data say of whether it happened."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import Response
+
+#: None for any course, "pulse" for those that fade, "step" for those that last, or the course
+#: itself, as a function of an array of ages in steps that is 0 at the first affected one.
+Response = str | Callable[[Array], Array] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
-from xr_changepoint.core.courses import spanning_courses
+from xr_changepoint.core.progress import advance
+from xr_changepoint.model.courses import spanning_courses
 from xr_changepoint.model.effect import estimate
 from xr_changepoint.model.evidence import weigh
 from xr_changepoint.model.evidence.weighing import probability_of_change
@@ -36,13 +37,16 @@ def fit(
     facts = {"wild_values": int(np.isnan(panel.values).sum() - missing)}
     rng, weighed, fronts = np.random.default_rng([seed, 1]), [], []
     for index, found in enumerate(weigh(panel, events, settings, np.random.default_rng([seed, 0]))):
+        advance(0.2 / len(events))
         if len(panel.places) == 1:
             fronts.append(Front.at_one_place(found.start, FRONT_DRAWS))
         else:
             found, window, chains = _seek_front(panel, events, index, found, seed)
+            advance(0.3 / len(events))
             draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
             fronts.append(sample(window, chains, draws, found.found, rng))
         weighed.append(found)
+        advance(0.1 / len(events))
     estimates = estimate(panel, events, weighed, fronts, settings, rng)
     return [
         (found, replace(one, attrs=one.attrs | facts))

@@ -1,7 +1,6 @@
 """The default model's priors and tuned numbers.
 
-Those of the courses, bends and patterns stand with their definitions, in `core.courses`,
-`core.drift` and `core.fields`.
+The shapes of the background's drift, which results use too, stand in `core.drift`.
 """
 
 import numpy as np
@@ -79,6 +78,20 @@ UNSEEN_EFFECT = (0.45, 0.45, 0.1)
 GAP_LENGTH, GAP_KNOTS = 0.4, 24
 #: In time the effect is a broken line, with this many knots to each e-folding of its age.
 GAP_PER_FOLD = 3
+
+# ---- Courses in time and patterns in space
+
+#: Prior odds of each kind of course. Most events fade; a few last, grow, stop or keep to a season.
+COURSE_ODDS = {"pulse": 0.62, "lasting": 0.2, "episode": 0.06, "seasonal": 0.12}
+#: Rises and decays in years, from a brief cloud to the sea's slow answer to one.
+SPANNING_COURSES = ((0.04, 0.3), (0.15, 0.8), (0.5, 1.0), (1.5, 1.2), (2.0, 2.5))
+#: Radii of a patch, as shares of the domain, and the centres that it takes to cover the domain.
+PATCHES = {0.08: 200, 0.15: 100, 0.3: 30}
+#: The belts that a planetary wave may lie in: their number and radius; and its zonal wavenumbers.
+WAVE_BELTS, WAVENUMBERS = (9, 0.2), np.arange(1, 5)
+#: No place's noise counts as less than this share of the median place's at its height, or one
+#: that sits at a bound would outweigh all the others.
+LEAST_NOISE = 0.05
 
 # ---- The evidence in averages over places
 

@@ -133,13 +133,10 @@ def _origin(member: Member) -> str:
     share = area[cells].sum() / area.sum()
     if share > _DIFFUSE:
         return f"The dates hardly show where it began: the 95% region is {share:.0%} of the area."
-    corners, (west, width) = (
-        [np.min(member.lat[cells]), np.max(member.lat[cells])],
-        arc(member.lon[cells]),
-    )
-    where = span(*map(position_label, corners))
-    if not np.isnan(member.origin[0]) and width < 180:
-        where = " to ".join(map(position_label, corners, (west, wrap_longitude(west + width))))
+    lats, (west, width) = np.quantile(member.lat[cells], [0, 1]), arc(member.lon[cells])
+    known = not np.isnan(member.origin[0]) and width < 180
+    lons = wrap_longitude(west + np.array([0, width])) if known else np.full(2, np.nan)
+    where = span(*map(position_label, lats, lons))
     likeliest = position_label(*member.origin[::-1])
     return f"It most likely began at {likeliest} (95%: {share:.0%} of the area, within {where})."
 

@@ -9,9 +9,9 @@ from scipy.special import softmax
 
 from tests.panels import event, noise, panel, places, pulse
 from xr_changepoint.core import Settings
-from xr_changepoint.core.courses import courses
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model import default
+from xr_changepoint.model.courses import courses
 from xr_changepoint.model.effect.drawing import draw_modes
 from xr_changepoint.model.effect.learning import Learner
 from xr_changepoint.model.effect.time import TimePrior

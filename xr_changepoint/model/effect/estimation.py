@@ -12,6 +12,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.core import Estimate, Event, Evidence, Panel, Settings
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval
+from xr_changepoint.core.progress import advance
 from xr_changepoint.model.effect import drivers
 from xr_changepoint.model.effect.description import describe
 from xr_changepoint.model.effect.layers import with_layers
@@ -109,6 +110,7 @@ def _processes(
         given = values, shifts, noise, event, weighed, front
         process = with_layers(fit_process(*given, n_draws, rng), *given, rng)
         found[index] = with_travelling(process, front, rng)
+        advance(0.3 / len(events))
         if len(found) < len(events):
             panel = panel.less(found[index].mean)
             errors = _errors(found[index], EFFECT_TAILS // 2)

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 from xr_changepoint._types import Array
 from xr_changepoint.core import Evidence
 from xr_changepoint.core.curves import Curves
-from xr_changepoint.core.fields import noise_size
 from xr_changepoint.core.least_squares import orthonormal, principal, running_means
 from xr_changepoint.model.effect import shrinkage
 from xr_changepoint.model.effect.drawing import Modes, draw_modes
@@ -16,6 +15,7 @@ from xr_changepoint.model.effect.mode_noise import learn_noise, spectra
 from xr_changepoint.model.effect.space import SpacePrior
 from xr_changepoint.model.effect.time import TimePrior
 from xr_changepoint.model.evidence.factors import Gains, gains_from, log_factors
+from xr_changepoint.model.fields import noise_size
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.priors import (

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.fields import PATCHES, bumps, land, smooth_fields, waves
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.core.sphere import Places, spread_out
 from xr_changepoint.model.effect.variances import Component, VarianceComponents
+from xr_changepoint.model.fields import bumps, land, smooth_fields, waves
 from xr_changepoint.model.priors import (
     NOISE_MARGIN,
+    PATCHES,
     SPACE_COMMON,
     SPACE_EXPECTED,
     SPACE_FAINT,

@@ -7,8 +7,8 @@ from scipy.special import softmax
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event
-from xr_changepoint.core.courses import Course, courses
 from xr_changepoint.core.sphere import matern
+from xr_changepoint.model.courses import Course, courses
 from xr_changepoint.model.effect.time_basis import TimeBasis
 from xr_changepoint.model.effect.variances import (
     Component,

@@ -3,10 +3,15 @@
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.fields import PATCHES, bumps, land, noise_size, waves
 from xr_changepoint.core.least_squares import principal, running_means
 from xr_changepoint.core.sphere import Places, spread_out
-from xr_changepoint.model.priors import PATTERN_FINGERPRINT_ODDS, PATTERN_MOST_MODES, PATTERN_ODDS
+from xr_changepoint.model.fields import bumps, land, noise_size, waves
+from xr_changepoint.model.priors import (
+    PATCHES,
+    PATTERN_FINGERPRINT_ODDS,
+    PATTERN_MOST_MODES,
+    PATTERN_ODDS,
+)
 
 
 def averages(

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import Response, courses, curves_of
+from xr_changepoint.core.event import Response
 from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.model.courses import courses, curves_of
 from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import Gains, log_factors
 from xr_changepoint.model.noise.context import NoiseContext

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint.core import Event, Evidence, Panel, Settings
-from xr_changepoint.core.courses import spanning_courses
+from xr_changepoint.model.courses import spanning_courses
 from xr_changepoint.model.evidence import other_dates
 from xr_changepoint.model.evidence.search import Search
 from xr_changepoint.model.evidence.variance import variance_search

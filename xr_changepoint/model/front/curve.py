@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import Response, courses
+from xr_changepoint.core.event import Response
 from xr_changepoint.core.sphere import matern
+from xr_changepoint.model.courses import courses
 from xr_changepoint.model.priors import CURVE_DEPARTURES, CURVE_HEIGHT
 
 

@@ -26,12 +26,12 @@ def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generato
     The search stops at a date that comes close, as in Besag and Clifford (1991), Biometrika 78,
     301-304.
     """
-    gain, quiet = chains.edge_gain(False), []
+    gain, quiet = chains.delay_gain, []
     if gain < CHANCE_GAIN:
         return -np.inf
     for turn in range(1, QUIET_FRONTS + 1):
         other = window.at_another_date(chains.effect, turn / (QUIET_FRONTS + 1))
-        quiet.append(warm_up(other, rng).edge_gain(False) + LEAST_GAIN)
+        quiet.append(warm_up(other, rng).delay_gain + LEAST_GAIN)
         of_noise = np.log(turn / sum(quiet)) - (turn + 1) * np.log1p(gain / sum(quiet))
         log_factor = float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)
         if gain < FRONT_HOPELESS * np.mean(quiet) or log_factor > ENOUGH:

@@ -2,11 +2,12 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.courses import Course
+from xr_changepoint.model.courses import Course
 from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
 from xr_changepoint.model.front.draws import Front, Trust
@@ -40,24 +41,36 @@ class WarmChains:
         """(N, T) their mean effect."""
         return np.mean([effect_of(state) for state in self.states], axis=0)
 
-    def edge_gain(self, everywhere: bool) -> float:
-        """The most that a chain loses if the places that change take their mean curve.
+    @cached_property
+    def delay_gain(self) -> float:
+        """The most that a chain loses if the places that change all take their mean curve."""
+        return max(self._lost(_at_once(state)) for state in self.states)
 
-        If that is `everywhere`, so do those that hardly or never change, at the usual size.
-        """
-        lost, steps = [], self.target.score.shape[1]
-        for state in self.states:
-            blurred, size, reached = deepcopy(state), state.sizes.value, state.arrival < steps
-            blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
-            for rival in _stalled(state) if everywhere else ():
-                blurred.sizes.value[:] = rival.sizes.value
-            blurred.arrival[reached | everywhere] = 0
-            lost.append(self.gain - max(attach(blurred, self.target), 0))
-        return float(max(*lost, 0.0))
+    @property
+    def edge_gain(self) -> float:
+        """The same if so do the places that hardly or never change, at the usual size."""
+        blurred = [_at_once(state) for state in self.states]
+        for state, evened in zip(self.states, blurred, strict=True):
+            for rival in _stalled(state):
+                evened.sizes.value[:] = rival.sizes.value
+            evened.arrival[:] = 0
+        return max(map(self._lost, blurred))
+
+    def _lost(self, state: FrontState) -> float:
+        return float(max(self.gain - max(attach(state, self.target), 0), 0))
 
     def in_noise_of(self, window: Window) -> "WarmChains":
         """With the noise learnt again from what they leave."""
         return replace(self, target=window.target(self.effect))
+
+
+def _at_once(state: FrontState) -> FrontState:
+    """A copy in which the places that change all follow their mean curve."""
+    blurred, size, steps = deepcopy(state), state.sizes.value, state.score.shape[1]
+    reached = state.arrival < steps
+    blurred.curve[steps:] = size @ effect_of(state) / (size**2 @ reached + 1e-30)
+    blurred.arrival[reached] = 0
+    return blurred
 
 
 def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
@@ -141,7 +154,7 @@ def sample(
     """`draws` of each chain, and if they may `extend`, more until the chains agree."""
     kept: list[list[tuple[Array, ...]]] = [[] for _ in chains.states]
     steps = chains.target.score.shape[1]
-    trust = Trust.of(chains.gain, chains.edge_gain(True), chains.edge_gain(False))
+    trust = Trust.of(chains.gain, chains.edge_gain, chains.delay_gain)
     for _ in range(FRONT_EXTENSIONS if extend else 1):
         for state, drawn in zip(chains.states, kept, strict=True):
             for _ in range(draws):

@@ -6,9 +6,9 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Evidence, Panel
-from xr_changepoint.core.courses import spanning_courses
-from xr_changepoint.core.fields import noise_size
 from xr_changepoint.core.least_squares import background_fit, orthonormal, residuals
+from xr_changepoint.model.courses import spanning_courses
+from xr_changepoint.model.fields import noise_size
 from xr_changepoint.model.front.chain import Target
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.fields import FieldPrior, lag_prior, size_prior

@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import hats
-from xr_changepoint.core.fields import noise_size, smooth_fields
 from xr_changepoint.core.least_squares import masked_fit, orthonormal, principal
 from xr_changepoint.core.panel import Panel
 from xr_changepoint.core.sphere import Places, spread_out
+from xr_changepoint.model.fields import noise_size, smooth_fields
 from xr_changepoint.model.priors import (
     GAP_KNOTS,
     GAP_LENGTH,

@@ -10,14 +10,7 @@ from scipy.spatial.distance import cdist
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import running_means
 from xr_changepoint.core.sphere import Places, matern, spread_out
-
-#: Radii of a patch, as shares of the domain, and the centres that it takes to cover the domain.
-PATCHES = {0.08: 200, 0.15: 100, 0.3: 30}
-#: The belts that a planetary wave may lie in: their number and radius; and its zonal wavenumbers.
-_WAVE_BELTS, _WAVENUMBERS = (9, 0.2), np.arange(1, 5)
-#: No place's noise counts as less than this share of the median place's at its height, or one
-#: that sits at a bound would outweigh all the others.
-_LEAST_NOISE = 0.05
+from xr_changepoint.model.priors import LEAST_NOISE, WAVE_BELTS, WAVENUMBERS
 
 
 def smooth_fields(points: Array, knots: Array, length: float) -> Array:
@@ -37,9 +30,9 @@ def bumps(points: Array, centres: Array, radius: float) -> Array:
 
 def waves(places: Places) -> Array:
     """(N, k) zonal waves of height 1 in four phases, each within a belt."""
-    (count, radius), section = _WAVE_BELTS, places.section
+    (count, radius), section = WAVE_BELTS, places.section
     belts = bumps(section, section[spread_out(section, count)], radius)
-    phases = np.add.outer(np.radians(np.outer(places.lon, _WAVENUMBERS)), np.arange(4) * np.pi / 4)
+    phases = np.add.outer(np.radians(np.outer(places.lon, WAVENUMBERS)), np.arange(4) * np.pi / 4)
     return np.einsum("nb,nwp->nbwp", belts, np.cos(phases)).reshape(len(places), -1)
 
 
@@ -50,7 +43,7 @@ def noise_size(places: Places, residual: Array, window: int) -> tuple[Array, Arr
     usual = float(np.median(size[size > 0])) if size.any() else 1.0
     level = np.unique(places.section[:, -1] * (places.height is not None), return_inverse=True)[1]
     typical = np.array([np.median(size[level == one]) or usual for one in range(level.max() + 1)])
-    return np.hypot(size, _LEAST_NOISE * typical[level]), typical[level] / np.median(typical)
+    return np.hypot(size, LEAST_NOISE * typical[level]), typical[level] / np.median(typical)
 
 
 def land(places: Places) -> Array:

@@ -7,17 +7,12 @@ from itertools import product
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.event import Response
 from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.model.priors import COURSE_ODDS, SPANNING_COURSES
 
-#: None for any course, "pulse" for those that fade, "step" for those that last, or the course
-#: itself, as a function of an array of ages in steps that is 0 at the first affected one.
-Response = str | Callable[[Array], Array] | None
-
-#: Prior odds of each kind of course. Most events fade; a few last, grow, stop or keep to a season.
-ODDS = {"pulse": 0.62, "lasting": 0.2, "episode": 0.06, "seasonal": 0.12}
+#: A rise, in steps, that is over within the first of them.
 ABRUPT = 0.01
-#: Rises and decays in years, from a brief cloud to the sea's slow answer to one.
-_SPANNING = ((0.04, 0.3), (0.15, 0.8), (0.5, 1.0), (1.5, 1.2), (2.0, 2.5))
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ def courses(
             Course(a, b, c, phase): 1.0 for (a, b, c), phase in product(kept, phases)
         }
     return {
-        course: ODDS[name] * odds / sum(kind.values())
+        course: COURSE_ODDS[name] * odds / sum(kind.values())
         for name, kind in kinds.items()
         for course, odds in kind.items()
         if response is None or course.lasts == (response == "step")
@@ -120,6 +115,6 @@ def courses(
 def spanning_courses(start: int, n_steps: int, steps_per_year: float) -> Array:
     """(M, k) curves that between them follow most pulses from `start`."""
     steps, year = np.arange(n_steps), max(steps_per_year, 1.5)
-    pulses = [Course(rise * year, decay * year) for rise, decay in _SPANNING]
+    pulses = [Course(rise * year, decay * year) for rise, decay in SPANNING_COURSES]
     curves = np.hstack([pulse.at(steps, np.array([start]), year) for pulse in pulses])
     return orthonormal(curves, 0.03)
