@@ -3,7 +3,7 @@
 import numpy as np
 
 from xr_changepoint._levels import FOUND
-from xr_changepoint.core.sphere import arc, wrap_longitude
+from xr_changepoint.core.sphere import arc
 from xr_changepoint.labels.units import measures_temperature
 from xr_changepoint.report.headline import Headline, place_estimates, two_years
 from xr_changepoint.report.report import wrap
@@ -135,7 +135,7 @@ def _origin(member: Member) -> str:
         return f"The dates hardly show where it began: the 95% region is {share:.0%} of the area."
     lats, (west, width) = np.quantile(member.lat[cells], [0, 1]), arc(member.lon[cells])
     known = not np.isnan(member.origin[0]) and width < 180
-    lons = wrap_longitude(west + np.array([0, width])) if known else np.full(2, np.nan)
+    lons = west + np.array([0, width]) if known else np.full(2, np.nan)
     where = span(*map(position_label, lats, lons))
     likeliest = position_label(*member.origin[::-1])
     return f"It most likely began at {likeliest} (95%: {share:.0%} of the area, within {where})."
