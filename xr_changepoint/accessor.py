@@ -371,6 +371,55 @@ class DataArrayAccessor:
 
         return placebo(self._data, event, period, dates, span, threshold, options, self._bounds)
 
+    def power(
+        self,
+        sizes: float | Sequence[float] | None = None,
+        steps: int | Sequence[int] | None = None,
+        *,
+        pattern: xr.DataArray | None = None,
+        response: str | Callable[[Any], Any] = "pulse",
+        **options: Any,
+    ) -> xr.Dataset:
+        """How large an effect these anomalies would show, and how soon after their event.
+
+        The effect is planted in copies of the record's noise, from which any real effect has been
+        taken, and sought by the test of `fit`. Without an event it starts where the baseline ends,
+        or else in the middle of the record, and the test is not told the date.
+
+        Parameters
+        ----------
+        sizes : float or sequence of float, optional
+            The effect's peak, in the input's units. By default twelve that span the answer.
+        steps : int or sequence of int, optional
+            How many time steps of data there are from the event on. By default all, up to any
+            next event.
+        pattern : DataArray, optional
+            The effect's shape in space, scaled so that its largest size is 1. By default uniform.
+        response : {"pulse", "step"} or callable
+            Its course in time: a pulse that rises in about two months and decays in a year, a
+            step, or a function of age as in `fit`, scaled to a peak of 1. The test is not told it.
+        **options
+            As for `fit`, such as ``covariates`` and ``seed``, but for those of the paper's model.
+
+        Returns
+        -------
+        Dataset
+            ``p_found`` on ``size`` and ``steps``, and ``smallest_size``: the peak, without its
+            sign, that is found four times in five. ``.cpd.plot.power()`` draws it.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+        >>> table = y.cpd.preprocess("2003-01").cpd.power([0.1, 20], seed=0, progress=False)
+        >>> table.p_found.round().values.ravel().tolist()
+        [0.0, 1.0]
+        """
+        from xr_changepoint.analysis.power import power
+
+        given = options | {"response": response}
+        return power(self._data, sizes, steps, pattern, given, self._bounds)
+
     def scan(self, method: str = "ar1", **options: Any) -> xr.Dataset:
         """Find a changepoint at each place on its own; quick, and lazy if the data are.
 
@@ -430,6 +479,7 @@ class DatasetAccessor:
     fit = _of_variable(DataArrayAccessor.fit)
     compare = _of_variable(DataArrayAccessor.compare)
     placebo = _of_variable(DataArrayAccessor.placebo)
+    power = _of_variable(DataArrayAccessor.power)
     scan = _of_variable(DataArrayAccessor.scan)
 
     def fit_against(
@@ -533,8 +583,8 @@ class DatasetAccessor:
         relative : bool
             Give sizes in per cent of the background.
         draws : bool
-            Add ``mean_effect_draws`` and ``peak_draws`` on ``joint_draw``. They are joint across
-            the regions, so any difference or ratio of regions has an interval.
+            Add ``effect_draws``, ``mean_effect_draws`` and ``peak_draws`` on ``joint_draw``. They
+            are joint across the regions, so any difference or ratio of regions has an interval.
 
         Returns
         -------
@@ -542,7 +592,9 @@ class DatasetAccessor:
             On ``region``, in the input's units: the data ``observed``, their ``background``, and
             the curve ``effect`` with its ``peak``, ``e_folding`` and ``integrated_effect``. For a
             period, ``mean_effect``, and ``mean_departure``: the data less their forecast from
-            the baseline, which assumes nothing of the event. Sizes have 95% intervals.
+            the baseline, which assumes nothing of the event. Sizes have 95% intervals, and so has
+            the curve's ``onset``; that and ``peak_date`` are missing unless a change is found and
+            the region's peak has a sign. A composite adds its epochs and their band.
 
         Examples
         --------
@@ -559,15 +611,56 @@ class DatasetAccessor:
             self._dataset, regions, period, months=months, relative=relative, draws=draws
         )
 
-    def composite(self) -> xr.Dataset:
-        """The mean effect of a result's events, on ``lag``: steps since the event.
+    def relative_to(self, cause: xr.Dataset, regions: Regions = "globe") -> xr.Dataset:
+        """How long after another fit's effect this one comes, and how much of it for each unit.
+
+        In each pair of the two fits' draws, the cause's curve is delayed and scaled to match this
+        one's. That describes the two curves, and does not show that one causes the other.
+
+        Parameters
+        ----------
+        cause : Dataset
+            A fit of the same event, on any grid and span, with steps as long as these or shorter.
+            If it has several events or members, they are paired with this result's by label.
+        regions
+            As for `regional_mean`, in both fits. A mask lies on this result's places, and takes
+            the cause at the nearest of its own. A cause that is one series serves every region.
+
+        Returns
+        -------
+        Dataset
+            On ``region``, with 95% intervals: ``lag`` in this result's time steps, and
+            ``sensitivity`` in its units for one of the cause's.
+
+        Examples
+        --------
+        >>> import xr_changepoint as xcp
+        >>> runs = [xcp.simulate(shift=20, lat=0, lon=0, seed=n).y for n in (0, 1)]
+        >>> cause, effect = (y.cpd.fit(seed=0, progress=False) for y in (runs[0], -2 * runs[1]))
+        >>> round(effect.cpd.relative_to(cause).sensitivity.item())
+        -2
+        """
+        from xr_changepoint.analysis.relative import relative_to
+
+        return relative_to(self._dataset, cause, regions)
+
+    def composite(self, before: int | None = None) -> xr.Dataset:
+        """Superposed epoch analysis: the mean of the events on ``lag``, the steps since each.
+
+        Parameters
+        ----------
+        before : int, optional
+            Begin this many steps before the events, and measure each epoch from its mean over them.
+            By default the lags begin at 0, and the epochs are measured from the five years before.
 
         Returns
         -------
         Dataset
             A result like any other, in the units of ``effect``, over as many lags as the last
             event leaves, up to 120. Its intervals are for the mean of these events, and do not
-            predict another.
+            predict another. The classic analysis of the data is beside it: ``observed_epochs`` by
+            ``event``, their mean ``mean_departure``, and the band from ``placebo_lower`` to
+            ``placebo_upper``, which holds 95% of such means at random dates.
 
         Examples
         --------
@@ -581,7 +674,7 @@ class DatasetAccessor:
         """
         from xr_changepoint.analysis.composite import composite
 
-        return composite(self._dataset)
+        return composite(self._dataset, before)
 
     def background(self) -> xr.DataArray:
         """A result's level, season, trend and drivers in the input's units, on time and place.

@@ -1,31 +1,38 @@
 """The superposed-epoch mean of several events, as a result on steps since the event."""
 
 from dataclasses import replace
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
+from xr_changepoint.analysis.epochs import Epochs
 from xr_changepoint.core import Chains, Panel
-from xr_changepoint.core.curves import Curves, hats
-from xr_changepoint.core.least_squares import row_mean
+from xr_changepoint.core.curves import Curves
+from xr_changepoint.core.least_squares import orthonormal, residuals, row_mean
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.model.effect.composite import superposed
 from xr_changepoint.result import build_result
 from xr_changepoint.result.layout import Member, check_result, each_member, further_dims
 from xr_changepoint.result.stored import Stored
+from xr_changepoint.result.units import units_of
 from xr_changepoint.result.values import Answer
+from xr_changepoint.result.variables import PLACE
 
 _MOST_LAGS = 120
+#: Without `before`, each epoch departs from its mean over so many years before the event.
+_REFERENCE_YEARS = 5
 _KEPT_FACTS = (
     *("steps_per_year", "step_unit", "source_name", "resolution", "recovery_fraction"),
     *("pool", "vertical", "pooled_members", "seed"),
 )
 
 
-def composite(result: xr.Dataset) -> xr.Dataset:
+def composite(result: xr.Dataset, before: int | None = None) -> xr.Dataset:
     """See `Dataset.cpd.composite`."""
     result = check_result(result)
     if "event" not in further_dims(result):
@@ -44,11 +51,19 @@ def composite(result: xr.Dataset) -> xr.Dataset:
             "Some of these events were not fitted, or leave under two steps of the record. Leave "
             "them out with .isel(event=[...])."
         )
-    departures = np.stack([_departures(fits, starts, length) for fits in members])
+    whole_number = isinstance(before, Integral) and not isinstance(before, bool)
+    if before is not None and not (whole_number and 0 <= before <= max(starts)):
+        raise InputError(
+            f"before must be a number of steps from 0 to {max(starts)}, which is as many as "
+            f"precede the last event; got {before!r}."
+        )
+    lags = np.arange(-int(before or 0), length)
+    reference = int(before or max(round(_REFERENCE_YEARS * first.steps_per_year), 3))
+    departures = np.stack([_departures(fits, starts, lags) for fits in members])
     like = result["tau"].isel(event=0).drop_vars(["event", "cell_lat", "cell_lon"])
     like = like.transpose(..., *first.space_dims)
-    lag = ("lag", np.arange(length), {"long_name": f"{first.step_unit}s since the event"})
-    values, units = departures.reshape(*like.shape, length), {"units": first.units("effect") or "1"}
+    lag = ("lag", lags, {"long_name": f"{first.step_unit}s since the event"})
+    values, units = departures.reshape(*like.shape, -1), {"units": first.units("effect") or "1"}
     observed = xr.DataArray(values, {**like.coords, "lag": lag}, (*like.dims, "lag"), attrs=units)
     observed = observed.transpose(..., "lag", *first.space_dims)
     field = read_field(observed, time="lag", vertical=first.vertical)
@@ -56,47 +71,81 @@ def composite(result: xr.Dataset) -> xr.Dataset:
     answers = {indices[at]: _answer(field, members[at], starts, departures[at]) for at in whole}
     attrs = {name: result.attrs[name] for name in _KEPT_FACTS if name in result.attrs}
     attrs |= {"composite_of": result["event"].values, "has_level": False}
-    return build_result(field, answers, attrs=attrs)
+    attrs |= {"epoch_steps": starts, "epoch_reference": reference}
+    mean = build_result(field, answers, attrs=attrs).assign_coords(event=result["event"].values)
+    each = [
+        _epochs(one, starts, lags, reference).labelled(units_of(mean["effect"])) for one in members
+    ]
+    for name, one in xr.concat(each, PLACE).data_vars.variables.items():
+        values = one.values.reshape(*like.shape, *one.shape[1:]).astype(np.float32)
+        variable = xr.Variable((*like.dims, *one.dims[1:]), values, one.attrs)
+        mean[name] = variable.transpose(..., *first.space_dims)
+    return mean
 
 
-def _aligned(arrays: list[Array], starts: list[int], length: int) -> Array:
-    return np.stack([one[..., at : at + length] for one, at in zip(arrays, starts, strict=True)])
+def _aligned(arrays: list[Array], starts: list[int], lags: Array) -> Array:
+    """(event, ..., lag) with NaN before the record."""
+    pairs = zip(arrays, np.add.outer(starts, lags), strict=True)
+    return np.stack([np.where(at < 0, np.nan, one[..., at.clip(0)]) for one, at in pairs])
 
 
-def _departures(members: list[Member], starts: list[int], length: int) -> Array:
+def _mean(arrays: list[Array], starts: list[int], lags: Array) -> Array:
+    """Of effects, which are zero before the record."""
+    return np.nan_to_num(_aligned(arrays, starts, lags)).mean(axis=0)
+
+
+def _departures(members: list[Member], starts: list[int], lags: Array) -> Array:
     """(cell, lag) the mean effect plus the mean residual, so that a gap counts as its fit."""
-    residuals = _aligned([member.residuals() for member in members], starts, length)
-    effect = _aligned([member.values("effect") for member in members], starts, length).mean(axis=0)
-    return effect + row_mean(np.moveaxis(residuals, 0, -1))[..., 0]
+    left = _aligned([member.residuals() for member in members], starts, lags)
+    effect = _mean([member.values("effect") for member in members], starts, lags)
+    return effect + row_mean(np.moveaxis(left, 0, -1))[..., 0]
 
 
-def _mean_of(parts: list[Stored], starts: list[int], length: int, cells: Array) -> Stored:
+def _epochs(members: list[Member], starts: list[int], lags: Array, reference: int) -> Epochs:
+    """Of the data less their season, drivers and linear trend, and the other events' effects."""
+    first = members[0]
+    # An effect that is not found may be noise, which random dates must meet too.
+    found = [
+        np.nan_to_num(x.values("effect")) * (x.number("p_any_change") > FOUND) for x in members
+    ]
+    noise = first.residuals() + sum(np.nan_to_num(x.values("effect")) for x in members) - sum(found)
+    if first.number("drifts") and not first.text("control"):  # Only the fit can tell its bends.
+        columns = np.nan_to_num(first.data["regressors"].transpose(first.time_dim, ...).values)
+        plain = orthonormal(np.hstack([columns, np.vander(np.arange(first.n_steps), 2)]))
+        noise = noise + residuals(first.values("background"), plain)
+    data = [noise + effect for effect in found]
+    levels = row_mean(_aligned(data, starts, np.arange(-reference, 0)))
+    observed = _aligned(data, starts, lags) - np.where(np.c_[starts][..., None], levels, 0)
+    return Epochs(observed.transpose(1, 0, 2), noise, starts, lags, reference, first.steps_per_year)
+
+
+def _mean_of(parts: list[Stored], starts: list[int], lags: Array, cells: Array) -> Stored:
     """The events' draws are joint, so averaging them keeps what they share, such as a trend."""
     count = min(len(part.curves.weights) for part in parts)
     weights = [
-        part.curves.weights[:count]
-        @ hats(part.curves.knots, part.curves.n_steps)[at : at + length].T
+        part.curves.weights[:count] @ _mean([part.curves.in_time.T], [at], lags)
         for part, at in zip(parts, starts, strict=True)
     ]
     patterns = np.hstack([np.asarray(part.curves.patterns)[cells] for part in parts]) / len(parts)
-    curves = Curves(patterns, np.concatenate(weights, axis=1), np.arange(length), length)
-    mean = _aligned([part.mean[cells] for part in parts], starts, length).mean(axis=0)
-    lacking = _aligned([part.lacking[cells] for part in parts], starts, length).mean(axis=0)
-    return Stored(curves, mean, lacking / len(parts))
+    drawn = np.concatenate(weights, axis=1)
+    knots = np.arange(drawn.any(axis=(0, 1)).argmax(), len(lags))
+    mean = _mean([part.mean[cells] for part in parts], starts, lags)
+    lacking = _mean([part.lacking[cells] for part in parts], starts, lags)
+    return Stored(Curves(patterns, drawn[..., knots], knots, len(lags)), mean, lacking / len(parts))
 
 
 def _answer(field: Field, members: list[Member], starts: list[int], data: Array) -> Answer:
-    space, length = field.space, field.time.n_steps
+    space, lags = field.space, field.time.stamps.astype(int)
     valid = members[0].valid[space.source]
     cells, fraction = space.source[valid], members[0].number("recovery_fraction")
-    panel = Panel(data[cells], space.places(valid), np.empty((length, 0)))
-    stored = _mean_of([Stored.of(one, "A composite") for one in members], starts, length, cells)
+    panel = Panel(data[cells], space.places(valid), np.empty((len(lags), 0)))
+    stored = _mean_of([Stored.of(one, "A composite") for one in members], starts, lags, cells)
     log_factor = sum(_log_odds(member) for member in members)
     estimate = superposed(panel, stored.curves, stored.measures(fraction), float(expit(log_factor)))
     problems = [line for one in members for line in one.text("convergence_problems").splitlines()]
     lasts = all(member.text("response") == "step" for member in members)
     attrs = {"response": "step" if lasts else "pulse", "recovery_fraction": fraction}
-    estimate = replace(estimate, attrs=attrs, chains=Chains({}, problems))
+    estimate = replace(estimate, start=float(-lags[0]), attrs=attrs, chains=Chains({}, problems))
     return Answer(panel, estimate, valid, {"log_bayes_factor": log_factor})
 
 

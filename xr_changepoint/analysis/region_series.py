@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xr_changepoint._types import Array
+from xr_changepoint.analysis.epochs import Epochs
 from xr_changepoint.core import Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval
@@ -150,6 +151,8 @@ class RegionSeries:
         return contexts
 
     def _forecasts(self, means: Array) -> list[Forecast]:
+        if "observed_epochs" in self.member:
+            return Epochs.of(self.member, self.weights).forecasts(self.observed, means)
         return [
             forecast(noise, series, noise.knowledge(lambda record, _: record), means)
             for noise, series in zip(self._noises, self._panel.values, strict=True)

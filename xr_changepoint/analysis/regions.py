@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.analysis.epochs import Epochs
 from xr_changepoint.analysis.region_series import RegionSeries, disagree
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.core.least_squares import row_mean
-from xr_changepoint.core.measures import measures_of
+from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels import TimeAxis, read_time
 from xr_changepoint.result.facts import ON_MAPS
 from xr_changepoint.result.layout import (
     Member,
@@ -22,12 +25,14 @@ from xr_changepoint.result.layout import (
     further_dims,
     time_dim,
 )
+from xr_changepoint.result.onsets import date_encoding, onset_stamps
 from xr_changepoint.result.periods import in_months, mean_over, period_steps
 from xr_changepoint.result.regions import Regions, region_weights, regional_draws, weighted_mean
-from xr_changepoint.result.units import describe_variables
+from xr_changepoint.result.units import describe_variables, units_of
 from xr_changepoint.result.variables import LAYOUT, MEASURES, PLACE, as_dataset, with_ends
 
 Months = str | int | Sequence[int] | None
+_DATES = {*with_ends("onset"), "peak_date"}
 
 
 def regional_mean(
@@ -50,6 +55,8 @@ def regional_mean(
     if "region" in {*coords, *dims}:
         raise InputError("The result already has a coordinate called 'region'; rename it first.")
 
+    encodings: dict[Any, Any] = {}
+
     def of_member(member: Member) -> xr.Dataset:
         member.require("p_any_change", "A regional mean")
         named, facts = region_weights(member, regions), member.data.attrs | member.facts
@@ -59,7 +66,14 @@ def regional_mean(
         values = _values(series, mean, words, relative, draws)
         means = as_dataset(values, member.time_dim, list(named)).astype(float)
         means = means.where(means["n_places"] > 0).assign(n_places=means["n_places"])
+        for name in means.keys() & _DATES:
+            means[name] = onset_stamps(means[name].variable, time := time_of(member))
+            encodings[name] = date_encoding(time)
         describe_variables(means, facts)
+        if "observed_epochs" in member:
+            epochs = Epochs.of(member, series.weights).labelled(units_of(means["effect"]))
+            means.update(epochs.drop_vars(["mean_departure", "epoch_noise"]))
+            means["event"] = member.data["event"].variable
         if relative:
             sizes = means.drop_vars(["observed", "background"])
             describe_variables(sizes, facts | {"effect_units": "%"})
@@ -70,6 +84,8 @@ def regional_mean(
         return means.rename({PLACE: "region"}).transpose("region", ...)
 
     means = for_each_member(result, of_member).assign_coords(coords)
+    for name, encoding in encodings.items():
+        means[name].encoding = encoding
     means["region"].attrs["long_name"] = "region"
     means.attrs = {
         "Conventions": result.attrs.get("Conventions", "CF-1.11"),
@@ -78,6 +94,28 @@ def regional_mean(
         "comment": "Weighted by area over the fitted places.",
     }
     return means.drop_vars(LAYOUT, errors="ignore")
+
+
+def time_of(member: Member) -> TimeAxis:
+    """The time axis of a fit."""
+    return read_time(member.data["step_number"], str(member.time_dim))
+
+
+def effect_draws(series: RegionSeries) -> Array:
+    """(R, D, M) the joint draws of the regions' effects."""
+    return series.effects.weights.transpose(1, 0, 2).astype(float) @ series.effects.in_time.T
+
+
+def _dates(member: Member, measures: Measures) -> dict[str, Array]:
+    """In steps. A region is dated if a change is found, and its own peak has a sign."""
+    if member.valid.size == 1:  # One interval for one date.
+        onset = np.array([member.values(end) for end in with_ends("tau")])
+        dated = member.found
+    else:
+        onset, peak = np.floor(measures.estimate("arrival")), measures.estimate("peak")
+        dated = ((peak[1] > 0) | (peak[2] < 0)) & (member.number("p_any_change") > FOUND)
+    dates = {"onset": onset, "peak_date": measures.of_mean["peak_time"]}
+    return {name: np.where(dated, steps, np.nan) for name, steps in dates.items()}
 
 
 def _period(member: Member, period: Any, months: Months) -> tuple[Array, str]:
@@ -111,7 +149,7 @@ def _values(
     curves = series.effects
     scaled = replace(curves, weights=curves.weights / unit[:, curves.knots])
     measures = measures_of(scaled, member.number("recovery_fraction"))
-    out["effect"] = measures.curve().mT
+    out |= {"effect": measures.curve().mT, **_dates(member, measures)}
     for name in MEASURES:
         out[name] = measures.estimate(name)
         if member.valid.size == 1 and not relative:  # One interval for one number.
@@ -121,6 +159,7 @@ def _values(
         out["mean_effect"] = mean_and_interval(means)
         if draws:
             out |= {"mean_effect_draws": means, "peak_draws": measures.draws["peak"]}
+            out["effect_draws"] = (effect_draws(series) / unit[:, None]).transpose(1, 2, 0)
         if disagree(out["mean_effect"], out["mean_departure"]).any():
             warn_caller(
                 f"mean_effect and mean_departure disagree {words}. The effect is smooth in time, "

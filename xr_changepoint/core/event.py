@@ -49,6 +49,8 @@ class Evidence:
 
     #: What the log Bayes factor of the averages was divided by, for noise that its model lacks.
     unit: float = 1.0
+    #: If the averages show no change, the peak of a uniform pulse that they would mostly show.
+    smallest_size: float = float("nan")
     #: (k, N) the averages of the field that show the change best, and each one's log prior odds.
     leading: Array = field(default_factory=lambda: np.empty((0, 0)))
     leading_odds: Array = field(default_factory=lambda: np.empty(0))

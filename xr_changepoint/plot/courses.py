@@ -48,10 +48,11 @@ class Courses:
         unknown, present = weights @ fit.known == 0, np.isfinite(self.observed)
         self.effect[:, unknown] = self.mean_effect[:, unknown] = np.nan
         self.mean_departure = self.mean_effect * np.nan
+        self.range_of = "at random dates" if fit.is_composite else "of the forecast"
         self.is_forecast = fit.has_draws and np.isfinite(series.forecast[present]).all()
         if self.is_forecast:
             steps = np.arange(fit.n_steps)
-            some = thinned(steps[fit.start :], _RANGE_STEPS)
+            some = thinned(steps[0 if fit.is_composite else fit.start :], _RANGE_STEPS)
             departures = series.departure(np.column_stack([mean, steps[:, None] == some]))
             self.background, self.mean_departure = series.forecast, departures[..., 0]
             for row, half in zip(self.reach, (departures[2] - departures[0])[:, 1:], strict=True):
@@ -79,7 +80,7 @@ class Courses:
         ax.axhline(0, **style.ZERO)
         if self.is_forecast and not tinted:
             # It can grow far beyond the data, so it has no say in the axis's limits.
-            limits, label = ax.dataLim.frozen(), "95% range of the forecast"
+            limits, label = ax.dataLim.frozen(), f"95% range {self.range_of}"
             ax.fill_between(x, -self.reach[i], self.reach[i], fc="0.9", zorder=0.5, label=label)
             ax.dataLim.set(limits)
         return line

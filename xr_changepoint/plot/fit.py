@@ -44,6 +44,7 @@ class Fit(Member):
         self.not_found = "p_any_change" in self and not self.headline.found
         self.has_draws = "effect_weights" in self
         self.is_composite = bool(self.text("composite_of"))
+        self.origin_label = "likeliest origin" if self.sought_origin else "origin"
         flat = "profile" if self.kind in ("zonal", "single") else "map"
         self.drawn_as = "section" if self.vertical else flat
 

@@ -9,6 +9,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.plot.fit import Fit, Period, Steps
+from xr_changepoint.report.findings import origin_region
 from xr_changepoint.report.headline import Headline, place_estimates, two_years
 from xr_changepoint.report.wording import period_text
 from xr_changepoint.result.stored import Stored
@@ -32,6 +33,8 @@ class Layer:
     flagged: dict[str, Array] = field(default_factory=dict)
     #: What an interval of dates says if it runs past the last step.
     open_end: str = ""
+    #: Where an origin was sought, ``p_origin`` in the region that holds 95% of it, and 0 outside.
+    origin: Array | None = None
 
     @property
     def values(self) -> Array:
@@ -65,7 +68,11 @@ def _dates(fit: Fit, estimate: Array, title: str, open_end: str) -> Layer:
 
 def onset(fit: Fit) -> Layer:
     """The first affected step."""
-    return _dates(fit, place_estimates(fit, "tau"), "Onset", "interval includes no change")
+    layer = _dates(fit, place_estimates(fit, "tau"), "Onset", "interval includes no change")
+    if fit.sought_origin and fit.dated.any():
+        layer.origin, cells = np.zeros(fit.valid.size), origin_region(fit)
+        layer.origin[cells] = np.nan_to_num(fit.values("p_origin")[cells])
+    return layer
 
 
 def recovery(fit: Fit) -> Layer:

@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from xr_changepoint._types import Array
 from xr_changepoint.plot import colours, style
 from xr_changepoint.plot.cells import Cells
 from xr_changepoint.plot.coast import add_coastlines
@@ -61,6 +62,8 @@ def draw_layer(
             bar.locator = MaxNLocator(6, integer=True)
     if stipple:
         _stipple(ax, cells, layer, artist, where)
+    if layer.origin is not None and not isinstance(cells, Section):
+        _origin(ax, cells, layer.origin, where)
     style.legend_below(ax, 5)
     return artist
 
@@ -92,8 +95,16 @@ def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, K
         # Hollow over a station, whose colour would be hidden.
         face, size = ("white", 7) if cells.filled else ("none", cells.dot_size**0.5 + 4)
         lon, lat = cells.shift(fit.source[0]), fit.source[1]
-        ax.plot(lon, lat, "kD", mfc=face, ms=size, zorder=4, label="origin", **where)
+        ax.plot(lon, lat, "kD", mfc=face, ms=size, zorder=4, label=fit.origin_label, **where)
     return ax, where
+
+
+def _origin(ax: Axes, cells: Cells, chance: Array, where: Keywords) -> None:
+    """Ring the places that may be the origin, each with an area that grows with its probability."""
+    places = cells.spaced(chance > 0)
+    sizes = 8 + 110 * np.sqrt(chance.max()) * chance[places] / chance.max()
+    look: Keywords = {"facecolors": "none", "edgecolors": style.ORIGIN, "zorder": 3.8} | where
+    ax.scatter(cells.x[places], cells.y[places], sizes, label="95% region of the origin", **look)
 
 
 def _flag(ax: Axes, cells: Cells, layer: Layer, where: Keywords) -> None:

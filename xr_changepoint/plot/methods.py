@@ -8,9 +8,19 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import comparison, courses, diagnostics, hovmoller, layers, page, profiles
+from xr_changepoint.plot import (
+    comparison,
+    courses,
+    diagnostics,
+    hovmoller,
+    layers,
+    page,
+    profiles,
+    questions,
+)
 from xr_changepoint.plot.fit import Fit, Period
 from xr_changepoint.plot.maps import draw_layer
 from xr_changepoint.plot.overview import overview
@@ -49,8 +59,8 @@ class Plots:
     Parameters
     ----------
     result
-        What ``fit`` or ``scan`` returned. If it has further dimensions, `overview`, `members` and
-        `events` draw them all; for the other figures, select one fit first.
+        What ``fit``, ``scan`` or ``power`` returned. If it has further dimensions, `overview`,
+        `members` and `events` draw them all; for the other figures, select one fit first.
 
     Examples
     --------
@@ -63,7 +73,7 @@ class Plots:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
-        self._result = check_result(result)
+        self._result = result if "p_found" in result else check_result(result)
 
     def _map(self, of: Callable[..., layers.Layer], *args: Any, **kwargs: Any) -> Artist:
         fit = Fit(self._result)
@@ -198,6 +208,14 @@ class Plots:
         """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
         return self._map(layers.covariate, name, ax=ax, **kwargs)
 
+    def power(self, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
+        """Draw the table from ``anomalies.cpd.power``: ``p_found`` by size, for each of its steps.
+
+        The legend gives ``smallest_size``. Keywords are passed to ``plot``.
+        """
+        return questions.power(self._result, ax, **kwargs)
+
+    pathway = _of_one(questions.pathway)
     overview = _of_all(overview)
     events = _of_all(comparison.events)
     members = _of_all(comparison.members)

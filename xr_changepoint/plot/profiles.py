@@ -42,7 +42,11 @@ def draw_profile(fit: Fit, layer: Layer, ax: Axes | None, **kwargs: Any) -> Arti
             marker, shade = ("s", FLAGS[name]) if name in FLAGS else ("x", "0.4")
             ax.plot(np.full(places.sum(), 1.025), y[places], marker, c=shade, label=name, **margin)
     if fit.source is not None:
-        ax.axhline(fit.source[1], label="origin", **style.DOTTED)
+        ax.axhline(fit.source[1], label=fit.origin_label, **style.DOTTED)
+    if layer.origin is not None:
+        label = f"P(origin), 95% region (longest {layer.origin.max():.2f})"
+        bars = margin | style.Keywords(color=style.ORIGIN, lw=4, alpha=0.6, label=label, zorder=0.5)
+        ax.hlines(y, 0, 0.25 * layer.origin / layer.origin.max(), **bars)
     _frame(fit, layer, ax)
     style.legend_below(ax, 2)
     return points
@@ -94,7 +98,7 @@ def shift_by_latitude(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Lin
         (ax.fill_between if joined else ax.vlines)(lat, lower, upper, label="95% interval", **band)
     ax.axhline(0, **style.ZERO)
     if fit.source is not None:
-        ax.axvline(fit.source[1], label="origin", **style.DOTTED)
+        ax.axvline(fit.source[1], label=fit.origin_label, **style.DOTTED)
     ax.set_ylabel(size_of(fit)[1])
     ax.legend(fontsize="small", edgecolor="none")
     style.degree_axis(ax.xaxis, "lat")

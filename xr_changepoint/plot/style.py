@@ -24,7 +24,7 @@ Keywords = dict[str, Any]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MAIN, ACCENT = PALETTE[:2]
-WARNING = "#b2182b"
+WARNING, ORIGIN = "#b2182b", "#ff3d7f"
 ZERO: Keywords = {"color": "0.3", "linewidth": 0.6, "zorder": 1}
 DOTTED: Keywords = {"color": "0.3", "linestyle": ":", "linewidth": 1}
 BAND: Keywords = {"alpha": 0.25, "linewidth": 0}

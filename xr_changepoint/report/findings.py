@@ -3,6 +3,7 @@
 import numpy as np
 
 from xr_changepoint._levels import FOUND
+from xr_changepoint._types import Array
 from xr_changepoint.core.sphere import arc
 from xr_changepoint.labels.units import measures_temperature
 from xr_changepoint.report.headline import Headline, place_estimates, two_years
@@ -39,11 +40,12 @@ def findings(lead: Headline) -> list[str]:
             [_course(lead), _origin(member)] if lead.found else [_limits(lead), _later(lead)]
         )
     placebo, baseline = _placebo(lead), _baseline(lead)
+    power = _power(member)
     mean = lead.size and f"The {lead.size}."
-    sentences = [_verdict(lead), placebo, mean, *story, *_caveats(lead), *made_of(member)]
+    sentences = [_verdict(lead), placebo, mean, *story, power, *_caveats(lead), *made_of(member)]
     sentences = [sentence for sentence in (*sentences, baseline) if sentence]
     # The tables hold these too, so they give way.
-    for spare in (sizes, baseline, placebo, timing, front):
+    for spare in (sizes, baseline, placebo, timing, front, power):
         if sum(len(wrap(sentence).splitlines()) for sentence in sentences) > _MOST_LINES:
             sentences = [sentence for sentence in sentences if sentence != spare]
     return sentences
@@ -123,13 +125,17 @@ def _timing(member: Member) -> str:
     return f"Of {len(tau)} dated places, 5% have changed {early}, half {half} and 95% {late}."
 
 
-def _origin(member: Member) -> str:
-    """The least area that holds the origin with a probability of 95%."""
-    if not member.sought_origin or member.origin is None:
-        return ""
+def origin_region(member: Member) -> Array:
+    """The cells of the least area that holds the origin with a probability of 95%."""
     chance, area = np.nan_to_num(member.values("p_origin")), member.valid * member.area
     order = np.argsort(-chance / (area + 1e-300))
-    cells = order[: np.searchsorted(chance[order].cumsum(), FOUND) + 1]
+    return order[: np.searchsorted(chance[order].cumsum(), FOUND) + 1]
+
+
+def _origin(member: Member) -> str:
+    if not member.sought_origin or member.origin is None:
+        return ""
+    cells, area = origin_region(member), member.valid * member.area
     share = area[cells].sum() / area.sum()
     if share > _DIFFUSE:
         return f"The dates hardly show where it began: the 95% region is {share:.0%} of the area."
@@ -167,6 +173,16 @@ def _limits(lead: Headline) -> str:
     single = "places and steps" if lead.member.valid.sum() > 1 else "steps"
     hint = " Excluding zero only hints at a change." * has_sign(size)
     return f"So that mean has {listed(limits) or 'no change'}; single {single} can have more.{hint}"
+
+
+def _power(member: Member) -> str:
+    """What a fit that found nothing would have found."""
+    size, units = member.number("smallest_size"), member.units("effect")
+    pulse = "A uniform pulse" if member.valid.sum() > 1 else "A pulse"
+    return bool(size > 0) * (
+        f"{pulse} that reaches {amount(ceiling(size), units)} and decays in a year would be found "
+        "four times in five."
+    )
 
 
 def _later(lead: Headline) -> str:

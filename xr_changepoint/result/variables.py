@@ -101,6 +101,7 @@ _ROWS = {
     "mean_departure": _V("the data less their forecast, over the period", _MAP, "effect", True),
     "mean_effect_draws": _V("joint draws of the mean effect over the period", _DRAWS, "effect"),
     "peak_draws": _V("joint draws of the peak", _DRAWS, "effect"),
+    "effect_draws": _V("joint draws of the effect", ("joint_draw", *_SERIES), "effect"),
     "changed_fraction": _V("fraction of the area that changes", _MAP, "1", True),
 }
 #: Every data variable by name. A new one is a row above, and its value in `values`.

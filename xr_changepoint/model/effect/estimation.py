@@ -149,7 +149,7 @@ def _errors(curves: Curves, count: int) -> Array:
     return errors if curves.patterns is None else curves.patterns @ errors
 
 
-def _spread(panel: Panel, curves: list[Curves], count: int) -> Array:
+def error_draws(panel: Panel, curves: list[Curves], count: int) -> Array:
     """(count, N, M) draws of all events' effect less its mean, in the panel's units."""
     spread = reduce(np.add, (_errors(effect, count).astype(np.float32) for effect in curves))
     if panel.normal is None:
@@ -162,7 +162,7 @@ def _covariate_effects(
     panel: Panel, left: Array, curves: list[Curves], rng: np.random.Generator
 ) -> Array:
     count = len(panel.covariates)
-    draws = drivers.coefficient_draws(panel, left, count, _spread(panel, curves, 16), rng)
+    draws = drivers.coefficient_draws(panel, left, count, error_draws(panel, curves, 16), rng)
     return mean_and_interval(draws.reshape(len(draws), -1)).reshape(3, count, -1)
 
 
