@@ -38,7 +38,7 @@ class Curves:
 
     def at(self, knots: Array) -> "Curves":
         """The same draws at some steps, and linear between them."""
-        weights = self.weights @ self.in_time[knots].T.astype(self.weights.dtype)
+        weights = np.tensordot(self.weights, self.in_time[knots].T.astype(self.weights.dtype), 1)
         return Curves(self.patterns, weights, knots, self.n_steps)
 
     @property
