@@ -59,7 +59,7 @@ def efficiency(problem: Problem, chain: Chain, factors: dict[str, float]) -> str
     effort = {name: tries * factors.get(name, 1) for name, tries in chain.tuning.effort.items()}
     chain, start = replace(chain, tuning=replace(chain.tuning, effort=effort)), time.process_time()
     while (seconds := time.process_time() - start) < SECONDS:
-        (chain,) = advance(problem, chain, chain.done + 100, WARMUP, 1)
+        chain = advance(problem, chain, chain.done + 100, WARMUP, 1)
     found = diagnose([chain], list(problem.priors.fixed))
     draws = {name: values[0] for name, values in found.scalars.items()}
     rate = {name: row[1] / seconds for name, row in found.statistics.items() if np.ptp(draws[name])}
@@ -74,7 +74,7 @@ def main(words: list[str]) -> None:
     changes = [word for word in words if word not in CASES]
     for case in [word for word in words if word in CASES] or CASES:
         problem = CASES[case]()
-        (chain,) = advance(problem, *start_chains(problem, 1, 0), WARMUP, WARMUP, 1)
+        chain = advance(problem, *start_chains(problem, 1, 0), WARMUP, WARMUP, 1)
         print(f"{case}: {efficiency(problem, chain, {})}", flush=True)
         effort = chain.tuning.effort
         for change in changes or effort:

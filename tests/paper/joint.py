@@ -12,7 +12,6 @@ import numpy as np
 
 import xr_changepoint as xcp
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.move import Aids
 from xr_changepoint.paper.moves.schedule import MOVES, iterate
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.state import State
@@ -195,13 +194,13 @@ class PlainModel:
         return values
 
 
-def aids_for(plain):
+def tuning_for(plain):
     """A tuning from a draw of the prior, under which each move that applies has one try."""
     model, reference = plain.model, plain.draw_data(plain.draw_prior().replace(changed=True))
     hint = model.front.allowed[:-1] / np.arange(1, N_STEPS + 1)
-    tuning = first_tuning(Walker(model, reference, plain.rng), hint / hint.sum())
-    effort = {move.name: 1.0 for move in MOVES if move.applies(model)}
-    return Aids(model, replace(tuning, effort=effort, step_size=0.6, settled=True), {})
+    tuning = first_tuning(Walker(model, reference, plain.rng), hint / hint.sum(), weak=True)
+    effort = {name: float(tries > 0) for name, tries in tuning.effort.items()} | {"billiards": 1.0}
+    return replace(tuning, effort=effort, step_size=0.9)
 
 
 class Drift(NamedTuple):
@@ -215,13 +214,13 @@ class Drift(NamedTuple):
 def drift(problem, replicates, steps=4, moves=MOVES, seed=0):
     """What `steps` rounds of `moves`, each with fresh data, do to the statistics."""
     plain = PlainModel(problem, np.random.default_rng(seed))
-    aids, before, after = aids_for(plain), [], []
+    tuning, before, after = tuning_for(plain), [], []
     for _ in range(replicates):
         state = plain.draw_data(plain.draw_prior())
         before.append(plain.statistics(state))
         for step in range(steps):
             walker = Walker(plain.model, plain.draw_data(state) if step else state, plain.rng)
-            iterate(walker, aids, step, moves)
+            iterate(walker, tuning, step, moves)
             state = walker.state
         assert np.abs(walker.residual - walker.modes.residual(state)).max() < 1e-6
         after.append(plain.statistics(state))

@@ -1,14 +1,15 @@
 """The sampler's short cuts, against the plain calculations that they stand for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.stats import invgamma, multivariate_normal, norm
+from scipy.stats import multivariate_normal, norm
 
-from tests.paper.joint import DECAYS, N_STEPS, PlainModel, small_problem
+from tests.paper.joint import N_STEPS, PlainModel, small_problem
 from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.moves import fixed_bases, lag_prior
-from xr_changepoint.paper.moves.hamiltonian import energy_at
+from xr_changepoint.paper.moves.hamiltonian import FieldPosterior, log_occam_factor
 from xr_changepoint.paper.regression import Regression
 from xr_changepoint.paper.state import LAG, with_entry
 from xr_changepoint.paper.walker import Walker
@@ -30,13 +31,41 @@ def test_the_table_in_modes_gives_the_residual():
     np.testing.assert_allclose(walker.residual, expected, atol=1e-10)
 
 
-def test_the_gradient_is_that_of_the_energy():
-    _, walker = plain_and_walker(free=True)
-    state, nudge = walker.state, 1e-6
-    _, energy, gradient = energy_at(walker, state)
-    steps = nudge * np.eye(state.fields.size).reshape(-1, *state.fields.shape)[-gradient.size :]
-    moved = [energy_at(walker, state.replace(fields=state.fields + step))[1] for step in steps]
-    np.testing.assert_allclose(gradient.ravel(), (energy - np.array(moved)) / nudge, atol=1e-3)
+def test_the_fields_score_is_the_slope_of_their_log_posterior():
+    plain, walker = plain_and_walker(free=True)
+    model, state, target = walker.model, walker.state, FieldPosterior(walker)
+
+    def log_posterior(standard):
+        step = np.einsum("sba,bs->as", target.factor, standard.reshape(2, -1))
+        added, taken = target.displace(step)
+        moved = state.replace(fields=with_entry(state.fields, [1, 2], state.fields[1:] + added))
+        np.testing.assert_allclose(walker.residual - taken, walker.modes.residual(moved), atol=1e-9)
+        prior = sum(model.basis(state, f).log_density(moved.fields[f]) for f in (1, 2))
+        return prior + Walker(model, moved, plain.rng).log_likelihood()
+
+    expected = approx_fprime(np.zeros(2 * plain.size), log_posterior, 1e-6)
+    found = target.score(target.position, walker.residual)
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)
+
+
+def test_the_occam_factor_integrates_the_fields_out_of_an_even_front():
+    """On two places, all correlations have the same modes."""
+    values = np.random.default_rng(0).standard_normal((2, N_STEPS))
+    problem = replace(small_problem(), values=values, lat=np.array([0.0, 40]), lon=np.zeros(2))
+    plain = PlainModel(problem, np.random.default_rng(3))
+    state = plain.draw_prior().replace(changed=True)
+    state = state.replace(fields=with_entry(state.fields, LAG, -1.0))
+    walker, flat = (
+        Walker(plain.model, at, plain.rng)
+        for at in (state, state.replace(fields=state.fields * [[1], [0], [0]]))
+    )
+    spread = np.diag(1 / walker.covariance.precision.ravel())
+    for field in (1, 2):
+        for column in plain.roots[state.decay_index[field]].T:
+            moved = flat.state.replace(fields=with_entry(flat.state.fields, field, column))
+            spread += np.outer(*[(flat.residual - flat.modes.residual(moved)).ravel()] * 2)
+    expected = multivariate_normal(cov=spread).logpdf(flat.residual.ravel())
+    assert walker.log_likelihood() + log_occam_factor(walker) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("variance", ["equal", "increase", "decrease"])
@@ -48,32 +77,10 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
         fields = with_entry(state.fields, LAG, -9.0)
         mean, after = plain.mean(state.replace(start=float(onset), fields=fields))
         noisier = {"equal": False, "increase": after, "decrease": ~after}[variance]
-        sd = np.sqrt(held.white + state.extra_variance * (noisier & ~model.record.missing))
-        expected.append(norm.logpdf(held.series, mean - state.effects[0], sd).sum(axis=1))
+        sd = np.sqrt(held.white + state.extra_variance * noisier)
+        density = norm.logpdf(held.series, mean - state.effects[0], sd)
+        expected.append(density.sum(axis=1, where=~model.record.missing))
     np.testing.assert_allclose(held.onset_scores.T, expected - expected[-1], atol=1e-9)
-
-
-@pytest.mark.parametrize("layout", ["points", "rings"])
-def test_fixed_bases_give_the_slope_of_the_exact_noise_posterior(layout, monkeypatch):
-    monkeypatch.setattr(fixed_bases, "_SPACE_GROUPS", 2)
-    monkeypatch.setattr(fixed_bases, "_TIME_GROUPS", 2)
-    monkeypatch.setattr(fixed_bases, "_REACH", 1e-3)
-    plain = PlainModel(small_problem(layout), np.random.default_rng(3))
-    noise, centre = plain.model.noise, plain.draw_prior().noise
-    residual = plain.rng.standard_normal(plain.model.record.data.shape)
-    fixed = fixed_bases.FixedBases(plain, *centre)
-
-    def exact(theta):
-        covariance = noise.covariance(theta)
-        misfit = covariance.misfit(covariance.to_modes(residual))
-        return noise.log_prior(theta) + covariance.log_normaliser - misfit
-
-    def approximate(theta):
-        return fixed_bases._log_posterior(theta, fixed.groups, *fixed.summarise(residual))
-
-    np.testing.assert_allclose(
-        approx_fprime(centre, approximate, 1e-6), approx_fprime(centre, exact, 1e-6), atol=1e-3
-    )
 
 
 def test_the_effects_evidence_is_a_normal_density():
@@ -89,21 +96,3 @@ def test_the_effects_evidence_is_a_normal_density():
         covariance.to_modes(model.record.data).ravel()
     )
     assert regression.log_evidence + covariance.log_normaliser == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("layout", ["points", "odd rings"])
-def test_the_lag_regression_is_a_normal_density_over_its_proposal(layout):
-    plain = PlainModel(small_problem(layout, origin=1), np.random.default_rng(3))
-    model, lags, differences = plain.model, plain.lags, []
-    for state in (plain.draw_prior() for _ in range(4)):
-        correlation = np.exp(-DECAYS[state.decay_index[LAG]] * plain.distance)
-        trend = lags * model.front.beta_sd**2 @ lags.T
-        anomaly = state.fields[LAG] - lags @ model.front.beta_mean
-        target = multivariate_normal(cov=state.lag_variance * correlation + trend).logpdf(anomaly)
-        target += invgamma(4, scale=2).logpdf(state.lag_variance)
-        unexplained = anomaly @ np.linalg.solve(correlation + trend / 0.5, anomaly)
-        proposal = invgamma(4 + (plain.size - 2) / 2, scale=2 + unexplained / 2)
-        prior = model.front.regression(state)
-        weight = lag_prior.regress(state.fields[LAG], prior, state.lag_variance, plain.rng)[1]
-        differences.append(weight - target + proposal.logpdf(state.lag_variance))
-    assert np.ptp(differences) < 1e-7

@@ -1,26 +1,26 @@
 """Every move gets somewhere and leaves the posterior invariant, and the tests notice when not."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.paper.joint import NO_CHANGE, PlainModel, aids_for, drift, small_problem
+from tests.paper.joint import NO_CHANGE, PlainModel, drift, small_problem, tuning_for
+from xr_changepoint.paper import lags
 from xr_changepoint.paper.diagnostics import scalar_statistics
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves import ghk, jump, lag_prior, redraw, rings
-from xr_changepoint.paper.moves.schedule import MOVES, iterate
+from xr_changepoint.paper.moves import ghk, jump, lag_prior
+from xr_changepoint.paper.moves.schedule import MOVES, Move, iterate
+from xr_changepoint.paper.noise import Covariance
 from xr_changepoint.paper.state import with_entry
 from xr_changepoint.paper.walker import Walker
 
 #: Passed by chance once in a thousand runs of the 4,000 or so z-scores in this file.
 LIMIT = norm.isf(1e-3 / 4000 / 2)
 EFFORT = [pytest.param(1, id="quick"), pytest.param(10, id="long", marks=pytest.mark.slow)]
-BY_NAME = {move.name: move for move in MOVES}
 
-STEP, NOISIER = {"origin": 1}, {"variance": "increase"}
+STEP, NOISIER, GAPS = {"origin": 1}, {"variance": "increase"}, {"gaps": True}
 MODELS = [
     {},
     STEP | {"slope": False},
@@ -31,29 +31,27 @@ MODELS = [
 ]
 #: For each move, statistics that it must change, and the models to try it on.
 CASES = {
-    "sweep": ("arrival field1 field2", [STEP, STEP | NOISIER | {"gaps": True}]),
+    "gaps": ("misfit", [STEP | GAPS, STEP | NOISIER | GAPS | {"layout": "rings", "free": True}]),
     "extra_variance": ("extra_variance", [STEP | NOISIER]),
-    "onsets": ("arrival", [STEP | NOISIER, {"layout": "rings", "gaps": True}]),
+    "held_onsets": ("arrival", [STEP | NOISIER, GAPS | {"layout": "rings"}]),
     "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
-    "free_taper": ("start field0 lag_variance", [STEP | NOISIER, STEP | {"gaps": True}, {}]),
-    "billiards": ("field0 lag_variance", [STEP | NOISIER, STEP | {"layout": "odd rings"}, {}]),
-    "held_flip": ("changed effects0", [STEP | NOISIER]),
+    "held_flip": ("changed effects0", [STEP | NOISIER, NOISIER | GAPS]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),
     "scale_extra": ("extra_variance", [STEP | NOISIER]),
-    "fields": ("field1 field2", [STEP]),
-    "shift_sizes": ("spread0 decay_index1", [STEP]),
-    "slope_sizes": ("spread1 decay_index2", [STEP]),
+    "onsets": ("arrival", [STEP | {"layout": "odd rings", "free": True}, GAPS]),
+    "slide": ("start lag_variance", [STEP | NOISIER, {}]),
+    "fields": ("field1 field2", [STEP, {"layout": "rings"}]),
     "size_priors": ("effects1 spread0 spread1 decay_index1", [STEP]),
-    "carry_shift": ("spread0 decay_index1", [STEP]),
-    "carry_slope": ("spread1 decay_index2", [STEP]),
+    "carry": ("spread0 spread1 decay_index1 decay_index2", [STEP]),
+    "billiards": ("field0 lag_variance", [STEP | {"layout": "odd rings"}, {}]),
     "lag_prior": ("beta0 lag_variance decay_index0", [STEP]),
     "flip": ("changed", [STEP]),
     "fresh": ("start effects1", [STEP]),
     "effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
     "unused_change": ("start spread0", [STEP]),
-    "noise_walk": ("noise0 noise1 noise2 noise3", [STEP]),
     "noise": ("noise0 noise1 noise2 noise3", [STEP]),
+    "noise_ridge": ("noise0 noise1 noise2 noise3", [STEP]),
 }
 
 
@@ -64,7 +62,7 @@ def label(value):
 def alone(name, settings, replicates):
     # A flip leaves the unknowns of the change as they were, to be redrawn.
     names = [name, "unused_change"] if name.endswith("flip") else [name]
-    return drift(small_problem(**settings), replicates, 5, [BY_NAME[each] for each in names])
+    return drift(small_problem(**settings), replicates, 5, names)
 
 
 def check(name, settings, replicates):
@@ -82,25 +80,18 @@ def test_a_whole_iteration_keeps_the_joint_distribution(settings, effort):
 
 @pytest.mark.parametrize("effort", EFFORT)
 @pytest.mark.parametrize(
-    ("name", "settings"), [(name, each) for name in BY_NAME for each in CASES[name][1]], ids=label
+    ("name", "settings"), [(name, each) for name in MOVES for each in CASES[name][1]], ids=label
 )
 def test_each_move_alone_moves_and_keeps_the_joint_distribution(name, settings, effort):
     """Alone, a move's error is not repaired by the others."""
     check(name, settings, 300 * effort)
 
 
-@pytest.mark.parametrize("effort", EFFORT)
-def test_sizes_that_range_over_only_some_decays_keep_it(effort, monkeypatch):
-    monkeypatch.setattr(redraw, "_NARROWEST", 2)
-    monkeypatch.setattr(redraw, "_BYTES", 0)
-    check("shift_sizes", STEP | {"layout": "rings"}, 300 * effort)
-
-
 @pytest.fixture
 def poor_conditionals(monkeypatch):
     """On so few places the front's conditionals are exact, and leave nothing to correct."""
-    build = ghk.conditionals
-    monkeypatch.setattr(ghk, "conditionals", lambda g, decays, order: build(g, 5 * decays, order))
+    build = lags.conditionals
+    monkeypatch.setattr(lags, "conditionals", lambda g, decays, order: build(g, 5 * decays, order))
 
 
 @pytest.mark.parametrize("effort", EFFORT)
@@ -115,16 +106,16 @@ def test_a_front_without_its_correction_is_caught(poor_conditionals, monkeypatch
 
 
 def test_a_move_that_does_nothing_is_caught(monkeypatch):
-    monkeypatch.setitem(BY_NAME, "taper", replace(BY_NAME["taper"], step=lambda point, aids: 1))
+    monkeypatch.setitem(MOVES, "slide", Move(lambda point, tuning: 1))
     with pytest.raises(AssertionError, match="idle"):
-        check("taper", STEP, 50)
+        check("slide", STEP, 50)
 
 
 @pytest.mark.parametrize("settings", [STEP], ids=label)
 def test_the_odds_of_a_change_are_the_prior_odds_times_the_bayes_factor(settings):
     """The factor is the plain mean of the likelihood over draws of the prior, the noise held."""
     plain = PlainModel(small_problem(**settings), np.random.default_rng(0))
-    aids, state = aids_for(plain), plain.draw_prior().replace(changed=False)
+    tuning, state = tuning_for(plain), plain.draw_prior().replace(changed=False)
     # Strong noise keeps the likelihood mild, and so the plain mean precise.
     state = state.replace(noise=with_entry(state.noise, 0, 2.0))
     walker = Walker(plain.model, plain.draw_data(state), plain.rng)
@@ -139,7 +130,7 @@ def test_the_odds_of_a_change_are_the_prior_odds_times_the_bayes_factor(settings
     variance = np.diff(both / both.mean(axis=0)).var() / len(both)
     sides = []
     for turn in range(2500):
-        iterate(walker, aids, turn, [BY_NAME["flip"], BY_NAME["fresh"]])
+        iterate(walker, tuning, turn, ["flip", "fresh"])
         sides.append(float(walker.state.changed))
     chance, effective = np.mean(sides), scalar_statistics(np.array([sides]))[1]
     tolerance = 4 * math.sqrt(variance + 1 / (chance * (1 - chance) * effective))
@@ -157,9 +148,9 @@ def forget_the_occam_factor(monkeypatch):
     monkeypatch.setattr(jump.Regression, "__init__", without_determinant)
 
 
-def overstate_the_precision(monkeypatch):
-    build = rings.ring_view
-    monkeypatch.setattr(rings, "ring_view", lambda basis, p, modes: build(basis, 2 * p, modes))
+def understate_the_precision(monkeypatch):
+    solve = Covariance.place_precision
+    monkeypatch.setattr(Covariance, "place_precision", lambda self: solve(self) / 50)
 
 
 def draw_beta_too_narrowly(monkeypatch):
@@ -182,9 +173,9 @@ def swap_the_variances(monkeypatch):
     ("bug", "name", "settings"),
     [
         (forget_the_occam_factor, "flip", STEP),
-        (overstate_the_precision, "sweep", STEP),
+        (understate_the_precision, "onsets", STEP),
         (draw_beta_too_narrowly, "lag_prior", STEP),
-        (swap_the_variances, "onsets", STEP | NOISIER),
+        (swap_the_variances, "held_onsets", STEP | NOISIER),
     ],
 )
 def test_a_deliberate_bug_is_caught(bug, name, settings, monkeypatch):

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 from tests.paper.joint import N_STEPS, PlainModel, distances, small_problem
 from xr_changepoint.errors import InputError
-from xr_changepoint.paper.geometry import MASKED_RINGS_FROM, Geometry, lay_out
+from xr_changepoint.paper.geometry import MASKED_RINGS_FROM, Geometry, add_row, lay_out
 from xr_changepoint.paper.likelihood import observed_log_density
 from xr_changepoint.paper.model import Model
 from xr_changepoint.paper.noise import autoregressive_basis, split_time
@@ -45,13 +45,23 @@ def test_ring_blocks_give_the_dense_correlation(n_lon):
     np.testing.assert_allclose(vectors * basis.values @ vectors.T, expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("exponent", [1, -1])
 @pytest.mark.parametrize("operator", ["fft", "dense"])
-def test_couplings_are_the_precision_within_each_ring(operator):
+def test_rows_are_those_of_the_dense_matrix(operator, exponent):
     geometry = Geometry(lay_out(*grid([-70, 5, 61], 5), operator))
-    basis, shape = geometry.decompose(1.3), (geometry.n_lon, geometry.n_ring)
-    plain = np.linalg.inv(np.exp(-1.3 * distances(geometry.lat, geometry.lon)))
-    expected = np.einsum("lrr->lr", plain[:, : geometry.n_ring].reshape(*shape, -1))
-    np.testing.assert_allclose(basis.couplings(1 / basis.values)[..., 0], expected, atol=1e-6)
+    plain, found = np.exp(-1.3 * distances(geometry.lat, geometry.lon)), np.zeros((15, 15))
+    for place, row in enumerate(found):
+        add_row(row, 1.0, geometry.rows(1.3, exponent), place)
+    np.testing.assert_allclose(found, np.linalg.matrix_power(plain, exponent), atol=1e-6)
+
+
+@pytest.mark.parametrize("layout", ["points", "rings", "odd rings"])
+def test_a_places_precision_is_the_diagonal_of_the_dense_one(layout):
+    plain, state = drawn(layout=layout)
+    noise = plain.model.noise.covariance(state.noise)
+    to_time_modes = np.kron(np.eye(plain.size), noise.time.vectors)
+    dense = to_time_modes.T @ np.linalg.solve(paper_covariance(plain, state), to_time_modes)
+    np.testing.assert_allclose(noise.place_precision().ravel(), dense.diagonal(), atol=1e-6)
 
 
 @pytest.mark.parametrize("n_steps", [2, 9, 300])

@@ -10,8 +10,8 @@ from xr_changepoint.paper.checkpoint import Checkpoint
 from xr_changepoint.paper.driver import sample
 from xr_changepoint.paper.geometry import Geometry, lay_out
 from xr_changepoint.paper.moves.normal import mass, within
-from xr_changepoint.paper.moves.vecchia import conditionals
 from xr_changepoint.paper.run import Sampling
+from xr_changepoint.paper.vecchia import conditionals
 
 
 @pytest.mark.parametrize("interval", [(-np.inf, np.inf), (-1, 0.5), (-12, -11), (20, np.inf)])

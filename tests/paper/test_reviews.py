@@ -10,47 +10,53 @@ import xr_changepoint as xcp
 from xr_changepoint.paper.chain import Chain
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.tasks import start_chains
-from xr_changepoint.paper.warmup import replace_stragglers
-
-FRONT = Fake(changed=True)
+from xr_changepoint.paper.warmup import review, share_out
 
 
-def chains_at(*scores, noise=0.5):
-    """Chains whose log likelihoods lead no change by `scores`; at zero they have no change."""
+def chains_at(*scores, dates=None):
+    """Chains that lead no change by `scores`, each with one of the `dates` at every place."""
     return [
         Chain(
-            Fake(changed=s != 0),
-            Fake(reference=FRONT),
-            {"own": i},
+            Fake(changed=True),
+            None,
+            {"chain": i},
             i,
-            trial=[s - noise, s + noise],
-            gain=s,
+            trial=[-0.5, 0.5] * 10,
+            trial_onsets=[np.full(50, dates[i] if dates else i)] * 20,
+            gain=score,
+            score=score,
         )
-        for i, s in enumerate(scores)
+        for i, score in enumerate(scores)
     ]
 
 
 @pytest.mark.parametrize(("best", "moved"), [(30, 0), (300, 1)])
 def test_a_straggler_is_replaced_only_where_the_evidence_is_strong(best, moved):
-    chains = replace_stragglers(chains_at(best, best, best, best - 25), strict=True)
+    chains = review(chains_at(best, best - 1, best - 3, best - 25), hopping=False, last=True)
     assert [chain.replacements for chain in chains] == [0, 0, 0, moved]
-    assert [chain.generator["own"] for chain in chains] == [0, 1, 2, 3]
+    assert [chain.generator["chain"] for chain in chains] == [0, 1, 2, 3]
+    assert [chain.start for chain in chains] == [0, 1, 2, 0 if moved else 3]
 
 
-@pytest.mark.parametrize("scores", [(300, 270, 200, 150), (150, 300, 200, 270), (300, 100)])
-def test_two_starts_survive_any_number_of_reviews(scores):
-    chains = chains_at(*scores)
-    for strict in (False, True, True):
-        chains = replace_stragglers(chains, strict)
-    assert {chain.start for chain in chains} == set(np.argsort(scores)[-2:])
+@pytest.mark.parametrize("hopping", [True, False])
+def test_only_a_chain_that_repeats_a_better_front_hops(hopping):
+    chains = review(chains_at(299, 300, 298, 100, dates=[5, 5, 6, 7]), hopping, last=False)
+    assert [chain.hops for chain in chains] == [hopping, False, False, hopping]
 
 
-def test_a_chain_without_a_change_is_moved_only_if_it_is_far_behind():
-    near = [replace(chain, gain=100) for chain in chains_at(40, 40, 40, 0)]
-    assert not replace_stragglers(near, True)[-1].state.changed
-    assert replace_stragglers(chains_at(90, 90, 90, 0), True)[-1].state.changed
-    last = replace_stragglers(chains_at(90, 0), True)[-1]
-    assert (last.state is FRONT, last.start, last.replacements) == (True, 1, 1)
+@pytest.mark.parametrize("last", [True, False])
+def test_a_chain_that_has_just_hopped_may_settle_until_the_last_review(last):
+    leader, hopped, other = chains_at(300, 285, 285)
+    chains = review([leader, replace(hopped, hops=True), other], False, last)
+    assert [chain.replacements for chain in chains] == [0, last, 1]
+
+
+def test_two_tied_fronts_get_half_of_the_chains_each():
+    chains = share_out(chains_at(300, 299, 298, 297, dates=[5, 5, 6, 5]))
+    assert [(c.front, c.trial_onsets[0][0]) for c in chains] == [(0, 5), (1, 6)] * 2
+    assert [chain.generator["chain"] for chain in chains] == [0, 1, 2, 3]
+    for few in (chains_at(300, 299, 298, 297, dates=[5] * 4), chains_at(300, 299)):
+        assert not any(chain.front for chain in share_out(few))
 
 
 def started(shift, **priors):

@@ -8,7 +8,7 @@ import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.move import Tuning
+from xr_changepoint.paper.moves.tuning import Tuning
 from xr_changepoint.paper.state import LAG, SHIFT, State
 from xr_changepoint.paper.walker import Walker
 
@@ -136,27 +136,22 @@ class Chain:
     #: Iterations spent without and with a change, and how often it has left either side.
     stays: list[int] = field(default_factory=lambda: [0, 0])
     departures: list[int] = field(default_factory=lambda: [0, 0])
-    #: Log likelihoods from just before the latest review.
+    #: From just before a review: log likelihoods with the sizes integrated out, and onsets.
     trial: list[float] = field(default_factory=list)
-    #: The log likelihood's lead over no change, at the latest review.
+    trial_onsets: list[Array] = field(default_factory=list)
+    #: At the latest review: the log likelihood's lead over no change, and roughly the log
+    #: probability of its front.
     gain: float = 0.0
-    #: Whether its front was then one that can trap a chain.
-    stiff: bool = False
+    score: float = 0.0
+    #: Whether that review has asked it to try another front.
+    hops: bool = False
+    #: Which of two fronts that are about as probable it has been put on.
+    front: int = 0
     tally: Tally | None = None
     #: (2, N) the mean and the variance of each place's onset.
     onset_moments: Array = field(default_factory=lambda: np.zeros((2, 0)))
-    #: In a search for the leading fronts: the generation that found its front, whether that is
-    #: weighed with care, its log probability up to a constant, and its rank among those run.
-    generation: int = 0
-    finalist: bool = False
-    log_weight: float = 0.0
-    front: int = 0
 
     @property
     def kept(self) -> Tally:
         assert self.tally is not None
         return self.tally
-
-    @property
-    def score(self) -> float:
-        return float(np.mean(self.trial))

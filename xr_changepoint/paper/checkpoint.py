@@ -16,7 +16,7 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.paper.chain import Chain, Tally
-from xr_changepoint.paper.moves.move import Tuning
+from xr_changepoint.paper.moves.tuning import Tuning
 from xr_changepoint.paper.run import Progress
 from xr_changepoint.paper.state import State
 

@@ -14,7 +14,7 @@ MIN_ESS = 100
 #: The Monte Carlo error that `MIN_ESS` draws leave in a probability of one half.
 MAX_CHANGE_ERROR = 0.5 / math.sqrt(MIN_ESS)
 #: The chains disagree about a place if its onset's R-hat passes this; a few places may.
-_PLACE_R_HAT, PLACE_SHARE = 1.2, 0.02
+_PLACE_R_HAT, _PLACE_SHARE = 1.2, 0.02
 #: Draws a chain below which nothing can be diagnosed.
 _FEWEST_DRAWS = 8
 #: A change less probable than this need not be described.
@@ -35,8 +35,8 @@ class Diagnosis:
     change_error: float
     #: The mean deviance and its Monte Carlo error.
     deviance: tuple[float, float]
-    #: How many fronts the chains hold. Of several, the statistics are those of the worst.
-    fronts: int = 1
+    #: If the chains hold two fronts, the share of the places at which those differ.
+    between_fronts: float = 0.0
 
     def _demand(self, name: str) -> float:
         """The share of `MIN_ESS` that a scalar needs: less if it describes an improbable change."""
@@ -84,7 +84,7 @@ class Diagnosis:
                 "The chains have crossed too seldom between a change and none: the Monte Carlo "
                 f"error of p_any_change is {self.change_error:.2f}."
             )
-        if self.disputed_share > PLACE_SHARE:
+        if self.disputed_share > _PLACE_SHARE:
             found.append(
                 f"The chains disagree on the onset at {self.disputed_share:.0%} of places."
             )
@@ -94,18 +94,18 @@ class Diagnosis:
 def diagnose(chains: list[Chain], known: list[str]) -> Diagnosis:
     """Diagnose every scalar but the `known` ones, and the onsets.
 
-    Chains that were put on different fronts, and have stayed apart, are judged front by front.
+    Chains that were put on two fronts, and have stayed apart, are judged by the worse front.
     """
-    whole, fronts = _diagnose(chains, known), {chain.front for chain in chains}
-    if len(fronts) == 1 or whole.disputed_share <= PLACE_SHARE:
+    whole = _diagnose(chains, known)
+    if not any(chain.front for chain in chains) or whole.disputed_share <= _PLACE_SHARE:
         return whole
-    parts = [_diagnose([c for c in chains if c.front == front], known) for front in fronts]
+    parts = [_diagnose([c for c in chains if c.front == front], known) for front in (0, 1)]
     statistics = {}
     for name in whole.statistics:
         r_hat, bulk, tail = np.transpose([part.statistics[name] for part in parts])
         statistics[name] = float(r_hat.max()), float(bulk.min()), float(tail.min())
-    disputed = max(part.disputed_share for part in parts)
-    return replace(whole, statistics=statistics, disputed_share=disputed, fronts=len(fronts))
+    within, between = max(part.disputed_share for part in parts), whole.disputed_share
+    return replace(whole, statistics=statistics, disputed_share=within, between_fronts=between)
 
 
 def _diagnose(chains: list[Chain], known: list[str]) -> Diagnosis:

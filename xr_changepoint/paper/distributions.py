@@ -1,9 +1,11 @@
-"""The families that priors are written in."""
+"""The families that priors are written in.
+
+A positive number is sampled through its logarithm. So its prior gives `density_of_log`, the log
+density of that up to a constant, and `typical_log`, a logarithm to start from given a guess at it.
+"""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from xr_changepoint.errors import InputError
 
@@ -12,17 +14,6 @@ def _require_positive(family: str, **values: float) -> None:
     for name, value in values.items():
         if not 0 < value < math.inf:
             raise InputError(f"{family}'s {name} must be positive and finite; got {value!r}.")
-
-
-class LogTerms(NamedTuple):
-    """A log density ``power x - scale exp(-x) - precision (x - centre)² / 2``, within bounds."""
-
-    power: float = 0.0
-    scale: float = 0.0
-    centre: float = 0.0
-    precision: float = 0.0
-    lowest: float = -math.inf
-    highest: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -44,33 +35,8 @@ class Normal:
             raise InputError(f"Normal's mean must be finite; got {self.mean!r}.")
 
 
-class _OfPositive(ABC):
-    """A prior on a positive number, which is sampled through its logarithm."""
-
-    @property
-    @abstractmethod
-    def log_terms(self) -> LogTerms:
-        """The density of the logarithm as numbers, which compiled code can read too."""
-
-    def density_of_log(self, log_x: float) -> float:
-        """Log density of the logarithm, up to a constant."""
-        power, scale, centre, precision, lowest, highest = self.log_terms
-        if not lowest <= log_x <= highest:
-            return -math.inf
-        normal = precision * (log_x - centre) ** 2 / 2
-        return power * log_x - scale * math.exp(min(-log_x, 600)) - normal
-
-    def typical_log(self, guess: float) -> float:
-        """A logarithm to start sampling from, given a guess at it."""
-        terms = self.log_terms
-        if terms.precision:
-            return terms.centre
-        inside = terms.lowest <= guess <= terms.highest
-        return guess if inside else (terms.lowest + terms.highest) / 2
-
-
 @dataclass(frozen=True)
-class LogNormal(_OfPositive):
+class LogNormal:
     """A prior under which the logarithm is normal with standard deviation `log_sd`.
 
     Examples
@@ -85,13 +51,15 @@ class LogNormal(_OfPositive):
     def __post_init__(self) -> None:
         _require_positive("LogNormal", median=self.median, log_sd=self.log_sd)
 
-    @property
-    def log_terms(self) -> LogTerms:
-        return LogTerms(centre=math.log(self.median), precision=self.log_sd**-2)
+    def density_of_log(self, log_x: float) -> float:
+        return -0.5 * ((log_x - math.log(self.median)) / self.log_sd) ** 2
+
+    def typical_log(self, guess: float) -> float:
+        return math.log(self.median)
 
 
 @dataclass(frozen=True)
-class InverseGamma(_OfPositive):
+class InverseGamma:
     """An inverse-gamma prior on a variance, with mode ``scale / (shape + 1)``.
 
     Examples
@@ -106,13 +74,15 @@ class InverseGamma(_OfPositive):
     def __post_init__(self) -> None:
         _require_positive("InverseGamma", shape=self.shape, scale=self.scale)
 
-    @property
-    def log_terms(self) -> LogTerms:
-        return LogTerms(power=-self.shape, scale=self.scale)
+    def density_of_log(self, log_x: float) -> float:
+        return -self.shape * log_x - self.scale * math.exp(min(-log_x, 600))
+
+    def typical_log(self, guess: float) -> float:
+        return guess
 
 
 @dataclass(frozen=True)
-class Uniform(_OfPositive):
+class Uniform:
     """A uniform prior on a positive range.
 
     Examples
@@ -127,9 +97,12 @@ class Uniform(_OfPositive):
     def __post_init__(self) -> None:
         _require_positive("Uniform", lower=self.lower, width=self.upper - self.lower)
 
-    @property
-    def log_terms(self) -> LogTerms:
-        return LogTerms(power=1.0, lowest=math.log(self.lower), highest=math.log(self.upper))
+    def density_of_log(self, log_x: float) -> float:
+        return log_x if math.log(self.lower) <= log_x <= math.log(self.upper) else -math.inf
+
+    def typical_log(self, guess: float) -> float:
+        inside = self.density_of_log(guess) > -math.inf
+        return guess if inside else (math.log(self.lower) + math.log(self.upper)) / 2
 
 
 #: Any prior on a positive number.

@@ -5,10 +5,10 @@ import numpy as np
 from xr_changepoint.core.progress import tqdm
 from xr_changepoint.core.scheduling import Scheduler
 from xr_changepoint.paper.checkpoint import Checkpoint
+from xr_changepoint.paper.model import model_of
 from xr_changepoint.paper.posterior import Posterior
 from xr_changepoint.paper.problem import Problem, check_size
 from xr_changepoint.paper.run import Run, Sampling
-from xr_changepoint.paper.workspace import workspace_of
 
 
 def sample(
@@ -40,5 +40,5 @@ def sample(
                 done, bar.total = np.sum([run.iterations for run in runs], axis=0).tolist()
                 bar.update(done - bar.n)
     finally:
-        workspace_of.cache_clear()
+        model_of.cache_clear()
     return [run.posterior for run in runs if run.posterior]

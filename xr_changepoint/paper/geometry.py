@@ -7,12 +7,13 @@ code with ``n_lon = 1``: every place is a ring of its own.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.compiled import vector_leaf
 from xr_changepoint.core.sphere import great_circle, unit_vectors
 from xr_changepoint.errors import InputError
 
@@ -21,6 +22,7 @@ MASKED_RINGS_FROM = 1000
 _MIN_RING_SHARE = 0.4
 _MIN_RING_LENGTH = 4
 _SAME_DEGREE = 1e-3
+_ROW_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Geometry:
         self.wave = np.minimum(column, self.n_lon - column)
         self.n_wave = self.n_lon // 2 + 1
         self._bases: dict[float, Basis] = {}
+        self.rows = lru_cache(max(4, _ROW_BYTES // (8 * self.n_ring * self.size)))(self._rows)
 
     @cached_property
     def _private_distance(self) -> Array:
@@ -116,6 +119,11 @@ class Geometry:
         sample = self.points[:: 1 + self.size // 400]
         largest = float(great_circle(sample[:, None], sample[None]).max())
         return largest if largest > 1e-7 else 1.0
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """(N, up to 5) each place and its four nearest."""
+        return KDTree(self.points).query(self.points, k=range(1, min(5, self.size) + 1))[1]
 
     def distance(self, i: Array, j: Array) -> Array:
         """Distance between the places of two index arrays, which broadcast."""
@@ -150,6 +158,14 @@ class Geometry:
             self._bases[decay] = self.decompose(decay)
         return self._bases[decay]
 
+    def _rows(self, decay: float, exponent: int) -> Array:
+        """(n_ring, N) rows of a power of the correlation, for the first place of each ring."""
+        basis = self.basis(decay)
+        by_wave = basis.values.reshape(self.n_lon, 1, -1)[: self.n_wave] ** exponent
+        blocks = (basis.vectors * by_wave) @ basis.vectors.transpose(0, 2, 1)
+        by_lag = self.along_longitude(blocks[self.wave]) / self.n_lon**0.5
+        return np.ascontiguousarray(by_lag.swapaxes(0, 1).reshape(self.n_ring, -1))
+
     def along_longitude(self, x: Array) -> Array:
         """Hartley transform of an array whose first axis is the places (or longitude)."""
         if self.n_lon == 1:
@@ -183,9 +199,9 @@ class Basis:
     def from_modes(self, modes: Array) -> Array:
         return self.geometry.along_longitude(self.geometry.by_wavenumber(self.vectors, modes))
 
-    def solve(self, x: Array) -> Array:
-        """The inverse correlation times a field."""
-        return self.from_modes(self.to_modes(x) / self.values)
+    def power(self, x: Array, exponent: float) -> Array:
+        """A power of the correlation, times a field."""
+        return self.from_modes(self.to_modes(x) * self.values**exponent)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A Gaussian field with this correlation."""
@@ -206,22 +222,11 @@ class Basis:
     def log_determinant(self) -> float:
         return float(np.log(self.values).sum())
 
-    def couplings(self, spectrum: Array) -> Array:
-        """(lag in longitude, ring, K) entries of ``V diag(spectrum) V'`` within each ring."""
-        geometry = self.geometry
-        by_lag = geometry.along_longitude(geometry.by_wavenumber(self.vectors**2, spectrum))
-        return by_lag.reshape(geometry.n_lon, geometry.n_ring, -1) / np.sqrt(geometry.n_lon)
 
-    def blocks(self, spectrum: Array) -> Array:
-        """Blocks of ``V diag(spectrum) V'``."""
-        by_wave = spectrum.reshape(self.geometry.n_lon, 1, -1)[: self.geometry.n_wave]
-        return (self.vectors * by_wave) @ self.vectors.transpose(0, 2, 1)
-
-    def rows(self, spectrum: Array) -> Array:
-        """(n_ring, 2 N) rows of ``V diag(spectrum) V'`` for the first place of each ring.
-
-        Each is given twice over, so that the row of any other place of the ring is a slice of it.
-        """
-        geometry = self.geometry
-        by_lag = geometry.along_longitude(self.blocks(spectrum)[geometry.wave])
-        return np.tile(by_lag.swapaxes(0, 1).reshape(geometry.n_ring, -1), 2) / geometry.n_lon**0.5
+@vector_leaf
+def add_row(target: Array, factor: float, rows: Array, place: int) -> None:
+    """Add a multiple of one place's row of a matrix, given the `rows` of each ring's first."""
+    row, turn = rows[place % len(rows)], place // len(rows) * len(rows)
+    for part, values in ((target[turn:], row[:]), (target[:turn], row[len(row) - turn :])):
+        for s in range(len(part)):
+            part[s] += factor * values[s]

@@ -1,7 +1,7 @@
 """The noise as its largest white part plus a remainder.
 
-Given the remainder, all values are independent, whatever their variances. A move may draw it,
-work with it held, and forget it.
+Given the remainder, all values are independent, whatever their variances, and gaps and extra
+noise can be integrated out. A move may draw it, work with it held, and forget it.
 """
 
 import math
@@ -20,7 +20,7 @@ class HeldNoise:
     def __init__(self, walker: Walker) -> None:
         model, state, covariance, rng = walker.model, walker.state, walker.covariance, walker.rng
         self.model, self.rng, self.state = model, rng, state
-        self._walker, self.white = walker, 1 / covariance.precision.max()
+        self.walker, self.white = walker, 1 / covariance.precision.max()
         share = self.white * covariance.precision
         scatter = np.sqrt(self.white * np.maximum(1 - share, 0)) * rng.standard_normal(share.shape)
         part = covariance.from_modes(share * walker.residual + scatter)
@@ -40,42 +40,43 @@ class HeldNoise:
 
     @property
     def onset_scores(self) -> Array:
-        """(N, M + 1) log likelihood of each onset, the extra noise integrated out."""
+        """(N, M + 1) log likelihood of each onset."""
         if self._scores is None:
             model, state = self.model, self.state
             early = self.white + state.extra_variance * (model.variance_sign < 0)
             late = self.white + state.extra_variance * (model.variance_sign > 0)
             c0, c1 = model.sizes.coefficients(state)
-            missing = model.record.missing
-            self._scores = _onset_scores(self.series, missing, c0, c1, self.white, early, late)
+            self._scores = _onset_scores(self.series, model.record.missing, c0, c1, early, late)
         return self._scores
 
     def release(self) -> None:
-        """Move the walker to the state, with the extra noise redrawn to suit it."""
+        """Move the walker to the state, with the gaps and the extra noise redrawn to suit it."""
         model, state = self.model, self.state
-        if model.variance_sign:
-            noise = self.rng.standard_normal(self.series.shape)
+        if model.has_extra:
+            noise, left = (
+                self.rng.standard_normal(self.series.shape),
+                self.series - model.signal(state),
+            )
             kept = state.extra_variance / (state.extra_variance + self.white)
-            on = kept * (self.series - model.signal(state)) + math.sqrt(kept * self.white) * noise
-            state = model.with_extra(state, np.where(model.record.gaps, state.extra, on), noise)
-        self._walker.move_to(state)
+            on = kept * left + math.sqrt(kept * self.white) * noise
+            extra = np.where(model.noisier(state), on, math.sqrt(state.extra_variance) * noise)
+            imputed = state.extra + left - math.sqrt(self.white) * noise
+            state = state.replace(extra=np.where(model.record.gaps, imputed, extra))
+        self.walker.move_to(state)
 
 
 @kernel
 def _onset_scores(
-    series: Array, missing: Array, c0: Array, c1: Array, white: float, early: float, late: float
+    series: Array, missing: Array, c0: Array, c1: Array, early: float, late: float
 ) -> Array:
-    """Of a shift `c0` and a slope `c1`.
-
-    The variance is `early` before the onset, `late` from it on, and `white` in a gap.
-    """
+    """Of a shift `c0` and a slope `c1`, with variance `early` before the onset and `late` after."""
     n_places, n_steps = series.shape
     out, log_ratio = np.zeros((n_places, n_steps + 1)), math.log(early / late)
     for s in range(n_places):
         # Sums over the affected steps n = 1, 2, ... of weight * n**p, and of the series too.
         w0 = w1 = w2 = d0 = d1 = spread = 0.0
         for t in range(n_steps - 1, -1, -1):
-            value, weight = series[s, t], 1 / white
+            value, weight = series[s, t], 0.0
             if not missing[s, t]:
                 weight = 1 / late
                 spread += log_ratio + value * value * (1 / early - weight)

@@ -1,7 +1,8 @@
 """When the change arrives: the prior of its start and of each place's lag."""
 
 import math
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from xr_changepoint.core.compiled import kernel, leaf
 from xr_changepoint.paper.geometry import Geometry
 from xr_changepoint.paper.priors import start_weights
 from xr_changepoint.paper.problem import Problem
-from xr_changepoint.paper.state import LAG, State
+from xr_changepoint.paper.state import LAG, State, with_entry
+from xr_changepoint.paper.vecchia import conditionals
 
 
 @leaf
@@ -25,25 +27,6 @@ def _arrivals(start: float, log_lag: Array, pinned: int, n_steps: int) -> Array:
     for s in range(len(out)):
         out[s] = arrive(start, log_lag[s], s == pinned, n_steps)
     return out
-
-
-class LagPrior(NamedTuple):
-    """The log lags as a regression on the distances, at one decay, for compiled code."""
-
-    hartley: Array
-    #: The eigenvectors of their correlation, and the roots of its eigenvalues.
-    vectors: Array
-    scales: Array
-    log_determinant: float
-    #: (beta, N) the distances in those modes and in units of beta's prior, rotated to be
-    #: uncorrelated; their sums of squares; and that rotation.
-    design: Array
-    strength: Array
-    rotation: Array
-    #: (N,) the log lags at beta's prior mean.
-    trend: Array
-    variance_shape: float
-    variance_scale: float
 
 
 class LagProcess:
@@ -71,7 +54,12 @@ class LagProcess:
         self.beta_names = np.array(["beta_lon", "beta_lat"])[used].tolist()
         self.beta_mean = np.array([getattr(priors, name).mean for name in self.beta_names], float)
         self.beta_sd = np.array([getattr(priors, name).sd for name in self.beta_names], float)
-        self._regressions: dict[int, LagPrior] = {}
+        #: Given the bytes of an order of the places. Each chain has its order.
+        self.conditionals = lru_cache(8)(
+            lambda order: conditionals(
+                geometry, np.array(priors.lag_decay), np.frombuffer(order, int)
+            )
+        )
 
     def arrival(self, state: State) -> Array:
         """When the change reaches each place, in steps; M if it does not."""
@@ -83,39 +71,36 @@ class LagProcess:
         """The first affected step at each place; M if there is none."""
         return self.arrival(state).astype(int)
 
-    def walls(self, start: float, onsets: Array) -> tuple[Array, Array]:
-        """The least and the greatest log lag that give each place its onset."""
-        with np.errstate(divide="ignore"):
-            low, high = np.log(np.maximum([onsets - start, onsets + 1 - start], 0.0))
-        high[onsets == len(self.start_weights)] = np.inf
-        if self.pinned >= 0:
-            low[self.pinned], high[self.pinned] = -np.inf, np.inf
-        return low, high
-
     def start_log_prior(self, start: float) -> float:
         inside = 0 <= start < len(self.start_weights) and self.allowed[int(start)]
         return math.log(self.start_weights[int(start)]) if inside else -math.inf
+
+    def beta_log_prior(self, state: State) -> float:
+        return -0.5 * float(np.sum(((state.beta - self.beta_mean) / self.beta_sd) ** 2))
 
     def admits(self, state: State) -> bool:
         """Whether the earliest onset is one that the prior allows."""
         return not state.changed or self.allowed[int(self.arrival(state)[self._observed].min())]
 
-    def regression(self, state: State) -> LagPrior:
-        """At the state's decay."""
-        if (index := int(state.decay_index[LAG])) not in self._regressions:
-            basis = self._geometry.basis(self._priors.lag_decay[index])
-            scales, variance = np.sqrt(basis.values), self._priors.lag_variance
-            modes = [basis.to_modes(lags) / scales for lags in (self.lags * self.beta_sd).T]
-            design = np.reshape(modes, (-1, len(scales)))
-            strength, rotation = np.linalg.eigh(design @ design.T)
-            self._regressions[index] = LagPrior(
-                self._geometry.hartley, basis.vectors, scales, basis.log_determinant,
-                rotation.T @ design, np.maximum(strength, 0), np.ascontiguousarray(rotation),
-                self.lags @ self.beta_mean, float(variance.shape), float(variance.scale),
-            )  # fmt: skip
-        return self._regressions[index]
+    def anomaly(self, state: State) -> Array:
+        """The log lags less their trend with distance."""
+        return state.fields[LAG] - self.lags @ state.beta
+
+    def stretched(self, state: State, step: float) -> tuple[State, float]:
+        """The log lags, beta and their spread times ``exp(step)``, and that move's log ratio."""
+        moved = state.replace(
+            fields=with_entry(state.fields, LAG, math.exp(step) * state.fields[LAG]),
+            beta=math.exp(step) * state.beta,
+            lag_variance=math.exp(2 * step) * state.lag_variance,
+        )
+        before, after = (
+            self._priors.lag_variance.density_of_log(math.log(at.lag_variance))
+            + self.beta_log_prior(at)
+            for at in (state, moved)
+        )
+        return moved, after - before + len(state.beta) * step
 
     def lag_log_prior(self, state: State) -> float:
         """Log density of the log lags given their parameters."""
         basis = self._geometry.basis(self._priors.lag_decay[state.decay_index[LAG]])
-        return basis.log_density(state.fields[LAG] - self.lags @ state.beta, state.lag_variance)
+        return basis.log_density(self.anomaly(state), state.lag_variance)

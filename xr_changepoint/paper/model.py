@@ -1,7 +1,7 @@
 """The model of one problem: its prior, and its mean as a function of the state."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import logit
@@ -64,12 +64,6 @@ class Model:
         """Eigenbasis of a field's prior correlation."""
         return self.geometry.basis(self.decay(state, field))
 
-    def anomaly(self, state: State, field: int) -> tuple[Array, float]:
-        """A field less its prior mean, and its prior variance."""
-        if field == LAG:
-            return state.fields[LAG] - self.front.lags @ state.beta, state.lag_variance
-        return state.fields[field], 1.0
-
     def signal(self, state: State) -> Array:
         """(N, M) the change, step by step."""
         return step_curves(self.table, self.front.onsets(state), *self.sizes.coefficients(state))
@@ -83,18 +77,11 @@ class Model:
         """(N, M) where the data have the extra variance."""
         return self._noisier_by_onset.take(self.front.onsets(state), axis=0) & ~self.record.missing
 
-    def active_extra(self, state: State) -> Array:
-        """`state.extra` where it is switched on, and zero elsewhere."""
-        return state.extra * (self.record.gaps | self.noisier(state))
-
-    def with_extra(self, state: State, active: Array, standard: Array) -> State:
-        """`state` with `active` where extras are on, and scaled `standard` normals elsewhere."""
-        is_on = self.record.gaps | self.noisier(state)
-        return state.replace(extra=np.where(is_on, active, state.extra_variance**0.5 * standard))
-
     def complete_data(self, state: State) -> Array:
         """(N, M) the data with gaps imputed and the extra noise taken out."""
-        return self.record.data - self.active_extra(state) if self.has_extra else self.record.data
+        if not self.has_extra:
+            return self.record.data
+        return self.record.data - state.extra * (self.record.gaps | self.noisier(state))
 
     def draw_change(
         self, state: State, rng: np.random.Generator, weights: Array | None = None
@@ -121,3 +108,7 @@ class Model:
             decay_index=index,
             spread=self.priors.max_spread * rng.random(2),
         )
+
+
+#: Each task brings a copy of its problem, so a process remembers the last few models.
+model_of = lru_cache(4)(Model)

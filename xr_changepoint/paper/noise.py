@@ -12,6 +12,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.paper.geometry import Basis, Geometry
 from xr_changepoint.paper.observations import Observations
 
+#: Logs of parameters beyond this would overflow.
+_LARGEST = 200.0
+
 
 @dataclass(frozen=True)
 class TemporalModes:
@@ -39,14 +42,10 @@ def split_time(regressors: Array) -> tuple[Array, Array]:
     return q[:, :rank], q[:, rank:]
 
 
-def autocorrelation(correlation: float, n_steps: int) -> Array:
-    """(M, M) correlation of an AR(1) series."""
-    return scipy.linalg.toeplitz(correlation ** np.arange(n_steps))
-
-
 def autoregressive_basis(correlation: float, free: Array, rest: Array) -> TemporalModes:
     """Eigenbasis of an AR(1) correlation within the span of `rest`, slowest first."""
-    values, vectors = np.linalg.eigh(rest.T @ autocorrelation(correlation, len(rest)) @ rest)
+    matrix = scipy.linalg.toeplitz(correlation ** np.arange(len(rest)))
+    values, vectors = np.linalg.eigh(rest.T @ matrix @ rest)
     slowest_first = np.ascontiguousarray((rest @ vectors)[:, ::-1])
     return TemporalModes(slowest_first, np.maximum(values[::-1], 1e-13), free)
 
@@ -57,6 +56,7 @@ class Covariance:
 
     space: Basis
     time: TemporalModes
+    decays: list[float]
     #: (N, K) inverse variance of each pair of a spatial and a temporal mode.
     precision: Array
     #: The log likelihood of a zero residual.
@@ -81,18 +81,20 @@ class Covariance:
 
     def place_precision(self) -> Array:
         """(N, K) precision of each place's temporal modes, given all other places."""
-        return np.tile(self.space.couplings(self.precision)[0], (self.space.geometry.n_lon, 1))
-
-    def pair_precision(self, first: Array, second: Array) -> Array:
-        """(pair, K) entries of each temporal mode's precision, between two arrays of places."""
         geometry = self.space.geometry
-        columns, rings = np.divmod([first, second], geometry.n_ring)
-        apart = geometry.wave[(columns[0] - columns[1]) % geometry.n_lon]
-        kinds, kind = np.unique([*rings, apart], axis=1, return_inverse=True)
-        vectors = self.space.vectors.swapaxes(0, 1)[:, geometry.wave]
-        turns = 2 * np.pi * np.arange(geometry.n_lon)[:, None] / geometry.n_lon
-        rows = [(vectors[a] * vectors[b] * np.cos(lag * turns)).ravel() for a, b, lag in kinds.T]
-        return (np.array(rows) @ self.precision)[kind.ravel()] / geometry.n_lon
+        by_wave = geometry.by_wavenumber(self.space.vectors**2, self.precision)
+        by_ring = by_wave.reshape(geometry.n_lon, geometry.n_ring, -1).mean(axis=0)
+        return np.tile(by_ring, (geometry.n_lon, 1))
+
+    def information(self, curves: Array) -> Array:
+        """(N, A, A) roughly, the information on each mode of fields that scale (A, N, K) `curves`.
+
+        Where the curves differ between places, even a smooth field makes a rough change.
+        """
+        uneven = np.array([self.space.to_modes(each - each.mean(axis=0)) for each in curves])
+        floor = np.tensordot(uneven * self.precision, uneven, ([1, 2], [1, 2]))
+        products = np.einsum("ask,bsk->kab", curves, curves)
+        return (np.tensordot(self.precision, products, 1) + floor) / curves.shape[1]
 
     def free_coefficients(
         self, regressors: Array, residual: Array, rng: np.random.Generator | None = None
@@ -142,16 +144,21 @@ class SeparableNoise:
         transform = geometry.size * n_steps * (geometry.n_ring + geometry.n_lon + n_steps)
         known = set(self.names) <= set(priors.fixed)
         #: Updates that one iteration can afford, on average.
-        self.effort = 0.0 if known else min(2.0, (0.35 * transform + 8e4) / decomposition)
+        self.effort = 0.0 if known else min(1.0, (0.2 * transform + 4e5) / decomposition)
 
     def log_prior(self, theta: Array) -> float:
+        if np.abs(theta).max() > _LARGEST:
+            return -math.inf
         return sum(p.density_of_log(x) for p, x in zip(self.priors, theta, strict=True))
 
-    def covariance(self, theta: Array) -> Covariance:
-        variance, nugget, spatial_decay, temporal_decay = np.exp(theta).tolist()
-        space, time = self._space_at(spatial_decay), self._time_at(temporal_decay)
+    def covariance(self, theta: Array, like: Covariance | None = None) -> Covariance:
+        """It shares any basis that it can with one `like` it."""
+        variance, nugget, *decays = np.exp(theta).tolist()
+        space = like.space if like and like.decays[0] == decays[0] else self._space_at(decays[0])
+        time = like.time if like and like.decays[1] == decays[1] else self._time_at(decays[1])
         precision = 1 / (np.outer(variance * space.values, time.values) + nugget)
-        return Covariance(space, time, precision, 0.5 * np.log(precision / (2 * np.pi)).sum())
+        log_normaliser = 0.5 * np.log(precision / (2 * np.pi)).sum()
+        return Covariance(space, time, decays, precision, log_normaliser)
 
     def describe(self, theta: Array) -> dict[str, float]:
         return dict(zip(self.names, np.exp(theta).tolist(), strict=True))

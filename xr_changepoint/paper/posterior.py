@@ -10,10 +10,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.paper.chain import Chain
 from xr_changepoint.paper.diagnostics import Diagnosis
 from xr_changepoint.paper.likelihood import observed_log_density
-from xr_changepoint.paper.model import Model
+from xr_changepoint.paper.model import Model, model_of
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.walker import Walker
-from xr_changepoint.paper.workspace import workspace_of
 
 #: Evaluations of the likelihood at the posterior mean, where each is a stochastic estimate.
 _REPEATS = 8
@@ -52,7 +51,7 @@ class Posterior:
 
 def combine(problem: Problem, diagnosis: Diagnosis, chains: list[Chain]) -> Posterior:
     """Pool the chains."""
-    model, scalars = workspace_of(problem).model, diagnosis.scalars
+    model, scalars = model_of(problem), diagnosis.scalars
     position, (n_chains, n_draws) = model.layout.position, scalars["any_change"].shape
     tallies = [chain.kept for chain in chains]
     signal, noise, onset_probability = (
@@ -97,8 +96,20 @@ def combine(problem: Problem, diagnosis: Diagnosis, chains: list[Chain]) -> Post
             "p_any_change_mcse": diagnosis.change_error,
             "chains": n_chains,
             "draws": n_draws,
+            "chains_replaced": sum(chain.replacements for chain in chains),
+            "distinct_starts": len({chain.start for chain in chains}),
+            **(_two_fronts(diagnosis.between_fronts) if diagnosis.between_fronts else {}),
         },
     )
+
+
+def _two_fronts(share: float) -> dict[str, str | int]:
+    note = (
+        "The data support two fronts that the chains cannot cross between. They differ at "
+        f"{share:.0%} of places, and are too close in probability to choose one. Each was run and "
+        "judged for convergence by itself, and the intervals span both: quote those, not the means."
+    )
+    return {"fronts": 2, "fronts_note": note}
 
 
 def _mean_extra_variance(

@@ -14,10 +14,11 @@ class Regression:
     """On a `Walker` the smooth noise is integrated out and any extra noise is held.
 
     On a `HeldNoise` it is the other way round, and `state` must have the same level as it has.
+    Unless it is `sloped`, gamma1 is left out and put at its prior mean: that is for warm-up.
     """
 
     def __init__(self, point: Walker | HeldNoise, state: State, sloped: bool = True) -> None:
-        self.point, self.state, model = point, state, point.model
+        self.point, self.state, self._sloped, model = point, state, sloped, point.model
         used = 1 + state.changed * (1 + (sloped and model.sizes.has_slope))
         units = [state.replace(effects=unit) for unit in np.eye(3)[1:used]]
         if isinstance(point, Walker):
@@ -25,9 +26,9 @@ class Regression:
             columns = [modes.constant, *map(modes.signal_modes, units)]
             base = modes.residual_without_change(state)
         else:
-            noisier = model.noisier(state)
-            precision = 1 / (point.white + state.extra_variance * noisier)
-            normaliser, base = 0.5 * np.log(precision).sum(), point.series
+            variance = point.white + state.extra_variance * model.noisier(state)
+            precision, normaliser = ~model.record.missing / variance, -0.5 * np.log(variance).sum()
+            base = point.series
             columns = [np.ones(base.shape), *map(model.signal, units)]
         #: The regressors, and last the residual at the effects `origin`.
         self.terms = np.reshape([*columns, base], (used + 1, -1))
@@ -54,9 +55,10 @@ class Regression:
         now = ((self.state.effects[:used] - self.origin) / self.sd) @ self.factor - self.solved
         drawn = self.solved - reflection * now + math.sqrt(1 - reflection**2) * noise[:used]
         change = self.sd * dtrtrs(self.factor, drawn, lower=True, trans=1)[0]
+        noise[2] *= 1 if self._sloped else 1e-9
         prior = sizes.effect_mean + sizes.effect_sd * noise
         state = self.state.replace(effects=with_entry(prior, slice(used), self.origin + change))
-        if isinstance(point, Walker):
+        if isinstance(point, Walker) and self._sloped:
             point.move_to(state, (np.append(-change, 1) @ self.terms).reshape(point.residual.shape))
         else:
             point.move_to(state)

@@ -1,6 +1,7 @@
 """The point that the moves act on: a state, with its residual always up to date."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class Walker:
 
     def __init__(self, model: Model, state: State, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
+        # Held here too, so that other chains cannot evict them between iterations.
+        self.conditionals = lru_cache(1)(model.front.conditionals)
         self.covariance = model.noise.covariance(state.noise)
         self.modes = Projection(model, self.covariance)
         self.move_to(state)

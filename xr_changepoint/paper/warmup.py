@@ -1,98 +1,122 @@
-"""What warm-up learns of each chain's tuning, and what it does with a chain that is stuck."""
+"""Warm-up: it tunes each chain, and at its reviews lets the chains compete for the best front."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.paper.chain import Chain
-from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.move import Findings, Tuning
-from xr_changepoint.paper.moves.noise_mode import approximate_noise
-from xr_changepoint.paper.moves.schedule import MOVES
+from xr_changepoint.paper.hops import ALIKE, hop, log_prior_of_front
+from xr_changepoint.paper.moves.hamiltonian import log_occam_factor
+from xr_changepoint.paper.moves.noise_parameters import approximate_noise
+from xr_changepoint.paper.moves.schedule import MOVES, efforts, iterate
+from xr_changepoint.paper.moves.tuning import Tuning
+from xr_changepoint.paper.state import LAG
 from xr_changepoint.paper.walker import Walker
 
-_TARGET_ACCEPTANCE = 0.75
-#: The white part's share of a value's variance given all others, from which holding is cheap.
-_MOSTLY_WHITE = 0.6
-_SMALL = 5000
 #: What a change can gain in log likelihood by fitting noise, and still be improbable.
 OVERFIT = 60.0
+_TARGET_ACCEPTANCE = 0.75
+#: A start is perfectly smooth. Its fields roughen for this long before their priors follow.
+_ROUGHENING = 4
+_REFIT_NOISE_AT = (4, 12, 22)
+#: Iterations between reviews, and how many of the last are scored.
+_INTERVAL, _TRIAL = 33, 20
+#: A front this far behind in log probability has under 2% of the leader's. One that
+#: has had little time to settle since a hop may still gain much more.
+_MARGIN, _SETTLING = 4.0, 20.0
 
 
-def first_tuning(walker: Walker, hint: Array) -> Tuning:
+def review_points(warmup: int) -> list[int]:
+    """When the chains are compared: evenly through the first two thirds of warm-up."""
+    last = warmup * 2 // 3
+    count = max(1, last // _INTERVAL)
+    return [last * (i + 1) // count for i in range(count)]
+
+
+def first_tuning(walker: Walker, hint: Array, weak: bool) -> Tuning:
     """For a chain that starts at the walker's state, which must have a change."""
-    return Tuning(walker.state, *approximate_noise(walker), hint)
+    return Tuning(*approximate_noise(walker), hint, _order(walker), efforts(walker.model, weak))
 
 
-def learn(tuning: Tuning, outcomes: Iterable[tuple[str, float]], done: int) -> None:
-    """Take in the outcomes of the iteration that follows `done` others."""
-    for name, acceptance in outcomes:
-        accepted, tried = tuning.outcomes.get(name, (0.0, 0.0))
-        tuning.outcomes[name] = [accepted + acceptance, tried + 1]
-        if name == "fields":
-            step = tuning.step_size * math.exp((acceptance - _TARGET_ACCEPTANCE) * 2 / done**0.5)
-            tuning.step_size = min(max(step, 1e-3), 1.2)
+def _order(walker: Walker) -> Array:
+    """Late arrivals first, then early ones, then places without a change."""
+    model, log_lag = walker.model, walker.state.fields[LAG]
+    reached = model.front.arrival(walker.state) < model.n_steps
+    return np.lexsort((np.where(reached, -log_lag, log_lag), ~reached))
 
 
-def refresh(tuning: Tuning, walker: Walker, last: bool) -> None:
-    """Take the approximations afresh. Until the `last` time the noise jumps to its mode too."""
-    tuning.noise_centre, tuning.noise_factor = approximate_noise(walker, max_steps=8)
-    if not last:
-        walker.set_noise(tuning.noise_centre)
-    if walker.state.changed:
-        tuning.reference = walker.state
+def warm_up(chain: Chain, walker: Walker, warmup: int) -> None:
+    """One iteration, with what is learnt before and after it."""
+    model, tuning, done, reviews = walker.model, chain.tuning, chain.done, review_points(warmup)
+    if done in reviews:
+        chain.trial, chain.trial_onsets = [], []
+        tuning.effort = efforts(model, chain.gain < OVERFIT)
+        if chain.hops:
+            hop(walker)
+        if walker.state.changed and done in (reviews[0], reviews[-1]):
+            tuning.order = _order(walker)
+    if done in (*_REFIT_NOISE_AT, *reviews):
+        tuning.noise_centre, tuning.noise_factor = approximate_noise(walker)
+        if done < reviews[-1]:
+            walker.set_noise(tuning.noise_centre)
+    # Every move that has any effort is tried in an iteration number 0.
+    turn = (0, ("gaps", "held_onsets", "fields")) if done < _ROUGHENING else (done, MOVES)
+    if (acceptance := iterate(walker, tuning, *turn).get("fields")) is not None:
+        step = math.exp((acceptance - _TARGET_ACCEPTANCE) * 2 / math.sqrt(done + 4))
+        tuning.step_size = min(max(tuning.step_size * step, 1e-3), 1.4)
+    left = next((point for point in reviews if point > done), 0) - 1 - done
+    if 0 <= left < _TRIAL:
+        chain.trial_onsets.append(model.front.onsets(walker.state))
+        # Less often where it needs a large iterative solve.
+        if not model.has_extra or left % 5 == 0:
+            chain.trial.append(walker.log_likelihood() + log_occam_factor(walker))
+    if left == 0:
+        without = Walker(model, walker.state.replace(changed=False), walker.rng)
+        chain.gain = walker.log_likelihood() - without.log_likelihood()
+        chain.score = np.mean(chain.trial) + log_prior_of_front(model, np.array(chain.trial_onsets))
 
 
-def set_effort(tuning: Tuning, model: Model, gain: float, early: bool = False) -> None:
-    """Spend effort where it has paid. `gain` is the log likelihood's lead over no change."""
-    rate = defaultdict(float, {name: won / tried for name, (won, tried) in tuning.outcomes.items()})
-    weak = gain < OVERFIT / 2 or rate["flip"] + rate["held_flip"] > 0
-    small = model.record.data.size < _SMALL
-    white = not (small or model.record.has_gaps)
-    if white:
-        precision = model.noise.covariance(tuning.noise_centre).precision
-        white = precision.mean() > _MOSTLY_WHITE * precision.max()
-    suffice = rate["shift_sizes"] > 0.7 and not weak
-    found = Findings(model, rate, early, weak, small, white, suffice)
-    tuning.effort = {move.name: move.effort(found) for move in MOVES if move.applies(model)}
+def review(chains: list[Chain], hopping: bool, last: bool) -> list[Chain]:
+    """Move each chain that is far behind to the leader's state.
 
-
-def replace_stragglers(chains: list[Chain], strict: bool) -> list[Chain]:
-    """Move each chain that is stuck far below the others to a leader's state.
-
-    Two of the pilot's starts survive every review, so that chains which disagree still show it;
-    a copy does not count as another start. A longer run gives surer scores, and allows a `strict`
-    margin. Where the evidence is weak no chain is moved: the likelihood does not charge a change
-    for its freedom, and would favour false ones.
+    Close rivals stay where they are, so that chains which disagree still show it. While `hopping`,
+    a chain that only repeats a better one's front tries another: this is basin hopping. Where the
+    evidence is weak no chain is moved, since the score does not charge a change for its start and
+    its mean sizes, and would favour false ones.
     """
-    if max(chain.gain for chain in chains) < OVERFIT:
-        return chains
+    reviewed = [replace(chain, hops=False) for chain in chains]
+    ranks = np.argsort([-chain.score for chain in chains])
+    if (leader := reviewed[ranks[0]]).gain < OVERFIT:
+        return reviewed
+    error = np.median([np.std(chain.trial) for chain in chains]) / math.sqrt(len(leader.trial))
+    for rank, i in enumerate(ranks):
+        hope = 3 * error + _SETTLING * (chains[i].hops and not last)
+        if chains[i].score + hope < leader.score - _MARGIN:
+            reviewed[i] = _moved(chains[i], leader)
+        repeats = any(_alike(reviewed[i], reviewed[j]) for j in ranks[:rank])
+        reviewed[i].hops = repeats and reviewed[i].state.changed and hopping
+    return reviewed
+
+
+def share_out(chains: list[Chain]) -> list[Chain]:
+    """If the leader's front has a close rival, give each half of the chains, to be judged apart."""
     ranked = sorted(chains, key=lambda chain: -chain.score)
-    spread = np.median([np.std(chain.trial) for chain in chains])
-    # The leaders are the better half, and any other chain that is within noise of them.
-    least = ranked[(len(ranked) - 1) // 2].score - 4 - (1 if strict else 3) * spread
-    best = [chain for chain in ranked if chain.score >= least]
-    kept = list(best)
-    if len(chains) > 1 and all(chain.start == best[0].start for chain in best):
-        others = (chain for chain in chains if chain is not best[0])
-        kept.append(max(others, key=lambda chain: (chain.start != best[0].start, chain.score)))
+    fronts = [[c for c in ranked if _alike(c, ranked[0]) == side] for side in (True, False)]
+    if not fronts[1] or len(chains) < 4:
+        return chains
+    starts = (fronts[i % 2][i // 2 % len(fronts[i % 2])] for i in range(len(chains)))
+    return [replace(_moved(chains[i], to), front=i % 2) for i, to in enumerate(starts)]
 
-    def reviewed(chain: Chain, leader: Chain) -> Chain:
-        is_kept = chain in kept
-        # A chain without a change has fitted its noise to that, so its lag is a fair test.
-        if is_kept if chain.state.changed else best[0].score - chain.score < OVERFIT:
-            return chain
-        moved = replace(chain, state=chain.tuning.reference) if is_kept else leader
-        return replace(
-            moved,
-            generator=chain.generator,
-            replacements=chain.replacements + 1,
-            stays=[0, 0],
-            departures=[0, 0],
-        )
 
-    return [reviewed(chain, best[i % len(best)]) for i, chain in enumerate(chains)]
+def _moved(chain: Chain, to: Chain) -> Chain:
+    """A copy of `to` with the random numbers of `chain`."""
+    kept = {"generator": chain.generator, "replacements": chain.replacements + (to is not chain)}
+    return replace(to, stays=[0, 0], departures=[0, 0], **kept)
+
+
+def _alike(*pair: Chain) -> bool:
+    onsets = np.array([chain.trial_onsets for chain in pair])
+    apart = np.ptp(onsets.mean(axis=1), axis=0) > np.maximum(0.5, onsets.std(axis=1).sum(axis=0))
+    return bool(apart.mean() < ALIKE)

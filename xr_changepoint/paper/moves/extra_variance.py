@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.moves.move import Aids
 from xr_changepoint.paper.moves.normal import any_scale
+from xr_changepoint.paper.moves.tuning import Tuning
 from xr_changepoint.paper.walker import Walker, accepts
 
 
-def draw_variance(held: HeldNoise, aids: Aids) -> float:
+def draw_variance(held: HeldNoise, tuning: Tuning) -> float:
     """Update the variance, with the extra noise integrated out."""
     model, state = held.model, held.state
     total = (held.series - model.signal(state))[model.noisier(state)]
@@ -32,7 +32,7 @@ def draw_variance(held: HeldNoise, aids: Aids) -> float:
     return 1
 
 
-def scale_variance(walker: Walker, aids: Aids) -> float:
+def scale_variance(walker: Walker, tuning: Tuning) -> float:
     """Scale the variance and the extra noise together, which mixes where the variance is small."""
     model, state = walker.model, walker.state
     step, log_variance = any_scale(walker.rng, 0.02, 1.5), math.log(state.extra_variance)

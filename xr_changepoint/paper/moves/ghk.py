@@ -14,11 +14,11 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel, leaf
 from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.moves.move import Aids
 from xr_changepoint.paper.moves.normal import any_scale, between, mass, quantile, tail
-from xr_changepoint.paper.moves.vecchia import Conditionals, conditionals
+from xr_changepoint.paper.moves.tuning import Tuning
 from xr_changepoint.paper.state import LAG, with_entry
-from xr_changepoint.paper.walker import Walker, accepts
+from xr_changepoint.paper.vecchia import Conditionals
+from xr_changepoint.paper.walker import accepts
 
 _INNER_STEPS = 24
 #: How many steps an onset may range over.
@@ -47,15 +47,6 @@ class _Held(NamedTuple):
     follow: Array
 
 
-def _conditionals(reference: Walker) -> Conditionals:
-    # The log lags that the data pin down best come first: late arrivals, then early ones, then
-    # places without a change.
-    model, log_lag = reference.model, reference.state.fields[LAG]
-    reached = model.front.arrival(reference.state) < model.n_steps
-    order = np.lexsort((np.where(reached, -log_lag, log_lag), ~reached))
-    return conditionals(model.geometry, np.array(model.decays[LAG]), order)
-
-
 @kernel
 def _spans(scores: Array, first: Array, pinned: int) -> tuple[Array, Array]:
     """`_Held.edges` and `_Held.weights`. The pinned place's lag has no effect, and no bounds."""
@@ -75,7 +66,7 @@ def _spans(scores: Array, first: Array, pinned: int) -> tuple[Array, Array]:
     return edges, weights
 
 
-def move_front(noise: HeldNoise, aids: Aids) -> float:
+def move_front(noise: HeldNoise, tuning: Tuning) -> float:
     """One proposal, given the log likelihood of each place's onsets."""
     model, state, rng, front = noise.model, noise.state, noise.rng, noise.model.front
     # Each span is as likely from any onset within it, so it favours none of them.
@@ -95,9 +86,8 @@ def move_front(noise: HeldNoise, aids: Aids) -> float:
         [state.start, math.log(state.lag_variance), state.decay_index[LAG], *state.beta]
     )
     n_steps = _INNER_STEPS if rng.random() < 0.7 else _INNER_STEPS // 6
-    theta, log_lag, gain = _walk(
-        theta, state.fields[LAG].copy(), held, aids.prepared(_conditionals), n_steps, rng
-    )
+    conditionals = noise.walker.conditionals(tuning.order.tobytes())
+    theta, log_lag, gain = _walk(theta, state.fields[LAG].copy(), held, conditionals, n_steps, rng)
     proposal = state.replace(
         start=float(theta[_START]),
         lag_variance=math.exp(theta[_LOG_VARIANCE]),

@@ -1,81 +1,138 @@
-"""A sweep over the lags, given the log likelihood of each place's onsets.
-
-With the smooth noise held, a place costs a few exponentials instead of a pass over all modes.
-"""
+"""Slice sampling of the log lags, one place at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel
+from xr_changepoint.core.compiled import kernel, vector_kernel
+from xr_changepoint.paper.geometry import add_row
 from xr_changepoint.paper.held_noise import HeldNoise
 from xr_changepoint.paper.lags import arrive
-from xr_changepoint.paper.moves.move import Aids
-from xr_changepoint.paper.moves.rings import RingView, field_prior, gather, scatter, shift
-from xr_changepoint.paper.state import LAG
+from xr_changepoint.paper.moves.tuning import Tuning
+from xr_changepoint.paper.state import LAG, State
+from xr_changepoint.paper.walker import Walker
 
-_SWEEPS = 2
 #: Of the first slice, in standard deviations of a log lag given all others.
 _WIDTH = 7.0
 _MOST_SHRINKS = 60
+#: With the smooth noise integrated out, each place can cost a pass over all the data.
+MOST_PLACES = 800
 
 
-def sweep_onsets(held: HeldNoise, aids: Aids) -> float:
-    """Redraw every log lag by slice sampling."""
-    model, state, front = held.model, held.state, held.model.front
-    fields = state.fields.copy()
-    _sweep(
-        field_prior(model, state, LAG), model.geometry.hartley, fields[LAG], front.arrival(state),
-        held.onset_scores, float(state.start), front.allowed, model.record.observed, front.pinned,
-        held.rng,
-    )  # fmt: skip
-    held.state = state.replace(fields=fields)
+class _Marginal(NamedTuple):
+    """The likelihood with the smooth noise integrated out, for compiled code."""
+
+    #: (N, K) by mode: the precision, and that times the residual, which a sweep updates.
+    precision: Array
+    weighted: Array
+    place_precision: Array
+    #: The spatial basis.
+    hartley: Array
+    vectors: Array
+    #: The `step_table`, and (2, N) the shift and the slope.
+    table: Array
+    sizes: Array
+
+
+def sweep_held(held: HeldNoise, tuning: Tuning | None = None) -> float:
+    """Twice over the places. It is cheap, but held noise pins the date of a large step."""
+    held.state = _redraw(held, np.tile(np.arange(held.model.n_places), 2), held.onset_scores, None)
     return 1
+
+
+def sweep_marginal(walker: Walker, tuning: Tuning) -> float:
+    """With the smooth noise integrated out, and gaps held. It needs equal variances."""
+    model, noise = walker.model, walker.covariance
+    marginal = _Marginal(
+        noise.precision, noise.precision * walker.residual, noise.place_precision(),
+        model.geometry.hartley, noise.space.vectors, walker.modes.table,
+        model.sizes.coefficients(walker.state),
+    )  # fmt: skip
+    state = _redraw(walker, walker.rng.permutation(model.n_places)[:MOST_PLACES], None, marginal)
+    walker.move_to(state, marginal.weighted / noise.precision)
+    return 1
+
+
+def _redraw(
+    point: Walker | HeldNoise, places: Array, scores: Array | None, marginal: _Marginal | None
+) -> State:
+    """New log lags at `places`, given the (N, M + 1) `scores` of each onset or the `marginal`."""
+    model, state, front = point.model, point.state, point.model.front
+    fields, basis = state.fields.copy(), model.basis(state, LAG)
+    rows = model.geometry.rows(model.decay(state, LAG), -1)
+    _sweep(
+        places, fields[LAG], basis.power(front.anomaly(state), -1), rows,
+        float(state.lag_variance), scores, marginal, float(state.start), front.onsets(state),
+        front.allowed, model.record.observed, front.pinned, point.rng,
+    )  # fmt: skip
+    return state.replace(fields=fields)
 
 
 @kernel
 def _sweep(
-    prior: RingView,
-    hartley: Array,
+    places: Array,
     log_lag: Array,
-    arrival: Array,
-    scores: Array,
+    gradient: Array,
+    rows: Array,
+    variance: float,
+    scores: Array | None,
+    marginal: _Marginal | None,
     start: float,
+    onsets: Array,
     allowed: Array,
     observed: Array,
     pinned: int,
     rng: np.random.Generator,
 ) -> None:
-    n_lon, n_ring, _ = prior.couplings.shape
-    n_steps, change = len(allowed) - 1, np.empty(1)
-    census = np.zeros(n_steps + 1, np.int64)
-    for s in range(len(arrival)):
-        census[int(arrival[s])] += observed[s]
-    for turn in range(_SWEEPS * n_ring):
-        ring = turn % n_ring
-        gather(prior, ring, hartley)
-        sd = 1 / math.sqrt(prior.coupling[0, 0])
-        for column in range(n_lon):
-            s = column * n_ring + ring
-            now, onset = prior.gradient[column, 0] * sd, int(arrival[s])
-            census[onset] -= observed[s]
-            others = int(start)
-            while others < n_steps and census[others] == 0:
-                others += 1
-            level = scores[s, onset] - 0.5 * now * now - rng.standard_exponential()
-            low = -_WIDTH * rng.random()
-            high, change[0] = low + _WIDTH, 0.0
-            for _ in range(_MOST_SHRINKS):
-                step = low + (high - low) * rng.random()
-                moved = int(arrive(start, log_lag[s] + sd * step, s == pinned, n_steps))
-                admitted = allowed[min(moved, others) if observed[s] else others]
-                if admitted and scores[s, moved] - 0.5 * (now + step) ** 2 > level:
-                    onset, change[0] = moved, sd * step
-                    break
-                low, high = (step, high) if step < 0 else (low, step)
-            census[onset] += observed[s]
-            arrival[s] = onset
-            log_lag[s] += change[0]
-            shift(prior, column, change)
-        scatter(prior, ring, hartley)
+    """In place. `gradient` is the inverse correlation, given as `rows`, times the anomaly."""
+    n_steps, census = len(allowed) - 1, np.bincount(onsets[observed], minlength=len(allowed))
+    loadings = score = change = unknown = np.empty(0)
+    for s in places:
+        sd, onset = math.sqrt(variance / rows[s % len(rows), s % len(rows)]), onsets[s]
+        census[onset] -= observed[s]
+        now, others, score = gradient[s] * sd / variance, int(start), unknown
+        while others < n_steps and census[others] == 0:
+            others += 1
+        level, low = -0.5 * now * now - rng.standard_exponential(), -_WIDTH * rng.random()
+        high = low + _WIDTH
+        for _ in range(_MOST_SHRINKS):
+            step = low + (high - low) * rng.random()
+            moved = int(arrive(start, log_lag[s] + sd * step, s == pinned, n_steps))
+            value = -0.5 * (now + step) ** 2
+            if scores is not None:
+                value += scores[s, moved] - scores[s, onset]
+            if marginal is not None and moved != onset:
+                if not score.size:
+                    loadings = _loadings(marginal.hartley, marginal.vectors, s)
+                    score = np.dot(loadings, marginal.weighted)
+                curves = marginal.table[moved] - marginal.table[onset]
+                change = marginal.sizes[0, s] * curves[0] + marginal.sizes[1, s] * curves[1]
+                value += np.dot(change, score - 0.5 * change * marginal.place_precision[s])
+            if allowed[min(moved, others) if observed[s] else others] and value > level:
+                if marginal is not None and moved != onset:
+                    _subtract(marginal.weighted, marginal.precision, loadings, change)
+                onsets[s], log_lag[s] = moved, log_lag[s] + sd * step
+                add_row(gradient, sd * step, rows, s)
+                break
+            low, high = (step, high) if step < 0 else (low, step)
+        census[onsets[s]] += observed[s]
+
+
+@kernel
+def _loadings(hartley: Array, vectors: Array, place: int) -> Array:
+    """The modes of a field that is one at one place."""
+    out = np.empty((len(hartley), vectors.shape[1]))
+    column, ring = divmod(place, vectors.shape[1])
+    for wave in range(len(out)):
+        for mode, value in enumerate(vectors[min(wave, len(out) - wave), ring]):
+            out[wave, mode] = hartley[wave, column] * value
+    return out.ravel()
+
+
+@vector_kernel
+def _subtract(weighted: Array, precision: Array, loadings: Array, change: Array) -> None:
+    for mode, loading in enumerate(loadings):
+        for k in range(len(change)):
+            weighted[mode, k] -= precision[mode, k] * loading * change[k]

@@ -11,12 +11,12 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.paper.geometry import Basis
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.move import Aids
 from xr_changepoint.paper.moves.normal import any_scale, mass, within
+from xr_changepoint.paper.moves.tuning import Tuning
 from xr_changepoint.paper.state import SHIFT, State, with_entry
 from xr_changepoint.paper.walker import Walker, accepts
 
-MANY_PLACES = 300
+_CARRIES = 3
 
 
 def step_decay(walker: Walker, state: State, field: int, reach: int = 3) -> State:
@@ -28,7 +28,7 @@ def step_decay(walker: Walker, state: State, field: int, reach: int = 3) -> Stat
     return state.replace(decay_index=with_entry(state.decay_index, field, moved))
 
 
-def update_size_priors(walker: Walker, aids: Aids) -> float:
+def update_size_priors(walker: Walker, tuning: Tuning) -> float:
     """Each coefficient's mean, spread and decay, with the coefficients themselves held."""
     for field in walker.model.sizes.fields:
         _update_size_prior(walker, field, walker.state)
@@ -97,57 +97,65 @@ def _update_size_prior(walker: Walker, field: int, proposal: State) -> None:
         walker.relabel(proposal)
 
 
-def _information(reference: Walker, field: int) -> float:
-    """Typical precision that the data give one place's coefficient."""
-    model, state = reference.model, reference.state
-    squares = reference.modes.derivative(state, field) ** 2 * reference.covariance.place_precision()
-    return float(np.median(squares.sum(axis=1)[model.front.arrival(state) < model.n_steps]))
+def carry_fields(walker: Walker, tuning: Tuning) -> float:
+    """Each field's spread and decay, with the field following as far as the data let it."""
+    return float(np.mean([_carry(walker, field) for field in walker.model.sizes.fields]))
 
 
-def carry_field(walker: Walker, aids: Aids, field: int) -> float:
-    """Move a field's scale and decay, and the field with them (Murray and Adams, 2010).
+def _carry(walker: Walker, field: int) -> float:
+    """The field keeps its standardised position within an approximation of its posterior.
 
-    A surrogate observation of the field with white noise is drawn and held. Its precision is a
-    random share of about what the data hold at a place. The field keeps its standardised position
-    within its posterior given that surrogate.
+    That has the exact score, and takes the noise's modes, in their order, for the field's own.
     """
+    model, noise, rng, row = walker.model, walker.covariance, walker.rng, field - SHIFT
+    curves = walker.state.effects[field] * walker.modes.derivative(walker.state, field)
+    information = noise.information(curves[None]).ravel()
+
+    def change(state: State) -> Array:
+        return noise.space.to_modes(state.spread[row] * state.fields[field][:, None] * curves)
+
+    without = walker.residual + change(walker.state)
+    score = np.vecdot(curves, noise.space.from_modes(noise.precision * without))
+
+    def approximation(state: State) -> tuple[Basis, Array, Array]:
+        """The field's basis, and the mean and the precision of its whitened modes."""
+        basis = model.basis(state, field)
+        scale = state.spread[row] * np.sqrt(basis.values)
+        precision = 1 + scale**2 * information
+        return basis, scale * basis.to_modes(score) / precision, precision
+
+    (basis, mean, precision), accepted = approximation(walker.state), 0
+    white = basis.to_modes(walker.state.fields[field]) / np.sqrt(basis.values)
+    standard = basis.from_modes((white - mean) * np.sqrt(precision))
+    current = -(white @ white + np.log(precision).sum()) / 2 - walker.misfit
+    for _ in range(_CARRIES):
+        moved, log_ratio = _other_prior(walker, field)
+        if not 0 < moved.spread[row] < model.priors.max_spread:
+            continue
+        basis, mean, precision = approximation(moved)
+        white = mean + basis.to_modes(standard) / np.sqrt(precision)
+        values = basis.from_modes(np.sqrt(basis.values) * white)
+        moved = moved.replace(fields=with_entry(moved.fields, field, values))
+        residual = without - change(moved)
+        value = -(white @ white + np.log(precision).sum()) / 2 - noise.misfit(residual)
+        if accepts(rng, value - current + log_ratio):
+            walker.move_to(moved, residual)
+            current, accepted = value, accepted + 1
+    return accepted / _CARRIES
+
+
+def _other_prior(walker: Walker, field: int) -> tuple[State, float]:
+    """A proposal of a field's spread and decay, and its log ratio."""
     model, state, rng = walker.model, walker.state, walker.rng
-    # From what the data allow when they pin the field down, to the prior's whole range.
-    bold = rng.random() < (0.5 if model.n_places < MANY_PLACES else 0.1)
-    proposal, step = state, any_scale(rng, 0.5 if bold else 2 / math.sqrt(model.n_places), 1.5)
-    if rng.random() < 0.65:
-        if (proposal := step_decay(walker, state, field, 20 if bold else 6)) is state:
-            return False
+    spread, stretch = state.spread[field - SHIFT], 0.0
+    if rng.random() < 0.7:  # A bold step, which suits a field that the data barely see.
+        index = rng.integers(len(model.decays[field]))
+        moved = state.replace(decay_index=with_entry(state.decay_index, field, index))
+        spread = abs(spread + model.priors.max_spread * any_scale(rng, 0.1, 0.5))
+    else:
+        moved = step_decay(walker, state, field)
         # Variance times decay, which sets the roughness, is what the data know best.
-        step = math.log(model.decay(state, field) / model.decay(proposal, field)) / 2
-        if bold:
-            step = step * rng.random() + 0.3 * rng.standard_normal()
-    sd = state.spread[field - SHIFT]
-    anomaly, new_sd = sd * state.fields[field], sd * math.exp(step)
-    if new_sd >= model.priors.max_spread:
-        return False
-    root = math.sqrt(aids.prepared(_information, field)) * 10 ** rng.uniform(-1.2, -0.2)
-    root *= abs(state.effects[field])
-    surrogate = root * anomaly + rng.standard_normal(len(anomaly))
-    old, new = model.basis(state, field), model.basis(proposal, field)
-    mean, spread, before = _given_surrogate(old, sd, root, surrogate)
-    standard = (old.to_modes(anomaly) - mean) / spread
-    if new is not old:
-        standard = new.to_modes(old.from_modes(standard))
-    mean, spread, after = _given_surrogate(new, new_sd, root, surrogate)
-    anomaly = new.from_modes(mean + spread * standard)
-    proposal = proposal.replace(
-        spread=with_entry(state.spread, field - SHIFT, new_sd),
-        fields=with_entry(state.fields, field, anomaly / new_sd),
-    )
-    return walker.propose(proposal, step + after - before)
-
-
-def _given_surrogate(
-    basis: Basis, sd: float, root: float, surrogate: Array
-) -> tuple[Array, Array, float]:
-    """Mean and standard deviation of each mode given the surrogate, and its log density."""
-    prior, seen = sd**2 * basis.values, basis.to_modes(surrogate)
-    total = 1 + root**2 * prior
-    log_density = -0.5 * float(seen @ (seen / total) + np.log(total).sum())
-    return root * prior * seen / total, np.sqrt(prior / total), log_density
+        stretch = math.log(model.decay(state, field) / model.decay(moved, field)) / 2
+        stretch += any_scale(rng, 0.3 / math.sqrt(model.n_places), 0.3)
+    spread = with_entry(state.spread, field - SHIFT, spread * math.exp(stretch))
+    return moved.replace(spread=spread), stretch

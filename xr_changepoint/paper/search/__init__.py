@@ -1,1 +1,0 @@
-"""Fronts that chains cannot cross: finding the leading ones, and weighing them."""
