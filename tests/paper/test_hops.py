@@ -8,7 +8,7 @@ import pytest
 
 import xr_changepoint as xcp
 from tests.paper.joint import distances
-from xr_changepoint.paper import hops, run
+from xr_changepoint.paper import hops, run, warmup
 from xr_changepoint.paper.checkpoint import Checkpoint
 from xr_changepoint.paper.model import Model
 from xr_changepoint.paper.problem import Problem
@@ -76,7 +76,14 @@ def finish(problem, dates, at=0, chains=2, path=None):
 
 
 @pytest.fixture
-def searching(monkeypatch):
+def trapped(monkeypatch):
+    """On so few places, moves of the whole front sometimes get out, which on a grid none does."""
+    efforts, idle = warmup.efforts, dict.fromkeys(["slide", "taper", "flip", "fresh"], 0.0)
+    monkeypatch.setattr(warmup, "efforts", lambda *given: efforts(*given) | idle)
+
+
+@pytest.fixture
+def searching(trapped, monkeypatch):
     monkeypatch.setattr(run, "MANY_PLACES", len(LAT) - 1)
     monkeypatch.setattr(run, "_REPEATS", 4)
 
@@ -108,7 +115,7 @@ def test_a_search_resumes_from_any_round(searching, tmp_path):
     assert len({*whole.scalars["gamma0"][:, -1]}) == 2
 
 
-def test_chains_that_stay_on_different_fronts_have_not_converged():
+def test_chains_that_stay_on_different_fronts_have_not_converged(trapped):
     posterior = finish(banded(*TWO), [ONE, TWO], at=WARMUP)
     assert "disagree on the onset" in str(posterior.problems) and "fronts" not in posterior.attrs
 

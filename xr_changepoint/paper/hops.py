@@ -87,7 +87,7 @@ def banded_fronts(walker: Walker) -> Iterator[State]:
         parts = [noise.space.to_modes(change * (belt == i)[:, None]) for i in range(_BELTS)]
         weighted = noise.precision * parts
         gains = np.tensordot(weighted, walker.residual)
-        gram = np.tensordot(weighted, parts, [(1, 2)] * 2)
+        gram = np.tensordot(weighted, parts, ((1, 2), (1, 2)))
         fronts += list(np.where(runs[:, belt], other, now))
         scores += list(runs @ gains - np.vecdot(runs @ gram, runs) / 2)
     seen = [now]

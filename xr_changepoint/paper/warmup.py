@@ -101,19 +101,21 @@ def review(chains: list[Chain], hopping: bool, last: bool) -> list[Chain]:
 
 
 def share_out(chains: list[Chain]) -> list[Chain]:
-    """If the leader's front has a close rival, give each half of the chains, to be judged apart."""
-    ranked = sorted(chains, key=lambda chain: -chain.score)
-    fronts = [[c for c in ranked if _alike(c, ranked[0]) == side] for side in (True, False)]
-    if not fronts[1] or len(chains) < 4:
+    """Give half of the chains each to the leader's front and its closest rival, if it has one."""
+    leader, *others = sorted(chains, key=lambda chain: -chain.score)
+    rivals = [chain for chain in others if not _alike(chain, leader)]
+    if not rivals or len(chains) < 4:
         return chains
-    starts = (fronts[i % 2][i // 2 % len(fronts[i % 2])] for i in range(len(chains)))
-    return [replace(_moved(chains[i], to), front=i % 2) for i, to in enumerate(starts)]
+    fronts = leader, rivals[0]
+    return [replace(_moved(c, fronts[i % 2]), front=i % 2) for i, c in enumerate(chains)]
 
 
 def _moved(chain: Chain, to: Chain) -> Chain:
     """A copy of `to` with the random numbers of `chain`."""
-    kept = {"generator": chain.generator, "replacements": chain.replacements + (to is not chain)}
-    return replace(to, stays=[0, 0], departures=[0, 0], **kept)
+    count = chain.replacements + (to is not chain)
+    return replace(
+        to, generator=chain.generator, replacements=count, stays=[0, 0], departures=[0, 0]
+    )
 
 
 def _alike(*pair: Chain) -> bool:

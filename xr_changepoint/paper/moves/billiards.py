@@ -74,7 +74,7 @@ def _drift(
     while left >= 0:
         for s in range(len(waits)):
             waits[s] = ((high[s] if velocity[s] > 0 else low[s]) - position[s]) / velocity[s]
-        hit = np.argmin(waits)
+        hit = int(np.argmin(waits))
         wait = min(waits[hit], time)
         for s in range(len(waits)):
             position[s] += wait * velocity[s]
