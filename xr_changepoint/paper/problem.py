@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
-import psutil
 from dask.utils import format_bytes
 
 from xr_changepoint._types import Array
+from xr_changepoint.core.limits import free_memory
 from xr_changepoint.errors import InputError
 from xr_changepoint.paper.geometry import Layout, lay_out
 from xr_changepoint.paper.priors import Priors
@@ -84,7 +84,7 @@ def check_size(problem: Problem, chains: int, workers: int) -> None:
     elif layout.n_ring > most:
         counted = "latitudes" if layout.n_lon > 1 else "places that form no rings round the globe"
         cause = f"There are {layout.n_ring} {counted}, and the limit of the paper's model is {most}"
-    elif workers and need > (free := psutil.virtual_memory().available):
+    elif workers and need > (free := free_memory()):
         cause = f"This fit is too large for the {format_bytes(free)} of memory that is free"
         remedy += ", run fewer chains, or use a dask.distributed client"
     else:
