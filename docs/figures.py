@@ -53,6 +53,16 @@ def pooled() -> xr.Dataset:
     )
 
 
+def origin() -> Any:
+    depth = xcp.tutorial.open_dataset("merra2").TOTEXTTAU.sel(lat=slice(-60, 60))
+    return depth.cpd.zonal_mean().cpd.preprocess().cpd.fit("auto", **OPTIONS).cpd.plot.onset()
+
+
+def power() -> Any:
+    tas = xcp.tutorial.open_dataset("noaa").tas_anomaly.sel(time=slice("1996", "2010"))
+    return tas.cpd.preprocess("2003-06").cpd.power(steps=[3, 6, 24], **OPTIONS).cpd.plot.power()
+
+
 def one_run() -> xr.Dataset:
     run = xcp.tutorial.open_dataset("ensemble").TREFHT.isel(member=-1)
     return run.cpd.preprocess("pinatubo").cpd.fit(**OPTIONS)
@@ -165,6 +175,12 @@ PICTURES: dict[str, tuple[Callable[[], Any], str]] = {
     "probability": (lambda: one_run().cpd.plot.probability(), PCM),
     "members": (lambda: apart().cpd.plot.members(period=("1992", "1993")), PCM),
     "composite": (projected, PCM),
+    "origin": (origin, MERRA2),
+    "power": (power, "Data: NOAAGlobalTemp (NOAA NCEI)"),
+    "pathway": (
+        lambda: surface().isel(event=1).cpd.plot.pathway(aerosol(), [-60, 60]),
+        "Data: MERRA-2 (NASA GMAO); NOAAGlobalTemp (NOAA NCEI)",
+    ),
 }
 
 

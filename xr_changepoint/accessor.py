@@ -564,10 +564,9 @@ class DatasetAccessor:
         relative: bool = False,
         draws: bool = False,
     ) -> xr.Dataset:
-        """The effect in regions, each estimated again from its own mean by area.
+        """The effect in regions: the mean by area of each of the map's joint draws.
 
-        The map of the effect pools all places. It narrows a region's interval only as far as that
-        region's data agree with it, so this is the number to report, and not a mean of the map.
+        Its intervals allow for the errors that places share, which a mean of the map's cannot.
 
         Parameters
         ----------

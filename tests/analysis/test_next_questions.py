@@ -129,6 +129,23 @@ def test_the_cause_may_have_another_grid_span_and_calendar(response):
     np.testing.assert_allclose(series.sensitivity, -2, rtol=0.2)
 
 
+def test_a_cause_with_shorter_steps_is_averaged(cause):
+    seasons = (record() + event(-10, START + 6)).resample(time="QS").mean()
+    both = seasons.cpd.preprocess(EVENT).cpd.fit(**QUIET).cpd.relative_to(cause)
+    assert holds(both, "lag", 2) and holds(both, "sensitivity", -2)
+
+
+def test_the_onset_plot_shows_where_a_sought_origin_may_lie():
+    spreading = xr.concat([event(8, START + 2 * abs(i - 4))[:, i] for i in range(6)], "lat")
+    result = (record() + spreading).cpd.preprocess(EVENT).cpd.fit("auto", **QUIET)
+    ax = result.cpd.plot.onset().axes
+    (bars,) = (one for one in ax.collections if "P(origin)" in one.get_label())
+    lengths, lats = np.array(bars.get_segments())[:, 1].T
+    assert lats[lengths.argmax()] == result.origin_lat == result.lat[4]
+    assert result.p_origin[lengths > 0].sum() >= 0.95
+    plt.close("all")
+
+
 def test_events_are_paired_by_label(twice):
     both = twice.cpd.relative_to(twice.isel(event=[1, 0]))
     assert both.lag.dims == ("event", "region")
