@@ -48,23 +48,23 @@ def power(
     steps = _numbers("steps", min(room) if steps is None else steps)
     if (steps % 1).any() or steps.min() < 1 or steps.max() > max(room):
         raise InputError(f"steps must be whole, from 1 to the {max(room)} that follow the event.")
-    if sizes is not None and (sizes := _numbers("sizes", sizes)).min() < 0:
-        if sizes.max() > 0 and facts["transform"] == "log":  # A fall then differs from a rise.
-            halves, given = (sizes[sizes > 0], sizes[sizes <= 0]), given | {"seed": runner.seed}
-            parts = [power(data, half, steps, pattern, given, bounds) for half in halves]
-            return xr.concat(parts, "size", "minimal", "minimal", "override").sel(size=sizes)
-        cells = -cells
-    least = np.full((len(starts), *field.extra_shape, len(steps), 2 * _PAIRS), np.nan)
-    fits = runner.each(default.fit, list(reading.slices.values()))
-    for (index, one), fit in zip(reading.slices.items(), fits, strict=True):
-        for k, number in enumerate(one.numbers):
-            if (seen := steps <= room[number]).any():
-                effect = test.planted(one.panel, starts[number], _mean(cells, reading, one), course)
-                plant = effect, starts[number], steps[seen], np.random.default_rng(runner.seed)
-                least[number, *index, seen] = _least(one, fit, k, *plant)
-    table = _table(
-        reading, least, sizes, steps.astype(int), difference_units(facts["effect_units"])
-    )
+    halves = [sizes := None if sizes is None else _numbers("sizes", sizes)]
+    if sizes is not None and facts["transform"] == "log":  # A fall then differs from a rise.
+        halves = [half for half in (sizes[sizes >= 0], sizes[sizes < 0]) if len(half)]
+    fits, tables = runner.each(default.fit, list(reading.slices.values())), []
+    units = difference_units(facts["effect_units"])
+    for half in halves:
+        least = np.full((len(starts), *field.extra_shape, len(steps), 2 * _PAIRS), np.nan)
+        for (index, one), fit in zip(reading.slices.items(), fits, strict=True):
+            shape = _mean(cells, reading, one) * (1 if half is None or half.max() > 0 else -1)
+            for k, number in enumerate(one.numbers):
+                if (seen := steps <= room[number]).any():
+                    effect = test.planted(one.panel, starts[number], shape, course)
+                    plant = effect, starts[number], steps[seen], np.random.default_rng(runner.seed)
+                    least[number, *index, seen] = _least(one, fit, k, *plant)
+        tables.append(_table(reading, least, half, steps.astype(int), units))
+    table = xr.concat(tables, "size", "minimal", "minimal", "override")
+    table = table if sizes is None else table.sel(size=sizes)
     events = ", ".join(map(field.time.label, starts))
     return table.assign_attrs(event=events, step_unit=field.time.unit, seed=runner.seed)
 
