@@ -230,6 +230,8 @@ DRIVER_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
 DRIVER_WARMUP, DRIVER_DRAWS = 100, 800
 #: What a place's own data must add to the log likelihood: about one standard error's worth.
 SIGN_OWN_SUPPORT = 0.5
+#: A smooth effect spills past a front's edge, so this share of it counts as evidence of arrival.
+SIGN_PAST_EDGE = 1 / 3
 #: The courses that the places' mean curves are made of. More would let each follow its own noise.
 SIGN_COURSES = 3
 

@@ -7,7 +7,7 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import principal
-from xr_changepoint.model.priors import SIGN_COURSES, SIGN_OWN_SUPPORT
+from xr_changepoint.model.priors import SIGN_COURSES, SIGN_OWN_SUPPORT, SIGN_PAST_EDGE
 
 
 def judge(
@@ -23,7 +23,7 @@ def judge(
     """
     none = np.exp(-(_scores(curves, area) ** 2) / 2)
     # An effect that is plain to see also makes it likelier that the front got there.
-    chance = (1 - none) * arrives / (arrives + (1 - arrives) * none + 1e-300)
+    chance = (1 - none) * arrives / (arrives + (1 - arrives) * none**SIGN_PAST_EDGE + 1e-300)
     significant = (probability * chance > FOUND) & (support > SIGN_OWN_SUPPORT)
     # If there is a change, some place has it.
     return significant, chance / max(chance.max(), 1e-300)
