@@ -103,7 +103,7 @@ def test_the_time_that_is_named_need_not_be_a_dimension(call):
 def test_a_window_may_be_a_slice_or_an_array(pair):
     data, window = anomalies("single"), pair("1991-09-01", "1991-09-30")
     assert data.cpd.scan(window=window).attrs["window"] == "1991-09, 1991-09"
-    assert fit(data, window=window).tau == EVENT_STEP + 3
+    assert fit(data, window=window).p_onset.argmax() == EVENT_STEP + 3
 
 
 def test_one_map_in_a_dataset_has_a_zonal_mean_and_no_anomalies():

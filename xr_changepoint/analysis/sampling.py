@@ -51,7 +51,10 @@ class Runner:
         brief = sum(sizes) < _WORTH_WORKERS
         tasks = [partial(function, s.panel, s.events, options.settings, self.seed) for s in slices]
         scheduler = Scheduler(options.scheduler, max(sizes), len(tasks), brief)
-        look: Any = {"desc": "Fitting", "bar_format": "{l_bar}{bar}| {elapsed}<{remaining}"}
+        look: Any = {
+            "desc": "Fitting",
+            "bar_format": "{l_bar}{bar}| {n:.4g}/{total} [{elapsed}<{remaining}]",
+        }
         with tqdm(total=len(tasks), disable=not options.progress, delay=brief, **look) as bar:
             finished, context = count(1), copy_context()
             if scheduler.kind == "synchronous":

@@ -198,9 +198,11 @@ MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 MODE_NOISE_NEGLIGIBLE, MODE_NOISE_MOST_DIRECTIONS = 0.03, 40
 #: Noise that errs this many times as much as quiet time's does is taken to be that.
 MODE_NOISE_MOST_EXCESS = 4.0
+#: The core follows its own series, but only half way once that shows this many standard errors.
+CLEAR_CORE = 25.0
 #: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
-#: estimates. One draw in twenty goes all the way.
-REACH = (0.08, 0.22)
+#: estimates. One draw in 25 goes all the way.
+REACH = (0.06, 0.2)
 #: Beyond this many of the smoothest directions in space, it goes only this share as far.
 BROAD_MODES, FINE_REACH = 120, 0.3
 #: Directions in time in which a place is estimated alone, and the prior variance of the first over
@@ -228,8 +230,6 @@ DRIVER_PATTERNS = 10
 #: Length scales of the weights, as shares of the longest lag.
 DRIVER_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
 DRIVER_WARMUP, DRIVER_DRAWS = 100, 800
-#: What a place's own data must add to the log likelihood: about one standard error's worth.
-SIGN_OWN_SUPPORT = 0.5
 #: A smooth effect spills past a front's edge, so this share of it counts as evidence of arrival.
 SIGN_PAST_EDGE = 1 / 3
 #: The courses that the places' mean curves are made of. More would let each follow its own noise.

@@ -47,18 +47,17 @@ def test_compact_curves_agree_with_the_draws_written_out():
     np.testing.assert_allclose(patterns @ weights, curves.patterns @ curves.weights, atol=1e-4)
 
 
-def test_only_places_with_an_effect_and_data_of_their_own_are_marked():
+def test_only_places_with_an_effect_are_marked():
     rng, area = np.random.default_rng(1), np.ones(400)
     truth = np.where(np.arange(400) < 200, 10.0, 0)
     size = truth + rng.normal(size=400) + rng.normal(size=(300, 400))
     curves = Curves(None, size[..., None], np.array([3]), 5)
-    support = np.where(np.arange(400) < 10, -1.0, 5)
-    marked, chance = significance.judge(curves, area, 1.0, support)
-    assert marked[10:200].all() and not marked[:10].any()
+    marked, chance = significance.judge(curves, area, 1.0)
+    assert marked[:200].all()
     assert marked[200:].mean() < 0.05 and np.median(chance[200:]) < 0.3
-    assert not significance.judge(curves, area, 0.9, support)[0].any()
-    marked, chance = significance.judge(curves, area, 1.0, support, np.tile([0.9, 0], 200))
-    assert marked[10:200:2].all() and not marked[1::2].any() and not chance[1::2].any()
+    assert not significance.judge(curves, area, 0.9)[0].any()
+    marked, chance = significance.judge(curves, area, 1.0, np.tile([0.9, 0], 200))
+    assert marked[:200:2].all() and not marked[1::2].any() and not chance[1::2].any()
 
 
 def test_the_chance_of_a_change_at_a_place_does_not_hang_on_the_other_places():
@@ -66,6 +65,6 @@ def test_the_chance_of_a_change_at_a_place_does_not_hang_on_the_other_places():
 
     def chance(rows):
         curves = Curves(None, size[:, rows, None], np.array([3]), 5)
-        return significance.judge(curves, np.ones(curves.n_places), 1.0, 1.0)[1]
+        return significance.judge(curves, np.ones(curves.n_places), 1.0)[1]
 
     np.testing.assert_allclose(chance(slice(10, None)), chance(slice(None))[10:])

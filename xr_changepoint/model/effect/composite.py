@@ -7,13 +7,11 @@ from xr_changepoint.core import Estimate, Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.measures import Measures
 from xr_changepoint.model.effect.significance import judge
-from xr_changepoint.model.noise.local_noise import support
 
 
 def superposed(panel: Panel, curves: Curves, measures: Measures, probability: float) -> Estimate:
     """From the events' mean `curves`, and a `panel` of the mean of their departures."""
-    supported = support(panel.values - measures.mean, panel.values)
-    significant, reached = judge(curves, panel.places.weight, probability, supported)
+    significant, reached = judge(curves, panel.places.weight, probability)
     arrivals, p_change = measures.draws["arrival"].astype(int), probability * reached[:, None]
     onsets: Array = np.array([np.bincount(one, minlength=panel.n_steps) for one in arrivals.T])
     return Estimate(

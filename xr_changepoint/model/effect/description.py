@@ -21,11 +21,10 @@ def describe(
     evidence: Evidence,
     front: Front,
     curves: Curves,
-    support: Array,
     background: Array,
     recovery_fraction: float,
 ) -> Estimate:
-    """`support` (N,) is each place's own log likelihood ratio for the effect."""
+    """Without the facts that all events share, which the caller adds."""
     places, probability, origin = panel.places, evidence.probability, event.origin_place
     measures = measures_of(curves, recovery_fraction)
     times = _onsets(front, measures)
@@ -34,7 +33,7 @@ def describe(
     reached = np.minimum(onsets.sum(axis=1, keepdims=True), 1)
     onsets = np.where(reached > 0, onsets / (reached + 1e-300), evidence.start)
     arrives = 1 - front.trust.extent * (1 - reached[:, 0])
-    significant, chance = significance.judge(curves, places.weight, probability, support, arrives)
+    significant, chance = significance.judge(curves, places.weight, probability, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
     chance = np.maximum(chance, front.chance_of_size * reached[:, 0])
     # In doubt of the event, its date is as much in doubt as the search says.

@@ -21,7 +21,6 @@ from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.noise.context import NoiseContext, background_of, records_of, steps_for
 from xr_changepoint.model.noise.filling import filled, imputations
-from xr_changepoint.model.noise.local_noise import own_support
 from xr_changepoint.model.noise.season import shared_scale
 from xr_changepoint.model.priors import (
     EFFECT_DRAWS,
@@ -61,10 +60,9 @@ def estimate(
         weights = _lag_weights(panel, rest, rng)
     estimates = []
     shared: dict[str, Any] = {"covariate_effects": effects, "lag_weights": weights, "level": level}
-    for index, (mean, signal) in enumerate(zip(means, signals, strict=True)):
+    for index, signal in enumerate(signals):
         given = events[index], evidence[index], fronts[index], curves[index]
-        support = own_support(physical.less(total - mean), mean)
-        described = describe(panel, *given, support, background, settings.recovery_fraction)
+        described = describe(panel, *given, background, settings.recovery_fraction)
         estimates.append(replace(described, signal=signal, **shared))
     return estimates
 

@@ -199,7 +199,8 @@ class Learner:
         ] or [modes.noise.score]
         weather = modes.filters @ self._weather
         weights = draw_modes(modes, self.time, self.gram, scores, weather, n_draws, rng)
-        weights[:, -1] -= (core @ self.modes.patterns).astype(np.float32) @ weights[:, :-1]
+        pooled = (core @ self.modes.patterns).astype(np.float32) @ weights[:, :-1]
+        weights[:, -1] = shrinkage.core_corrections(pooled, weights[:, -1])
         mean = modes.patterns @ weights.mean(axis=0, dtype=float) @ self.basis.T
         residual = self.values + sum(shifts) / max(len(shifts), 1) - mean
         root = self.time.loose_root()[:, -OWN_DIRECTIONS:]

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.model.noise.context import NoiseContext
-from xr_changepoint.model.priors import OWN_PRIOR, REACH
+from xr_changepoint.model.priors import CLEAR_CORE, OWN_PRIOR, REACH
 
 
 def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
@@ -22,6 +22,16 @@ def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
     leading = principal(mean * root[:, None], 1)[0].sum(axis=1) / root
     pattern = leading * np.abs(leading) if leading.any() else np.ones(len(area))
     return area * pattern / (area @ pattern**2), pattern
+
+
+def core_corrections(pooled: Array, alone: Array) -> Array:
+    """(D, J) what takes the map's `pooled` draws of its core towards those of the core `alone`.
+
+    Pooling hardly shrinks an effect that is very clear, and then the gap is the core's own noise.
+    """
+    sizes = alone @ pooled.mean(axis=0, dtype=float)
+    error = CLEAR_CORE**2 * sizes.var()
+    return (alone - pooled) * (error / (error + sizes.mean() ** 2 + 1e-300))
 
 
 def unseen_shrinkage(

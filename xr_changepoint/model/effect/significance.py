@@ -7,16 +7,15 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import principal
-from xr_changepoint.model.priors import SIGN_COURSES, SIGN_OWN_SUPPORT, SIGN_PAST_EDGE
+from xr_changepoint.model.priors import SIGN_COURSES, SIGN_PAST_EDGE
 
 
 def judge(
-    curves: Curves, area: Array, probability: float, support: Array, arrives: Array | float = 1.0
+    curves: Curves, area: Array, probability: float, arrives: Array | float = 1.0
 ) -> tuple[Array, Array]:
     """Where the effect is `significant`, and each place's chance of one given the event.
 
-    `probability` is the event's, `support` (N,) the log likelihood ratio of the effect to none in
-    each place's own data, and `arrives` (N,) the probability that the front gets there.
+    `probability` is the event's, and `arrives` (N,) that of the front getting to each place.
 
     A smooth effect is nowhere exactly zero. So the chance of none is the posterior's density at
     zero over that at its mean, ``exp(-z² / 2)``. It depends on the place's own draws alone.
@@ -24,7 +23,7 @@ def judge(
     none = np.exp(-(_scores(curves, area) ** 2) / 2)
     # An effect that is plain to see also makes it likelier that the front got there.
     chance = (1 - none) * arrives / (arrives + (1 - arrives) * none**SIGN_PAST_EDGE + 1e-300)
-    significant = (probability * chance > FOUND) & (support > SIGN_OWN_SUPPORT)
+    significant = probability * chance > FOUND
     # If there is a change, some place has it.
     return significant, chance / max(chance.max(), 1e-300)
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.least_squares import residuals
-from xr_changepoint.core.panel import Panel
 
 
 def memory(residual: Array) -> Array:
@@ -25,16 +23,3 @@ def whitened(residual: Array) -> Array:
     white = innovations(residual, memory(residual))
     count = np.maximum(np.isfinite(white).sum(axis=1, keepdims=True), 1)
     return white / np.sqrt(np.maximum(np.nansum(white**2, axis=1, keepdims=True) / count, 1e-300))
-
-
-def own_support(panel: Panel, signal: Array) -> Array:
-    """(N,) the log likelihood ratio of `signal` to no change, from each place's data alone."""
-    background = panel.terms()
-    return support(*(residuals(panel.values - own, background) for own in (signal, 0)))
-
-
-def support(left: Array, whole: Array) -> Array:
-    """`own_support`, from the residuals with the signal and without it."""
-    correlation = memory(left)
-    with_it, lacking = (np.nansum(innovations(r, correlation) ** 2, axis=1) for r in (left, whole))
-    return np.isfinite(left).sum(axis=1) * (lacking - with_it) / np.maximum(2 * with_it, 1e-300)
