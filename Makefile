@@ -51,6 +51,7 @@ lower-bounds: $(VENV)/.has-test
 # OPTIONS="members daily" runs only those parts, and OPTIONS=help lists them.
 benchmark: $(VENV)/.has-study
 	$(BIN)/python -m benchmarks.speed $(OPTIONS)
+	$(if $(OPTIONS),,$(BIN)/python -m benchmarks.calls)
 
 # OPTIONS="--help" lists the ways to run a part of it.
 trial: $(VENV)/.has-study

@@ -44,7 +44,7 @@ def cost(call: Callable[[], Any]) -> tuple[Any, float, float]:
 
 def costs(cells: int, steps: int, events: int, members: int) -> Iterator[tuple[str, float, float]]:
     """Of each call that applies, on stations with pulses planted in real noise."""
-    noise = grids.stations(cells, steps, 1)
+    noise = grids.stations(cells, steps)
     starts = np.linspace(steps / (events + 1), steps, events, endpoint=False).astype(int).tolist()
     data, dates = grids.planted(noise, grids.pulse(noise, starts)), noise.time.values[starts]
     data = data.expand_dims(member=members).copy() if members > 1 else data

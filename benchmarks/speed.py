@@ -1,7 +1,7 @@
 """Speed, memory and the cost of coarse blocks: ``python -m benchmarks.speed [part ...]``.
 
-Times run from `preprocess` to the result, and are given in R: the time of Rbeast for MERRA-2's 768
-cells in the same run. Each fit has a process of its own, so that its peak memory is its own.
+Times are CPU seconds from `preprocess` to the result, and are given in R: Rbeast's for MERRA-2's
+768 cells in the same run. Each fit has a process of its own, so that its peak memory is its own.
 An unknown part, such as ``help``, lists them all.
 """
 
@@ -29,10 +29,11 @@ from benchmarks.peers import time_rbeast
 from benchmarks.trial import records
 
 Job = Callable[[], xr.Dataset]
+_IN_PLACE = {"progress": False, "scheduler": "synchronous"}
 
 
 def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
-    """The result, wall seconds and peak GB of this process and its workers together."""
+    """The result, this process's CPU seconds, and its peak GB together with any workers'."""
     peak, finished, me = [0], threading.Event(), psutil.Process()
 
     def watch() -> None:
@@ -46,10 +47,10 @@ def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
                 continue
 
     threading.Thread(target=watch, daemon=True).start()
-    start = time.perf_counter()
+    start = time.process_time()
     result = work()
     finished.set()
-    return result, time.perf_counter() - start, max(peak) / 1e9
+    return result, time.process_time() - start, max(peak) / 1e9
 
 
 def _aerosol() -> xr.DataArray:
@@ -64,7 +65,7 @@ def rbeast_seconds() -> float:
 
 
 def _fit(data: xr.DataArray, event: Any, origin: Any = None, **options: Any) -> xr.Dataset:
-    return data.cpd.preprocess(event).cpd.fit(origin, seed=1, progress=False, **options)
+    return data.cpd.preprocess(event).cpd.fit(origin, seed=1, **_IN_PLACE, **options)
 
 
 def _measured(prepare: Callable[[], Job]) -> tuple[float, float, str]:
@@ -89,7 +90,7 @@ def merra2() -> None:
     """The README's fit, and a hundred placebo dates."""
     timed("MERRA-2, 768 cells", lambda: lambda: _fit(_aerosol(), None, (123.4, 19)))
     run = records.control(0, 960)
-    options = {"dates": 100, "span": (77, 55), "seed": 1, "progress": False}
+    options = {"dates": 100, "span": (77, 55), "seed": 1, **_IN_PLACE}
     test, seconds, _ = measure(lambda: run.cpd.placebo(run.time.values[905], **options))
     print(f"100 placebo dates of 684 cells: {seconds:.0f} s, {float(test.false_alarm_rate)} found")
 
@@ -99,9 +100,9 @@ def design() -> None:
     sim = xcp.simulate(seed=3)
     origin = sim.origin_lon, sim.origin_lat
     for model, seed in product(("default", "paper"), range(4)):
-        fit = partial(sim.y.cpd.fit, origin, model=model, seed=seed, progress=False)
+        fit = partial(sim.y.cpd.fit, origin, model=model, seed=seed, **_IN_PLACE)
         result, seconds, memory = measure(fit)
-        if seed:  # The first compiles, and starts the workers.
+        if seed:  # The first compiles.
             ratio = seconds / time_rbeast(sim.y)
             print(
                 f"Paper's design, {model} model: {seconds:.1f} s = {ratio:.1f} x Rbeast, "
@@ -128,33 +129,16 @@ def scaling() -> None:
     print("Ten times the cells: {:.1f} x time, {:.1f} x memory".format(*np.divide(large, small)))
 
 
-def _stations(count: int, n_steps: int = 132, levels: int = 1, events: int = 1) -> Job:
-    noise = grids.stations(count, n_steps, levels)
-    starts = np.linspace(grids.STEP, n_steps, events, endpoint=False).astype(int).tolist()
-    data, dates = grids.planted(noise, grids.pulse(noise, starts)), noise.time.values[starts]
-    return lambda: _fit(data, list(dates) if events > 1 else dates[0], resolution="full")
+def _events() -> Job:
+    noise = grids.stations(72, 6000)
+    starts = np.linspace(grids.STEP, 6000, 20, endpoint=False).astype(int).tolist()
+    data = grids.planted(noise, grids.pulse(noise, starts))
+    return partial(_fit, data, list(noise.time.values[starts]))
 
 
-def _ensemble(count: int) -> Job:
-    return partial(_fit, grids.ensemble(count), grids.EVENT)
-
-
-#: The smaller number of each thing, and the job for any number of it.
-_GROWTH: dict[str, tuple[int, Callable[[int], Job]]] = {
-    "steps": (1400, partial(_stations, 72)),
-    "members": (3, _ensemble),
-    "levels": (2, partial(_stations, 72, 132)),
-    "events": (2, partial(_stations, 72, 6000, 1)),
-    "stations": (200, _stations),
-}
-
-
-def growth(name: str) -> None:
-    """The cost of ten times as many of one thing."""
-    count, job = _GROWTH[name]
-    small, large = (timed(f"{n} {name}", partial(job, n)) for n in (count, 10 * count))
-    seconds, memory = np.divide(large, small)
-    print(f"Ten times the {name}: {seconds:.1f} x time, {memory:.1f} x memory")
+def events() -> None:
+    """A long list of events in a long record."""
+    timed("20 events in 6,000 months at 72 stations", _events)
 
 
 def daily() -> None:
@@ -271,7 +255,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "design": design,
     "ordinary": ordinary,
     "scaling": scaling,
-    **{f"growth-{name}": partial(growth, name) for name in _GROWTH},
+    "events": events,
     "daily": daily,
     "white": white,
     "saved": saved,
