@@ -10,9 +10,7 @@ OLDEST := .venv-oldest
 .PHONY: test lint acceptance demo docs notebooks installs lower-bounds benchmark study trial figures
 .DELETE_ON_ERROR:
 
-# The default is compiled first: two workers that fill the cache at once have given other draws.
 test: $(VENV)/.has-test
-	$(BIN)/python -c "import xr_changepoint as x; x.simulate(seed=0).y.cpd.fit(progress=False)"
 	$(BIN)/python -m pytest -n 2 --doctest-modules tests xr_changepoint
 
 lint: $(VENV)/.has-test
