@@ -7,9 +7,10 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.sphere import unit_vectors, wrap_longitude
-from xr_changepoint.labels.discover import bounds_of, find_horizontal
-from xr_changepoint.labels.geography import AREA, band_areas, column_widths, in_radians, zone_areas
+from xr_changepoint.labels.discover import bounds_of, find_horizontal, in_radians
 
+#: The coordinate that gives the relative areas of places, where their spacing cannot.
+AREA = "cell_area"
 _NAMES = (AREA, "areacella", "areacello", "areacell", "tarea")
 #: More than the Earth has of square centimetres, so a fill value.
 _TOO_LARGE = 1e19
@@ -133,3 +134,37 @@ def _polygon_areas(lat: Array, lon: Array) -> Array:
     is_box = (np.abs(east * north) < 1e-9).all(axis=-1) & (np.abs(east.sum(axis=-1)) < 1)
     boxes = np.vecdot(np.deg2rad(east), np.sin(np.deg2rad(lat)))
     return np.abs(np.where(is_box, boxes, angles)) / (4 * np.pi)
+
+
+def band_areas(lat: Array) -> Array:
+    """The relative area of the band that each latitude stands for."""
+    rows, inverse = np.unique(lat, return_inverse=True)
+    if len(rows) == 1:
+        return np.ones(np.shape(lat))
+    below, above = _half_widths(np.diff(rows))
+    return zone_areas(rows - below, rows + above)[inverse]
+
+
+def zone_areas(south: Array, north: Array) -> Array:
+    """The share of the sphere that lies between each pair of latitudes."""
+    low, high = np.sin(np.deg2rad(np.clip([south, north], -90, 90)))
+    return np.asarray(high - low) / 2
+
+
+def column_widths(lon: Array) -> Array:
+    """The width of the column that each longitude stands for."""
+    columns, inverse = np.unique(lon, return_inverse=True)
+    if len(columns) == 1:
+        return np.ones(np.shape(lon))
+    gaps = np.diff(columns, append=columns[0] + 360)
+    start = int(gaps.argmax()) + 1
+    below, above = _half_widths(np.roll(gaps, -start)[:-1])
+    return np.roll(below + above, start)[inverse]
+
+
+def _half_widths(gaps: Array) -> tuple[Array, Array]:
+    before, after = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    # A gap far wider than its neighbour is a hole in the selection, not a wide cell.
+    below = np.where(before > 2.5 * after, after, before)
+    above = np.where(after > 2.5 * before, before, after)
+    return below / 2, above / 2

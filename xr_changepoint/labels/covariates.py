@@ -11,18 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.dataset import measured_names, time_bounds
+from xr_changepoint.labels.declared import measured
 from xr_changepoint.labels.discover import bounds_name, find_time
-from xr_changepoint.labels.quantities import dequantify
 from xr_changepoint.labels.time.alignment import on_steps
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.calendars import Dates, holds_dates
-from xr_changepoint.labels.time.date_parts import name_parts
 from xr_changepoint.labels.time.date_text import is_number, unwrap
+from xr_changepoint.labels.time.decoding import name_parts
 from xr_changepoint.labels.time.interleaved import merge_interleaved
 from xr_changepoint.labels.time.month_steps import FIRST_MONTH
 from xr_changepoint.labels.time.read import read_time
 from xr_changepoint.labels.time.steps import OFFSET_MARK, STEP_MARK
-from xr_changepoint.labels.values import as_numbers, clean, measured
+from xr_changepoint.labels.units import dequantify
+from xr_changepoint.labels.values import as_numbers, clean
 
 _Series = tuple[Any, xr.DataArray, xr.DataArray | None]
 _REMEDY = (

@@ -6,10 +6,9 @@ from typing import Any
 import xarray as xr
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.areas import bounded_areas, find_areas, measure_name
+from xr_changepoint.labels.areas import AREA, bounded_areas, find_areas, measure_name
 from xr_changepoint.labels.discover import bounds_name, bounds_of, find_time
-from xr_changepoint.labels.geography import AREA
-from xr_changepoint.labels.space import with_angle_units
+from xr_changepoint.labels.geography import with_plain_places
 
 
 def read_variable(
@@ -34,7 +33,7 @@ def read_variable(
         name = names[0]
     if not isinstance(name, Hashable) or name not in ds.data_vars:
         raise InputError(f"Name the variable to use first, one of {names}; got {name!r}.")
-    data = with_angle_units(ds[name], lat, lon)
+    data = with_plain_places(ds[name], lat, lon)
     try:
         stamps = data[find_time(data, time)]
     except InputError:  # One map has a zonal mean, and every other call refuses it itself.

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time.calendars import holds_dates
-from xr_changepoint.labels.time.date_parts import name_parts, unpack_dates
 from xr_changepoint.labels.time.date_text import parse_dates
-from xr_changepoint.labels.time.udunits import counts_from_a_date
+from xr_changepoint.labels.time.decoding import is_counter, name_parts, unpack_dates
+from xr_changepoint.labels.time.udunits import TimeUnits
 
 # Set on a coordinate of every output, so that an axis is named by argument only once.
 AXIS_MARK = "cpd_axis"
@@ -73,7 +73,7 @@ def _sign_of_time(coordinate: xr.DataArray) -> int:
     if coordinate.attrs.get(AXIS_MARK) == "time":
         return 7
     dated = kind == "M" or isinstance(coordinate.dtype, pd.PeriodDtype) or " as %Y%" in units
-    if dated or counts_from_a_date(units) or (kind == "O" and holds_dates(coordinate.values)):
+    if dated or TimeUnits.of(units).since or (kind == "O" and holds_dates(coordinate.values)):
         return 6
     if _declares(coordinate.attrs, "time"):
         return 5
@@ -89,20 +89,12 @@ def _tells_dates(coordinate: xr.DataArray) -> bool:
         if str(coordinate.name).lower() in ("year", "years", "yr"):
             return len(np.unique(coordinate)) == coordinate.size
         return unpack_dates(coordinate.values, coordinate.attrs.get("units")) is not None
-    first = coordinate.values[0] if coordinate.size else None
     try:
+        first = coordinate.values[0] if coordinate.size else None
         is_text = isinstance(first, str | bytes) and bool(re.search(r"\d{4}", str(first)))
         return is_text and all(date.month for date in parse_dates(coordinate.values))
     except InputError:
         return False
-
-
-def is_counter(coordinate: xr.DataArray | xr.Variable) -> bool:
-    """Whether a coordinate only numbers its entries, from 0 or from 1."""
-    if coordinate.dtype.kind not in "iuf" or coordinate.ndim != 1 or not coordinate.size:
-        return False
-    counts = coordinate.values[0] in (0, 1) and bool(np.all(np.diff(coordinate.values) == 1))
-    return counts and not counts_from_a_date(coordinate.attrs.get("units", ""))
 
 
 def find_horizontal(data: xr.DataArray, axis: str, name: str | None = None) -> str | None:
@@ -162,6 +154,11 @@ def _given(option: str, name: Any, choices: list[str]) -> str:
         f"{option} must be the name of one of the coordinates {choices}; got {got}. Pass a whole "
         "record, and if the name is that of a variable of the Dataset, call ds.set_coords first."
     )
+
+
+def in_radians(coordinate: xr.DataArray) -> bool:
+    """Whether a coordinate's units say so."""
+    return str(coordinate.attrs.get("units", "")).lower().startswith("rad")
 
 
 def bounds_name(coordinate: xr.DataArray) -> str | None:

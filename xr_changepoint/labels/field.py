@@ -9,15 +9,15 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.labels import geography
-from xr_changepoint.labels.areas import find_areas, measure_name
-from xr_changepoint.labels.bins import at_middles
+from xr_changepoint.labels.areas import AREA, find_areas, measure_name
+from xr_changepoint.labels.declared import measured
 from xr_changepoint.labels.discover import AXIS_MARK, bounds_name, find_time
-from xr_changepoint.labels.space import Space, read_space, with_angle_units
+from xr_changepoint.labels.geography import with_plain_places
+from xr_changepoint.labels.space import Space, read_space
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.interleaved import merge_interleaved
 from xr_changepoint.labels.time.read import read_time
-from xr_changepoint.labels.values import as_numbers, clean, measured
+from xr_changepoint.labels.values import as_numbers, clean
 
 #: Coordinates that describe one array's anomalies, which other outputs must not inherit.
 RECORD_PREFIX = "cpd_"
@@ -70,11 +70,9 @@ class Field:
         """One member of the extra dimensions as float64 (n_cells, n_steps); gaps are NaN."""
         member = measured(self.data.isel(dict(zip(self.extra_dims, index, strict=True))))
         series = member.variable.transpose(*self._map_dims, self.time.dim).values
-        series = clean(series.reshape(-1, series.shape[-1])[self.space.source])
-        if np.array_equal(self.time.positions, np.arange(self.time.n_steps)):
-            return series
+        rows = series.reshape(-1, series.shape[-1])[self.space.source]
         complete = np.full((self.space.n_cells, self.time.n_steps), np.nan)
-        complete[:, self.time.positions] = series
+        complete[:, self.time.positions] = clean(rows)
         return complete
 
     def restore(self, values: Any, *, leading: tuple[str, ...] = ()) -> xr.DataArray:
@@ -116,7 +114,7 @@ def read_field(
     >>> field.space.kind, field.time.unit, field.values().shape
     ('zonal', 'year', (2, 4))
     """
-    data = with_angle_units(at_middles(as_numbers(data)), lat, lon)
+    data = with_plain_places(as_numbers(data), lat, lon)
     time = find_time(data, time)
     if bounds is None:
         data = merge_interleaved(data, time)
@@ -131,7 +129,7 @@ def read_field(
 def _with_areas(data: xr.DataArray, space: Space) -> xr.DataArray:
     """`data` with its measure of area marked as such, since outputs may lose the pointer to it."""
     name = measure_name(data)
-    if name in data.coords and geography.AREA not in data.coords:
+    if name in data.coords and AREA not in data.coords:
         return data.assign_coords({name: data[name].assign_attrs(standard_name="cell_area")})
     is_mesh = space.kind == "points" and len(space.dims) == 1 + (space.height is not None)
     if is_mesh and find_areas(data) is None and (name := name or bounds_name(data[space.lat_name])):

@@ -1,17 +1,65 @@
-"""Degrees on the sphere: cleaning coordinates, and the sizes of rows and columns."""
+"""Degrees on the sphere: from radians, intervals and rounded numbers."""
+
+import re
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
+from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels.areas import AREA, bounded_areas
+from xr_changepoint.labels.discover import axis_of, find_horizontal, in_radians
 
 # About a metre: finer than any grid, and as fine as float32 can hold a longitude.
 _DECIMALS = 5
 _SAME_DEGREES = 1e-4
+#: What MPAS and ICON call the latitudes of their meshes, which both give in radians.
+_MESH_NAME = re.compile(r"lat(Cell|Vertex|Edge)|[cve]lat", re.IGNORECASE)
+_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 
-#: The coordinate that gives the relative areas of places, where their spacing cannot.
-AREA = "cell_area"
+
+def with_plain_places(data: xr.DataArray, lat: str | None, lon: str | None) -> xr.DataArray:
+    """`data` with numbers for its latitudes and longitudes, and units where those are in doubt.
+
+    Intervals, as `groupby_bins` leaves them, give way to their middles and their true areas.
+    """
+    bounds = {}
+    for name, one in list(data.coords.items()):
+        axis = axis_of(str(name), one.attrs)
+        if axis and one.ndim < 2 and pd.api.types.infer_dtype(one.values.ravel()) == "interval":
+            limit = 90 if axis == "lat" else 360
+            ends = np.clip([(each.left, each.right) for each in one.values.flat], -limit, limit)
+            ends = ends.reshape(*one.shape, 2)
+            data = data.assign_coords({name: (one.dims, ends.mean(-1), {"units": _UNITS[axis]})})
+            bounds[f"{name}_bnds"] = ((*one.dims, "cpd_side"), ends)
+    areas = bounded_areas(xr.Dataset(bounds), data) if bounds and AREA not in data.coords else None
+    if areas is not None:
+        data = data.assign_coords({AREA: (areas.dims, areas.data, {"units": "1"})})
+    lat, lon = find_horizontal(data, "lat", lat), find_horizontal(data, "lon", lon)
+    return data.assign_coords(_with_units(data[lat], data[lon])) if lat and lon else data
+
+
+def _with_units(lat: xr.DataArray, lon: xr.DataArray) -> dict:
+    """Both coordinates with units, if they have none and could be radians."""
+    if any(c.attrs.get("units") or c.dtype.kind != "f" or c.size < 2 for c in (lat, lon)):
+        return {}
+    north, east = (np.abs(np.where(np.abs(c.values) < 1e10, c.values, 0)) for c in (lat, lon))
+    # Numbers that a person typed, or that step by a tenth or an eighth, are degrees.
+    rounded = all(np.allclose(c * 2000, np.round(c * 2000), 0, 0.01) for c in (north, east))
+    if north.max() > np.pi / 2 + 1e-4 or east.max() > 2 * np.pi + 1e-4 or rounded:
+        return {}
+    is_mesh = _MESH_NAME.fullmatch(str(lat.name))
+    radians = is_mesh or (lat.max() - lat.min() > 2.5 and lon.max() - lon.min() > 5)
+    if not is_mesh:
+        read, other = ("radians", "degrees") if radians else ("degrees", "radians")
+        warn_caller(
+            f"{lat.name!r} and {lon.name!r} have no units, and could be degrees or radians. They "
+            f"are read as {read}. If they are not, set the attribute 'units' of both to {other!r}."
+        )
+    pairs = zip((lat, lon), ["radians"] * 2 if radians else _UNITS.values(), strict=True)
+    return {one.name: one.assign_attrs(units=units).variable for one, units in pairs}
 
 
 def degrees(coordinate: xr.DataArray, axis: str) -> Array:
@@ -41,11 +89,6 @@ def degrees(coordinate: xr.DataArray, axis: str) -> Array:
     return np.asarray(np.round(wrapped.clip(-180), _DECIMALS) + 0.0)
 
 
-def in_radians(coordinate: xr.DataArray) -> bool:
-    """Whether a coordinate's units say so."""
-    return str(coordinate.attrs.get("units", "")).lower().startswith("rad")
-
-
 def tidy_longitudes(lon: Array) -> Array:
     """Make twin columns equal, and a complete ring exactly even, despite float32 noise."""
     order = np.argsort(lon)
@@ -55,37 +98,3 @@ def tidy_longitudes(lon: Array) -> Array:
     if np.ptp(distinct - even) < min(0.011, 18 / len(distinct)):
         distinct = max(np.round(np.median(distinct - even), _DECIMALS), -180) + even
     return distinct[np.cumsum(is_new) - 1][np.argsort(order)]
-
-
-def band_areas(lat: Array) -> Array:
-    """The relative area of the band that each latitude stands for."""
-    rows, inverse = np.unique(lat, return_inverse=True)
-    if len(rows) == 1:
-        return np.ones(np.shape(lat))
-    below, above = _half_widths(np.diff(rows))
-    return zone_areas(rows - below, rows + above)[inverse]
-
-
-def zone_areas(south: Array, north: Array) -> Array:
-    """The share of the sphere that lies between each pair of latitudes."""
-    low, high = np.sin(np.deg2rad(np.clip([south, north], -90, 90)))
-    return np.asarray(high - low) / 2
-
-
-def column_widths(lon: Array) -> Array:
-    """The width of the column that each longitude stands for."""
-    columns, inverse = np.unique(lon, return_inverse=True)
-    if len(columns) == 1:
-        return np.ones(np.shape(lon))
-    gaps = np.diff(columns, append=columns[0] + 360)
-    start = int(gaps.argmax()) + 1
-    below, above = _half_widths(np.roll(gaps, -start)[:-1])
-    return np.roll(below + above, start)[inverse]
-
-
-def _half_widths(gaps: Array) -> tuple[Array, Array]:
-    before, after = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
-    # A gap far wider than its neighbour is a hole in the selection, not a wide cell.
-    below = np.where(before > 2.5 * after, after, before)
-    above = np.where(after > 2.5 * before, before, after)
-    return below / 2, above / 2

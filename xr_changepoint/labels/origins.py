@@ -8,8 +8,8 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.events import events
-from xr_changepoint.labels import geography
-from xr_changepoint.labels.discover import axis_of, highest
+from xr_changepoint.labels.discover import axis_of, highest, in_radians
+from xr_changepoint.labels.geography import degrees
 from xr_changepoint.labels.time.date_text import is_number
 
 _ATTRIBUTES = ("lon", "lat", "longitude", "latitude", "x", "y")
@@ -78,8 +78,8 @@ def _values_of(axis: str, labelled: dict[Any, Any]) -> list[Any]:
     ranks = {key: rank for key in labelled if (rank := _rank(str(key), labelled[key], axis))}
     values = []
     for value in (labelled[key] for key in highest(ranks)):
-        in_radians = isinstance(value, xr.DataArray) and geography.in_radians(value)
-        values += np.ravel(geography.degrees(value, axis) if in_radians else value).tolist()
+        radians = isinstance(value, xr.DataArray) and in_radians(value)
+        values += np.ravel(degrees(value, axis) if radians else value).tolist()
     return list(dict.fromkeys(values))
 
 

@@ -1,6 +1,5 @@
 """The places of a field, in an order that does not depend on how the input is laid out."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.sphere import Places, arc, unit_vectors
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import geography
 from xr_changepoint.labels.areas import cell_areas
-from xr_changepoint.labels.bins import at_middles
 from xr_changepoint.labels.discover import find_horizontal
 from xr_changepoint.labels.origins import read_origin
 from xr_changepoint.labels.vertical import layers
@@ -22,8 +19,6 @@ _HORIZONTAL_DIMS = (
     *("x", "y", "i", "j", "nx", "ny", "nlat", "nlon", "rlat", "rlon"),
     *("lat", "lon", "latitude", "longitude", "west_east", "south_north"),
 )
-#: What MPAS and ICON call the latitudes of their meshes, which both give in radians.
-_MESH_NAME = re.compile(r"lat(Cell|Vertex|Edge)|[cve]lat", re.IGNORECASE)
 MEMBER_DIMS = (
     *("member", "member_id", "realization", "realisation", "number", "ensemble", "ens", "run"),
 )
@@ -134,7 +129,7 @@ def read_space(
     >>> space.kind, space.lat.tolist(), space.lon.tolist()
     ('grid', [-10.0, -10.0, 10.0, 10.0], [-180.0, 0.0, -180.0, 0.0])
     """
-    data = with_angle_units(at_middles(data), lat, lon)
+    data = geography.with_plain_places(data, lat, lon)
     lat, lon = find_horizontal(data, "lat", lat), find_horizontal(data, "lon", lon)
     north, east = _degrees(data, lat, "lat", time_dim), _degrees(data, lon, "lon", time_dim)
     columns = {str(dim): data.sizes[dim] for dim in data.dims if dim in (*north.dims, *east.dims)}
@@ -168,34 +163,6 @@ def read_space(
     cells = lats[source], lons[source], areas[source] / areas[source].sum()
     shape, height = tuple(sizes.values()), None if vertical is None else ups[source]
     return Space(kind, tuple(sizes), shape, *cells, lat, lon, source, cell_of, height)
-
-
-def with_angle_units(data: xr.DataArray, lat: str | None, lon: str | None) -> xr.DataArray:
-    """`data` with units on latitudes and longitudes that have none and could be radians."""
-    lat, lon = find_horizontal(data, "lat", lat), find_horizontal(data, "lon", lon)
-    if lat is None or lon is None:
-        return data
-    pair = data[lat], data[lon]
-    if any(c.attrs.get("units") or c.dtype.kind != "f" or c.size < 2 for c in pair):
-        return data
-    north, east = (np.abs(np.where(np.abs(c.values) < 1e10, c.values, 0)) for c in pair)
-    # Numbers that a person typed, or that step by a tenth or an eighth, are degrees.
-    rounded = all(
-        np.allclose(part * 2000, np.round(part * 2000), 0, 0.01) for part in (north, east)
-    )
-    if north.max() > np.pi / 2 + 1e-4 or east.max() > 2 * np.pi + 1e-4 or rounded:
-        return data
-    spans = [float(c.max() - c.min()) for c in pair]
-    radians = bool(_MESH_NAME.fullmatch(lat)) or (spans[0] > 2.5 and spans[1] > 5)
-    if not _MESH_NAME.fullmatch(lat):
-        read, other = ("radians", "degrees") if radians else ("degrees", "radians")
-        warn_caller(
-            f"{lat!r} and {lon!r} have no units, and could be degrees or radians. They are read as "
-            f"{read}. If they are not, set the attribute 'units' of both to {other!r}."
-        )
-    units = ("radians",) * 2 if radians else ("degrees_north", "degrees_east")
-    named = zip((lat, lon), pair, units, strict=True)
-    return data.assign_coords({name: c.assign_attrs(units=u).variable for name, c, u in named})
 
 
 def _degrees(data: xr.DataArray, name: str | None, axis: str, time_dim: str | None) -> xr.Variable:

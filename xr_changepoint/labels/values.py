@@ -1,4 +1,4 @@
-"""Telling measurements from packed numbers, fill values and infinities."""
+"""Telling measurements from undeclared fill values, infinities and what is no number."""
 
 from typing import Any
 
@@ -8,11 +8,9 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import valid_range
 from xr_changepoint.labels.time.calendars import holds_dates
 
 _DURATIONS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 _NINES = [
     float("9" * whole + "." + "9" * decimals) for whole in range(1, 10) for decimals in range(5)
 ]
@@ -56,19 +54,6 @@ def as_numbers(data: xr.DataArray) -> xr.DataArray:
     else:
         found, remedy = str(data.dtype), "If they spell numbers, convert them with .astype(float)"
     raise InputError(f"The values must be real numbers; they are {found}. {remedy}.")
-
-
-def measured(data: xr.DataArray) -> xr.DataArray:
-    """`data` unpacked, with NaN for the fills, flags and invalid values that it declares; lazy."""
-    declared = data.attrs.keys() & {*_PACKING, *valid_range.ATTRIBUTES}
-    if not declared:
-        return data.copy(deep=False)
-    packing = {key: data.attrs[key] for key in _PACKING if key in declared}
-    values = xr.decode_cf(xr.Dataset({"packed": (data.dims, data.data, packing)})).packed.variable
-    masked = data.copy(deep=False, data=valid_range.mask_declared(data, values).data)
-    masked.attrs = {key: value for key, value in data.attrs.items() if key not in declared}
-    masked.encoding = {}
-    return masked
 
 
 def clean(series: Array, *, warn: bool = True) -> Array:

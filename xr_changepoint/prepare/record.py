@@ -24,8 +24,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_time
 from xr_changepoint.labels.discover import find_time
 from xr_changepoint.labels.field import RECORD_PREFIX
-from xr_changepoint.labels.quantities import dequantify
-from xr_changepoint.labels.units import difference_attrs
+from xr_changepoint.labels.units import dequantify, difference_attrs
 from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.prepare.dating import RecordedEvent, is_several, storable_step
 from xr_changepoint.prepare.season import level_and_cycles

@@ -8,13 +8,13 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import Space, geography, read_field, read_space, read_time
-from xr_changepoint.labels.areas import find_areas
-from xr_changepoint.labels.bins import at_middles
+from xr_changepoint.labels import Space, read_field, read_space, read_time
+from xr_changepoint.labels.areas import AREA, band_areas, find_areas, zone_areas
+from xr_changepoint.labels.declared import measured
 from xr_changepoint.labels.discover import AXIS_MARK
-from xr_changepoint.labels.space import with_angle_units
+from xr_changepoint.labels.geography import with_plain_places
 from xr_changepoint.labels.time.date_text import is_number, unwrap
-from xr_changepoint.labels.values import as_numbers, clean, measured
+from xr_changepoint.labels.values import as_numbers, clean
 from xr_changepoint.prepare.chunks import by_series
 from xr_changepoint.prepare.coverage import mean_of_departures
 from xr_changepoint.prepare.record import as_given, bare, time_dim
@@ -37,7 +37,7 @@ def zonal_mean(
     bounds: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """See `DataArray.cpd.zonal_mean`. What the time `bounds` show is kept for `preprocess`."""
-    data = with_angle_units(at_middles(as_numbers(bare(as_given(data)))), lat, lon)
+    data = with_plain_places(as_numbers(bare(as_given(data))), lat, lon)
     if bounds is not None or time is not None:
         data = read_field(data, time=time, lat=lat, lon=lon, bounds=bounds).regular()
     data, time = measured(data), time_dim(data) or _ONE_MAP
@@ -60,15 +60,15 @@ def zonal_mean(
         around, (south, north, members) = list(space.dims), _bands(bands, space.lat)
         means = [_band_mean(values, _areas(space, cells), time, season) for cells in members]
         mean, rows = xr.Variable.concat(means, lat), xr.Variable(lat, (south + north) / 2, _NORTH)
-        zones = geography.zone_areas(south, north)
+        zones = zone_areas(south, north)
         area = xr.Variable(lat, members @ space.area if declared else zones)
-        declared |= len(zones) > 1 and not np.allclose(zones, geography.band_areas(rows.values))
+        declared |= len(zones) > 1 and not np.allclose(zones, band_areas(rows.values))
 
     rows.attrs[AXIS_MARK] = "lat"
     coords = data.coords.to_dataset().drop_dims(around, errors="ignore")
     coords = coords.drop_vars([space.lon_name], errors="ignore").assign_coords({lat: rows})
     if declared:
-        coords.coords[geography.AREA] = (area.dims, area.values / area.values.sum(), {"units": "1"})
+        coords.coords[AREA] = (area.dims, area.values / area.values.sum(), {"units": "1"})
     order = dict.fromkeys(lat if bands is not None and dim in around else dim for dim in data.dims)
     mean = mean.isel({_ONE_MAP: 0}, missing_dims="ignore").transpose(*order, missing_dims="ignore")
     attrs = {key: value for key, value in data.attrs.items() if key not in _STALE}

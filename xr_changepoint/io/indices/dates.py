@@ -15,9 +15,8 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import read_time
-from xr_changepoint.labels.time.calendars import GREGORIAN, join
-from xr_changepoint.labels.time.date_parts import join_parts, parts_of
-from xr_changepoint.labels.time.date_text import DateColumnError, month_of, parse_dates
+from xr_changepoint.labels.time.date_text import MONTH_NUMBERS, DateColumnError, parse_dates
+from xr_changepoint.labels.time.decoding import from_parts, parts_of
 
 #: Each run of three months, by the month in its middle.
 _SEASONS = {"DJFMAMJJASONDJ"[month - 1 : month + 2]: month for month in range(1, 13)}
@@ -63,7 +62,7 @@ _MONTH, _YEAR = 31, 12 * 31
 
 def month_number(word: str) -> int | None:
     """The month that a name stands for, or that lies in the middle of a season such as DJF."""
-    return _SEASONS.get(word.upper()) or month_of(word)
+    return _SEASONS.get(word.upper()) or MONTH_NUMBERS.get(word.strip(" .").lower())
 
 
 def named_parts(form: re.Pattern[str], header: str) -> set[str]:
@@ -140,7 +139,7 @@ def read_dates(dates: list[re.Match[str]], header: str) -> Array:
             f"The years have two digits, and are read as {first} to {last}. If they are of another "
             "century, write them in full."
         )
-    return join(*join_parts(parts, GREGORIAN), GREGORIAN, "datetime64[s]")
+    return from_parts(parts, {}, "datetime64[s]")
 
 
 def _steps_of(decimal_years: Array) -> list[str]:

@@ -50,7 +50,7 @@ def read_uah(paths: list[Path]) -> xr.Dataset:
     """UAH's regional means, and the five bands without overlap that they imply."""
     from xr_changepoint.io.indices.column import to_series
     from xr_changepoint.io.indices.tables import read_tables
-    from xr_changepoint.labels.geography import AREA, zone_areas
+    from xr_changepoint.labels.areas import AREA, zone_areas
 
     (table,) = read_tables(paths[0])
     regions = pd.concat([to_series(table, i) for i in range(len(table.names))], axis=1)

@@ -20,8 +20,7 @@ def on_steps(values: Array, source: TimeAxis, time: TimeAxis, before: int = 0) -
     Shorter steps are averaged. The result is NaN wherever a value that is needed is absent.
     """
     back, measures = np.arange(-before, 0), (source.measure, time.measure)
-    earlier = time.cycle.starts(back) if time.cycle else time.edges[0] + time.length * back
-    edges = np.append(earlier, time.edges)
+    edges = time.starts(np.arange(-before, time.n_steps + 1))
     numeric = source.stamps.dtype.kind in "iuf" and time.stamps.dtype.kind in "iuf"
     finer = (source.steps_per_month or 0) > 1.5 * (time.steps_per_month or np.inf)
     if set(measures) == {"months", "number"} and numeric:

@@ -1,22 +1,23 @@
 """A complete, regular time axis, and finding dates on it."""
 
+import datetime
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.discover import is_counter
-from xr_changepoint.labels.time import calendars, udunits
+from xr_changepoint.labels.time import calendars
 from xr_changepoint.labels.time.calendars import Dates
 from xr_changepoint.labels.time.date_text import Date, is_number, parse_date, unwrap
-from xr_changepoint.labels.time.decoding import decode_stamps
-from xr_changepoint.labels.time.lead_times import lead_in_days
+from xr_changepoint.labels.time.decoding import decode_stamps, is_counter
 from xr_changepoint.labels.time.steps import Steps
+from xr_changepoint.labels.time.udunits import TimeUnits
 
 # Far below a second in days or in months, and far above rounding error.
 _TICK = 1e-8
@@ -26,25 +27,17 @@ _UNIT_NAMES: dict[str, dict[float, str]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TimeAxis(Steps):
-    """`Steps` with their labels; the `positions` are in the input's order.
+    """`Steps` with their labels; the `positions` are in the input's order."""
 
-    Attributes
-    ----------
-    stamps : ndarray
-        The label of each step: NumPy dates, cftime dates or numbers, with timedeltas in days.
-    attrs : dict
-        Attributes for the time coordinate of outputs; they keep what the bounds showed.
-    source : Variable
-        The input's time coordinate, which gives the meaning of a number.
-    issued : Dates or None
-        The one date from which lead times count, if the input gives it.
-    """
-
+    #: The label of each step: NumPy dates, cftime dates or numbers, with timedeltas in days.
     stamps: Array
+    #: Attributes for the time coordinate of outputs; they keep what the bounds showed.
     attrs: dict[Any, Any]
+    #: The input's time coordinate, which gives the meaning of a number.
     source: xr.Variable
+    #: The one date from which lead times count, if the input gives it.
     issued: Dates | None
 
     @property
@@ -71,18 +64,18 @@ class TimeAxis(Steps):
         return xr.Variable(self.dim, stamps, dict(self.attrs))
 
     @property
-    def _counted(self) -> udunits.Duration:
+    def _counted(self) -> TimeUnits:
         """What the numbers of an axis without dates count, if its units or its name say."""
         named = self.dim if len(self.dim) > 3 or self.dim == "day" else ""
         units = "days" if self.source.dtype.kind == "m" else self.attrs.get("units")
-        return udunits.duration_of(units or named)
+        return TimeUnits.of(units or named)
 
     @property
     def unit(self) -> str:
         """What one step is called: "month", "season", "year", "day", "week", "hour" or "step"."""
         if self.measure == "number":
             return "month" if self.steps_per_month == 1 else "step"
-        if self.measure == "months" and self.cycle:
+        if self.measure == "months" and self.first is not None:
             return "season"
         return _UNIT_NAMES[self.measure].get(round(self.length * 1440) / 1440, "step")
 
@@ -111,8 +104,8 @@ class TimeAxis(Steps):
         """The position of each step in its year, from 0 to `period` - 1."""
         if self.period is None:
             return None
-        if self.measure == "number" or self.cycle:
-            return (np.arange(self.n_steps) + (self.cycle.first if self.cycle else 0)) % self.period
+        if self.measure == "number" or self.first is not None:
+            return (np.arange(self.n_steps) + (self.first or 0)) % self.period
         if self.measure == "months":
             return (self.middles % 12 / 12 * self.period + _TICK).astype(int) % self.period
         first, last = Dates.at(self.middles[[0, -1]], self.calendar).months // 12
@@ -171,7 +164,7 @@ class TimeAxis(Steps):
         date = unwrap(date)
         if self.measure == "number":
             return self._number(date)
-        if is_number(date) or lead_in_days(date) is not None:
+        if is_number(date) or _lead_in_days(date) is not None:
             return self.label(self.step_of(date))
         return str(parse_date(date))
 
@@ -217,7 +210,7 @@ class TimeAxis(Steps):
             return np.full(2, self._number(date) + self.length * 1e-4)
         if (step := self._step_stamped(date)) is not None:
             return self.middles[[step, step]]
-        if (lead := lead_in_days(date)) is not None and self.issued:
+        if (lead := _lead_in_days(date)) is not None and self.issued:
             ends = Dates.at(self.issued.day_numbers[[0, 0]] + lead, self.calendar)
         else:
             ends = self._ends_of_number(date) if is_number(date) else _ends(date, self.calendar)
@@ -253,7 +246,7 @@ class TimeAxis(Steps):
         except ValueError:
             value = np.nan
         if np.isnan(value) and self._counted.seconds:
-            lead = lead_in_days(date)
+            lead = _lead_in_days(date)
             if lead is None and self.issued and not is_number(date):
                 lead = (_ends(date, self.issued.calendar).day_numbers - self.issued.day_numbers)[0]
             value = np.nan if lead is None else float(lead * 86400 / self._counted.seconds)
@@ -269,7 +262,7 @@ class TimeAxis(Steps):
 
 def _ends(given: Any, calendar: str) -> Dates:
     """The beginning and the end of the year, month, day or instant that is `given`."""
-    date = parse_date(given)
+    date = given if isinstance(given, Date) else parse_date(given)
     if date.year == 0 and not calendars.has_year_zero(calendar):
         raise InputError(f"The {calendar} calendar has no year 0. The year before 1 is -1.")
     month = calendars.month_count(date.year, date.month or 1, calendar)
@@ -281,6 +274,17 @@ def _ends(given: Any, calendar: str) -> Dates:
     # A real date that a model's calendar lacks, such as 31 May, is the month's last day.
     begin = min(date.day, n_days) - 1 + (date.seconds or 0) / 86400
     return Dates(np.full(2, month), begin + np.array([0, date.seconds is None]), calendar)
+
+
+def _lead_in_days(value: Any) -> float | None:
+    """A timedelta, or text such as "36 hours", in days; None for anything else."""
+    if isinstance(value, str):
+        seconds = TimeUnits.of(value).seconds * value.strip()[:1].isdigit()
+        return seconds / 86400 or None
+    # NumPy's months and years have no length in days.
+    in_days = isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in "YM"
+    is_lead = (in_days or isinstance(value, datetime.timedelta)) and pd.notna(value)
+    return pd.Timedelta(value) / pd.Timedelta(days=1) if is_lead else None
 
 
 def _name(date: Any) -> str:

@@ -12,17 +12,11 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import bounds_name
-from xr_changepoint.labels.time import udunits
+from xr_changepoint.labels.time import steps
 from xr_changepoint.labels.time.calendars import Dates
 from xr_changepoint.labels.time.date_text import is_number
-from xr_changepoint.labels.time.steps import (
-    Steps,
-    cyclic_steps,
-    even_steps,
-    refuse_gaps,
-    remembered_offset,
-    warn_of_lost_bounds,
-)
+from xr_changepoint.labels.time.steps import Steps, even_steps, refuse_gaps, remembered_offset
+from xr_changepoint.labels.time.udunits import TimeUnits
 
 #: An attribute of the time coordinate by which a user says in which month the years begin.
 FIRST_MONTH = "cpd_first_month"
@@ -43,12 +37,16 @@ def month_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) -> 
     elif (uneven := _uneven_starts(dates, coordinate)) is not None:
         return _uneven_steps(uneven, dates)
     else:
-        dates = _without_drift(dates)
+        # Stamps 30.44 days apart fall on either side of the 1st, and belong to its month.
+        nearest = np.round(dates.month_numbers).astype(np.int64)
+        drift = dates.month_numbers - nearest
+        if -0.15 < drift.min() < 0 < drift.max() < 0.15:
+            dates = replace(dates, months=nearest)
         starts, length = _even_starts(dates, coordinate)
     offsets = dates.months - starts
     # Where files stamped in different ways were joined, only the steps' starts are consistent.
     offset = None if np.ptp(offsets) and (bounds or length == 3) else int(offsets[0])
-    return even_steps(starts, "months", dates.calendar, length, offset)
+    return replace(even_steps(starts, "months", dates.calendar, length), offset=offset)
 
 
 def season_starts(dates: Dates) -> Array:
@@ -59,15 +57,6 @@ def season_starts(dates: Dates) -> Array:
 def _common_length(months: Array) -> int:
     refuse_gaps(np.diff(months) <= 0)
     return int(np.gcd.reduce(np.diff(months)))
-
-
-def _without_drift(dates: Dates) -> Dates:
-    """Stamps 30.44 days apart fall on either side of the 1st, and belong to its month."""
-    exact = dates.month_numbers
-    drift = exact - np.round(exact)
-    if -0.15 < drift.min() < 0 < drift.max() < 0.15:
-        return replace(dates, months=np.round(exact).astype(np.int64))
-    return dates
 
 
 def _even_starts(dates: Dates, coordinate: xr.DataArray) -> tuple[Array, int]:
@@ -96,7 +85,7 @@ def _month_offset(dates: Dates, length: int, coordinate: xr.DataArray) -> int:
         if _are_calendar_years(month, at_end, dates.calendar, coordinate):
             return month
     elif not dates.days.any():
-        warn_of_lost_bounds(coordinate)
+        steps.warn_of_lost_bounds(coordinate)
     if at_start or at_end:
         return (length - 1) * at_end
     return month if length % 12 == 0 else length // 2
@@ -104,13 +93,12 @@ def _month_offset(dates: Dates, length: int, coordinate: xr.DataArray) -> int:
 
 def _declared_first_month(coordinate: xr.DataArray) -> int | None:
     """The month in which the attributes say that the years begin."""
-    first, units = coordinate.attrs.get(FIRST_MONTH), coordinate.attrs.get("units", "")
+    first, units = coordinate.attrs.get(FIRST_MONTH), TimeUnits.of(coordinate.attrs.get("units"))
     if first is not None:
         if not is_number(first) or first not in range(1, 13):
             raise InputError(f"{FIRST_MONTH} must be a month from 1 to 12; got {first!r}.")
         return int(first)
-    in_years = udunits.duration_of(units).months == 12 and udunits.counts_from_a_date(units)
-    return 1 if in_years and udunits.reference_of(units)[0].month in (None, 1) else None
+    return 1 if units.months == 12 and units.since and units.reference.month in (None, 1) else None
 
 
 def _are_calendar_years(month: int, at_end: bool, calendar: str, coordinate: xr.DataArray) -> bool:
@@ -137,10 +125,16 @@ def _are_calendar_years(month: int, at_end: bool, calendar: str, coordinate: xr.
 def _uneven_steps(starts: Array, dates: Dates) -> Steps:
     refuse_gaps(np.diff(starts) <= 0)
     firsts, season = np.unique(starts % 12, return_inverse=True)
-    steps = cyclic_steps("seasons", firsts, dates.calendar, starts // 12 * len(firsts) + season)
+    numbers, count = starts // 12 * len(firsts) + season, len(firsts)
+
+    def first_months(seasons: Array) -> Array:
+        years, places = np.divmod(numbers[0] + seasons, count)
+        return 12 * years + firsts[places]
+
     # Outputs have no bounds, and only a season's first day says for certain where it begins.
-    on_first_days = np.all((dates.months == starts) & (dates.days < 1))
-    return replace(steps, offset=0) if on_first_days else steps
+    offset = 0 if np.all((dates.months == starts) & (dates.days < 1)) else None
+    positions = numbers - numbers[0]
+    return Steps("months", dates.calendar, 12 / count, positions, first_months, offset, numbers[0])
 
 
 def _uneven_starts(dates: Dates, coordinate: xr.DataArray) -> Array | None:

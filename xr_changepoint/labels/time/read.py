@@ -9,28 +9,20 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels.discover import AXIS_MARK, find_time, is_counter
+from xr_changepoint.labels.discover import AXIS_MARK, find_time
+from xr_changepoint.labels.time import steps as stepping
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.calendars import Dates, days_in_year, holds_dates, join, month_start
-from xr_changepoint.labels.time.date_parts import parts_along, read_parts
-from xr_changepoint.labels.time.date_text import DateColumnError
-from xr_changepoint.labels.time.day_steps import fixed_steps, restarting_steps
-from xr_changepoint.labels.time.decoding import decode_stamps, from_parts
-from xr_changepoint.labels.time.lead_times import issue_date
+from xr_changepoint.labels.time.decoding import decode_stamps, name_parts, read_stamps
 from xr_changepoint.labels.time.month_steps import FIRST_MONTH, month_steps
 from xr_changepoint.labels.time.number_steps import number_steps
-from xr_changepoint.labels.time.steps import (
-    OFFSET_MARK,
-    STEP_MARK,
-    Steps,
-    UnevenStepsError,
-    refuse_gaps,
-)
+from xr_changepoint.labels.time.steps import OFFSET_MARK, STEP_MARK, Steps, fixed_steps
 
 _STALE_ATTRS = (
     *("bounds", "climatology", "actual_range", "_FillValue", "missing_value", FIRST_MONTH),
     *("valid_range", "valid_min", "valid_max"),
 )
+_ISSUE_NAMES = ("time", "init", "init_time", "reftime", "reference_time", "forecast_reference_time")
 
 
 def read_time(
@@ -54,12 +46,12 @@ def read_time(
     first = coordinate.values[0] if isinstance(coordinate.dtype, pd.PeriodDtype) else None
     if isinstance(first, pd.Period) and first.freqstr.startswith("Y"):
         coordinate = coordinate.assign_attrs({FIRST_MONTH: first.start_time.month})
-    given = _read_stamps(coordinate)
+    given = read_stamps(coordinate)
     order = np.argsort(given, kind="stable")
     stamps = given[order]
     attrs = {key: value for key, value in coordinate.attrs.items() if key not in _STALE_ATTRS}
     try:
-        refuse_gaps(stamps[1:] == stamps[:-1])
+        stepping.refuse_gaps(stamps[1:] == stamps[:-1])
         if holds_dates(stamps):
             dates = Dates.of(stamps)
             sides = [] if bounds is None else _read_bounds(bounds, data, coordinate, order)
@@ -70,47 +62,31 @@ def read_time(
             attrs[OFFSET_MARK] = steps.offset or 0
         else:
             steps = number_steps(stamps.astype(float), coordinate)
-            complete = _complete_numbers(stamps, steps.positions)
-    except UnevenStepsError as error:
+            complete = _complete_numbers(stamps, steps)
+    except stepping.UnevenStepsError as error:
         raise _irregular(stamps, error.args[0], coordinate) from None
     return TimeAxis(
         **vars(replace(steps, positions=steps.positions[np.argsort(order)])),
         stamps=complete,
         attrs=attrs | {AXIS_MARK: "time"},
         source=coordinate.variable.copy(deep=False),
-        issued=issue_date(coordinate, given),
+        issued=_issue_date(coordinate, given),
     )
 
 
-def _read_stamps(coordinate: xr.DataArray) -> Array:
-    """Dates or numbers, in the input's order."""
-    name, dim = str(coordinate.name), str(coordinate.dims[0])
-    zoned = isinstance(coordinate.dtype, pd.DatetimeTZDtype)
-    values = coordinate.to_index().tz_localize(None).values if zoned else coordinate.values
-    stacked = isinstance(coordinate.indexes.get(name), pd.MultiIndex) and name == dim
-    parts = parts_along(coordinate)
-    is_part = name in parts.values() and not holds_dates(values)
-    in_parts = parts and (stacked or is_part or is_counter(coordinate))
-    if stacked and not parts:
-        raise InputError(
-            f"{dim!r} is stacked from {list(coordinate.indexes[dim].names)}, which do not make "
-            "dates: that takes a year with a month or a dayofyear. Replace it with "
-            f".reset_index({dim!r}, drop=True).assign_coords({dim}=dates)."
-        )
-    if not in_parts and pd.isna(values).any():
-        raise InputError(
-            f"The time coordinate has {pd.isna(values).sum()} missing stamps. Give them dates, "
-            f"or drop those steps with .isel({dim}=data[{name!r}].notnull().values)."
-        )
-    try:
-        if in_parts:
-            return from_parts(read_parts(coordinate, parts), coordinate.attrs)
-        return decode_stamps(values, coordinate.attrs)
-    except DateColumnError as error:
-        remedy = "Check its attribute 'calendar', or assign dates made with xr.date_range."
-        if in_parts:
-            remedy = f"If stacking made empty dates, drop them with .dropna({dim!r}, how='all')."
-        raise InputError(f"{name!r} must hold dates or numbers. {error} {remedy}") from None
+def _issue_date(coordinate: xr.DataArray, stamps: Array) -> Dates | None:
+    """The one date of lead time zero, if the coordinates beside these `stamps` give it."""
+    others = coordinate.coords.variables
+    for leads in others.values():
+        if leads.ndim and leads.dtype.kind == "m" and holds_dates(stamps):
+            dates = Dates.of(stamps)
+            if np.ptp(zero := dates.day_numbers - decode_stamps(leads.values, {})) < 1e-4:
+                return Dates.at(zero[:1], dates.calendar)
+    for name, other in others.items():
+        named = {str(name).lower(), other.attrs.get("standard_name")} & set(_ISSUE_NAMES)
+        if named and not other.ndim and holds_dates(date := other.values.reshape(1)):
+            return Dates.of(date)
+    return None
 
 
 def _read_bounds(
@@ -147,7 +123,8 @@ def _dated_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) ->
     even = (spread < 0.01 and off_months > 0.01) or (spread < 1.01 and off_months > 0.05)
     # Composites of 32 days are evenly spaced within each year, which calendar months are not.
     alike = np.mean(np.abs(gaps - typical) < 0.01) > 0.8 and typical % 30 > 0.01 and typical < 50
-    if (typical < 27 or alike) and (restarting := restarting_steps(dates, bounds, coordinate)):
+    may_restart = typical < 27 or alike
+    if may_restart and (restarting := stepping.restarting_steps(dates, bounds, coordinate)):
         return restarting
     in_days = typical < 27 or (even and len(gaps) > 3 and typical < 360)
     return (fixed_steps if in_days else month_steps)(dates, bounds, coordinate)
@@ -176,10 +153,10 @@ def _complete_dates(stamps: Array, dates: Dates, steps: Steps) -> Array:
     return complete
 
 
-def _complete_numbers(stamps: Array, positions: Array) -> Array:
-    filled = np.interp(np.arange(positions[-1] + 1), positions, stamps)
+def _complete_numbers(stamps: Array, steps: Steps) -> Array:
+    filled = np.interp(np.arange(len(steps.edges) - 1), steps.positions, stamps)
     complete = (filled if stamps.dtype.kind == "f" else np.round(filled)).astype(stamps.dtype)
-    complete[positions] = stamps
+    complete[steps.positions] = stamps
     return complete
 
 
@@ -189,7 +166,7 @@ def _irregular(stamps: Array, at: int, coordinate: xr.DataArray) -> InputError:
     pair = stamps[at : at + 2].astype("datetime64[s]" if stamps.dtype.kind == "M" else object)
     first, second = (str(stamp).replace("T", " ").removesuffix(" 00:00:00") for stamp in pair)
     if stamps[at] == stamps[at + 1]:
-        parts = [] if decoded else parts_along(coordinate).values()
+        parts = [] if decoded else name_parts(coordinate.coords).values()
         labels = ", ".join(f"data[{key!r}].values" for key in parts or [name])
         remedy = f".isel({dim}=~pd.MultiIndex.from_arrays([{labels}]).duplicated())"
         return InputError(

@@ -1,6 +1,8 @@
-"""The steps of a record, and how they are counted from where each stamp's step begins."""
+"""The steps of a record, and where those begin that are counted in days or parts of a day."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -10,13 +12,13 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import bounds_name
-from xr_changepoint.labels.time.calendars import days_in_year, month_length, month_start
+from xr_changepoint.labels.time.calendars import Dates, days_in_year, month_length, month_start
 
 # Outputs carry these on their time coordinate, in place of bounds that a DataArray cannot hold.
-STEP_MARK = "cpd_step"
-OFFSET_MARK = "cpd_stamp_offset"
-
+STEP_MARK, OFFSET_MARK = "cpd_step", "cpd_stamp_offset"
 _MAX_STEPS_PER_STAMP = 20
+#: Stands for the last day of any month.
+_MONTH_END = 30
 
 Measure = Literal["months", "days", "number"]
 
@@ -26,91 +28,52 @@ class UnevenStepsError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Cycle:
-    """Steps that begin anew each year or month: composites, pentads, dekads and uneven seasons.
-
-    Each begins `marks` days into the "month" or "year"; with "dates", into a year without 29
-    February. With "seasons" the marks are months. The record begins `first` steps after year 0 did.
-    """
-
-    kind: str
-    marks: Array
-    calendar: str
-    first: int
-
-    def starts(self, steps: Array) -> Array:
-        """The day or month number at which each step of the record begins."""
-        cycles, place = np.divmod(self.first + steps, len(self.marks))
-        marks, months = self.marks[place], cycles * (1 if self.kind == "month" else 12)
-        if self.kind == "seasons":
-            return months + marks
-        if self.kind == "month":
-            marks = np.minimum(marks, month_length(months, self.calendar) - 1)
-        if self.kind == "dates":
-            marks = marks + (month_length(months + 1, self.calendar) == 29) * (marks >= 59)
-        return month_start(months, self.calendar) + marks
-
-
-@dataclass(frozen=True, eq=False)
 class Steps:
-    """The steps of a record, sorted, with absent ones filled in.
+    """The steps of a record, sorted, with absent ones filled in."""
 
-    Attributes
-    ----------
-    measure : {"months", "days", "number"}
-        Calendar months, days, or the values of an axis that has no dates.
-    calendar : str
-        The CF calendar.
-    length : float
-        The length of a step, in `measure`; the mean, if they follow a `cycle`.
-    positions : ndarray
-        The step of each stamp.
-    edges : ndarray
-        Where each step begins, and where the last one ends, in `measure`.
-    offset : float or None
-        How far a stamp lies into its step; None if the stamps would not be read back as these.
-    cycle : Cycle or None
-    """
-
+    #: Calendar months, days, or the values of an axis that has no dates.
     measure: Measure
     calendar: str
+    #: The mean length of a step, in `measure`.
     length: float
+    #: The step of each stamp.
     positions: Array
-    edges: Array
-    offset: float | None
-    cycle: Cycle | None
+    #: Where any steps begin, in `measure`, even before or after the record.
+    starts: Callable[[Array], Array]
+    #: How far a stamp lies into its step; None if the stamps would not be read back as these.
+    offset: float | None = 0
+    #: For steps that begin anew each year or month, how many lie between year 0 and the record.
+    first: int | None = None
+
+    @cached_property
+    def edges(self) -> Array:
+        """Where each step begins, and where the last one ends."""
+        present, count = len(self.positions), self.positions.max() + 1
+        if count > _MAX_STEPS_PER_STAMP * present:
+            raise InputError(
+                f"Only {present} of the {count} steps between the first and last time stamp are "
+                "present. Look for a wrong stamp, or resample to longer steps."
+            )
+        return self.starts(np.arange(count + 1)).astype(float)
 
 
-def even_steps(
-    starts: Array, measure: Measure, calendar: str, length: float = 0, offset: float | None = 0
-) -> Steps:
-    """Steps of one `length`, by default the usual gap, some of which begin at `starts`."""
+def even_steps(starts: Array, measure: Measure, calendar: str, length: float = 0) -> Steps:
+    """Steps of about one `length`, by default the usual gap, some of which begin at `starts`."""
     gaps = np.diff(starts)
     length = length or usual_gap(gaps)
     counts = np.round(gaps / length)
     refuse_gaps((np.abs(gaps / length - counts) > 0.25) | (counts < 1))
     positions = np.append(0, np.cumsum(counts)).astype(np.int64)
-    edges = np.interp(_every_edge(positions), positions, starts, right=starts[-1] + length)
-    return Steps(measure, calendar, length, positions, edges, offset, None)
+    return Steps(measure, calendar, length, positions, through(positions, starts, length))
 
 
-def cyclic_steps(kind: str, marks: Array, calendar: str, numbers: Array) -> Steps:
-    """The steps of a `Cycle`, some of which have these `numbers`, counted from year 0."""
-    cycle, positions = Cycle(kind, marks, calendar, int(numbers[0])), numbers - numbers[0]
-    edges = cycle.starts(_every_edge(positions)).astype(float)
-    if kind == "seasons":
-        return Steps("months", calendar, 12 / len(marks), positions, edges, None, cycle)
-    length = days_in_year(calendar) / len(marks) / (12 if kind == "month" else 1)
-    return Steps("days", calendar, length, positions, edges, None, cycle)
+def through(positions: Array, starts: Array, length: float) -> Callable[[Array], Array]:
+    """The starts of any steps: between those that are known, and a `length` apart beyond them."""
 
+    def interpolated(steps: Array) -> Array:
+        return np.interp(steps, positions, starts) + length * (steps - steps.clip(0, positions[-1]))
 
-def _every_edge(positions: Array) -> Array:
-    if positions[-1] >= _MAX_STEPS_PER_STAMP * len(positions):
-        raise InputError(
-            f"Only {len(positions)} of the {positions[-1] + 1} steps between the first and last "
-            "time stamp are present. Look for a wrong stamp, or resample to longer steps."
-        )
-    return np.arange(positions[-1] + 2)
+    return interpolated
 
 
 def refuse_gaps(wrong: Array) -> None:
@@ -146,3 +109,98 @@ def warn_of_lost_bounds(coordinate: xr.DataArray) -> None:
             "read as starts; if they are ends, as in CESM output, every date is one step late. "
             "Call ds.cpd.preprocess('NAME') on a Dataset that holds the bounds."
         )
+
+
+def fixed_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) -> Steps:
+    """Steps of one length."""
+    stamps = starts = dates.day_numbers
+    whole_days = np.median(np.diff(stamps)) > 0.9
+    if bounds:
+        starts = bounds[1].day_numbers
+    elif whole_days:
+        # Stamps stored as float32 fall a little to either side of midnight.
+        starts = np.floor(stamps + 0.01 * (np.ptp((stamps + 0.01) % 1) < 0.02))
+    length = usual_gap(np.diff(starts))
+    length = round(length * 1440) / 1440 or length
+    if bounds:
+        # An upper bound may be the step's last day or second, and not the next one's first.
+        begins, ends = (side.day_numbers for side in bounds)
+        starts = np.where(np.abs((ends - begins) / length - 0.75) <= 0.25, begins, ends - length)
+    elif (offset := remembered_offset(coordinate, length, "days")) is not None:
+        starts = starts + np.round((stamps[0] - offset - starts[0]) * 1440) / 1440
+    elif whole_days and not np.any(stamps % 1):
+        warn_of_lost_bounds(coordinate)
+    return replace(even_steps(starts, "days", dates.calendar, length), offset=stamps[0] - starts[0])
+
+
+def restarting_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) -> Steps | None:
+    """Steps that begin anew each year or month, as composites, pentads and dekads do; or None."""
+    stamps, calendar = dates.day_numbers, dates.calendar
+    offset = remembered_offset(coordinate, usual_gap(np.diff(stamps)), "days")
+    if bounds:
+        steps = _find_cycle(bounds[0].day_numbers, calendar, are_starts=True)
+    else:
+        steps = None if offset is None else _find_cycle(stamps - offset, calendar, are_starts=True)
+        # Stamps on the last day of each step lie at no fixed distance from its start.
+        steps = steps or _find_cycle(stamps, calendar, are_starts=False)
+    if steps is None:
+        return None
+    offsets = stamps - steps.edges[steps.positions]
+    return steps if bounds and np.ptp(offsets) > 0.01 else replace(steps, offset=offsets[0])
+
+
+def _find_cycle(day_numbers: Array, calendar: str, are_starts: bool) -> Steps | None:
+    """Steps that begin the same numbers of days, their marks, into every month or year."""
+    days, year = np.floor(day_numbers + 0.01), days_in_year(calendar)
+    gaps = np.diff(days)
+    usual = round(usual_gap(gaps)) if len(gaps) > 3 and gaps.min() > 0 else 0
+    if not 2 < usual < 100 or not np.any(gaps % usual):
+        return None
+    dates = Dates.at(days, calendar)
+    januaries = dates.months // 12 * 12
+    in_year = days - month_start(januaries, calendar)
+    by_date = in_year - (month_length(januaries + 1, calendar) == 29) * (in_year >= 60)
+    for months, passed in (
+        (1, dates.days),
+        (1, np.where(dates.on_last_day, _MONTH_END, dates.days)),
+        (12, in_year),
+        (12, by_date),
+    ):
+        marks = _marks(passed, usual, int(year) if months == 12 else None)
+        if len(marks) > 1 and np.isin(passed, marks).all():
+            numbers = dates.months // months * len(marks) + np.searchsorted(marks, passed)
+            marks = marks if are_starts else _first_days(marks, months)
+            starts = partial(_cycle_starts, months, marks, passed is by_date, calendar, numbers[0])
+            length = year * months / 12 / len(marks)
+            return Steps("days", calendar, length, numbers - numbers[0], starts, None, numbers[0])
+    return None
+
+
+def _cycle_starts(
+    months: int, marks: Array, by_date: bool, calendar: str, first: int, steps: Array
+) -> Array:
+    """For a record that begins `first` steps after year 0. Marks `by_date` skip 29 February."""
+    cycles, place = np.divmod(first + steps, len(marks))
+    leap = by_date * (month_length(cycles * months + 1, calendar) == 29) * (marks[place] >= 59)
+    begin, end = (month_start((cycles + n) * months, calendar) for n in (0, 1))
+    return np.minimum(begin + marks[place] + leap, end - 1)
+
+
+def _marks(passed: Array, usual: int, year: int | None) -> Array:
+    """The days of a `year` of so many, or else of a month, that are about `usual` days apart."""
+    if year is None:
+        marks = np.unique(passed)
+        even = np.all(np.abs(np.diff(marks, append=marks[0] + 30.5) / usual - 1) < 0.45)
+        return marks if even and len(passed) >= 2 * len(marks) else marks[:0]
+    marks = np.arange(passed[0] % usual, year, usual)
+    # A stub of a step at the end of the year is joined to the one before, unless it is stamped.
+    return marks[:-1] if year - marks[-1] < usual / 2 and marks[-1] not in passed else marks
+
+
+def _first_days(marks: Array, months: int) -> Array:
+    """Where steps begin whose stamps may plainly be their middles or their last days."""
+    if months == 1 and marks[-1] == _MONTH_END:
+        return np.append(0, marks[:-1] + 1)
+    # Yearly composites may really begin some days into January; monthly ones never do.
+    last_day = marks[1] - marks[0] - 1
+    return marks - marks[0] if months == 1 or marks[0] in (last_day / 2, last_day) else marks

@@ -7,7 +7,7 @@ reads "01-07-1985" as a day in the year 1. So the whole text is parsed here, or 
 import re
 from typing import Any, NamedTuple
 
-from xr_changepoint.labels.time.date_text import Date, checked_date, parse_date, split_clock
+from xr_changepoint.labels.time.date_text import Date, parse_dates
 
 #: Months and seconds in each unit. By a month, producers mean the calendar's, unlike CF.
 _UNITS = {
@@ -24,53 +24,30 @@ _UNITS = {
     "year|yr|a": (12, 0),
 }
 _SHIFT = re.compile(r"\s+(?:since|after|from|ref)\b|@")
-_UNIT = re.compile(
-    r"(\d+(?:\.\d*)?(?:e[+-]?\d+)?)?[\s_-]*(?:(?:calendar|common|decimal|fractional|julian)[\s_])?"
-    r"([a-z]+)(?:\(s\))?"
-)
-_BACKWARDS = re.compile(r"\b(?:before|ago|b\.?p|b2k|bce?)\b|^(?:yr|k[ay]r?)_?bp$|^k(?:a|yrs?)$")
+_COUNT = r"(\d+(?:\.\d*)?(?:e[+-]?\d+)?)?[\s_-]*(?:(?:calendar|common|decimal|fractional|julian).)?"
+#: Here, unlike in a date that a user types, a short year is that very year.
+_SHORT_YEAR = re.compile(r"^(?:year\s+)?\+?(\d{1,4})(?=(?:-\s?\d\d?){1,2}(?:[\st_]|$)|$)")
 
 
-class Duration(NamedTuple):
-    """A unit of time: calendar months, or else seconds."""
+class TimeUnits(NamedTuple):
+    """What is counted, in calendar months or else in seconds, and the text of any date of zero."""
 
-    months: float = 0
-    seconds: float = 0
+    months: float
+    seconds: float
+    since: str
 
-
-def _normalised(units: Any) -> str:
-    text = units.decode(errors="replace") if isinstance(units, bytes) else str(units)
-    return text.strip("\0 \t\r\n").lower()
-
-
-def duration_of(units: Any) -> Duration:
-    """The unit that is counted, as in "hours" or "3 months since ..."; zero if it is not time."""
-    if match := _UNIT.fullmatch(_SHIFT.split(_normalised(units))[0].strip()):
+    @classmethod
+    def of(cls, units: Any) -> "TimeUnits":
+        """From text such as "hours" or "3 months since 1850"; zero for what is not time."""
+        text = str(units).strip("\0 \t\r\n").lower()
+        unit, since, *_ = (part.strip() for part in _SHIFT.split(f"{text}@", maxsplit=1))
+        since = since.removesuffix("@") if re.search(r"\d", since) else ""
         for names, (months, seconds) in _UNITS.items():
-            if re.fullmatch(f"(?:{names})s?", match[2]):
-                return Duration(months * float(match[1] or 1), seconds * float(match[1] or 1))
-    return Duration()
+            if match := re.fullmatch(rf"{_COUNT}(?:{names})(?:s|\(s\))?", unit):
+                return cls(months * float(match[1] or 1), seconds * float(match[1] or 1), since)
+        return cls(0, 0, since if " since " in text else "")
 
-
-def counts_from_a_date(units: Any) -> bool:
-    """Whether units are like "days since 1850", and not like "days since the eruption"."""
-    parts = _SHIFT.split(_normalised(units), maxsplit=1)
-    if len(parts) < 2 or not re.search(r"\d", parts[1]):
-        return False
-    return any(duration_of(units)) or " since " in _normalised(units)
-
-
-def counts_backwards(units: Any) -> bool:
-    """Whether larger numbers are earlier, as in "years BP"."""
-    return _BACKWARDS.search(_normalised(units)) is not None
-
-
-def reference_of(units: Any) -> tuple[Date, float]:
-    """The date that is counted from, and how many seconds its time zone is ahead of UTC."""
-    original = _SHIFT.split(_normalised(units), maxsplit=1)[1].strip()
-    text, seconds, zone = split_clock(original, original)
-    # Here, unlike in a date that a user types, a short year is that very year.
-    literal = re.fullmatch(r"(?:year\s+)?([+-]?\d{1,4})(?:-\s?(\d\d?)(?:-\s?(\d\d?))?)?", text)
-    if literal is None:
-        return parse_date(text)._replace(seconds=seconds), zone
-    return checked_date([int(part or 1) for part in literal.groups()], seconds, original), zone
+    @property
+    def reference(self) -> Date:
+        """The date that is counted from."""
+        return parse_dates([_SHORT_YEAR.sub(lambda year: year[1].zfill(4), self.since)])[0]

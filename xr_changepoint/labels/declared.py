@@ -1,7 +1,6 @@
-"""Values that an array's ``valid_range``, ``valid_min``, ``valid_max`` or flags call no data."""
+"""What an array's attributes declare of its values: packing, fills, a valid range and flags."""
 
 import re
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,11 +8,9 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 
-ATTRIBUTES = (
-    *("valid_range", "valid_min", "valid_max", "unpacked_valid_range"),
-    *("flag_values", "flag_meanings"),
-)
-
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_RANGES = ("unpacked_valid_range", "valid_range")
+_DECLARED = {*_PACKING, *_RANGES, "valid_min", "valid_max", "flag_values", "flag_meanings"}
 #: Products use a handful of flags. More different values than this are measurements.
 _MOST_FLAGS = 8
 #: A stale range that cuts through the data, as zero cuts through anomalies, leaves this much out.
@@ -21,15 +18,23 @@ _LARGE_SHARE = 0.25
 _SAMPLE = 200_000
 
 
-def mask_declared(stored: xr.DataArray, values: xr.Variable) -> xr.Variable:
-    """The unpacked `values` of `stored`, with NaN where its attributes say so.
+def measured(data: xr.DataArray) -> xr.DataArray:
+    """`data` unpacked, with NaN for the fills, flags and invalid values that it declares.
 
-    They stay lazy, but a sample of them is read.
+    It stays lazy, but a sample is read if it has a range or flags.
     """
-    limits, flags = _limits(stored), _intervals(stored, _numbers(stored.attrs.get("flag_values")))
-    if not values.size or (np.isinf(limits).all() and not len(flags)):
-        return values
-    values = values.astype(float)
+    if not data.attrs.keys() & _DECLARED:
+        return data
+    packing = {key: data.attrs[key] for key in _PACKING if key in data.attrs}
+    values = xr.decode_cf(xr.Dataset({"packed": (data.dims, data.data, packing)})).packed.variable
+    limits, flags = _limits(data), _intervals(data, "flag_values")
+    if values.size and (np.isfinite(limits).any() or len(flags)):
+        values = _masked(values.astype(float), limits, flags)
+    attrs = {key: value for key, value in data.attrs.items() if key not in _DECLARED}
+    return xr.DataArray(values.data, data.coords, data.dims, data.name, attrs)
+
+
+def _masked(values: xr.Variable, limits: Array, flags: Array) -> xr.Variable:
     # One verdict holds for the whole array, whatever its chunks: a place may be invalid throughout.
     rng = np.random.default_rng(0)
     share = min(_SAMPLE / values.size, 1) ** (1 / max(values.squeeze().ndim, 1))
@@ -47,30 +52,29 @@ def mask_declared(stored: xr.DataArray, values: xr.Variable) -> xr.Variable:
 
 def _limits(data: xr.DataArray) -> Array:
     """The lowest and highest valid value, in unpacked units."""
-    for name in ("unpacked_valid_range", "valid_range"):
-        if len(both := _numbers(data.attrs.get(name))) == 2:
-            given = [both[:1], both[1:]]
+    for name in _RANGES:
+        if len(ends := _intervals(data, name)) == 2:
             break
     else:
-        given = [_numbers(data.attrs.get(key))[:1] for key in ("valid_min", "valid_max")]
-    scale = _packing(data, "scale_factor", 1)
-    low, high = (
-        _intervals(data, end, name != "unpacked_valid_range")[0] if len(end) else [far * scale] * 2
-        for end, far in zip(given, (-np.inf, np.inf), strict=True)
-    )
+        far = np.inf * _packing(data, "scale_factor", 1)
+        sides = {"valid_min": [-far, -far], "valid_max": [far, far]}
+        ends = np.array([[*_intervals(data, key), none][0] for key, none in sides.items()])
     # A negative scale turns a packed range round.
-    limits = np.array([low[0], high[1]] if scale > 0 or low[0] < high[0] else [high[0], low[1]])
-    return limits if limits[0] <= limits[1] else np.array([-np.inf, np.inf])
+    in_order = ends[0, 0] <= ends[1, 1] or _packing(data, "scale_factor", 1) < 0
+    return np.array([ends.min(), ends.max()] if in_order else [-np.inf, np.inf])
 
 
-def _intervals(data: xr.DataArray, numbers: Array, packed: bool = True) -> Array:
+def _intervals(data: xr.DataArray, name: str) -> Array:
     """(n, 2) the unpacked values that each of an attribute's numbers stands for, with rounding."""
+    numbers = np.ravel(data.attrs.get(name, []))
+    if numbers.dtype.kind not in "iuf":
+        numbers = np.array(re.findall(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", str(numbers)), float)
     stored, values = np.dtype(data.encoding.get("dtype", data.dtype)), numbers.astype(float)
     if str({**data.encoding, **data.attrs}.get("_Unsigned")).lower() == "true":
         values = values % 256.0**stored.itemsize if numbers.dtype.kind == "i" else values
     scale = _packing(data, "scale_factor", 1)
     # CF gives these numbers in packed units. NOAA's reanalyses do not, and write them as floats.
-    if packed and (numbers.dtype.kind in "iu" or stored.kind == "f"):
+    if not name.startswith("unpacked") and (numbers.dtype.kind in "iu" or stored.kind == "f"):
         values = values * scale + _packing(data, "add_offset", 0)
     rounding = abs(scale) / 2 if scale != 1 and stored.kind in "iu" else 0
     slack = np.maximum(1e-6 * np.abs(np.nan_to_num(values)), rounding)
@@ -79,13 +83,6 @@ def _intervals(data: xr.DataArray, numbers: Array, packed: bool = True) -> Array
 
 def _packing(data: xr.DataArray, name: str, default: float) -> float:
     return float(np.ravel(data.attrs.get(name, data.encoding.get(name, default)))[0])
-
-
-def _numbers(value: Any) -> Array:
-    if isinstance(value, str):
-        return np.array(re.findall(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", value), dtype=float)
-    numbers = np.ravel(value)
-    return numbers if numbers.dtype.kind in "iuf" else np.empty(0)
 
 
 def _is_stale(sample: Array, low: float, high: float) -> bool:
