@@ -72,7 +72,7 @@ def test_what_was_removed_is_known_in_gaps(seasonal):
     anomalies = preprocess(data, EVENT, seasonal=seasonal, detrend=False)
     np.testing.assert_allclose(rebuilt(anomalies), data, rtol=2e-7)
     removed = read_record(anomalies).removed
-    assert removed.dtype == "float32" and (abs(removed - 280) < 9).all()
+    assert anomalies.dtype == removed.dtype == "float32" and (abs(removed - 280) < 9).all()
     masked = read_record(anomalies.where(anomalies < 1.5)).removed
     np.testing.assert_allclose(masked[:, :, 8:16], removed[:, :, 8:16], atol=1e-3)
 
@@ -246,6 +246,7 @@ def test_a_record_in_monthly_pieces_is_read_once_to_choose_and_once_to_compute()
         anomalies = preprocess(data, EVENT)
         assert 0 < sum(reads) <= data.size
         reads.clear()
+        assert read_record(anomalies).removed is not None and not reads
         assert anomalies.compute()[EVENT_STEP:].mean() > 3
     assert sum(reads) == data.size
 

@@ -75,9 +75,8 @@ def preprocess(
         raise InputError("Every value is missing. Check the selection and any mask.")
     asked = transform if earlier is None else None
     climate, log = _choose(field, values, list(events), asked, seasonal, detrend)
-    # The way back keeps single precision where the input has no more, which halves its memory.
-    steps, single = {axis.dim: axis.n_steps}, values.dtype == np.float32
-    outputs = [(steps, float), (steps, np.float32 if single else float)]
+    # Both keep single precision where the input has no more, which halves their memory.
+    outputs = [({axis.dim: axis.n_steps}, np.float32 if values.dtype == np.float32 else float)] * 2
     values, source = by_series(partial(_anomalies, climate, log), [values], [axis.dim], outputs)
 
     options = {"transform": "log" if log else None, "seasonal": seasonal, "detrend": detrend}

@@ -40,7 +40,7 @@ _LOG, _LINEAR = "cpd_log", "cpd_linear"
 _DETREND: dict[Any, Any] = {"auto": "auto", "always": True, "never": False}
 #: The values may differ from those that were made by this share of their noise, as by rounding.
 _TOLERANCE = 0.1
-_LAZY_SERIES_CHECKED = 32
+_LAZY_SERIES_CHECKED, _GRAPHS = 32, "cpd_graphs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,9 @@ def with_input(anomalies: xr.DataArray, source: xr.Variable | None, time: str) -
         anomalies.attrs[_INPUT] = _INPUT + ending
         about = {"long_name": "log of the input" if log else "the input"}
         about["units"] = "1" if log else anomalies.attrs.get("cpd_units", "1")
-        coords[_INPUT + ending] = (anomalies.dims, source.transpose(*anomalies.dims).data, about)
+        source = source.transpose(*anomalies.dims)
+        encoding = {_GRAPHS: _graphs(anomalies.variable, source)}
+        coords[_INPUT + ending] = (anomalies.dims, source.data, about, encoding)
     # Log ratios need a scalar, which outlives every mean. Others are spared it in plots' titles.
     places = {} if log else {dim: n for dim, n in anomalies.sizes.items() if dim != time}
     about = {"long_name": "holds a copy of the anomalies' settings", "units": "1"} | _cpd(anomalies)
@@ -298,11 +300,21 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
     outputs = [({axis.dim: len(axis.positions)}, source.dtype), ({}, bool), ({}, bool)]
     removed, *signs = by_series(split, [data.variable, source], [axis.dim], outputs)
     if removed.chunks is not None:
+        # Lazy arrays that are still as they were made need not be computed to be checked.
+        if _VERSION in data.attrs and source.encoding.get(_GRAPHS) == _graphs(
+            data.variable, source
+        ):
+            return removed
         picks = spread_over(signs[0].sizes, _LAZY_SERIES_CHECKED)
         signs = dask.compute(*(sign.isel(picks) for sign in signs))
     stale, differs = (bool(sign.any()) for sign in signs)
     # An original equals its anomalies' coordinate.
     return None if stale or not (differs or _VERSION in data.attrs) else removed
+
+
+def _graphs(*variables: xr.Variable) -> list[str]:
+    """Dask names each lazy array for all the work that makes it."""
+    return [one.data.name if one.chunks else "" for one in variables]
 
 
 def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, Array]:

@@ -118,8 +118,8 @@ def parse_date(value: Any) -> Date:
 
 def parse_dates(values: Iterable[Any]) -> list[Date]:
     """Read a column of dates, which settle among themselves whether day or month comes first."""
-    given = list(map(_as_text, values))
-    texts = [plain_text(text).casefold().strip(" \t\r\n'\"").rstrip(".") for text in given]
+    given = [str(value) if isinstance(value, str) else value for value in values]
+    texts = [plain_text(_as_text(one)).casefold().strip(" \t\r\n'\"").rstrip(".") for one in given]
     fits = [list(takewhile(bool, map(form.fullmatch, texts))) for form in _FORMS]
     if (at := max(map(len, fits))) < len(texts):
         note = " Every date must have its parts in one order." * bool(at)

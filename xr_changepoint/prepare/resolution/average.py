@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from uuid import uuid4
 
 import dask
 import dask.array as da
@@ -26,7 +27,11 @@ def in_chunks(variable: xr.Variable, time_dim: str) -> xr.Variable:
         return whole_along(variable, [time_dim])
     wanted = [-1 if dim == time_dim else "auto" for dim in variable.dims]
     chunks = da.core.normalize_chunks(wanted, variable.shape, _CHUNK_BYTES, dtype=np.dtype(float))
-    return xr.Variable(variable.dims, da.from_array(variable.values, chunks, name=False))
+    # Views, since `da.from_array` would copy the whole.
+    name, values = f"views-{uuid4().hex}", variable.values
+    keys = ((name, *index) for index in np.ndindex(*map(len, chunks)))
+    views = dict(zip(keys, (values[at] for at in da.core.slices_from_chunks(chunks)), strict=True))
+    return xr.Variable(variable.dims, da.Array(views, name, chunks, meta=values))
 
 
 def block_means(
