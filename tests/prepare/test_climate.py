@@ -110,7 +110,7 @@ def test_one_wild_value_does_not_decide_the_log(value, step):
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("zeros", [slice(66, 67), slice(100, 103)])
 def test_zeros_that_may_be_the_event_rule_a_log_out(zeros, lazy, monkeypatch):
-    monkeypatch.setattr("xr_changepoint.prepare.survey._MAX_SERIES", 16)
+    monkeypatch.setattr("xr_changepoint.prepare.chunks._MAX_SERIES", 16)
     data = np.exp((make_field(n_lat=8) - 280) / 3)
     assert data.cpd.preprocess(EVENT).cpd_transform == "log"
     for place in (1, 2):

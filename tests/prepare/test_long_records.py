@@ -12,7 +12,7 @@ from dask.sizeof import sizeof
 
 from tests.factory import make_field
 from xr_changepoint.errors import InputError
-from xr_changepoint.prepare import chunks, preprocess, read_record, survey
+from xr_changepoint.prepare import chunks, preprocess, read_record
 
 
 def days(n_steps):
@@ -54,7 +54,7 @@ def test_a_sudden_warming_keeps_its_size_in_65_years_of_days(data_dir):
 @pytest.mark.parametrize("lat", [[0], [-30, 0, 30]])
 def test_no_task_holds_much_of_a_lazy_ensemble(lat, cut, monkeypatch):
     monkeypatch.setattr(chunks, "_CHUNK_BYTES", 2**16)
-    monkeypatch.setattr(survey, "_MAX_SERIES", 16)
+    monkeypatch.setattr(chunks, "_MAX_SERIES", 16)
     coords = {"member": range(100), "lat": lat, "time": days(1500).time}
     shape = {name: len(values) for name, values in coords.items()}
     noise = da.random.default_rng(0).normal(

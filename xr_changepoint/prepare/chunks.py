@@ -1,4 +1,4 @@
-"""Applying a function to whole series, a few at a time, and lazily if they are lazy."""
+"""Whole series in bounded memory: a function of each, lazily if they are lazy, or a sample."""
 
 import math
 from collections import Counter
@@ -11,9 +11,14 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
+from xr_changepoint.labels import Space
+from xr_changepoint.labels.values import clean
 
 _CHUNK_BYTES = 32 * 2**20
 _VALUES_AT_A_TIME = 2**17
+_SAMPLE, _CELL = "cpd_sample", "cpd_cell"
+_FEWEST_SERIES, _MAX_SERIES, _MAX_VALUES = 16, 2048, 4_000_000
+_GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 #: The dimensions of an output's rows with their sizes, and its dtype.
 Output = tuple[Mapping[Any, int], Any]
 
@@ -29,7 +34,7 @@ def by_series(
     A row holds the whole of the `core` dimensions that its input has; the others are broadcast.
     After its arrays `function` may return counts, each under a warning that has a field for it.
     """
-    rows = [row_sizes(one, core) for one in inputs]
+    rows = [_row_sizes(one, core) for one in inputs]
     new = {dim: size for sizes, _ in outputs for dim, size in sizes.items() if dim not in core}
     return xr.apply_ufunc(
         partial(_in_batches, function, rows, outputs),
@@ -43,7 +48,7 @@ def by_series(
     )
 
 
-def row_sizes(variable: xr.Variable, core: Sequence[Hashable]) -> dict[Hashable, int]:
+def _row_sizes(variable: xr.Variable, core: Sequence[Hashable]) -> dict[Hashable, int]:
     """The `core` dimensions that it has, in their order."""
     return {dim: variable.sizes[dim] for dim in core if dim in variable.dims}
 
@@ -78,3 +83,34 @@ def _in_batches(function: Any, rows: list[Any], outputs: Sequence[Output], *chun
         warn_caller(warning.format(number))
     results = tuple(array.reshape(lead + array.shape[1:]) for array in arrays)
     return results if len(results) > 1 else results[0]
+
+
+def survey(space: Space, arrays: list[xr.Variable], core: list[str]) -> tuple[Array, ...]:
+    """The same few clean rows (n, *core) of each of the `arrays`, and then their latitudes.
+
+    The sample follows the cells' canonical order, so layout and chunks do not change it.
+    """
+    rows = [_row_sizes(one, core) for one in arrays]
+    most = _MAX_VALUES // max(math.prod(row.values()) for row in rows)
+    others = {dim: n for dim, n in arrays[0].sizes.items() if dim not in (*space.dims, *core)}
+    picks = spread_over(others | {_CELL: space.n_cells}, np.clip(most, _FEWEST_SERIES, _MAX_SERIES))
+    cells = picks.pop(_CELL).values
+    picks |= _indexers(dict(zip(space.dims, space.shape, strict=True)), space.source[cells])
+    samples = (
+        one.isel(picks, missing_dims="ignore").set_dims({_SAMPLE: len(cells)} | row)
+        for one, row in zip(arrays, rows, strict=True)
+    )
+    return *(clean(sample.values, warn=False) for sample in samples), space.lat[cells]
+
+
+def spread_over(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, xr.Variable]:
+    """Indexers for up to `most` entries, spread over dimensions of these sizes."""
+    if (count := math.prod(sizes.values())) <= most:
+        return _indexers(sizes, np.arange(count))
+    # An even stride could land on the same longitude in every row.
+    return _indexers(sizes, np.unique((np.arange(most) * _GOLDEN_SECTION % 1 * count).astype(int)))
+
+
+def _indexers(sizes: Mapping[Hashable, int], flat: Array) -> dict[Hashable, xr.Variable]:
+    indices = np.unravel_index(flat, [*sizes.values(), 1])
+    return {dim: xr.Variable(_SAMPLE, index) for dim, index in zip(sizes, indices, strict=False)}

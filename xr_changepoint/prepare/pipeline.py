@@ -15,13 +15,16 @@ from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.labels.discover import find_time
 from xr_changepoint.labels.values import as_numbers, clean
-from xr_changepoint.prepare.baseline import MIN_BASELINE_VALUES, estimated_end, given_end
-from xr_changepoint.prepare.chunks import by_series
+from xr_changepoint.prepare.baseline import (
+    MIN_BASELINE_VALUES,
+    estimated_end,
+    given_end,
+    place_events,
+)
+from xr_changepoint.prepare.chunks import by_series, survey
 from xr_changepoint.prepare.climate import Climate
 from xr_changepoint.prepare.conventions import conform_coordinates
-from xr_changepoint.prepare.dating import place_events
 from xr_changepoint.prepare.record import as_anomalies, as_given, read_record, with_input
-from xr_changepoint.prepare.survey import survey
 from xr_changepoint.prepare.transform import logs, takes_log
 
 _NOT_POSITIVE = (

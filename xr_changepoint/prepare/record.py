@@ -16,6 +16,7 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
@@ -25,10 +26,9 @@ from xr_changepoint.labels import Field, read_time
 from xr_changepoint.labels.discover import find_time
 from xr_changepoint.labels.field import RECORD_PREFIX
 from xr_changepoint.labels.units import dequantify, difference_attrs
-from xr_changepoint.prepare.chunks import by_series
-from xr_changepoint.prepare.dating import RecordedEvent, is_several, storable_step
+from xr_changepoint.prepare.baseline import RecordedEvent, is_several, storable_step
+from xr_changepoint.prepare.chunks import by_series, spread_over
 from xr_changepoint.prepare.season import level_and_cycles
-from xr_changepoint.prepare.survey import spread_over
 from xr_changepoint.prepare.upgrade import upgrade
 
 FORMAT_VERSION = 4
@@ -40,7 +40,9 @@ _LOG, _LINEAR = "cpd_log", "cpd_linear"
 _DETREND: dict[Any, Any] = {"auto": "auto", "always": True, "never": False}
 #: The values may differ from those that were made by this share of their noise, as by rounding.
 _TOLERANCE = 0.1
-_LAZY_SERIES_CHECKED, _GRAPHS = 32, "cpd_graphs"
+_LAZY_SERIES_CHECKED = 32
+#: In the encoding of the way back, which is never saved: the `_graphs` that it was made with.
+_MADE = "cpd_graphs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +128,13 @@ def with_input(anomalies: xr.DataArray, source: xr.Variable | None, time: str) -
         about = {"long_name": "log of the input" if log else "the input"}
         about["units"] = "1" if log else anomalies.attrs.get("cpd_units", "1")
         source = source.transpose(*anomalies.dims)
-        encoding = {_GRAPHS: _graphs(anomalies.variable, source)}
-        coords[_INPUT + ending] = (anomalies.dims, source.data, about, encoding)
+        made = {_MADE: _graphs(anomalies, source, time)}
+        coords[_INPUT + ending] = xr.Variable(source.dims, source.data, about, made)
     # Log ratios need a scalar, which outlives every mean. Others are spared it in plots' titles.
     places = {} if log else {dim: n for dim, n in anomalies.sizes.items() if dim != time}
     about = {"long_name": "holds a copy of the anomalies' settings", "units": "1"} | _cpd(anomalies)
     ones = np.ones(list(places.values()), np.int8)
-    coords[(_LOG if log else _LINEAR) + ending] = (tuple(places), ones, about)
+    coords[(_LOG if log else _LINEAR) + ending] = xr.Variable(tuple(places), ones, about)
     return anomalies.assign_coords(coords)
 
 
@@ -301,9 +303,8 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
     removed, *signs = by_series(split, [data.variable, source], [axis.dim], outputs)
     if removed.chunks is not None:
         # Lazy arrays that are still as they were made need not be computed to be checked.
-        if _VERSION in data.attrs and source.encoding.get(_GRAPHS) == _graphs(
-            data.variable, source
-        ):
+        graphs = _graphs(data, source, axis.dim)
+        if _VERSION in data.attrs and graphs and graphs == source.encoding.get(_MADE):
             return removed
         picks = spread_over(signs[0].sizes, _LAZY_SERIES_CHECKED)
         signs = dask.compute(*(sign.isel(picks) for sign in signs))
@@ -312,9 +313,9 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
     return None if stale or not (differs or _VERSION in data.attrs) else removed
 
 
-def _graphs(*variables: xr.Variable) -> list[str]:
-    """Dask names each lazy array for all the work that makes it."""
-    return [one.data.name if one.chunks else "" for one in variables]
+def _graphs(data: xr.DataArray, source: xr.Variable, time: str) -> str | None:
+    """A token of both arrays and their stamps, if they are lazy: dask names each for its making."""
+    return tokenize(data.data, source.data, data[time].values) if data.chunks else None
 
 
 def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, Array]:

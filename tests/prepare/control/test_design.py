@@ -6,9 +6,8 @@ import xarray as xr
 
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import read_time
-from xr_changepoint.prepare.control.design import Design, contrasts
-from xr_changepoint.prepare.control.matching import check_units
-from xr_changepoint.prepare.control.windows import same_dates, windows
+from xr_changepoint.prepare.control.design import Design, contrasts, windows
+from xr_changepoint.prepare.control.matching import check_units, same_dates
 from xr_changepoint.prepare.season import cycles_on
 
 

@@ -1,4 +1,4 @@
-"""`read_index`: choosing one series from a file."""
+"""Climate indices from the text files that their producers publish."""
 
 import os
 import re
@@ -59,7 +59,6 @@ def read_index(
     1.63
     """
     # The readers of dates are not needed until now, and importing the package stays quick.
-    from xr_changepoint.io.indices.column import to_series
     from xr_changepoint.io.indices.tables import read_tables
 
     check_option("decimal", decimal, (None, ".", ","))
@@ -71,7 +70,7 @@ def read_index(
         if (wanted := column) is None and len(chosen.defaults) == 1:
             (wanted,) = chosen.defaults
         at = _choose("column", wanted, chosen.names, f"Line {chosen.lines[0]}", chosen.likeliest)
-        series = to_series(chosen, at, missing, decimal)
+        series = chosen.series(at, missing, decimal)
     except InputError as error:
         raise InputError(f"Cannot read an index from {source}. {error}") from None
     if column is None:

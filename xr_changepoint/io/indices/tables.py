@@ -1,4 +1,4 @@
-"""From the rows of a file to dated columns of cells."""
+"""From the rows of a file to dated columns of cells, and from one of those to a Series."""
 
 import re
 from dataclasses import dataclass
@@ -6,14 +6,18 @@ from statistics import mode
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xr_changepoint._types import Array
+from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
+from xr_changepoint.io.indices import text
 from xr_changepoint.io.indices.dates import are_years, month_number, read_dates
 from xr_changepoint.io.indices.headings import column_names, read_headings
 from xr_changepoint.io.indices.rows import Row, find_rows, into_tables
-from xr_changepoint.io.indices.text import decimal_mark, filled, is_gap, is_value, read_lines, split
+from xr_changepoint.io.indices.text import filled, is_gap, is_value, split
 from xr_changepoint.labels.time.date_text import DateColumnError
+from xr_changepoint.labels.values import clean
 
 _DECLARED_FILL = re.compile(
     r"(?:missing|fill)[ _]?(?:values?|data|flag)?\s*(?:is|are)?[\s:=,;\"]*"
@@ -22,6 +26,8 @@ _DECLARED_FILL = re.compile(
 )
 #: Such as (1.5), 1.5- and 1.5*.
 _MARKED_NUMBER = re.compile(r"\W*\d+(?:[.,]\d+)?(?:\W\D*)?", re.ASCII)
+#: A value this many times the range of all the others away from them is hardly a measurement.
+_SUSPICIOUS = 4
 
 
 @dataclass
@@ -48,10 +54,27 @@ class IndexTable:
         unlikely = [cells[0][:4] == year or "".join(cells).isdigit() for cells in self.columns]
         return int(np.argmin(unlikely))
 
+    def series(self, column: int, missing: Any = None, decimal: str | None = None) -> pd.Series:
+        """One column by date, with NaN for the file's fills and those in `missing`."""
+        decimal, cells = decimal or self.decimal, zip(self.columns[column], self.lines, strict=True)
+        values = np.array([text.to_number(cell, line, decimal) for cell, line in cells])
+        try:
+            fills = np.ravel([] if missing is None else missing).astype(float).tolist()
+        except (TypeError, ValueError):
+            raise InputError(f"missing must be one or more numbers; got {missing!r}.") from None
+        for options in map(text.readings, self.fills):
+            fills += [options[decimal]] if decimal in options else options.values()
+        values[np.isin(values, fills)] = np.nan
+        if missing is None:
+            _check_outliers(values := clean(values, warn=False), self.lines)
+        if np.isnan(values).all():
+            raise InputError(f"Every value from line {self.lines[0]} on is missing.")
+        return _by_date(values, self.dates, self.lines)
+
 
 def read_tables(source: Any) -> list[IndexTable]:
     """Every table in a file."""
-    lines = read_lines(source)
+    lines = text.read_lines(source)
     separator, rows = find_rows(lines)
     dated = {row.line for row in rows}
     notes = [line for number, line in enumerate(lines, 1) if number not in dated]
@@ -73,7 +96,7 @@ def read_tables(source: Any) -> list[IndexTable]:
             names, columns = [["value"]], [cells]
         else:
             names, columns = _columns(table, usual, headings)
-        decimal = decimal_mark((cell for cells in columns for cell in cells), separator)
+        decimal = text.decimal_mark((cell for cells in columns for cell in cells), separator)
         title = " ".join(" ".join(above[-4:-1] or above).split())
         tables.append(IndexTable(title, numbers, dates, names, columns, fills, decimal))
     return tables
@@ -179,3 +202,46 @@ def _check_width(row: Row, least: int, most: int) -> None:
             "for one that is missing, and name any beyond a year's twelve in a header such as "
             "'Year Jan ... Dec Annual'."
         )
+
+
+def _by_date(values: Array, dates: Array, lines: Array) -> pd.Series:
+    """Sorted, without repeated rows, and with every month if they are months."""
+    dates = dates.astype("M8[M]") if (monthly := _is_monthly(dates)) else dates
+    unique, first, inverse = np.unique(dates, return_index=True, return_inverse=True)
+    same = np.isclose(values, values[first][inverse], rtol=0, atol=0, equal_nan=True)
+    if not same[at := same.argmin()]:
+        raise InputError(
+            f"Line {lines[at]} gives another value for {dates[at]} than line "
+            f"{lines[first[inverse[at]]]}. Keep one of them."
+        )
+    series = pd.Series(values[first], pd.Index(unique.astype("M8[s]"), name="time"))
+    series = series.asfreq("MS") if monthly else series
+    # Nanoseconds, as xarray's own dates have, unless the record is too old for them.
+    fits = series.index.year.isin(range(1678, 2262)).all()
+    return series.set_axis(pd.DatetimeIndex(series.index.as_unit("ns" if fits else "s"), None))
+
+
+def _is_monthly(dates: Array) -> bool:
+    """Whether the dates are about one a month, and neither days nor seasons nor years."""
+    months = np.unique(dates.astype("M8[M]")).astype(int)
+    gaps = np.diff(np.unique(dates)) / np.timedelta64(1, "D")
+    # Steps of four or five weeks are even, as months are not.
+    if len(gaps) > 3 and np.ptp(gaps) <= 1 and abs(gaps.mean() - 30.4) > 1:
+        return False
+    return len(months) > 0.7 * (len(gaps) + 1) and np.gcd.reduce(np.diff(months)) <= 1
+
+
+def _check_outliers(values: Array, lines: Array) -> None:
+    """Refuse what looks like a fill that is neither declared nor customary."""
+    distinct = np.unique(values[np.isfinite(values)])
+    for extreme in distinct[[0, -1]] if len(distinct) >= 10 else ():
+        rest, at = distinct[distinct != extreme], lines[values == extreme]
+        if np.abs(rest - extreme).min() > _SUSPICIOUS * np.ptp(rest):
+            message = (
+                f"Line {at[0]} holds {extreme:g}, far from the other values ({rest[0]:g} to "
+                f"{rest[-1]:g}). Pass missing={extreme:g} if it marks a gap, or missing=[] if it "
+                "is a true value."
+            )
+            if len(at) > 1:
+                raise InputError(message)
+            warn_caller(message)

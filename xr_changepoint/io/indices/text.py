@@ -1,9 +1,9 @@
 """From a file's bytes to lines, from a line to cells, and from a cell to a number."""
 
 import csv
+import math
 import os
 import re
-import unicodedata
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
@@ -11,12 +11,11 @@ from statistics import multimode
 from typing import Any
 
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels.time.date_text import plain_text
 
 #: In the order of preference, where two explain a file equally well; None is white space.
 SEPARATORS = (";", "\t", "|", None, ",")
 
-#: Byte-order marks, the padding of wide encodings, and a terminal's colours.
-_INVISIBLE = re.compile(r"^\ufffd+|[\ufeff\u200b\x1a\0]|\x1b\[[\d;]*m")
 _GAP = re.compile(r"|#?n/?a|#n/v|nan|null|none|missing|m|nd|[-*?.]+", re.IGNORECASE)
 _PLAIN = r"[-+]?(?:\d+{0}?\d*|{0}\d+)(?:[eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?"
@@ -39,8 +38,8 @@ def read_lines(source: Any) -> list[str]:
     text = content if isinstance(content, str) else content.decode("utf-8", errors="replace")
     if re.search("[\x01-\x08]", text):
         raise InputError("It is not plain text. Save the table as CSV, in UTF-8.")
-    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
-    return re.split(r"\r*\n|\r", re.sub("[\u2010-\u2015\u2212]", "-", text))
+    # Output that was copied from a terminal has codes for its colours.
+    return re.split(r"\r*\n|\r", re.sub(r"\x1b\[[\d;]*m", "", plain_text(text)))
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -93,6 +92,21 @@ def readings(cell: str) -> dict[str, float]:
         for mark, other in (".,", ",.")
         if _NUMBER[mark].fullmatch(cell)
     }
+
+
+def to_number(cell: str, line: int, decimal: str | None) -> float:
+    """The value of a cell, which the `decimal` mark settles if it has two."""
+    if is_gap(cell):
+        return math.nan
+    options = readings(cell)
+    if len(set(options.values())) == 1:
+        return options.popitem()[1]
+    if decimal in options:
+        return options[decimal]
+    problem = "is not a number. Correct it, or write NaN if it is missing"
+    if options:
+        problem = f"could be {options['.']:g} or {options[',']:g}. Pass decimal='.' or decimal=','"
+    raise InputError(f"Line {line} holds {cell!r}, which {problem}.")
 
 
 def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:

@@ -48,12 +48,11 @@ def read_indices(paths: list[Path]) -> xr.Dataset:
 
 def read_uah(paths: list[Path]) -> xr.Dataset:
     """UAH's regional means, and the five bands without overlap that they imply."""
-    from xr_changepoint.io.indices.column import to_series
     from xr_changepoint.io.indices.tables import read_tables
     from xr_changepoint.labels.areas import AREA, zone_areas
 
     (table,) = read_tables(paths[0])
-    regions = pd.concat([to_series(table, i) for i in range(len(table.names))], axis=1)
+    regions = pd.concat([table.series(i) for i in range(len(table.names))], axis=1)
     regions.columns = [names[0].lower() for names in table.names]
     edges = np.array([-90, -60, -20, 20, 60, 90])
     areas = zone_areas(edges[:-1], edges[1:])

@@ -108,10 +108,9 @@ class TimeAxis(Steps):
             return (np.arange(self.n_steps) + (self.first or 0)) % self.period
         if self.measure == "months":
             return (self.middles % 12 / 12 * self.period + _TICK).astype(int) % self.period
-        first, last = Dates.at(self.middles[[0, -1]], self.calendar).months // 12
-        januaries = calendars.month_start(12 * np.arange(first, last + 2), self.calendar)
-        year = np.searchsorted(januaries[1:], self.middles + _TICK)
-        elapsed, year_length = self.middles - januaries[year], np.diff(januaries)[year]
+        januaries = Dates.at(self.middles + _TICK, self.calendar).months // 12 * 12
+        begin, end = (calendars.month_start(januaries + n, self.calendar) for n in (0, 12))
+        elapsed, year_length = self.middles - begin, end - begin
         if self.length > 1:
             return (elapsed / year_length * self.period).astype(int)
         if self.calendar != "all_leap":

@@ -47,7 +47,7 @@ def read_stamps(coordinate: xr.DataArray) -> Array:
     zoned = isinstance(coordinate.dtype, pd.DatetimeTZDtype)
     values = coordinate.to_index().tz_localize(None).values if zoned else coordinate.values
     stacked = isinstance(coordinate.indexes.get(name), pd.MultiIndex) and name == dim
-    parts = name_parts(key for key, other in coordinate.coords.items() if other.ndim)
+    parts = parts_along(coordinate)
     is_part = name in parts.values() and not calendars.holds_dates(values)
     remedy = "Check its attribute 'calendar', or assign dates made with xr.date_range."
     try:
@@ -116,6 +116,11 @@ def name_parts(names: Iterable[Any]) -> dict[str, Any]:
     named = {str(name).lower(): name for name in names}
     found = {p: named[n] for p, row in _PARTS.items() for n in named if re.fullmatch(row[0], n)}
     return found if "year" in found and found.keys() & {"month", "dayofyear"} else {}
+
+
+def parts_along(time: xr.DataArray) -> dict[str, Any]:
+    """The coordinates beside `time` that together make dates."""
+    return name_parts(name for name, other in time.coords.variables.items() if other.ndim)
 
 
 def parts_of(dates: list[Date]) -> dict[str, Array]:

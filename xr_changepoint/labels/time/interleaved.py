@@ -1,8 +1,5 @@
 """Records whose stamps differ within a step, which a join leaves on alternate, half-empty steps."""
 
-from typing import Any
-
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -20,12 +17,10 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
     """One stamp for each day, month, season or year that has more, if no series uses two."""
     coordinate = data[time]
     stamps, dim = coordinate.values, str(coordinate.dims[0])
-    if len(stamps) < 4 or not data.size or not holds_dates(stamps) or pd.isna(stamps).any():
+    if not (data.size and holds_dates(stamps) and pd.Series(stamps).nunique() == len(stamps)):
         return data
     dates = Dates.of(stamps)
-    months, whole_days, instants = dates.months, dates.days.astype(int), dates.day_numbers
-    if len(np.unique(instants)) < len(instants):
-        return data
+    months, whole_days, order = dates.months, dates.days.astype(int), np.argsort(dates.day_numbers)
     units = {"year": months // 12, "month": months, "day": months * 31 + whole_days}
     if data.chunks is not None:
         # Lazy values are looked at only if the stamps themselves are those of several months'.
@@ -34,11 +29,15 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
     if len(np.unique(months % 12)) > 4 and not np.ptp((starts := season_starts(dates)) % 3):
         units = {"season": starts} | units
     for unit, labels in units.items():
-        table = _entries_by_label(labels, instants)
-        if table.shape[1] == 1 or len(table) < 3:
+        _, first, counts = np.unique(labels[order], return_index=True, return_counts=True)
+        # A row of stamps for each step, in which a step that has fewer repeats its last.
+        table = order[first[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)]
+        pairs = table[counts > 1, :2]
+        # Two stamps settle it for nearly every record, so the whole is seldom read.
+        trials = pairs[len(pairs) // 2 :][:1], table
+        if len(table) < 3 or not len(pairs) or any(_loses(data, dim, some) for some in trials):
             continue
-        if (used := _used_stamps(data.variable, dim, table)) is None:
-            continue
+        used = data.notnull().any(set(data.dims) - {dim}).values
         # One month or season that was picked from every year is not a year.
         if unit == "year" and not used.all():
             continue
@@ -55,25 +54,10 @@ def merge_interleaved(data: xr.DataArray, time: str) -> xr.DataArray:
     return data
 
 
-def _entries_by_label(labels: Array, instants: Array) -> Array:
-    """A row for each label with its positions in order; a short row repeats its last."""
-    order = np.argsort(instants, kind="stable")
-    _, first, counts = np.unique(labels[order], return_index=True, return_counts=True)
-    return order[first[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)]
-
-
-def _used_stamps(variable: xr.Variable, dim: str, table: Array) -> Array | None:
-    """Which stamps hold any value; None if a series has two values in one row of `table`."""
-    is_new = np.diff(table, axis=1, prepend=-1) != 0
-    # Two steps settle it for nearly every record, so the whole is seldom read.
-    pairs = table[is_new[:, 1], :2]
-    if (variable.isel({dim: pairs[len(pairs) // 2]}).count(dim) > 1).any():
-        return None
-    present = variable.notnull()
-    columns = zip(table.T, is_new.T, strict=True)
-    counts: Any = sum(present.isel({dim: at}) & xr.Variable(dim, new) for at, new in columns)
-    most, used = dask.compute(counts.max(), present.any(set(present.dims) - {dim}))
-    return np.asarray(used) if most == 1 else None
+def _loses(data: xr.DataArray, dim: str, table: Array) -> bool:
+    """Whether a series has two values in one row of `table`."""
+    merged, given = _first(data.variable, dim, table), data.variable.isel({dim: np.unique(table)})
+    return bool(merged.count() < given.count())
 
 
 def _first(variable: xr.Variable, dim: str, table: Array) -> xr.Variable:

@@ -49,7 +49,7 @@ def _count_in_years(years: Array) -> tuple[Array, float, bool]:
     phase = np.angle(np.exp(2j * np.pi * per_year * years).mean()) / (2 * np.pi)
     cuts = np.round(years * per_year - phase)
     if np.abs(years * per_year - phase - cuts).max() <= 0.3 and np.diff(cuts).min() == 1:
-        return (cuts - cuts[0]).astype(np.int64), 1 / per_year, abs(phase) > 0.25
+        return even_steps(cuts, "number", GREGORIAN, 1).positions, 1 / per_year, abs(phase) > 0.25
     days = np.floor(from_years(years, GREGORIAN) + 0.25)
     daily = 0.7 < 365 * np.median(gaps) < 1.3 and np.ptp(gaps) > 1e-6 and np.diff(days).min() == 1
     positions = even_steps(days if daily else years, "number", GREGORIAN).positions

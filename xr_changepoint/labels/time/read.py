@@ -13,7 +13,7 @@ from xr_changepoint.labels.discover import AXIS_MARK, find_time
 from xr_changepoint.labels.time import steps as stepping
 from xr_changepoint.labels.time.axis import TimeAxis
 from xr_changepoint.labels.time.calendars import Dates, days_in_year, holds_dates, join, month_start
-from xr_changepoint.labels.time.decoding import decode_stamps, name_parts, read_stamps
+from xr_changepoint.labels.time.decoding import decode_stamps, parts_along, read_stamps
 from xr_changepoint.labels.time.month_steps import FIRST_MONTH, month_steps
 from xr_changepoint.labels.time.number_steps import number_steps
 from xr_changepoint.labels.time.steps import OFFSET_MARK, STEP_MARK, Steps, fixed_steps
@@ -166,7 +166,7 @@ def _irregular(stamps: Array, at: int, coordinate: xr.DataArray) -> InputError:
     pair = stamps[at : at + 2].astype("datetime64[s]" if stamps.dtype.kind == "M" else object)
     first, second = (str(stamp).replace("T", " ").removesuffix(" 00:00:00") for stamp in pair)
     if stamps[at] == stamps[at + 1]:
-        parts = [] if decoded else name_parts(coordinate.coords).values()
+        parts = [] if decoded else parts_along(coordinate).values()
         labels = ", ".join(f"data[{key!r}].values" for key in parts or [name])
         remedy = f".isel({dim}=~pd.MultiIndex.from_arrays([{labels}]).duplicated())"
         return InputError(

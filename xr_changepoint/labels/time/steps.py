@@ -45,16 +45,18 @@ class Steps:
     #: For steps that begin anew each year or month, how many lie between year 0 and the record.
     first: int | None = None
 
-    @cached_property
-    def edges(self) -> Array:
-        """Where each step begins, and where the last one ends."""
+    def __post_init__(self) -> None:
         present, count = len(self.positions), self.positions.max() + 1
         if count > _MAX_STEPS_PER_STAMP * present:
             raise InputError(
                 f"Only {present} of the {count} steps between the first and last time stamp are "
                 "present. Look for a wrong stamp, or resample to longer steps."
             )
-        return self.starts(np.arange(count + 1)).astype(float)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Where each step begins, and where the last one ends."""
+        return self.starts(np.arange(self.positions.max() + 2)).astype(float)
 
 
 def even_steps(starts: Array, measure: Measure, calendar: str, length: float = 0) -> Steps:

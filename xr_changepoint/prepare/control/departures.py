@@ -13,16 +13,18 @@ from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.limits import fits_in_memory
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field
-from xr_changepoint.prepare.baseline import MIN_BASELINE_VALUES
-from xr_changepoint.prepare.chunks import by_series
+from xr_changepoint.prepare.baseline import (
+    MIN_BASELINE_VALUES,
+    is_several,
+    place_events,
+    recorded,
+    storable_step,
+)
+from xr_changepoint.prepare.chunks import by_series, survey
 from xr_changepoint.prepare.climate import Climate
-from xr_changepoint.prepare.control.checks import warn_if_unlike
+from xr_changepoint.prepare.control import matching
 from xr_changepoint.prepare.control.design import Design
-from xr_changepoint.prepare.control.matching import CONTROL_RUN, CONTROL_STEP, RUN, matched
-from xr_changepoint.prepare.control.windows import same_dates
-from xr_changepoint.prepare.dating import is_several, place_events, recorded, storable_step
 from xr_changepoint.prepare.record import REMOVED, as_anomalies
-from xr_changepoint.prepare.survey import survey
 from xr_changepoint.prepare.transform import check_loggable, takes_log
 
 _WINDOW = "control_window"
@@ -81,8 +83,8 @@ def departures(
     detrend: str | bool,
 ) -> tuple[xr.DataArray, Control]:
     """The record less the control, as `preprocess` would give it; lazy if it is too large."""
-    time, (runs, others) = field.time, matched(field, control, pool)
-    core = [RUN, CONTROL_RUN, time.dim, CONTROL_STEP]
+    time, (runs, others) = field.time, matching.matched(field, control, pool)
+    core = [matching.RUN, matching.CONTROL_RUN, time.dim, matching.CONTROL_STEP]
     ours, theirs, _ = survey(field.space, [runs, others], core)
     has_data, seen = (np.isfinite(sample).sum(axis=(0, 1)) > 0 for sample in (ours, theirs))
     if not seen.any():
@@ -90,7 +92,7 @@ def departures(
     # A lone event that came before the record is at its first step.
     early = event is not None and not is_several(event) and time.window(event, None)[0] == 0
     events = {0: recorded(event, time)} if early else place_events(event, time)
-    dates = same_dates(time, control.time, seen, has_data, min(events, default=0), paired)
+    dates = matching.same_dates(time, control.time, seen, has_data, min(events, default=0), paired)
     copied = 0 if dates is None else _copied_steps(ours, theirs, dates)
     events = events or {copied: recorded(storable_step(time, copied), time)}
     start = min(events)
@@ -113,7 +115,7 @@ def departures(
             f"The control's {seen.sum()} steps are too few to tell its noise from its level and "
             "season. Pass a longer one, or several members."
         )
-    warn_if_unlike(design, ours, theirs)
+    matching.warn_if_unlike(design, ours, theirs)
 
     series = {time.dim: time.n_steps}
     outputs = [(series, float), (series, float), ({_WINDOW: design.n_records} | series, np.float32)]

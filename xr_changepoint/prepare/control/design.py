@@ -21,11 +21,14 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import masked_fit, residuals, row_mean, row_scatter
 from xr_changepoint.labels import TimeAxis
 from xr_changepoint.labels.values import clean
-from xr_changepoint.prepare.control.windows import FEWEST_STEPS, WHOLE, windows
 from xr_changepoint.prepare.coverage import mean_of_departures
-from xr_changepoint.prepare.season import level_and_cycles, times_of_year
+from xr_changepoint.prepare.season import level_and_cycles, steps_per_day, times_of_year
 from xr_changepoint.prepare.transform import logs
 
+#: A window with fewer steps than this says nothing of the noise.
+_FEWEST_STEPS = 8
+#: The share of its steps that a window needs to stand for the whole record.
+WHOLE = 0.9
 #: More records of noise than this would add little but time.
 _MOST_RECORDS = 8
 #: Values that a lone control needs for each term that is fitted to it.
@@ -71,7 +74,7 @@ class Design:
         found = windows(*axes, seen, min(max(m - 1, 1), _MOST_RECORDS), cyclic=False)
         # The windows' own level is unknown to them, and a contrast is free of it.
         self._contrasted = m == 1 and dates is None and not baseline and len(found) > 1
-        too_short = seen.sum() < max(_VALUES_A_TERM * self._terms.shape[1], FEWEST_STEPS)
+        too_short = seen.sum() < max(_VALUES_A_TERM * self._terms.shape[1], _FEWEST_STEPS)
         room = _MOST_RECORDS - min(n - 1, _MOST_RECORDS // 2) + self._contrasted
         count = 0 if m == 1 and too_short and not self._contrasted else min(len(found), room)
         self._of_noise = found[np.linspace(0, len(found) - 1, count).round().astype(int)]
@@ -153,3 +156,36 @@ def _variance_of_mean(runs: Array) -> Array:
 
 def _take(series: Array, steps: Array) -> Array:
     return np.where(steps >= 0, series[..., steps], np.nan)
+
+
+def windows(time: TimeAxis, control: TimeAxis, seen: Array, runs: int, cyclic: bool) -> Array:
+    """(window, M) positions in `runs` series laid end to end, or -1, at the record's time of year.
+
+    No two overlap. If `cyclic`, there is one, in which runs that are too short begin again.
+    """
+    period, ours, theirs = 1, np.zeros(time.n_steps, int), np.zeros(len(seen), int)
+    if time.period and control.period:
+        # Years of other lengths are matched by their days, so that the hours stay in place.
+        period, per_day = control.period, steps_per_day(time)
+        day, hour = np.divmod(np.asarray(time.season_index), per_day)
+        season = day * period // time.period * per_day + hour
+        ours, theirs = (season - season[0]) % period, (control.season_index - season[0]) % period
+    # A table of years that begin in the season that the record does. Part of one goes last.
+    steps = np.roll(np.flatnonzero(seen), -theirs[seen].argmin())
+    row, year = _years(steps, theirs[steps], period), _years(np.arange(len(ours)), ours, period)
+    table, span = np.full((row[-1] + 1, period), -1), year[-1] + 1
+    table[row, theirs[steps]] = steps
+    if runs > 1 and len(table) >= span and not cyclic:
+        table = table[: len(table) // span * span]
+    table = np.vstack([np.where(table < 0, -1, table + run * len(seen)) for run in range(runs)])
+    if cyclic:
+        return table[year % len(table), ours][None]
+    table = np.pad(table, ((0, -len(table) % span), (0, 0)), constant_values=-1)
+    found = table.reshape(-1, span, period)[:, year, ours]
+    return found[(found >= 0).sum(axis=1) >= min(_FEWEST_STEPS, len(year))]
+
+
+def _years(steps: Array, season: Array, period: int) -> Array:
+    """A year ends where the season turns back, but not at a leap day. Gaps are closed up."""
+    turns = (np.diff(season) <= 0) & (np.abs(np.diff(steps - season)) > period / 2)
+    return np.append(0, np.cumsum(turns))
