@@ -251,6 +251,12 @@ def test_a_record_in_monthly_pieces_is_read_once_to_choose_and_once_to_compute()
     assert sum(reads) == data.size
 
 
+def test_lazy_anomalies_on_other_stamps_are_checked_like_any():
+    years = xr.date_range("1900", periods=120, freq="YS")
+    with pytest.warns(ChangepointWarning, match="no longer belong"):
+        assert read_record(ratios(amount().chunk()).assign_coords(time=years)).removed is None
+
+
 def test_a_newer_format_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
         read_record(ratios().assign_attrs(cpd_format_version=5))

@@ -89,8 +89,8 @@ def _tells_dates(coordinate: xr.DataArray) -> bool:
         if str(coordinate.name).lower() in ("year", "years", "yr"):
             return len(np.unique(coordinate)) == coordinate.size
         return unpack_dates(coordinate.values, coordinate.attrs.get("units")) is not None
+    first = coordinate.values[0] if coordinate.size else None
     try:
-        first = coordinate.values[0] if coordinate.size else None
         is_text = isinstance(first, str | bytes) and bool(re.search(r"\d{4}", str(first)))
         return is_text and all(date.month for date in parse_dates(coordinate.values))
     except InputError:
