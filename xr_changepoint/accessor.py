@@ -277,7 +277,7 @@ class DataArrayAccessor:
         >>> round(result.effect.mean().item()), result.p_any_change.item() > 0.95
         (3, True)
         """
-        from xr_changepoint.analysis.against import fit_against
+        from xr_changepoint.analysis.fit import fit_against
 
         if isinstance(control, xr.Dataset):
             name = self._given.name if self._given.name in control.data_vars else None
@@ -551,7 +551,7 @@ class DatasetAccessor:
         >>> y.cpd.fit(model="paper", seed=0, progress=False).cpd.posterior().tau0.dims
         ('chain', 'draw')
         """
-        from xr_changepoint.result import posterior
+        from xr_changepoint.result.member import posterior
 
         return posterior(self._dataset)
 
@@ -606,9 +606,7 @@ class DatasetAccessor:
         """
         from xr_changepoint.analysis.regions import regional_mean
 
-        return regional_mean(
-            self._dataset, regions, period, months=months, relative=relative, draws=draws
-        )
+        return regional_mean(self._dataset, regions, period, months, relative, draws)
 
     def relative_to(self, cause: xr.Dataset, regions: Regions = "globe") -> xr.Dataset:
         """How long after another fit's effect this one comes, and how much of it for each unit.
@@ -688,7 +686,7 @@ class DatasetAccessor:
         >>> round(result.cpd.background().mean().item(), -1)
         280.0
         """
-        from xr_changepoint.result import background
+        from xr_changepoint.result.member import background
 
         return background(self._dataset)
 
@@ -707,7 +705,7 @@ class DatasetAccessor:
         >>> xcp.simulate(shift=4, seed=1).y.cpd.scan().cpd.residuals().dims
         ('time', 'lat', 'lon')
         """
-        from xr_changepoint.result import residuals
+        from xr_changepoint.result.member import residuals
 
         return residuals(self._dataset, kind)
 

@@ -12,7 +12,7 @@ import xarray as xr
 from tests import fits
 from tests.analysis import quick
 from tests.factory import EVENT
-from xr_changepoint.analysis import lazy
+from xr_changepoint.analysis import read
 from xr_changepoint.core.scheduling import Scheduler
 from xr_changepoint.model import default
 
@@ -80,7 +80,7 @@ class Largest(distributed.SchedulerPlugin):
 def test_lazy_data_are_never_whole_on_one_worker(client, small_bytes, monkeypatch):
     raw = fits.field(n_lat=24, n_lon=48)
     alone = fits.fit(raw.cpd.preprocess(EVENT, transform=None), resolution=30)
-    monkeypatch.setattr(lazy, "_SMALL_BYTES", small_bytes)
+    monkeypatch.setattr(read, "_SMALL_BYTES", small_bytes)
     client.register_plugin(Largest(), name="largest")
     result = fits.fit(raw.chunk(lat=4).cpd.preprocess(EVENT, transform=None), resolution=30)
     assert (

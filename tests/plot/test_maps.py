@@ -22,7 +22,7 @@ from tests.plot.support import (
     with_gid,
 )
 from xr_changepoint.plot.cells import Cells
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -8,7 +8,7 @@ import xarray as xr
 from tests import fits
 from tests.analysis import quick
 from xr_changepoint import ChangepointWarning, ConvergenceWarning, InputError
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 
 pytestmark = pytest.mark.filterwarnings("error::xr_changepoint.ChangepointWarning")
 

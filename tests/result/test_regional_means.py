@@ -7,8 +7,7 @@ import xarray as xr
 import xr_changepoint as xcp
 from tests.panels import noise, places, pulse
 from xr_changepoint.analysis.region_series import RegionSeries
-from xr_changepoint.result.layout import Member
-from xr_changepoint.result.periods import mean_over
+from xr_changepoint.result.member import Member
 
 STEPS, START, EVENT, PERIOD = 144, 84, "1987-01", ("1987-01", "1987-12")
 MONTHS = xr.date_range("1980-01", periods=STEPS, freq="MS")
@@ -191,7 +190,7 @@ def test_a_departure_is_missing_only_with_a_reason(result, blank, cause):
     observed = result.observed.where(xr.DataArray(~blank, dims="time"))
     member = Member(result.assign(observed=observed, n_observed=observed.count("time")))
     series = RegionSeries(member, np.stack([member.area, 0 * member.area]))
-    mean = mean_over(member, 120, 131)
+    mean = member.mean_over(120, 131)
     reasons = series.why_no_departure(mean)
     assert cause in reasons[0] and "no fitted place" in reasons[1]
     missing = np.isnan(series.departure(mean[:, None])).any(axis=(0, 2))

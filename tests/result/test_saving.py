@@ -11,7 +11,7 @@ from tests import fits
 from tests.analysis import quick
 from tests.factory import CALENDARS, EVENT
 from xr_changepoint import InputError
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
@@ -48,7 +48,8 @@ def dated(stamps):
 @pytest.mark.parametrize("axis", TIMES)
 def test_onsets_survive_and_no_change_never_reopens_as_a_date(axis, tmp_path):
     result = dated(TIMES[axis])
-    np.testing.assert_array_equal(Member(result).steps("onset"), [np.nan, 5, np.nan])
+    assert result.onset.isnull().values.tolist() == [True, False, True]
+    assert str(result.onset.values[1]).startswith(str(result.time.values[5])[:10])
     for part in (result[["onset"]], result[["onset"]].isel(lat=[0])):
         for again in reopened(part, tmp_path):
             xr.testing.assert_equal(again, part)

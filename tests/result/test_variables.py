@@ -12,7 +12,7 @@ from tests.analysis import quick
 from tests.factory import EVENT, EVENT_STEP
 from xr_changepoint import InputError
 from xr_changepoint.core.intervals import draw_quantiles, mode_and_interval, onset_and_interval
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 
 STEPS = np.arange(144)
 NORMAL = 20 + 4 * np.sin(2 * np.pi * STEPS / 12) + 0.01 * STEPS
@@ -62,20 +62,22 @@ def test_the_defaults_onset_is_the_median_given_a_likely_change():
 
 
 def test_dates_are_the_stamps_of_their_steps_and_a_masked_place_has_none(result):
-    member = Member(result)
-    np.testing.assert_array_equal(member.steps("onset"), [np.nan] + [EVENT_STEP] * 11)
-    np.testing.assert_array_equal(member.steps("onset"), member.tau)
+    onsets, peaks = (
+        result.get_index("time").get_indexer(result[name].values.ravel())
+        for name in ("onset", "peak_date")
+    )
+    np.testing.assert_array_equal(onsets, [-1] + [EVENT_STEP] * 11)
+    np.testing.assert_array_equal(onsets, result.tau.fillna(-1).values.ravel())
     largest = result.effect.fillna(0).argmax("time").values.ravel()
-    np.testing.assert_array_equal(member.steps("peak_date")[1:], largest[1:])
+    np.testing.assert_array_equal(peaks[1:], largest[1:])
     np.testing.assert_allclose(result.p_onset.sum("time", skipna=False), result.p_change, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["onset_upper", "peak_date", "recovery_date"])
-def test_dates_keep_their_steps_on_a_relabelled_time_axis(result, name):
+def test_recovery_keeps_its_steps_on_a_relabelled_time_axis(result):
     moved = result.assign_coords(time=result.time + np.timedelta64(45, "D"))
-    steps = Member(result).steps(name)
+    steps = Member(result).recovery
     assert np.isfinite(steps).sum() == 11
-    np.testing.assert_array_equal(Member(moved).steps(name), steps)
+    np.testing.assert_array_equal(Member(moved).recovery, steps)
 
 
 def test_the_variables_depend_on_the_call_and_not_on_the_data(result):

@@ -11,7 +11,7 @@ import xarray as xr
 
 from tests.saved.make import FOLDER
 from xr_changepoint import ChangepointWarning
-from xr_changepoint.result.layout import Member, check_result, each_member
+from xr_changepoint.result.member import Member, check_result
 from xr_changepoint.result.variables import FORMAT_VERSION
 
 STEPS = [f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
@@ -37,7 +37,7 @@ def test_what_a_file_holds_is_kept(name):
     old, new = saved(name), check_result(saved(name))
     for variable in set(old) & set(new) - {"observed"}:
         np.testing.assert_array_equal(new[variable], old[variable], variable)
-    for _, member in each_member(old):
+    for member in Member.each(old):
         assert member.model == ("paper" if name in STEPS else "default")
         assert ("mean_shift" in member) == (name in STEPS)
         assert member.number("converged") == old.attrs["converged"]
@@ -112,7 +112,7 @@ def test_a_mask_is_like_a_selection(name):
 def test_joined_files_keep_their_facts_unless_they_never_held_them():
     joined = xr.concat([saved("v3"), saved("v3_log")], "run", join="outer", data_vars="all")
     with pytest.warns(ChangepointWarning, match="differ in units"):
-        members = [member for _, member in each_member(joined)]
+        members = list(Member.each(joined))
     facts = [(one.model, one.n_steps, one.units("peak")) for one in members]
     assert facts == [("paper", 48, "K"), ("default", 72, "")]
     with pytest.warns(ChangepointWarning, match="first one's attributes"):

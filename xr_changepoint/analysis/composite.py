@@ -1,27 +1,23 @@
 """The superposed-epoch mean of several events, as a result on steps since the event."""
 
-from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.epochs import Epochs
-from xr_changepoint.core import Chains, Panel
+from xr_changepoint.core import Chains, Estimate, Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import orthonormal, residuals, row_mean
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
-from xr_changepoint.model.effect.composite import superposed
-from xr_changepoint.result import build_result
-from xr_changepoint.result.layout import Member, check_result, each_member, further_dims
+from xr_changepoint.model.effect.significance import judge
+from xr_changepoint.result.build import Answer, build_result
+from xr_changepoint.result.member import Member, check_result, further_dims
 from xr_changepoint.result.stored import Stored
-from xr_changepoint.result.units import units_of
-from xr_changepoint.result.values import Answer
-from xr_changepoint.result.variables import PLACE
+from xr_changepoint.result.variables import PLACE, units_of
 
 _MOST_LAGS = 120
 #: Without `before`, each epoch departs from its mean over so many years before the event.
@@ -40,7 +36,7 @@ def composite(result: xr.Dataset, before: int | None = None) -> xr.Dataset:
             "A composite needs a result with an `event` dimension. Fit several events, as in "
             "preprocess(['el chichon', 'pinatubo']).cpd.fit()."
         )
-    every = [member for _, member in each_member(result.transpose("event", ...))]
+    every = list(Member.each(result.transpose("event", ...)))
     count, first = len(every) // result.sizes["event"], every[0]
     members = [every[at::count] for at in range(count)]
     whole = [at for at, fits in enumerate(members) if all(one.valid.any() for one in fits)]
@@ -63,19 +59,18 @@ def composite(result: xr.Dataset, before: int | None = None) -> xr.Dataset:
     like = result["tau"].isel(event=0).drop_vars(["event", "cell_lat", "cell_lon"])
     like = like.transpose(..., *first.space_dims)
     lag = ("lag", lags, {"long_name": f"{first.step_unit}s since the event"})
-    values, units = departures.reshape(*like.shape, -1), {"units": first.units("effect") or "1"}
+    values, units = departures.reshape(*like.shape, -1), {"units": first.units() or "1"}
     observed = xr.DataArray(values, {**like.coords, "lag": lag}, (*like.dims, "lag"), attrs=units)
     observed = observed.transpose(..., "lag", *first.space_dims)
     field = read_field(observed, time="lag", vertical=first.vertical)
     indices = list(np.ndindex(field.extra_shape))
     answers = {indices[at]: _answer(field, members[at], starts, departures[at]) for at in whole}
     attrs = {name: result.attrs[name] for name in _KEPT_FACTS if name in result.attrs}
-    attrs |= {"composite_of": result["event"].values, "has_level": False}
+    attrs |= {"composite_of": result["event"].values, "has_level": False, "model": "default"}
     attrs |= {"epoch_steps": starts, "epoch_reference": reference}
-    mean = build_result(field, answers, attrs=attrs).assign_coords(event=result["event"].values)
-    each = [
-        _epochs(one, starts, lags, reference).labelled(units_of(mean["effect"])) for one in members
-    ]
+    mean = build_result(field, answers, attrs).assign_coords(event=result["event"].values)
+    units = units_of(mean["effect"])
+    each = [_epochs(fits, starts, lags, reference).labelled(units) for fits in members]
     for name, one in xr.concat(each, PLACE).data_vars.variables.items():
         values = one.values.reshape(*like.shape, *one.shape[1:]).astype(np.float32)
         variable = xr.Variable((*like.dims, *one.dims[1:]), values, one.attrs)
@@ -103,15 +98,12 @@ def _departures(members: list[Member], starts: list[int], lags: Array) -> Array:
 
 def _epochs(members: list[Member], starts: list[int], lags: Array, reference: int) -> Epochs:
     """Of the data less their season, drivers and linear trend, and the other events' effects."""
-    first = members[0]
+    first, effects = members[0], [np.nan_to_num(member.values("effect")) for member in members]
     # An effect that is not found may be noise, which random dates must meet too.
-    found = [
-        np.nan_to_num(x.values("effect")) * (x.number("p_any_change") > FOUND) for x in members
-    ]
-    noise = first.residuals() + sum(np.nan_to_num(x.values("effect")) for x in members) - sum(found)
+    found = [effect * member.found for effect, member in zip(effects, members, strict=True)]
+    noise = first.residuals() + sum(effects) - sum(found)
     if first.number("drifts") and not first.text("control"):  # Only the fit can tell its bends.
-        columns = np.nan_to_num(first.data["regressors"].transpose(first.time_dim, ...).values)
-        plain = orthonormal(np.hstack([columns, np.vander(np.arange(first.n_steps), 2)]))
+        plain = orthonormal(np.hstack([first.regressors, np.vander(np.arange(first.n_steps), 2)]))
         noise = noise + residuals(first.values("background"), plain)
     data = [noise + effect for effect in found]
     levels = row_mean(_aligned(data, starts, np.arange(-reference, 0)))
@@ -135,23 +127,36 @@ def _mean_of(parts: list[Stored], starts: list[int], lags: Array, cells: Array) 
 
 
 def _answer(field: Field, members: list[Member], starts: list[int], data: Array) -> Answer:
+    """The mean of the events' draws, dated and judged as a fit's are."""
     space, lags = field.space, field.time.stamps.astype(int)
     valid = members[0].valid[space.source]
     cells, fraction = space.source[valid], members[0].number("recovery_fraction")
     panel = Panel(data[cells], space.places(valid), np.empty((len(lags), 0)))
     stored = _mean_of([Stored.of(one, "A composite") for one in members], starts, lags, cells)
-    log_factor = sum(_log_odds(member) for member in members)
-    estimate = superposed(panel, stored.curves, stored.measures(fraction), float(expit(log_factor)))
+    log_factor, measures = sum(map(_log_odds, members)), stored.measures(fraction)
+    chance, arrivals = float(expit(log_factor)), measures.draws["arrival"].astype(int)
+    significant, reached = judge(stored.curves, panel.places.weight, chance)
+    onsets = np.array([np.bincount(one, minlength=len(lags)) for one in arrivals.T])
+    p_change = chance * reached[:, None]
     problems = [line for one in members for line in one.text("convergence_problems").splitlines()]
+    estimate = Estimate(
+        curves=stored.curves,
+        measures=measures,
+        probability=chance,
+        start=float(-lags[0]),
+        onset_probability=np.hstack([p_change * onsets / len(arrivals), 1 - p_change]),
+        significant=significant,
+        signal=measures.mean,
+        background=np.zeros(panel.values.shape),
+        chains=Chains({}, problems),
+    )
     lasts = all(member.text("response") == "step" for member in members)
-    attrs = {"response": "step" if lasts else "pulse", "recovery_fraction": fraction}
-    estimate = replace(estimate, start=float(-lags[0]), attrs=attrs, chains=Chains({}, problems))
-    return Answer(panel, estimate, valid, {"log_bayes_factor": log_factor})
+    facts = {"response": "step" if lasts else "pulse", "recovery_fraction": fraction}
+    return Answer(panel, estimate, valid, valid, facts, {"log_bayes_factor": log_factor})
 
 
 def _log_odds(member: Member) -> float:
     """One event's evidence. Summed, it weighs a change after every event against none."""
     if "log_bayes_factor" in member:
         return member.number("log_bayes_factor")
-    chance = np.clip(member.number("p_any_change"), 1e-3, 1 - 1e-3)
-    return float(np.log(chance / (1 - chance)))
+    return float(logit(np.clip(member.chance, 1e-3, 1 - 1e-3)))

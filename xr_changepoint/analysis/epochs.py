@@ -11,9 +11,9 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.model.noise.forecast import Forecast
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 from xr_changepoint.result.regions import weighted_mean
-from xr_changepoint.result.variables import PLACE
+from xr_changepoint.result.variables import PLACE, described
 
 #: Random dates keep to their event's season if the record has this many years. At most so many
 #: are tried for each event.
@@ -36,8 +36,9 @@ class Epochs:
     @classmethod
     def of(cls, member: Member, weights: Array) -> "Epochs":
         """A composite's means under (K, cell) `weights`."""
-        cells = member.data["observed_epochs"].transpose(*member.space_dims, "event", ...).values
-        observed = weighted_mean(weights, cells.reshape(member.valid.size, -1))
+        observed = weighted_mean(
+            weights, member.values("observed_epochs").reshape(member.tau.size, -1)
+        )
         return cls(
             observed.reshape(len(weights), -1, member.n_steps),
             weighted_mean(weights, member.values("epoch_noise")),
@@ -90,6 +91,4 @@ class Epochs:
             "placebo_upper": (("lag",), half, f"{chance}: upper 95% bound"),
             "epoch_noise": (("record_step",), self.noise, "noise in which random dates are drawn"),
         }
-        return xr.Dataset(
-            {k: ((PLACE, *d), x, {"long_name": text, **units}) for k, (d, x, text) in rows.items()}
-        )
+        return described({k: ((PLACE, *d), x, text) for k, (d, x, text) in rows.items()}, units)

@@ -5,19 +5,20 @@ from typing import Any
 
 import xarray as xr
 
-from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.read import Reading, read
+from xr_changepoint.analysis.options import PREPARING, Options
+from xr_changepoint.analysis.read import Reading, check_pool, read
 from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.core import Estimate, Evidence
-from xr_changepoint.core.limits import fits_in_memory
+from xr_changepoint.core.limits import check_input_size
 from xr_changepoint.core.scheduling import one_blas_thread
+from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.labels import read_field
 from xr_changepoint.labels.origins import read_origin
 from xr_changepoint.model import default
 from xr_changepoint.paper.estimate import as_estimates
-from xr_changepoint.prepare.control import Control
-from xr_changepoint.result import build_result
-from xr_changepoint.result.maps import Coarse
-from xr_changepoint.result.values import Answer
+from xr_changepoint.prepare import as_given, read_record
+from xr_changepoint.prepare.control import Control, departures
+from xr_changepoint.result.build import Answer, build_result, load_here
 
 _OF_EVIDENCE = ("log_bayes_factor", "placebo_rank", "placebo_dates")
 #: For each event of a slice, its evidence, unless the paper's model gives its own, and its effect.
@@ -40,7 +41,50 @@ def fit(
         found = runner.each(default.fit, list(reading.slices.values()))
     chains = [estimate.chains for events in found for _, estimate in events]
     runner.warn_unless_converged([one.problems if one else [] for one in chains])
-    return _build(reading, replace(options, seed=runner.seed), found)
+    result = _build(
+        reading, replace(options, seed=runner.seed), found, data.sizes.get(options.pool)
+    )
+    if reading.field.data.chunks is None:
+        del reading  # Any copy of the input goes before the maps of a large grid come.
+        load_here(result.variables.values())
+    return result
+
+
+def fit_against(
+    data: xr.DataArray,
+    control: xr.DataArray,
+    event: Any,
+    given: dict[str, Any],
+    bounds: xr.DataArray | None = None,
+    control_bounds: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """See `DataArray.cpd.fit_against`."""
+    steps = {}
+    for name, choices in (PREPARING | {"paired": ("auto", True, False)}).items():
+        steps[name] = given.pop(name, choices[0])
+        check_option(name, steps[name], choices)
+    options = Options.of(**given)
+    options.refuse_papers_model("a control")
+    field = read_field(data, **options.axes, bounds=bounds)
+    check_input_size(0, field.time.n_steps)
+    try:
+        other = read_field(as_given(control), **options.axes, bounds=control_bounds)
+    except InputError as error:
+        raise InputError(f"In the control: {error}") from None
+    if read_record(data) is not None or read_record(other.data) is not None:
+        raise InputError(
+            "fit_against does its own preprocessing, and these are anomalies already. Pass the "
+            "original data and the original control."
+        )
+    check_pool(options.pool, field, other)
+    if options.vertical in field.extra_dims and options.vertical not in other.extra_dims:
+        raise InputError(
+            f"The control lacks the dimension {options.vertical!r}. Pass it on the data's levels."
+        )
+    steps |= {"pool": options.pool, "baseline": options.baseline}
+    anomalies, known = departures(field, other, event, **steps)
+    result = fit(anomalies, replace(options, pool=None, time=None), control=known)
+    return known.with_mean_background(result)
 
 
 def _fit_paper(reading: Reading, runner: Runner) -> list[Found]:
@@ -75,40 +119,34 @@ def _facts(reading: Reading, number: int, evidence: Evidence | None) -> dict[str
     if occasion.origin is not None and not occasion.seeks_origin:
         given = read_origin(occasion.origin, zonal=reading.field.space.kind == "zonal")
         facts |= {"source_lon": given.lon, "source_lat": given.lat}
-    if reading.several:
-        facts |= {"event_step": occasion.step, "event_name": occasion.name}
+    if reading.labels:
+        facts |= {"event_step": occasion.step, "event_name": occasion.name or ""}
     return facts
 
 
-def _build(reading: Reading, options: Options, found: list[Found]) -> xr.Dataset:
-    field, occasions, answers, cells = reading.field, reading.occasions, {}, {}
+def _build(
+    reading: Reading, options: Options, found: list[Found], pooled: int | None
+) -> xr.Dataset:
+    field, blocks, control, answers = reading.field, reading.blocks, reading.control, {}
     reported = () if options.papers_verdict else _OF_EVIDENCE
-    for (index, one), events in zip(reading.slices.items(), found, strict=True):
-        for number, event, (evidence, estimate) in zip(
-            one.numbers, one.events, events, strict=True
-        ):
-            key = (number, *index) if reading.several else index
-            facts = estimate.attrs | options.facts | _facts(reading, number, evidence)
-            cells[key] = one.cells
-            answers[key] = Answer(
-                one.panel,
-                replace(estimate, attrs=facts),
-                one.valid,
-                evidence={name: float(getattr(evidence, name)) for name in reported},
-                origin=event.origin,
-            )
-    coarse = None if reading.blocks is None else Coarse(reading.blocks, cells)
-    covariates = dict(zip(reading.terms.names, reading.terms.units, strict=True))
-    labels = [one.label for one in occasions] if reading.several else None
-    attrs = reading.attrs | {"event_steps": [one.start for one in occasions]}
-    result = build_result(
-        field,
-        answers,
-        events=labels,
-        covariates=covariates,
-        attrs=attrs,
-        coarse=coarse,
-        control_noise=reading.control_noise,
-    )
-    stays_lazy = field.data.chunks is not None or not fits_in_memory(field.data.size)
-    return result if coarse is None or stays_lazy else result.compute(scheduler="threads")
+    for (index, one), fits in zip(reading.slices.items(), found, strict=True):
+        for number, event, (evidence, estimate) in zip(one.numbers, one.events, fits, strict=True):
+            facts = options.facts | _facts(reading, number, evidence)
+            weighed = {name: float(getattr(evidence, name)) for name in reported}
+            answer = Answer(one.panel, estimate, one.valid, one.cells, facts, weighed, event.origin)
+            answers[(number, *index) if reading.labels else index] = answer
+    attrs = {
+        "model": options.facts["model"],
+        "seed": options.seed,
+        "slope": int(options.slope),
+        "baseline_terms": "free" if reading.terms.free else "fixed",
+        "steps_per_year": field.time.steps_per_year,
+        "priors": repr(options.priors),
+        "resolution": "full" if blocks is None else "{:.3g}° by {:.3g}°".format(*blocks.spacing),
+        "pool": options.pool,
+        "pooled_members": pooled,
+        "vertical": options.vertical,
+        "event_steps": [one.start for one in reading.occasions],
+    }
+    attrs, noise = (attrs | control.attrs, control.noise) if control else (attrs, None)
+    return build_result(field, answers, attrs, reading.labels, reading.terms.units, blocks, noise)

@@ -15,6 +15,7 @@ from xr_changepoint.events import events
 from xr_changepoint.labels import Field, TimeAxis
 from xr_changepoint.labels.time.date_text import is_number
 from xr_changepoint.prepare import Record
+from xr_changepoint.result.facts import baseline_end
 
 MIN_STEPS = 8
 #: A start before the date leaves this many steps of the record, or of the previous event.
@@ -33,11 +34,12 @@ class Occasion:
     #: The event's step, if its date was given.
     step: int | None
     origin: Any
-    label: str = ""
-    name: str = ""
-    response: Response = None
+    response: Response
     #: How far back the default may look for a start, if the window opens at a given date.
-    earliest: int | None = None
+    earliest: int | None
+    #: Of one among several events.
+    label: str = ""
+    name: str | None = None
 
     @property
     def seeks_origin(self) -> bool:
@@ -91,9 +93,8 @@ def _single(field: Field, record: Record | None, options: Options, earliest: int
         first = _step_of(time, record.baseline_end)
     name = record.event_name if record else None
     origin, response = named_origin(field, name, options.origin), _response(time, name, options)
-    walled = options.window or options.priors.tau0 or "tau0" in options.priors.fixed
-    back = None if walled or step != first else _QUIET_STEPS
-    return Occasion((max(first, earliest), last), step, origin, response=response, earliest=back)
+    back = None if options.window or options.prior_on_date or step != first else _QUIET_STEPS
+    return Occasion((max(first, earliest), last), step, origin, response, back)
 
 
 def _response(time: TimeAxis, name: str | None, options: Options) -> Response:
@@ -115,7 +116,7 @@ def _response(time: TimeAxis, name: str | None, options: Options) -> Response:
 
 def _several(field: Field, record: Record, options: Options, earliest: int) -> list[Occasion]:
     time, count = field.time, len(record.events)
-    if options.window is not None or options.priors.tau0 or "tau0" in options.priors.fixed:
+    if options.window is not None or options.prior_on_date:
         raise InputError(
             "With a list of events each is sought within a year of its own date, so window and a "
             "prior on tau0 do not apply. Leave them out, or preprocess for one event."
@@ -127,7 +128,7 @@ def _several(field: Field, record: Record, options: Options, earliest: int) -> l
             "or on zonal data a latitude, with None where there is none."
         )
     steps = [_step_of(time, event.event) for event in record.events]
-    year = max(round(12 * (time.steps_per_month or 1)), 1)
+    year = max(round(time.steps_per_year), 1)
     found = []
     for event, step, origin in zip(record.events, steps, origins, strict=True):
         last = min(step + year, time.n_steps - 1, *(other - 1 for other in steps if other > step))
@@ -135,9 +136,7 @@ def _several(field: Field, record: Record, options: Options, earliest: int) -> l
         window = max(step, earliest), last
         back = max((other for other in steps if other < step), default=0) + _QUIET_STEPS
         response = _response(time, event.name, options)
-        found.append(
-            Occasion(window, step, place, str(event.event), event.name or "", response, back)
-        )
+        found.append(Occasion(window, step, place, response, back, str(event.event), event.name))
     return found
 
 
@@ -175,14 +174,6 @@ def _step_of(time: TimeAxis, date: Any) -> int:
             f"These anomalies were made for an event in {date}, and now run from {time.label(0)} "
             f"to {time.label(-1)}. Keep the event in the selection, or pass window=(first, last)."
         ) from None
-
-
-def baseline_end(time: TimeAxis, record: Record | None) -> int | None:
-    """The first step after the baseline; None if there is none or it has been cut away."""
-    try:
-        return None if record is None else time.step_of(record.baseline_end)
-    except InputError:
-        return None
 
 
 def named_origin(field: Field, name: str | None, given: Any) -> Any:

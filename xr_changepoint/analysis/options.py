@@ -16,9 +16,40 @@ from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.paper.priors import Priors
 
 VARIANCES = ("equal", "increase", "decrease")
+#: The keywords of `preprocess` that a call may mix with those of `fit`, with their defaults first.
+PREPARING: dict[str, tuple[Any, ...]] = {
+    "transform": ("auto", "log", None),
+    "seasonal": ("climatology", "regression", "stl", None),
+    "detrend": ("auto", True, False),
+}
+_CHOICES = {
+    "model": (None, "default", "paper"),
+    "variance": (*VARIANCES, "auto"),
+    "baseline": ("auto", "free", "fixed"),
+    "scheduler": SCHEDULERS,
+    "operator": ("auto", "dense", "fft"),
+}
+_KINDS = {
+    "priors": (Priors, "an xcp.Priors"),
+    "checkpoint": (str | os.PathLike | None, "the path of a file"),
+    **dict.fromkeys(("pool", "vertical"), (str | None, "the name of one dimension")),
+}
 
 
-@dataclass(frozen=True)
+def check_flags(**flags: Any) -> None:
+    """Raise `InputError` unless each is true or false."""
+    for name, flag in flags.items():
+        if not isinstance(flag, Real | np.bool_) or flag not in (True, False):
+            raise InputError(f"{name} must be True or False; got {flag!r}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    """Raise `InputError` unless it lies strictly between 0 and 1."""
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
+
+
+@dataclass
 class Options:
     """See `DataArray.cpd.fit`. Those that the model settles are filled in."""
 
@@ -50,49 +81,18 @@ class Options:
     vertical: str | None = None
 
     def __post_init__(self) -> None:
-        check_option("model", self.model, (None, "default", "paper"))
-        if not callable(self.response):
-            check_option("response, unless a function,", self.response, ("auto", "step", "pulse"))
-        check_option("variance", self.variance, (*VARIANCES, "auto"))
-        if not isinstance(self.noise, str | None) or self.noise not in (None, "separable"):
-            raise InputError(
-                f"noise can only be 'separable', which is the paper's; got {self.noise!r}. Leave "
-                "it out, and the default model learns the noise from the data."
-            )
-        check_option("baseline", self.baseline, ("auto", "free", "fixed"))
-        check_option("scheduler", self.scheduler, SCHEDULERS)
-        check_option("operator", self.operator, ("auto", "dense", "fft"))
-        progress = False if self.progress is None else self.progress
-        for name, flag in {"slope": self.slope, "progress": progress}.items():
-            if not isinstance(flag, Real | np.bool_) or flag not in (True, False):
-                raise InputError(f"{name} must be True or False; got {flag!r}.")
-        for name, least in {"chains": 1, "draws": 8, "warmup": 5, "seed": 0}.items():
-            value = getattr(self, name)
-            optional = value is None and name in ("draws", "seed")
-            if not optional and not (isinstance(value, Integral) and least <= int(value) < 2**63):
-                raise InputError(f"{name} must be a whole number from {least}; got {value!r}.")
-        fraction: Any = self.recovery_fraction
-        if not (isinstance(fraction, Real) and 0 < float(fraction) < 1):
-            raise InputError(f"recovery_fraction must lie between 0 and 1; got {fraction!r}.")
-        if not isinstance(self.priors, Priors):
-            raise InputError(f"priors must be an xcp.Priors; got {self.priors!r}.")
-        if not isinstance(self.checkpoint, str | os.PathLike | None):
-            raise InputError(f"checkpoint must be the path of a file; got {self.checkpoint!r}.")
-        self._fill_in()
-        spacing = self.resolution
-        in_degrees = isinstance(spacing, Real) and spacing is not True and 0 < float(spacing) <= 180
-        if not in_degrees and not (isinstance(spacing, str) and spacing in ("auto", "full")):
-            raise InputError(
-                f"resolution must be 'auto', 'full' or a spacing in degrees; got {spacing!r}."
-            )
-        for name, dim in {"pool": self.pool, "vertical": self.vertical}.items():
-            if not isinstance(dim, str | None):
-                raise InputError(f"{name} must be the name of one dimension; got {dim!r}.")
+        self._check_each()
+        exact = self.model == "paper"
+        self.window = None if self.window is None else period_ends("window", self.window)
+        self.noise = "separable" if exact else self.noise
+        if self.resolution is None:
+            self.resolution = "full" if exact else "auto"
+        if self.priors.no_change is None:
+            self.priors = replace(self.priors, no_change="uniform" if exact else 0.5)
         if self.vertical is not None:
             if self.vertical == self.pool:
                 raise InputError(f"pool and vertical are both {self.pool!r}. Leave one out.")
             self.refuse_papers_model("a vertical axis")
-
         if self.model == "default" and self.paper:
             raise InputError(
                 f"The options {self._asking} belong to the paper's model. Leave out them or model."
@@ -100,17 +100,28 @@ class Options:
         if self.response not in ("auto", "step"):
             self.refuse_papers_model("any response but a step")
 
-    def _fill_in(self) -> None:
-        exact = self.model == "paper"
-        if self.window is not None:
-            object.__setattr__(self, "window", period_ends("window", self.window))
-        if exact:
-            object.__setattr__(self, "noise", "separable")
-        if self.resolution is None:
-            object.__setattr__(self, "resolution", "full" if exact else "auto")
-        if self.priors.no_change is None:
-            priors = replace(self.priors, no_change="uniform" if exact else 0.5)
-            object.__setattr__(self, "priors", priors)
+    def _check_each(self) -> None:
+        for name, choices in _CHOICES.items():
+            check_option(name, getattr(self, name), choices)
+        for name, (kind, words) in _KINDS.items():
+            if not isinstance(value := getattr(self, name), kind):
+                raise InputError(f"{name} must be {words}; got {value!r}.")
+        for name, least in {"chains": 1, "draws": 8, "warmup": 5, "seed": 0}.items():
+            optional = (value := getattr(self, name)) is None and name in ("draws", "seed")
+            if not optional and not (isinstance(value, Integral) and least <= int(value) < 2**63):
+                raise InputError(f"{name} must be a whole number from {least}; got {value!r}.")
+        if not callable(self.response):
+            check_option("response, unless a function,", self.response, ("auto", "step", "pulse"))
+        if not isinstance(self.noise, str | None) or self.noise not in (None, "separable"):
+            raise InputError(
+                f"noise can only be 'separable', which is the paper's; got {self.noise!r}. Leave "
+                "it out, and the default model learns the noise from the data."
+            )
+        check_flags(slope=self.slope, progress=False if self.progress is None else self.progress)
+        check_fraction("recovery_fraction", self.recovery_fraction)
+        size = self.resolution
+        if not (isinstance(size, Real) and size is not True and 0 < float(size) <= 180):
+            check_option("resolution, unless a spacing in degrees,", size, ("auto", "full", None))
 
     @property
     def _asking(self) -> list[str]:
@@ -132,6 +143,11 @@ class Options:
     def papers_verdict(self) -> bool:
         """Whether that model, and not the default's evidence, says if there is a change."""
         return self.noise == "separable"
+
+    @property
+    def prior_on_date(self) -> bool:
+        """Whether the priors weight the dates, or fix one."""
+        return bool(self.priors.tau0) or "tau0" in self.priors.fixed
 
     def refuse_papers_model(self, given: str) -> None:
         """Raise `InputError` if these options ask for that model, which cannot use `given`."""

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.lazy import fetched
 from xr_changepoint.analysis.occasions import named_origin
-from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.read import Reading, read
+from xr_changepoint.analysis.options import PREPARING, Options, check_fraction
+from xr_changepoint.analysis.read import Reading, fetched, read
 from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.core.limits import check_input_size
 from xr_changepoint.core.progress import tqdm
@@ -21,11 +20,10 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.model import default
-from xr_changepoint.prepare import Record, preprocess, read_record, regular_with_record
+from xr_changepoint.prepare import preprocess, read_record, regular_with_record
+from xr_changepoint.result.variables import described
 
-_PREPROCESS_OPTIONS = ("transform", "seasonal", "detrend")
-_MIN_AFTER = 6
-_MIN_BEFORE = 12
+_MIN_BEFORE, _MIN_AFTER = 12, 6
 
 
 @one_blas_thread()
@@ -40,12 +38,14 @@ def placebo(
     bounds: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.placebo`."""
-    steps = {name: given[name] for name in _PREPROCESS_OPTIONS if name in given}
-    options = Options.of(**{name: v for name, v in given.items() if name not in steps})
+    steps = {name: given.pop(name) for name in PREPARING if name in given}
+    options = Options.of(**given)
     field = read_field(data, **options.axes, bounds=bounds, vertical=options.vertical)
-    _check(field, options, span, threshold)
+    _check(field, options, span)
+    check_fraction("threshold", threshold)
     period = None if period is None else period_ends("period", period)
-    time, whole, record = field.time, _whole_record(field, span), read_record(data)
+    check_input_size(field.data.size, min(sum(span or (field.time.n_steps,)), field.time.n_steps))
+    time, whole, record = field.time, fetched(regular_with_record(field)), read_record(data)
     if record is None and event is None:
         record = read_record(preprocess(whole, **steps))
     if record is not None:
@@ -55,21 +55,17 @@ def placebo(
     estimated = event is None and record is not None and record.event is None
     if event is None and record is not None:
         event = record.baseline_end if estimated else record.event
-    if estimated and options.window is None:
-        # A date taken from the data cannot also narrow the prior, here or in `fit`.
-        options = replace(options, window=(None, None))
     if event is None:
         raise InputError("No change stands out. Name the event, as in placebo('1991-06').")
     at = time.step_of(event)
     before, after = span or (at, time.n_steps - at)
-    real = preprocess(
-        whole.isel({time.dim: slice(max(at - before, 0), at + after)}), event, **steps
-    )
+    real = preprocess(whole[{time.dim: slice(max(at - before, 0), at + after)}], event, **steps)
     used = read_record(real)
     assert used is not None
+    # A date taken from the data cannot also narrow the prior, here or in `fit`.
+    window = options.window or ((None, None) if estimated else None)
     origin = named_origin(field, used.event_name, options.origin)
-    options = replace(options, origin=origin, time=None)
-    runner = Runner(options)
+    runner = Runner(options := replace(options, origin=origin, window=window, time=None))
 
     quiet = time.window(*period) if period is not None else (0, at - 1)
     if quiet[0] <= at <= quiet[1]:
@@ -81,9 +77,18 @@ def placebo(
     readings = [read(real, options)]
     for step in tqdm(made_up, "Preprocessing", disable=not options.progress, delay=1, unit="date"):
         part = slice(max(step - before, quiet[0]), min(step + after, quiet[1] + 1))
-        readings.append(_read_at(whole, time, part, step, step - at, used, options))
+        anomalies = preprocess(whole[{time.dim: part}], time.label(step), **used.options)
+        moved = window and _moved(window, time, step - at, part)
+        readings.append(read(anomalies, replace(options, window=moved)))
     chance, converged = _verdicts(readings, runner)
-    table = _table(chance, converged.astype(float), [time.label(s) for s in made_up], threshold)
+    columns = {
+        "p_any_change": ("date", chance[1:], "probability of a change after the made-up date"),
+        "converged": ("date", converged[1:], "whether the chains converged"),
+        "false_alarm_rate": ((), np.mean(chance[1:] > threshold), "share of dates with a change"),
+        "event_p_any_change": ((), chance[0], "probability of a change after the real event"),
+        "event_converged": ((), converged[0], "whether the real event's chains converged"),
+    }
+    table = described(columns, {"units": "1"}).assign_coords(date=list(map(time.label, made_up)))
     return table.assign_attrs(
         event=time.label(at),
         baseline_estimated=int(estimated),
@@ -105,30 +110,20 @@ def _verdicts(readings: list[Reading], runner: Runner) -> tuple[Array, Array]:
     posteriors = runner.sample([problems_of(*pair, runner.options)[0] for pair in pairs])
     runner.warn_unless_converged([one.problems for one in posteriors])
     chance = np.array([one.scalars["any_change"].mean() for one in posteriors])
-    return chance, np.array([not one.problems for one in posteriors])
+    return chance, np.array([not one.problems for one in posteriors], float)
 
 
-def _whole_record(field: Field, span: tuple[int, int] | None) -> xr.DataArray:
-    """The data on their complete time axis, read once, with their record if they are anomalies."""
-    check_input_size(field.data.size, min(sum(span or (field.time.n_steps,)), field.time.n_steps))
-    return fetched(regular_with_record(field))
-
-
-def _check(field: Field, options: Options, span: Any, threshold: Any) -> None:
+def _check(field: Field, options: Options, span: Any) -> None:
     if others := tuple(dim for dim in field.extra_dims if dim != options.pool):
         raise InputError(f"placebo takes one field: select one of {others} with .isel.")
-    if options.variance == "auto" or options.priors.tau0 or "tau0" in options.priors.fixed:
+    if options.variance == "auto" or options.prior_on_date:
         raise InputError(
             "placebo needs a named variance, and `window` in place of a prior on tau0, so that "
             "the same analysis can move to other dates."
         )
-    is_pair = isinstance(span, tuple | list) and len(span) == 2
-    if span is not None and not (
-        is_pair and all(isinstance(n, Integral) for n in span) and min(span) > 0
-    ):
+    counts = isinstance(span, tuple | list) and all(isinstance(n, Integral) for n in span)
+    if span is not None and not (counts and len(span) == 2 and min(span) > 0):
         raise InputError(f"span must be the steps (before, after) a date; got {span!r}.")
-    if not (isinstance(threshold, Real) and 0 < float(threshold) < 1):
-        raise InputError(f"threshold must lie between 0 and 1; got {threshold!r}.")
 
 
 def _made_up_steps(
@@ -158,36 +153,9 @@ def _made_up_steps(
     return steps
 
 
-def _read_at(
-    whole: xr.DataArray,
-    time: TimeAxis,
-    part: slice,
-    step: int,
-    shift: int,
-    record: Record,
-    options: Options,
-) -> Reading:
-    anomalies = preprocess(whole.isel({time.dim: part}), time.label(step), **record.options)
-    if options.window is not None:
-        moved = np.clip(np.add(time.window(*options.window), shift), part.start, part.stop - 1)
-        ends = zip(options.window, moved, strict=True)
-        window = tuple(None if given is None else time.label(end) for given, end in ends)
-        options = replace(options, window=window)
-    return read(anomalies, options)
-
-
-def _table(chance: Array, converged: Array, dates: list[str], threshold: float) -> xr.Dataset:
-    columns = {
-        "p_any_change": ("date", chance[1:], "probability of a change after the made-up date"),
-        "converged": ("date", converged[1:], "whether the chains converged"),
-        "false_alarm_rate": ((), np.mean(chance[1:] > threshold), "share of dates with a change"),
-        "event_p_any_change": ((), chance[0], "probability of a change after the real event"),
-        "event_converged": ((), converged[0], "whether the real event's chains converged"),
-    }
-    return xr.Dataset(
-        {
-            name: (dims, v, {"long_name": text, "units": "1"})
-            for name, (dims, v, text) in columns.items()
-        },
-        {"date": dates},
+def _moved(window: tuple[Any, Any], time: TimeAxis, shift: int, part: slice) -> tuple[Any, ...]:
+    """The `window` so many steps later, within a `part` of the record. An open end stays open."""
+    ends = np.clip(np.add(time.window(*window), shift), part.start, part.stop - 1)
+    return tuple(
+        None if x is None else time.label(end) for x, end in zip(window, ends, strict=True)
     )

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.analysis.occasions import baseline_end, occasions
+from xr_changepoint.analysis.occasions import occasions
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import Reading, Slice, read
 from xr_changepoint.analysis.sampling import Runner
 from xr_changepoint.core import Estimate, Evidence
 from xr_changepoint.core.scheduling import one_blas_thread
 from xr_changepoint.errors import InputError
+from xr_changepoint.labels import Field
 from xr_changepoint.model import default
 from xr_changepoint.model.effect.estimation import error_draws
 from xr_changepoint.model.evidence import power as test
@@ -21,8 +22,9 @@ from xr_changepoint.model.evidence.search import Search
 from xr_changepoint.model.evidence.weighing import noise_around
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
-from xr_changepoint.result.facts import facts_of_data
-from xr_changepoint.result.units import difference_units
+from xr_changepoint.result.facts import baseline_end, facts_of_data
+from xr_changepoint.result.regions import on_places
+from xr_changepoint.result.variables import difference_units
 
 #: Pairs of surrogate records, of which a record over so many steps gets half.
 _PAIRS, _LONG = 40, 1000
@@ -37,13 +39,11 @@ def power(
     """See `DataArray.cpd.power`. The ``response`` that is `given` is the effect's alone."""
     asked = Options.of(**given)
     asked.refuse_papers_model("the test whose power is measured")
-    reading, runner = (
-        read(data, options := replace(asked, response="auto"), bounds),
-        Runner(options),
-    )
+    options = replace(asked, response="auto")
+    reading, runner = read(data, options, bounds), Runner(options)
     field, facts = reading.field, facts_of_data(reading.field)
     course = occasions(field, reading.record, asked)[0].response
-    starts, cells = _starts(reading), _pattern(reading, pattern)
+    starts, cells = _starts(reading), _pattern(field, pattern)
     room = [min([*(s for s in starts if s > at), field.time.n_steps]) - at for at in starts]
     steps = _numbers("steps", min(room) if steps is None else steps)
     if (steps % 1).any() or steps.min() < 1 or steps.max() > max(room):
@@ -81,27 +81,20 @@ def _starts(reading: Reading) -> list[int]:
     """Each event's step; without a date, the baseline's end or else the middle of the window."""
     if reading.occasions[0].step is not None:
         return [one.start for one in reading.occasions]
-    (first, last), end = (
-        reading.occasions[0].window,
-        baseline_end(reading.field.time, reading.record),
-    )
+    first, last = reading.occasions[0].window
+    end = baseline_end(reading.field.time, reading.record)
     return [end if end is not None and first <= end <= last else (first + last) // 2]
 
 
-def _pattern(reading: Reading, pattern: Any) -> Array:
+def _pattern(field: Field, pattern: Any) -> Array:
     """At the field's cells, with 1 as the largest size."""
-    space, data = reading.field.space, reading.field.data
-    try:
-        pattern = xr.DataArray(1) if pattern is None else pattern
-        pattern = pattern.sel({dim: data[dim].values for dim in pattern.indexes})
-        values = pattern.variable.set_dims(dict(zip(space.dims, space.shape, strict=True))).values
-        values = np.nan_to_num(values.astype(float).ravel()[space.source])
-        return values / np.abs(values[values != 0]).max()
-    except (AttributeError, KeyError, ValueError):
-        raise InputError(
-            f"pattern must be a DataArray on the data's coordinates {space.dims}, and not all "
-            "zero, such as abs(anomalies.lat) < 30."
-        ) from None
+    uniform = field.restore(np.ones(field.space.n_cells))
+    cells = on_places(uniform if pattern is None else pattern, uniform, "pattern")[
+        field.space.source
+    ]
+    if not cells.any():
+        raise InputError("pattern must not be all zero. Give one such as abs(anomalies.lat) < 30.")
+    return cells / np.abs(cells).max()
 
 
 def _mean(cells: Array, reading: Reading, one: Slice) -> Array:
@@ -122,10 +115,8 @@ def _least(
     rng: Any,
 ) -> Array:
     """(step, copy) the least size found, once the effects likelier than not are taken out."""
-    real, event = (
-        [found for evidence, found in fit if evidence.probability > 1 / 2],
-        one.events[index],
-    )
+    real = [found for evidence, found in fit if evidence.probability > 1 / 2]
+    event = one.events[index]
     panel = without_wild_values(one.panel, one.events).less(sum(found.signal for found in real))
     values, whole = filled(panel, rng), noise_around(panel, one.events, event, [])
     # Some noise went with the mean effect, and comes back with the draws' errors.
@@ -149,8 +140,8 @@ def _least(
 
 def _table(reading: Reading, least: Array, sizes: Any, steps: Array, units: Any) -> xr.Dataset:
     """From the least size found, by event, further dimensions, step and copy."""
-    dims = (*["event"] * reading.several, *reading.field.extra_dims, "steps")
-    least = least if reading.several else least[0]
+    dims = (*["event"] * bool(reading.labels), *reading.field.extra_dims, "steps")
+    least = least if reading.labels else least[0]
     smallest = np.quantile(least, test.MOSTLY, axis=-1, method="inverted_cdf")
     if sizes is None:
         top = np.max(smallest, where=np.isfinite(smallest), initial=0) or 1.0
@@ -163,6 +154,6 @@ def _table(reading: Reading, least: Array, sizes: Any, steps: Array, units: Any)
     table = xr.Dataset(coords={name: one for name, one in labels if {*one.dims} <= {*dims}})
     table["size"] = "size", sizes, {"long_name": "peak of the effect", **units}
     table["steps"] = "steps", steps, {"long_name": "time steps of data from the event on"}
-    table.update({"event": [one.label for one in reading.occasions]} if reading.several else {})
+    table.update({"event": reading.labels} if reading.labels else {})
     p_found = (*dims[:-1], "size", "steps"), chance, found
     return table.assign(p_found=p_found, smallest_size=(dims, smallest, enough))

@@ -3,29 +3,34 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
-from xr_changepoint.analysis.lazy import fetched, stays_on_cluster
 from xr_changepoint.analysis.occasions import Occasion, observed, occasions
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.analysis.pooling import pooled
-from xr_changepoint.analysis.series import MIN_VALUES, Reader
-from xr_changepoint.analysis.terms import Terms, terms_of
+from xr_changepoint.analysis.panels import MIN_VALUES, Reader, Terms
 from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.limits import check_input_size, fits_in_memory
+from xr_changepoint.core.scheduling import current_client
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.paper.priors import Priors, start_weights
-from xr_changepoint.prepare import Record, as_given, read_record
+from xr_changepoint.prepare import as_given, read_record, regular_with_record
 from xr_changepoint.prepare.control import Control
+from xr_changepoint.prepare.coverage import mean_of_departures
+from xr_changepoint.prepare.record import REMOVED
 from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
-from xr_changepoint.result import check_names
+from xr_changepoint.prepare.season import times_of_year
+from xr_changepoint.result.finish import check_names
+from xr_changepoint.result.variables import Index
 
 #: Share of the variance that may lie between the places' early means in data taken as anomalies.
 _MAX_BETWEEN_PLACES = 0.7
+#: Lazy data smaller than this cost more to read twice on a cluster than to fetch from it.
+_SMALL_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +46,19 @@ class Slice:
     numbers: list[int]
 
 
-@dataclass(frozen=True)
-class Reading:
+@dataclass(frozen=True, eq=False)
+class Reading(Reader):
     """Everything that is known before any fitting."""
 
-    field: Field
-    record: Record | None
-    blocks: Blocks | None
-    terms: Terms
     occasions: list[Occasion]
-    slices: dict[tuple[int, ...], Slice]
-    attrs: dict[str, Any]
-    #: At the cells, since a region may be smaller than a block.
-    control_noise: xr.Variable | None = None
+    slices: dict[Index, Slice]
 
     @property
-    def several(self) -> bool:
-        return self.record is not None and self.record.several
+    def labels(self) -> list[str] | None:
+        """Those along ``event``, if the events were given as a list."""
+        return (
+            [one.label for one in self.occasions] if self.record and self.record.several else None
+        )
 
 
 def read(
@@ -70,66 +71,79 @@ def read(
     field = read_field(as_given(data), **options.axes, bounds=bounds, vertical=options.vertical)
     check_input_size(0, field.time.n_steps)
     if options.pool is not None:
-        field = read_field(pooled(field, options.pool), vertical=options.vertical)
+        field = read_field(_pooled(field, options.pool), vertical=options.vertical)
     check_names(field)
     field, blocks = _loaded(field, options.resolution)
-    time, record = field.time, read_record(field.data)
+    record = read_record(field.data)
     # Only a control can show a change at the record's first step.
     events = occasions(field, record, options, earliest=int(control is None))
-    terms = terms_of(time, record, options, control)
-    if record is not None and record.several:
+    terms = Terms(field.time, record, options, control)
+    reading, unobserved = Reading(field, record, blocks, terms, control, events, {}), []
+    if reading.labels:
         check_names(field, "event")
-    reader = Reader(field, record, blocks, terms, control)
-    slices, unobserved = {}, []
     for index in np.ndindex(field.extra_shape):
-        if (member := reader(index)) is None:
+        if (member := reading.member(index)) is None:
             continue
         panel, valid, cells = member
         numbers = observed(events, panel.values)
-        unobserved += [
-            _name(field, index, event) for k, event in enumerate(events) if k not in numbers
-        ]
+        unobserved += [_name(field, index, x) for k, x in enumerate(events) if k not in numbers]
         if not numbers:
             continue
         terms.check(panel.values)
         if record is None and not terms.free:
             _check_anomalies(panel.values)
-        found = [_event(events[k], reader, valid, cells, options.priors) for k in numbers]
-        slices[index] = Slice(panel, found, valid, cells, numbers)
+        found = [_event(events[k], reading, valid, cells, options.priors) for k in numbers]
+        reading.slices[index] = Slice(panel, found, valid, cells, numbers)
     if unobserved:
-        _report_unobserved(unobserved, fatal=not slices)
-    if not slices:
+        more = f" and {len(unobserved) - 4} more" * (len(unobserved) > 4)
+        cause = f"No data follow the event ({'; '.join(unobserved[:4])}{more})"
+        if not reading.slices:
+            raise InputError(f"{cause}. Pass a record that goes on after it, or check its date.")
+        warn_caller(f"{cause}, so nothing can be said of it there, and its results are NaN.")
+    if not reading.slices:
         raise InputError(
             f"No place has {MIN_VALUES} or more values that vary in time. Check the selection "
             "and the variable: it is empty, all missing or constant."
         )
-    attrs: dict[str, Any] = {
-        "slope": int(options.slope),
-        "baseline_terms": "free" if terms.free else "fixed",
-        "steps_per_year": time.steps_per_year,
-        "priors": repr(options.priors),
-        "resolution": "full" if blocks is None else "{:.3g}° by {:.3g}°".format(*blocks.spacing),
-    }
-    if options.pool is not None:
-        attrs |= {"pool": options.pool, "pooled_members": data.sizes[options.pool]}
-    attrs |= {"vertical": options.vertical} | ({} if control is None else control.attrs)
-    noise = None if control is None else control.noise
-    return Reading(field, record, blocks, terms, events, slices, attrs, noise)
+    return reading
 
 
-def _name(field: Field, index: tuple[int, ...], occasion: Occasion) -> str:
-    labels = (
+def _name(field: Field, index: Index, occasion: Occasion) -> str:
+    labels = [
         f"{d}={field.data[d].values[i]}" for d, i in zip(field.extra_dims, index, strict=True)
-    )
+    ]
     return f"from {field.time.label(occasion.start)}" + f" at {', '.join(labels)}" * bool(index)
 
 
-def _report_unobserved(names: list[str], fatal: bool) -> None:
-    listed = "; ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
-    cause = f"No data follow the event ({listed})"
-    if fatal:
-        raise InputError(f"{cause}. Pass a record that goes on after it, or check its date.")
-    warn_caller(f"{cause}, so nothing can be said of it there, and its results are NaN.")
+def check_pool(dim: str | None, *fields: Field) -> None:
+    """Raise `InputError` unless any `dim` that is given is one of members in some field."""
+    choices = [d for x in fields for d in x.data.dims if d not in (x.time.dim, *x.space.dims)]
+    if dim not in (None, *choices):
+        remedy = f"Choose from {choices}." if choices else "Join the runs first, with xr.concat."
+        raise InputError(f"pool={dim!r} is not a dimension of the data's members. {remedy}")
+
+
+def _pooled(field: Field, dim: str) -> xr.DataArray:
+    """The mean of the members along `dim`, each weighted by the precision of its noise.
+
+    Its noise is then learnt as any record's is. So what the members share besides the event, such
+    as another forcing, is not mistaken for something that averages away.
+    """
+    check_pool(dim, field)
+    data, time, season = regular_with_record(field), field.time.dim, times_of_year(field.time)
+    members, dims = data.variable.astype(float), [d for d in data.dims if d != dim]
+    steps = members.isel({time: slice(1, None)}) - members.isel({time: slice(-1)})
+    noise = (steps**2).mean(dims).compute()
+    weights = (1 / noise.where(noise > 0)).fillna(0)
+
+    def mean(values: xr.Variable) -> xr.Variable:
+        return mean_of_departures(values, weights, [dim], time, season).transpose(*dims)
+
+    coords = field.coords.drop_dims(dim, errors="ignore").coords
+    result = xr.DataArray(mean(members), coords, name=data.name, attrs=data.attrs)
+    if REMOVED in data.coords:
+        result.coords[REMOVED] = mean(data[REMOVED].variable)
+    return result
 
 
 def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None]:
@@ -140,12 +154,29 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
     if not fits_in_memory(data.size) and (blocks := choose_blocks(cells, used, resolution)):
         return replace(field, data=data if data.chunks else data.chunk("auto")), blocks
     check_input_size(data.size, field.time.n_steps)
-    if not stays_on_cluster(data):
+    # A cluster's workers average large lazy data where they lie.
+    if not (data.chunks and data.nbytes > _SMALL_BYTES and current_client()):
         # Once, with its coordinates: the result reads them again and must not depend on open files.
         data = fetched(data)
     present = data.variable.notnull().any(set(data.dims) - set(space.dims))
     blocks = choose_blocks(cells, present.values.ravel()[space.source], resolution)
     return replace(field, data=data if blocks else fetched(data)), blocks
+
+
+def fetched(data: xr.DataArray) -> xr.DataArray:
+    """`data` and its coordinates in memory.
+
+    The chunks are joined here, where ``compute`` would join them on one worker.
+    """
+    if data.chunks is None or current_client() is None:
+        return data.compute()
+    data = data.copy(deep=False)
+    lazy = [v for v in (data.variable, *data.coords.variables.values()) if v.chunks is not None]
+    # Unoptimised, so that the values and the coordinates share the work that makes them.
+    grids = [v.data.to_delayed(optimize_graph=False).tolist() for v in lazy]
+    for variable, grid in zip(lazy, dask.compute(*grids), strict=True):
+        variable.data = np.block(grid)
+    return data.compute()
 
 
 def _event(occasion: Occasion, reader: Reader, valid: Array, cells: Array, priors: Priors) -> Event:

@@ -10,15 +10,16 @@ from xr_changepoint.analysis.epochs import Epochs
 from xr_changepoint.core import Panel
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import mean_and_interval
-from xr_changepoint.core.least_squares import background_fit, orthonormal
+from xr_changepoint.core.least_squares import background_fit, orthonormal, residuals, row_mean
 from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.core.panel import unlogged_noise
 from xr_changepoint.core.sphere import Places
+from xr_changepoint.errors import InputError
 from xr_changepoint.model.noise.context import NoiseContext, steps_for
 from xr_changepoint.model.noise.forecast import Forecast, forecast
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import seasonal_scale
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
 from xr_changepoint.result.regions import weighted_mean
 from xr_changepoint.result.stored import Stored
 
@@ -33,14 +34,33 @@ def disagree(effect: Array, departure: Array) -> Array:
 
 
 class RegionSeries:
-    """Means under (R, cell) `weights`, in the input's units. The costly ones wait until used."""
+    """Means under (R, cell) `weights`. The costly ones wait until they are used.
 
-    def __init__(self, member: Member, weights: Array) -> None:
-        self.member, self.weights = member, weights
+    They are in the input's units, but `relative` gives sizes in per cent of the background.
+    """
+
+    def __init__(self, member: Member, weights: Array, relative: bool = False) -> None:
+        self.member, self.weights, self.relative = member, weights, relative
         #: (R, M) the means of the maps: of the effect, the other listed events and the background.
         self.mapped = weights @ np.nan_to_num(member.values("effect"))
         self.other_events = weights @ np.nan_to_num(member.all_events) - self.mapped
         self.background = weighted_mean(weights, member.values("background"))
+        self._unit = self._per_cent() if relative else np.ones(self.mapped.shape)
+
+    def _per_cent(self) -> Array:
+        """(R, M) a hundredth of the background's size, so that a fall is negative on any level."""
+        level = np.where(np.isnan(self.forecast), self.background, self.forecast)
+        level = np.where(
+            np.isnan(level), row_mean(level), level
+        )  # At a step that the record lacks.
+        used = level[self.weights.any(axis=1), self.member.start :]
+        one_sign = ((used > 0).all(axis=1) | (used < 0).all(axis=1)).all()
+        if not one_sign or not self.member.number("has_level"):
+            raise InputError(
+                "relative=True needs a background that stays away from zero, and this one is "
+                "unknown or does not, as for anomalies. Fit the absolute values, or leave it out."
+            )
+        return np.where(level == 0, np.nan, np.abs(level) / 100)
 
     @cached_property
     def observed(self) -> Array:
@@ -67,7 +87,8 @@ class RegionSeries:
 
     def departure(self, means: Array) -> Array:
         """(3, R, F) the data less their `forecast`, under (M, F) weights, with 95% intervals."""
-        return np.stack([one.interval for one in self._forecasts(means)], axis=1)
+        departures = np.stack([one.interval for one in self._forecasts(means)], axis=1)
+        return departures / (self._unit @ means) if self.relative else departures
 
     def why_no_departure(self, mean: Array) -> list[str]:
         """For each region, why its `departure` under (M,) weights is NaN; "" if it is known."""
@@ -86,36 +107,51 @@ class RegionSeries:
         return reasons
 
     @cached_property
-    def effects(self) -> Curves:
+    def _curves(self) -> Curves:
         """The means of the map's joint draws over every region."""
         mixed = Stored.of(self.member, "A regional mean of the effect").averaged(self.weights)
         drawn = np.concatenate([mixed.completed(*block) for block in mixed.curves.blocks()])
         steps = np.arange(self.member.n_steps)[mixed.curves.span]
         return Curves(None, drawn.transpose(1, 0, 2), steps, self.member.n_steps)
 
+    @property
+    def effect_draws(self) -> Array:
+        """(R, D, M)"""
+        draws = self._curves.weights.transpose(1, 0, 2).astype(float) @ self._curves.in_time.T
+        return draws / self._unit[:, None]
+
+    def mean_draws(self, mean: Array) -> Array:
+        """(D, R) the effect under (M,) weights."""
+        return self._curves.projected(mean) / (self._unit @ mean if self.relative else 1)
+
     @cached_property
     def measures(self) -> Measures:
         """The curve of each region's effect, its peak, recovery and so on."""
-        return measures_of(self.effects, self.member.number("recovery_fraction"))
+        scaled = self._curves.weights / self._unit[:, self._curves.knots]
+        fraction = self.member.number("recovery_fraction")
+        return measures_of(replace(self._curves, weights=scaled), fraction)
 
-    def mean_effect(self, mean: Array) -> Array:
-        """(3, R) the effect under (M,) weights, with its 95% interval."""
-        return mean_and_interval(self.effects.projected(mean))
+    def estimate(self, name: str) -> Array:
+        """(3, R) one of the `measures`, or the paper's size, in which no change counts as zero."""
+        if name in ("mean_shift", "slope"):
+            return mean_and_interval(self.draws(name))
+        if self.member.valid.size == 1 and not self.relative:  # One interval for one number.
+            return self.member.estimate(name).repeat(len(self.weights), axis=1)
+        return self.measures.estimate(name)
 
-    @cached_property
-    def _panel(self) -> Panel:
-        """Of the effect, drift and noise alone."""
-        return replace(self._design, values=self.observed - self._taken_out)
+    def draws(self, name: str) -> Array:
+        """(D, R) those behind an `estimate`."""
+        if name not in ("mean_shift", "slope"):
+            return self.measures.draws[name]
+        name = name.removeprefix("mean_")
+        self.member.require(f"{name}_draws", f"A regional mean {name}")
+        return weighted_mean(self.weights, np.nan_to_num(self.member.draws(name))).T
 
     @cached_property
     def _design(self) -> Panel:
-        member, columns = self.member, np.ones((self.member.n_steps, 1))
-        if "regressors" in member:
-            given = member.data["regressors"].transpose(member.time_dim, ...).values
-            kept = np.isfinite(given).all(axis=0)  # A join pads the fits that have fewer.
-            columns = given[:, kept] if kept.any() else columns
-        nowhere, drifts = Places(*np.zeros((3, len(self.weights)))), member.number("drifts") != 0
-        return Panel(self.observed, nowhere, columns, drifts, member.steps_per_year)
+        member, nowhere = self.member, Places(*np.zeros((3, len(self.weights))))
+        drifts = member.number("drifts") != 0
+        return Panel(self.observed, nowhere, member.regressors, drifts, member.steps_per_year)
 
     @cached_property
     def _taken_out(self) -> Array:
@@ -126,25 +162,20 @@ class RegionSeries:
         return self.other_events + level - trend
 
     @cached_property
-    def _residual(self) -> Array:
-        left = self._panel.values - self.mapped
-        return np.nan_to_num(left - background_fit(left, self._panel.terms()))
-
-    @cached_property
     def _noises(self) -> list[NoiseContext]:
+        """Of each region's effect, drift and noise alone."""
         member, listed, records = self.member, self.member.event_steps, []
         if "control_noise" in member:
-            order = "control_window", *member.space_dims, member.time_dim
-            noise = member.data["control_noise"].transpose(*order).values
-            noise = noise.reshape(-1, member.valid.size, member.n_steps)
+            noise = member.values("control_noise").swapaxes(0, 1)
             if member.text("transform") == "log":
                 noise = member.values("background") * unlogged_noise(noise)
             records = [one for one in map(self._covered, noise) if np.isfinite(one).any()]
         event = min(listed, key=lambda step: abs(step - member.start), default=member.start)
-        contexts = []
+        values, contexts = self.observed - self._taken_out, []
+        left = np.nan_to_num(residuals(values - self.mapped, self._design.terms()))
         for row in range(len(self.weights)):
-            panel = replace(self._panel, values=self._panel.values[[row]])
-            season = seasonal_scale(self._residual[[row]], panel.seen, panel.steps_per_year)[0]
+            panel = replace(self._design, values=values[[row]])
+            season = seasonal_scale(left[[row]], panel.seen, panel.steps_per_year)[0]
             known = [(np.nan_to_num(one[[row]]), np.isfinite(one[row])) for one in records]
             seen = steps_for(panel, listed, event)
             contexts.append(NoiseContext(panel, seen, member.start, known, seasonal_scale=season))
@@ -155,5 +186,5 @@ class RegionSeries:
             return Epochs.of(self.member, self.weights).forecasts(self.observed, means)
         return [
             forecast(noise, series, noise.knowledge(lambda record, _: record), means)
-            for noise, series in zip(self._noises, self._panel.values, strict=True)
+            for noise, series in zip(self._noises, self.observed - self._taken_out, strict=True)
         ]

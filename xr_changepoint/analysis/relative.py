@@ -1,7 +1,6 @@
 """The lag and the sensitivity of one fit's effect to another's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,37 +12,67 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.region_series import RegionSeries
-from xr_changepoint.analysis.regions import effect_draws, time_of
 from xr_changepoint.core.intervals import median_and_interval
 from xr_changepoint.core.sphere import unit_vectors
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time.alignment import on_steps
-from xr_changepoint.result.layout import Member, check_result, each_member, further_dims
+from xr_changepoint.result.member import Member, for_each_member, further_dims
 from xr_changepoint.result.regions import Regions, region_weights
-from xr_changepoint.result.units import covariate_units
-from xr_changepoint.result.variables import stacked, with_ends
+from xr_changepoint.result.variables import covariate_units, with_ends
 
 #: A lag that leaves the two curves less than this share of their size in common counts for less.
 _LEAST_OVERLAP = 0.2
 
 
-@dataclass(frozen=True, eq=False)
+def relative_to(result: xr.Dataset, cause: Any, regions: Regions) -> xr.Dataset:
+    """See `Dataset.cpd.relative_to`."""
+
+    def of_member(member: Member) -> xr.Dataset:
+        other = Member(cause_of(member, cause))
+        pathway, table = Pathway(member, other, regions), xr.Dataset()
+        ratio = covariate_units(member.units() or "1", [other.units() or "unit"])
+        attrs = {
+            "lag": {"long_name": f"{member.step_unit}s after the cause's effect", "units": "1"},
+            "sensitivity": {"long_name": "effect for one unit of the cause's", **ratio},
+        }
+        for name, estimate in zip(attrs, pathway.estimates(), strict=True):
+            for end, values in zip(with_ends(name), estimate, strict=True):
+                table[end] = "region", values, attrs[name]
+        return table.assign_coords(region=pathway.regions)
+
+    labels = {dim: result[dim].variable for dim in further_dims(result) if dim in result.coords}
+    return for_each_member(result, of_member).assign_coords(labels)
+
+
+def cause_of(member: Member, cause: Any) -> xr.Dataset:
+    """The cause's one fit, or that with the same labels as `member`."""
+    if not isinstance(cause, xr.Dataset):
+        raise InputError(f"cause must be what `.cpd.fit()` returned; got {type(cause).__name__}.")
+    for dim in further_dims(cause):
+        if dim not in cause.indexes and member.position.get(dim, np.inf) < cause.sizes[dim]:
+            cause = cause.isel({dim: member.position[dim]})
+        elif dim in member.data.coords and dim in cause.indexes and cause.sizes[dim] > 1:
+            if (label := member.data[dim].values[()]) not in cause.indexes[dim]:
+                raise InputError(f"The cause has no fit for {dim}={label}. Select one with .sel.")
+            cause = cause.sel({dim: label})
+    return cause
+
+
 class Pathway:
-    """Draws of two fits' effects in some regions, on the steps of the response."""
+    """Draws of two fits' effects in some `regions`, on the steps of the response.
 
-    regions: list[Any]
-    #: (R, D, M) each, led by any steps of the cause that come before the response's record. The
-    #: cause is NaN after its own record ends.
-    response: Array
-    cause: Array
+    Its `response` and `cause` are (R, D, M), led by any steps of the cause that come before the
+    response's record. The cause is NaN after its own record ends.
+    """
 
-    @classmethod
-    def of(cls, member: Member, cause: Member, regions: Regions) -> "Pathway":
-        named = region_weights(member, regions)
-        weights = np.stack(list(named.values()))
-        response = effect_draws(RegionSeries(member, weights))
-        driver = effect_draws(RegionSeries(cause, _like(member, cause, regions, weights)))
-        source, time = time_of(cause), time_of(member)
+    def __init__(self, member: Member, cause: Member, regions: Regions) -> None:
+        for name, one in {"this result": member, "the cause": cause}.items():
+            if one.chance <= FOUND:
+                warn_caller(f"No change was found in {name}. The lag and sensitivity assume one.")
+        self.regions, weights = region_weights(member, regions)
+        response = RegionSeries(member, weights).effect_draws
+        driver = RegionSeries(cause, _like(member, cause, regions, weights)).effect_draws
+        source, time = cause.time, member.time
         try:
             steps = on_steps(np.arange(float(cause.n_steps)), source, time, member.n_steps)
         except InputError as error:
@@ -59,9 +88,9 @@ class Pathway:
         # Two fits with one seed share their random numbers, so the pairs are shuffled.
         count = min(response.shape[1], driver.shape[1])
         driver = driver[:, np.random.default_rng(0).permutation(count)]
-        driver = np.apply_along_axis(on_steps, -1, driver, source, time, before)
-        driver[..., : np.isfinite(steps[member.n_steps - before :]).argmax()] = 0
-        return cls(list(named), np.pad(response[:, :count], ((0, 0), (0, 0), (before, 0))), driver)
+        self.cause = np.apply_along_axis(on_steps, -1, driver, source, time, before)
+        self.cause[..., : np.isfinite(steps[member.n_steps - before :]).argmax()] = 0
+        self.response = np.pad(response[:, :count], ((0, 0), (0, 0), (before, 0)))
 
     def estimates(self) -> Array:
         """(2, 3, R) the lag and the sensitivity, with their intervals."""
@@ -71,22 +100,21 @@ class Pathway:
 
 def _like(member: Member, cause: Member, regions: Regions, weights: Array) -> Array:
     """The cause's weights in the regions. A mask's places each pass theirs to the nearest."""
-    if not cause.valid.any():
+    if not cause.n_places:
         return np.zeros((len(weights), cause.valid.size))
-    if cause.valid.sum() > 1 and not isinstance(regions, xr.DataArray | Mapping):
-        return np.stack(list(region_weights(cause, regions).values()))
-    both = member, cause
-    lats, lons = (
-        all(np.isfinite(getattr(x, a)[x.valid]).all() for x in both) for a in ("lat", "lon")
-    )
-    points = [unit_vectors(*np.nan_to_num([one.lat * lats, one.lon * lons])) for one in both]
+    if cause.n_places > 1 and not isinstance(regions, xr.DataArray | Mapping):
+        return region_weights(cause, regions)[1]
+    positions = np.hstack([[member.lat, member.lon], [cause.lat, cause.lon]])
+    shared = np.isfinite(positions[:, np.r_[member.valid, cause.valid]]).all(axis=1, keepdims=True)
+    points = unit_vectors(*np.nan_to_num(positions * shared))
     if member.vertical and cause.vertical:
-        points = [
-            np.c_[at, 1e-3 * x.values("cell_height")] for at, x in zip(points, both, strict=True)
+        points = np.c_[
+            points, 1e-3 * np.r_[member.values("cell_height"), cause.values("cell_height")]
         ]
+    ours, theirs = np.split(points, [member.valid.size])
     # Cells that only a longitude or a height tells apart share a weight by their areas.
-    spots, spot = np.unique(points[1][cause.valid], axis=0, return_inverse=True)
-    nearest, area = KDTree(spots).query(points[0])[1], cause.area[cause.valid] + 1e-12
+    spots, spot = np.unique(theirs[cause.valid], axis=0, return_inverse=True)
+    nearest, area = KDTree(spots).query(ours)[1], cause.area[cause.valid] + 1e-12
     passed = np.zeros((len(weights), cause.valid.size))
     passed[:, cause.valid] = [np.bincount(nearest, row, len(spots))[spot] for row in weights]
     passed[:, cause.valid] *= area / np.bincount(spot, area)[spot]
@@ -125,41 +153,3 @@ def _regress(response: Array, cause: Array) -> Array:
     along = fftconvolve(response, mean[:, ::-1], axes=1)[rows, best]
     ratio = along / (shared(cause * mean, of_cause)[rows, best] + 1e-300)
     return np.array([lags[best] + within, ratio])
-
-
-def relative_to(result: xr.Dataset, cause: Any, regions: Regions) -> xr.Dataset:
-    """See `Dataset.cpd.relative_to`."""
-    result, parts = check_result(result), {}
-    sizes = {dim: result.sizes[dim] for dim in further_dims(result)}
-    for index, (_, member) in zip(np.ndindex(*sizes.values()), each_member(result), strict=True):
-        other = cause_of(member, cause, dict(zip(sizes, index, strict=True)))
-        pathway, units = Pathway.of(member, other, regions), member.units("effect") or "1"
-        ratio = covariate_units(units, [other.units("effect") or "unit"])
-        attrs = {
-            "lag": {"long_name": f"{member.step_unit}s after the cause's effect", "units": "1"},
-            "sensitivity": {"long_name": "effect for one unit of the cause's", **ratio},
-        }
-        parts[index] = xr.Dataset(coords={"region": pathway.regions})
-        for name, estimate in zip(attrs, pathway.estimates(), strict=True):
-            for end, values in zip(with_ends(name), estimate, strict=True):
-                parts[index][end] = "region", values, attrs[name]
-    labels = {dim: result[dim].variable for dim in sizes if dim in result.coords}
-    return stacked(parts, sizes).assign_coords(labels)
-
-
-def cause_of(member: Member, cause: Any, positions: dict[Any, int]) -> Member:
-    """The cause's one fit, or that with the same labels as `member`. Warns if either is unsure."""
-    if not isinstance(cause, xr.Dataset):
-        raise InputError(f"cause must be what `.cpd.fit()` returned; got {type(cause).__name__}.")
-    for dim in further_dims(cause):
-        if dim not in cause.indexes and positions.get(dim, np.inf) < cause.sizes[dim]:
-            cause = cause.isel({dim: positions[dim]})
-        elif dim in member.data.coords and dim in cause.indexes and cause.sizes[dim] > 1:
-            if (label := member.data[dim].values[()]) not in cause.indexes[dim]:
-                raise InputError(f"The cause has no fit for {dim}={label}. Select one with .sel.")
-            cause = cause.sel({dim: label})
-    other = Member(cause)
-    for name, one in {"this result": member, "the cause": other}.items():
-        if one.number("p_any_change") <= FOUND:
-            warn_caller(f"No change was found in {name}. The lag and sensitivity assume one.")
-    return other

@@ -1,73 +1,85 @@
-"""The data and the fit through time."""
+"""Means over regions and latitudes: the data and the fit through time, and their sizes."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import RegionSeries
-from xr_changepoint.errors import InputError
+from xr_changepoint.analysis.relative import Pathway, cause_of
+from xr_changepoint.core.intervals import mean_and_interval
+from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.model.evidence.search import thinned
-from xr_changepoint.plot import groups, style
+from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
-from xr_changepoint.plot.fit import Fit, Period, Steps
-from xr_changepoint.report.wording import probability
-from xr_changepoint.result.periods import mean_over
+from xr_changepoint.plot.fit import MOST_ROWS, Fit, Period
+from xr_changepoint.plot.layers import diverging, reach
+from xr_changepoint.report.wording import ends, estimate_text, probability
+from xr_changepoint.result.member import Steps
 from xr_changepoint.result.regions import Regions, weighted_mean
+from xr_changepoint.result.variables import per
 
-#: The forecast's range is worked out at this many steps at most.
-_RANGE_STEPS = 150
+#: The most steps at which a forecast's range is worked out, and the most latitudes in a profile.
+_RANGE_STEPS, _MOST_LATITUDES = 150, 90
+_TITLES = {"observed": "Data less background", "effect": "Effect", "residual": "Residual"}
 
 
-class Courses:
-    """The mean under each row of weights, as ``regional_mean`` gives it. What is lacking is NaN.
+class Courses(RegionSeries):
+    """Regions' series as they are drawn. Estimates are NaN without data after the event."""
 
-    Attributes
-    ----------
-    observed, background, reach
-        (region, step) the data, the forecast from quiet time if it `is_forecast` or else the fit's
-        background, and half of the range that the forecast gives the data with 95% probability.
-    effect, mean_effect, mean_departure
-        (3, region, step), and (3, region) over a period, by default the summary's: estimates
-        with the ends of their intervals.
-    """
-
-    def __init__(self, fit: Fit, weights: Array, period: Steps | None = None) -> None:
+    def __init__(self, fit: Fit, weights: Array) -> None:
         if not fit.has_draws:  # A scan borrows nothing for a place whose data stop.
             weights = weights * fit.known / np.maximum(weights @ fit.known, 1e-30)[:, None]
-        series, mean = RegionSeries(fit, weights), mean_over(fit, *period or fit.headline.period)
-        self.observed, self.background = series.observed, series.background + series.other_events
-        self.reach = np.full(self.observed.shape, np.nan)
-        self.effect = np.array([series.mapped, self.reach, self.reach])
-        self.mean_effect = series.mean_effect(mean) if fit.has_draws else self.effect @ mean
-        self.effect = series.measures.curve() if fit.has_draws else self.effect
-        unknown, present = weights @ fit.known == 0, np.isfinite(self.observed)
-        self.effect[:, unknown] = self.mean_effect[:, unknown] = np.nan
-        self.mean_departure = self.mean_effect * np.nan
-        self.range_of = "at random dates" if fit.is_composite else "of the forecast"
-        self.is_forecast = fit.has_draws and np.isfinite(series.forecast[present]).all()
-        if self.is_forecast:
-            steps = np.arange(fit.n_steps)
-            some = thinned(steps[0 if fit.is_composite else fit.start :], _RANGE_STEPS)
-            departures = series.departure(np.column_stack([mean, steps[:, None] == some]))
-            self.background, self.mean_departure = series.forecast, departures[..., 0]
-            for row, half in zip(self.reach, (departures[2] - departures[0])[:, 1:], strict=True):
-                if (seen := np.isfinite(half)).any():
-                    row[:] = np.interp(steps, some[seen], half[seen], np.nan, np.nan)
+        super().__init__(fit, weights)
+        self.seen = np.where(weights @ fit.known > 0, 1, np.nan)
+
+    @cached_property
+    def effect(self) -> Array:
+        """(3, region, step) with the ends of its interval, which are NaN for a scan."""
+        plain = np.multiply.outer([1, np.nan, np.nan], self.mapped)
+        return (self.measures.curve() if self.member.has_draws else plain) * self.seen[:, None]
+
+    def mean_effect(self, steps: Steps) -> Array:
+        """(3, region) the same over a period."""
+        mean = self.member.mean_over(*steps)
+        if not self.member.has_draws:
+            return self.effect @ mean
+        return mean_and_interval(self.mean_draws(mean)) * self.seen
+
+    @cached_property
+    def is_forecast(self) -> bool:
+        """Whether the data are set against a forecast from quiet time, or the fit's background."""
+        present = np.isfinite(self.observed)
+        return self.member.has_draws and bool(np.isfinite(self.forecast[present]).all())
+
+    @cached_property
+    def _reach(self) -> Array:
+        """(region, step) half of the range in which the forecast puts 95% of the data."""
+        steps = np.arange(self.member.n_steps)
+        some = thinned(steps[0 if self.member.is_composite else self.member.start :], _RANGE_STEPS)
+        value, _, upper = self.departure(1.0 * (steps[:, None] == some))
+        halves = pd.DataFrame((upper - value).T, some).reindex(steps)
+        return halves.interpolate(limit_area="inside").to_numpy().T
 
     def draw(
         self, ax: Axes, x: Array, i: int, absolute: bool = False, tinted: bool = False, **look: Any
     ) -> Line2D:
         """Region `i`'s data, curve and band. The data are grey, unless `tinted` like the curve."""
         name = "forecast" if self.is_forecast else "background"
-        level = self.background[i] if absolute else 0
+        expected = self.forecast if self.is_forecast else self.background + self.other_events
+        level = expected[i] if absolute else 0
         label = f"{name} plus effect" if absolute else "fitted effect"
         look = style.with_defaults(look, color=style.MAIN, linewidth=1.8, zorder=2.5, label=label)
-        colour, data = look["color"], self.observed[i] - self.background[i] + level
+        colour, data = look["color"], self.observed[i] - expected[i] + level
         # A value between two gaps would otherwise not be drawn at all.
         present = np.pad(~np.isnan(data), 1)
         dots: style.Keywords = {"ms": 2, "markevery": (~present[:-2] & ~present[2:]).tolist()}
@@ -80,8 +92,9 @@ class Courses:
         ax.axhline(0, **style.ZERO)
         if self.is_forecast and not tinted:
             # It can grow far beyond the data, so it has no say in the axis's limits.
-            limits, label = ax.dataLim.frozen(), f"95% range {self.range_of}"
-            ax.fill_between(x, -self.reach[i], self.reach[i], fc="0.9", zorder=0.5, label=label)
+            limits, half = ax.dataLim.frozen(), self._reach[i]
+            of = "at random dates" if self.member.is_composite else "of the forecast"
+            ax.fill_between(x, -half, half, fc="0.9", zorder=0.5, label=f"95% range {of}")
             ax.dataLim.set(limits)
         return line
 
@@ -112,18 +125,16 @@ def bands(
     **kwargs
         Passed to ``plot`` for the fitted curves, which are returned.
     """
-    names, weights = groups.bands(fit, regions)
-    time, courses, lines = TimeLine(fit, fit.period(period)), Courses(fit, weights), []
+    names, weights = fit.bands(regions)
+    time, courses, lines = TimeLine(fit, fit.steps_of(period)), Courses(fit, weights), []
     ax = style.new_axes(ax, (8, 4))
     for i, name in enumerate(names):
         named = {} if fit.kind == "single" else {"label": name}
         look = style.with_defaults(kwargs, color=style.colour(i), linewidth=2, **named)
         lines.append(courses.draw(ax, time.x, i, absolute, len(names) > 1, **look))
-        if not np.isnan(onset := groups.median_onset(fit, weights[i])):
-            dashes = 3 * i, (4, 4)
-            ax.axvline(
-                time.x[int(onset)], color=look["color"], ls=dashes, lw=1, label="median onset"
-            )
+        if not np.isnan(onset := fit.median_onset(weights[i])):
+            x, dashes = time.x[int(onset)], (3 * i, (4, 4))
+            ax.axvline(x, color=look["color"], ls=dashes, lw=1, label="median onset")
     ax.set_ylabel(fit.label("Mean" if absolute else "Effect"))
     time.apply(ax, 8)
     if (legend := style.legend_below(ax, 3, lines)) and len(names) > 1:
@@ -159,11 +170,11 @@ def panels(
     """
     if not isinstance(col_wrap, int) or col_wrap < 1:
         raise InputError(f"col_wrap must be a positive integer; got {col_wrap!r}.")
-    names, weights = groups.panel_groups(fit, lat)
-    time, courses = TimeLine(fit, fit.period(period)), Courses(fit, weights)
+    names, weights = fit.panels(lat)
+    time, courses = TimeLine(fit, fit.steps_of(period)), Courses(fit, weights)
     weights = weights * fit.known
-    changed = weighted_mean(weights, fit.p_change[:, None])[:, 0]
-    dated = "p_onset" in fit and (fit.dated.any() or not fit.not_found)
+    changed = weighted_mean(weights, fit.estimate("p_change").T)[:, 0]
+    dated = "p_onset" in fit and (fit.changed.any() or not fit.not_found)
     onsets = weighted_mean(weights, fit.values("p_onset")) if dated else None
     fig, axes = style.new_panels(fig, len(names), col_wrap, (2.9, 1.8))
     for i, ax in enumerate(axes):
@@ -188,3 +199,165 @@ def onset_strip(ax: Axes, time: TimeLine, probabilities: Array, tallest: float) 
     ax.stairs(heights, time.edges, baseline=floor, fill=True, color=style.ACCENT, label=label)
     ax.axhline(low, color="0.8", linewidth=0.5)
     ax.set(yticks=ticks, ylim=(floor, high))
+
+
+def latitude_time(
+    fit: Fit,
+    variable: str = "observed",
+    *,
+    ax: Axes | None = None,
+    period: Period = None,
+    add_colorbar: bool = True,
+    cbar_kwargs: style.Keywords | None = None,
+    **kwargs: Any,
+) -> QuadMesh:
+    """Draw the zonal mean against time, with each latitude's median onset as a line.
+
+    Parameters
+    ----------
+    variable : {"observed", "effect", "residual", "p_onset"}
+        The data are drawn less their background.
+    period
+        As in `bands`.
+    add_colorbar, cbar_kwargs
+        As in `onset`.
+    **kwargs
+        Passed to ``pcolormesh``.
+    """
+    check_option("variable", variable, (*_TITLES, "p_onset"))
+    centres, weights = fit.rings(MOST_ROWS)
+    if variable in ("effect", "p_onset"):
+        fit.require(variable, "This figure")
+        values = weighted_mean(weights * fit.known, fit.values(variable))
+    else:
+        values = weighted_mean(weights, fit.residuals() + fit.all_events * (variable == "observed"))
+    time, edges = TimeLine(fit, fit.steps_of(period)), style.cell_edges(centres).clip(-90, 90)
+    look = style.with_defaults(kwargs, rasterized=True, **_scale(fit, variable, values, weights))
+    ax = style.new_axes(ax, (8, 3.8))
+    mesh = ax.pcolormesh(time.edges, edges, values, **look)
+    ax.patch.set(**style.NO_DATA)
+    onsets = [fit.median_onset(row) for row in weights]
+    if variable != "p_onset" and not np.isnan(onsets).all():
+        x = np.interp(onsets, np.arange(len(time.edges)), time.edges)
+        ax.plot(np.repeat(x, 2), np.repeat(edges, 2)[1:-1], "k", linewidth=1.3, label="onset")
+        ax.legend(loc="upper left", **style.KEY)
+    if add_colorbar:
+        title = "Probability of onset" if variable == "p_onset" else fit.label(_TITLES[variable])
+        style.add_colour_bar(mesh, ax, title, cbar_kwargs)
+    style.degree_axis(ax.yaxis, "lat")
+    time.apply(ax, 8)
+    return mesh
+
+
+def _scale(fit: Fit, variable: str, values: Array, weights: Array) -> style.Keywords:
+    """Set by the quiet latitudes and by those that change, and not by the noisy ones."""
+    if variable == "p_onset":
+        return {"cmap": "Purples", "vmin": 0, "vmax": np.nanmax(values, initial=0.05)}
+    residual = np.nan_to_num(weighted_mean(weights, fit.residuals())).astype(float)
+    precision = ((weights > 0) @ fit.area / (np.mean(residual**2, axis=1) + 1e-150))[:, None]
+    # Against the noise, so that an effect that was not found does not look like a pattern.
+    most = max(reach(rows, precision) for rows in (values, residual * fit.not_found))
+    changing = weights @ fit.known_sign > 0.5
+    fitted = values - residual * (variable != "effect")
+    return diverging(np.nanmax(np.abs(fitted[changing]), initial=most))
+
+
+def pathway(
+    fit: Fit,
+    cause: xr.Dataset,
+    regions: Regions = "globe",
+    *,
+    fig: Figure | None = None,
+    period: Period = None,
+    **kwargs: Any,
+) -> Figure:
+    """Draw the effect beneath that of its `cause`, with the lag and sensitivity of ``relative_to``.
+
+    The dashed curve is the cause's, delayed and scaled by those two numbers. Where it leaves the
+    band, they do not describe the effect.
+
+    Parameters
+    ----------
+    cause, regions
+        As in ``relative_to``. Each region has a column.
+    period
+        As in `bands`. By default the years around the event.
+    **kwargs
+        Passed to ``plot`` for the two effects.
+    """
+    both = Pathway(fit, other := Fit(cause_of(fit, cause)), regions)
+    time = TimeLine(fit, fit.steps_of(period) or fit.surroundings)
+    fig = style.new_figure(fig, (max(4.4 * len(both.regions), 7), 5.2))
+    grid = fig.subplots(2, len(both.regions), sharex=True, sharey="row", squeeze=False)
+    units = per(fit.units() or "1", other.units() or "unit")
+    steps, shown = np.arange(both.cause.shape[-1]), slice(-fit.n_steps, None)
+    for i, (lag, ratio) in enumerate(both.estimates().transpose(2, 0, 1)):
+        curves = [mean_and_interval(draws[i]) for draws in (both.cause, both.response)]
+        for row, name in enumerate(("cause", "effect")):
+            look = style.with_defaults(kwargs, color=style.colour(1 - row), label=name)
+            style.curve(grid[row, i], time.x, curves[row][:, shown], {}, **look)
+            grid[row, i].axhline(0, **style.ZERO)
+        delayed = ratio[0] * np.interp(steps - lag[0], steps, curves[0][0], 0, np.nan)
+        label = "cause, delayed and scaled"
+        grid[1, i].plot(time.x, delayed[shown], "--", color=style.ACCENT, label=label)
+        text = f"Lag {estimate_text(lag, fit.step_unit + 's')}\n{estimate_text(ratio, units)}"
+        grid[0, i].set_title(style.plain(both.regions[i]), loc="left", fontsize="medium")
+        grid[1, i].set_title(style.plain(text), **style.NOTE)
+        time.apply(grid[1, i], event=True)
+    grid[0, 0].set_ylabel(other.label("Effect"))
+    grid[1, 0].set_ylabel(fit.label("Effect"))
+    style.legend_for_figure(fig)
+    return fig
+
+
+def shift_by_latitude(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Line2D:
+    """Draw the zonal mean's ``mean_shift``, or else its ``peak``, with the 95% interval."""
+    lat, weights = fit.rings(_MOST_LATITUDES)
+    if fit.has_draws or "shift_draws" in fit:
+        rings = Courses(fit, weights)
+        mean, lower, upper = rings.estimate(fit.size_name) * rings.seen
+    else:
+        sizes = np.where(fit.changed, fit.values(fit.size_name), 0)
+        mean = weighted_mean(weights * fit.known, sizes[:, None])[:, 0]
+        lower = upper = mean * np.nan
+    ax, joined = style.new_axes(ax, (6, 3.8)), fit.kind != "points" and np.isfinite(mean).all()
+    dots: style.Keywords = {"marker": "o", "markersize": 3, "linestyle": "-" if joined else "none"}
+    look = style.with_defaults(kwargs, color=style.MAIN, label="mean", **dots)
+    (line,) = ax.plot(lat, mean, **look)
+    band: style.Keywords = {"color": line.get_color(), "alpha": 0.25, "lw": 0 if joined else 6}
+    if np.isfinite(lower).any():
+        (ax.fill_between if joined else ax.vlines)(lat, lower, upper, label="95% interval", **band)
+    ax.axhline(0, **style.ZERO)
+    if fit.source is not None:
+        ax.axvline(fit.source[1], label=fit.origin_label, **style.DOTTED)
+    ax.set_ylabel(fit.size_label)
+    ax.legend(**style.KEY)
+    style.degree_axis(ax.xaxis, "lat")
+    return line
+
+
+def shift_by_hemisphere(
+    fit: Fit, regions: Regions = "hemispheres", *, ax: Axes | None = None, **kwargs: Any
+) -> list[Artist]:
+    """Draw the posterior of each hemisphere's ``mean_shift``, or else of its ``peak``.
+
+    Parameters
+    ----------
+    regions
+        Other regions, as in ``regional_mean``.
+    **kwargs
+        Passed to ``stairs``.
+    """
+    names, weights = fit.bands(regions)
+    names, series = names[::-1], Courses(fit, weights[::-1])
+    estimates, draws = (of(fit.size_name) * series.seen for of in (series.estimate, series.draws))
+    bins = int(np.clip(2 * np.sqrt(len(draws)), 10, 50))
+    edges = np.histogram_bin_edges(draws[np.isfinite(draws)], bins)
+    ax, artists = style.new_axes(ax, (6, 3.8)), list[Artist]()
+    for i, estimate in enumerate(estimates.T):
+        text = "{}: {} ({} to {})".format(names[i], *ends(estimate))
+        look = style.with_defaults(kwargs, color=style.colour(i), fill=True, alpha=0.55, label=text)
+        artists.append(ax.stairs(np.histogram(draws[:, i], edges)[0] / len(draws), edges, **look))
+    ax.set(xlabel=fit.size_label, ylabel="Posterior probability", ymargin=0.35)
+    ax.legend(title="Estimate (95% interval)", **style.KEY)
+    return artists

@@ -10,7 +10,8 @@ from matplotlib.ticker import Locator, MaxNLocator
 
 from xr_changepoint._types import Array
 from xr_changepoint.plot import style
-from xr_changepoint.plot.fit import Fit, Steps
+from xr_changepoint.plot.fit import Fit
+from xr_changepoint.result.member import Steps
 
 _ROUND_YEARS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
 
@@ -58,7 +59,7 @@ class TimeLine:
     """
 
     def __init__(self, fit: Fit, shown: Steps | None = None) -> None:
-        self.fit, stamps, first = fit, fit.data[fit.time_dim].values, fit.labels[0]
+        self.fit, stamps, first = fit, fit.stamps, fit.labels[0]
         self.kind, self.x = "steps", np.arange(fit.n_steps, dtype=float)
         # Months that are stamped in the next month would be mislabelled on a date axis.
         agree = str(stamps[0]).startswith(first[:7]) or not first[-1].isdigit()
@@ -75,7 +76,7 @@ class TimeLine:
 
     def apply(self, ax: Axes, most: int = 6, event: bool = False) -> None:
         """Set the limits and ticks of the x axis, and if asked mark the `event`."""
-        if event and 0 <= (step := self.fit.number("event_step")) < len(self.x):
+        if event and 0 <= (step := self.fit.event_step) < len(self.x):
             name = "end of the baseline" if self.fit.number("baseline_estimated") == 1 else "event"
             ax.axvline(self.x[int(step)], label=name, **style.DOTTED)
         if self.kind == "dates":

@@ -1,9 +1,10 @@
-"""Figures for judging a fit: its residuals, its covariates' lags and its chains."""
+"""Figures for judging a fit: its residuals, its covariates' lags, its chains and its power."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -15,9 +16,9 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Fit
+from xr_changepoint.result.member import posterior
 from xr_changepoint.result.regions import weighted_mean
-from xr_changepoint.result.variables import with_ends
-from xr_changepoint.result.views import posterior
+from xr_changepoint.result.variables import units_in_words, with_ends
 
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 
@@ -36,7 +37,7 @@ def residuals(fit: Fit, *, fig: Figure | None = None, **kwargs: Any) -> Figure:
     ax.set_ylabel(fit.label("Residual"))
     if len(cells) > 1:
         lines[0].set_label(f"{len(lines)} places" + " at random" * (len(lines) < len(cells)))
-        ax.legend(fontsize="small", ncols=2, edgecolor="none", loc="upper left")
+        ax.legend(ncols=2, loc="upper left", **style.KEY)
     time.apply(ax, 8)
     if checked:
         _quantiles(fig.add_subplot(grid[1, 0]), white[~np.isnan(white)])
@@ -121,3 +122,28 @@ def traces(
             ax.set_title(f"R-hat {row['r_hat']:.2f}, ESS {row['ess_bulk']:.0f}", **style.NOTE)
     fig.supxlabel("Draw (one colour for each chain)", fontsize="medium")
     return fig
+
+
+def power(table: xr.Dataset, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
+    """Draw the table from ``anomalies.cpd.power``: ``p_found`` by size, for each of its steps.
+
+    The legend gives ``smallest_size``. Keywords are passed to ``plot``.
+    """
+    if "p_found" not in table:
+        raise InputError("plot.power() draws what `anomalies.cpd.power()` returns. Call it first.")
+    table = table.expand_dims([dim for dim in ("size", "steps") if dim not in table.dims])
+    if table["p_found"].size > table.sizes["size"] * table.sizes["steps"]:
+        others = " and ".join(map(str, set(table.dims) - {"size", "steps"}))
+        raise InputError(f"This table has a part for each {others}. Choose one with .isel.")
+    table, ax, lines = table.sortby("size"), style.new_axes(ax, (6, 3.8)), []
+    unit, sizes = table.attrs.get("step_unit", "step"), table["size"]
+    for i, steps in enumerate(table["steps"].values):
+        part = table.isel(steps=i)
+        label = f"{steps} {unit}{'s' * int(steps > 1)}: {part['smallest_size'].max().item():.2g}"
+        look = style.with_defaults(kwargs, color=style.colour(i), marker=".", label=label)
+        lines += ax.plot(sizes, part["p_found"].values.ravel(), **look)
+    ax.axhline(0.8, **style.DOTTED)
+    ax.set_xlabel(style.label("Peak of the effect", units_in_words(sizes)))
+    ax.set(ylim=(-0.03, 1.03), ylabel="Probability that it is found")
+    ax.legend(title="Data after the event:\nsize found 4 times in 5", **style.KEY)
+    return lines

@@ -11,14 +11,12 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from xr_changepoint._types import Array
-from xr_changepoint.plot import colours, style
-from xr_changepoint.plot.cells import Cells
+from xr_changepoint.plot import style
+from xr_changepoint.plot.cells import Boxes, Cells
 from xr_changepoint.plot.coast import add_coastlines
 from xr_changepoint.plot.dates import step_ticks
 from xr_changepoint.plot.fit import Fit
 from xr_changepoint.plot.layers import FLAGS, Layer
-from xr_changepoint.plot.profiles import draw_profile
-from xr_changepoint.plot.sections import Section
 from xr_changepoint.plot.style import Keywords
 
 #: Dots on more than this share of a map would only hide it, so the other places are crossed.
@@ -40,16 +38,16 @@ def draw_layer(
 ) -> Artist:
     """Draw a layer in the way that suits the result's places."""
     if fit.drawn_as == "profile":
-        return draw_profile(fit, layer, ax, **kwargs)
-    cells = Section(fit) if fit.drawn_as == "section" else Cells(fit)
-    if isinstance(cells, Section):
+        return _draw_profile(fit, layer, ax, **kwargs)
+    cells = Boxes(fit) if fit.drawn_as == "section" else Cells(fit)
+    if isinstance(cells, Boxes):
         layer, ax, where = cells.averaged(layer), style.new_axes(ax, (7.5, 4.2)), Keywords()
         cells.frame(ax)
     else:
         ax, where = _map_axes(fit, cells, ax, projection)
         if coastlines is not False:
             add_coastlines(ax, cells.extent, where)
-    artist = cells.draw(ax, layer.values, **where | colours.of_layer(layer, cells.area, kwargs))
+    artist = cells.draw(ax, layer.values, **where | layer.colours(cells.area, kwargs))
     _flag(ax, cells, layer, where)
     if not np.isfinite(layer.values).any():
         ax.set_title(layer.label, loc="left", fontsize="medium")
@@ -62,7 +60,7 @@ def draw_layer(
             bar.locator = MaxNLocator(6, integer=True)
     if stipple:
         _stipple(ax, cells, layer, artist, where)
-    if layer.origin is not None and not isinstance(cells, Section):
+    if layer.origin is not None and not isinstance(cells, Boxes):
         _origin(ax, cells, layer.origin, where)
     style.legend_below(ax, 5)
     return artist
@@ -72,9 +70,8 @@ def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, K
     """Axes with the map's limits, ticks and origin, and the keywords that place degrees on them."""
     west, east, south, north = cells.extent
     height, where = float(np.clip(6.2 * cells.aspect, 1.8, 5.5)), {}
-    ax = style.new_axes(
-        ax, (np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1), projection
-    )
+    size = np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1
+    ax = style.new_axes(ax, size, projection)
     if hasattr(ax, "projection"):
         from cartopy.crs import PlateCarree
 
@@ -93,9 +90,9 @@ def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, K
         ax.locator_params(axis="x", nbins=6 if cells.aspect < 2 / 3 else 4)
     if fit.source is not None:
         # Hollow over a station, whose colour would be hidden.
-        face, size = ("white", 7) if cells.filled else ("none", cells.dot_size**0.5 + 4)
+        face, width = ("white", 7) if cells.filled else ("none", cells.dot_size**0.5 + 4)
         lon, lat = cells.shift(fit.source[0]), fit.source[1]
-        ax.plot(lon, lat, "kD", mfc=face, ms=size, zorder=4, label=fit.origin_label, **where)
+        ax.plot(lon, lat, "kD", mfc=face, ms=width, zorder=4, label=fit.origin_label, **where)
     return ax, where
 
 
@@ -141,3 +138,53 @@ def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Ke
     ax.scatter(cells.x[places], cells.y[places], size, np.where(dark, "w", "k"), gid=name, **look)
     # The key is black even if the first mark is white.
     ax.plot([], [], f"k{marker}", markersize=2 + 3 * width, label=name)
+
+
+def _draw_profile(fit: Fit, layer: Layer, ax: Axes | None, **kwargs: Any) -> Artist:
+    """Values with their 95% intervals; places without one are marked in the margin."""
+    y, (values, lower, upper) = np.nan_to_num(fit.lat), layer.estimate
+    ax = style.new_axes(ax, (5, 4.5 if y.size > 1 else 2))
+    look = style.with_defaults(kwargs, color=style.MAIN, marker="o", markersize=5, linestyle="none")
+    (points,) = ax.plot(values, y, **look)
+    colour, last = look["color"], fit.n_steps - 1
+    if layer.open_end and (cut := (upper > last) & (lower <= last)).any():
+        ax.plot(np.full(cut.sum(), last), y[cut], ">", color=colour, label=layer.open_end)
+    if layer.open_end:
+        lower, upper = np.where(lower <= last, lower, np.nan), np.minimum(upper, last)
+    if np.isfinite(lower).any():
+        ax.hlines(y, lower, upper, colour, lw=1.2, alpha=0.6, zorder=1, label="95% interval")
+    if layer.sure is not None and (unsure := ~layer.sure & np.isfinite(values)).any():
+        hollow = look | Keywords(mfc="white", linestyle="none", label="sign not known")
+        ax.plot(values[unsure], y[unsure], **hollow)
+    margin: Keywords = {"transform": ax.get_yaxis_transform(), "clip_on": False}
+    for name, places in (layer.flagged | {"no data": layer.absent}).items():
+        if places.any():
+            marker, shade = ("s", FLAGS[name]) if name in FLAGS else ("x", "0.4")
+            ax.plot(np.full(places.sum(), 1.025), y[places], marker, c=shade, label=name, **margin)
+    if fit.source is not None:
+        ax.axhline(fit.source[1], label=fit.origin_label, **style.DOTTED)
+    if layer.origin is not None:
+        label = f"P(origin), 95% region (longest {layer.origin.max():.2f})"
+        bars = margin | Keywords(color=style.ORIGIN, lw=4, alpha=0.6, label=label, zorder=0.5)
+        ax.hlines(y, 0, 0.25 * layer.origin / layer.origin.max(), **bars)
+    _frame(fit, layer, ax)
+    style.legend_below(ax, 2)
+    return points
+
+
+def _frame(fit: Fit, layer: Layer, ax: Axes) -> None:
+    ax.set(xlabel=layer.label, xmargin=0.08)
+    if layer.scale == "dates":
+        low, high = ax.get_xlim() if np.isfinite(ax.dataLim.x0) else (0, fit.n_steps)
+        ax.set_xlim(low - 0.5, high + 0.5)
+        step_ticks(ax.xaxis, fit, 3 if ax.bbox.width < 3 * ax.figure.dpi else 4, brief=True)
+    elif layer.scale == "probability":
+        ax.set_xlim(-0.04, 1.04)
+    else:
+        ax.axvline(0, **style.ZERO)
+        ax.locator_params(axis="x", nbins=5)
+    if fit.kind == "single":
+        ax.set_yticks(np.nan_to_num(fit.lat), [style.plain(fit.place(0))])
+    else:
+        ax.set_ylim(*style.cell_edges(np.unique(fit.lat))[[0, -1]])
+        style.degree_axis(ax.yaxis, "lat")

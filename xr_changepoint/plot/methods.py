@@ -8,23 +8,12 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import (
-    comparison,
-    courses,
-    diagnostics,
-    hovmoller,
-    layers,
-    page,
-    profiles,
-    questions,
-)
+from xr_changepoint.plot import courses, diagnostics, layers, pages
 from xr_changepoint.plot.fit import Fit, Period
 from xr_changepoint.plot.maps import draw_layer
-from xr_changepoint.plot.overview import overview
-from xr_changepoint.result.layout import check_result
+from xr_changepoint.result.member import check_result
 
 Drawn = TypeVar("Drawn")
 Options = ParamSpec("Options")
@@ -38,15 +27,15 @@ def _of_one(
     @wraps(draw)
     def method(self: "Plots", /, *args: Options.args, **kwargs: Options.kwargs) -> Drawn:
         fit = Fit(self._result)
-        return page.stamp(fit, draw(fit, *args, **kwargs), of_change)
+        return fit.stamp(draw(fit, *args, **kwargs), of_change)
 
     return method
 
 
 def _of_all(
-    draw: Callable[Concatenate[xr.Dataset, Options], Figure],
-) -> Callable[Concatenate["Plots", Options], Figure]:
-    """A method that draws every fit in the result."""
+    draw: Callable[Concatenate[xr.Dataset, Options], Drawn],
+) -> Callable[Concatenate["Plots", Options], Drawn]:
+    """A method that draws the whole Dataset."""
     return wraps(draw)(lambda self, *args, **kwargs: draw(self._result, *args, **kwargs))
 
 
@@ -78,7 +67,7 @@ class Plots:
     def _map(self, of: Callable[..., layers.Layer], *args: Any, **kwargs: Any) -> Artist:
         fit = Fit(self._result)
         drawn = draw_layer(fit, of(fit, *args), **kwargs)
-        return page.stamp(fit, drawn, of_change=of is not layers.covariate)
+        return fit.stamp(drawn, of_change=of is not layers.covariate)
 
     def __call__(self, **kwargs: Any) -> Figure:
         """Draw the `overview`."""
@@ -196,7 +185,7 @@ class Plots:
 
     def probability(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map the probability of a change. Keywords as in `onset`."""
-        return self._map(layers.probability, ax=ax, **kwargs)
+        return self._map(layers.p_change, ax=ax, **kwargs)
 
     def recovery(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
         """Map ``recovery_date``; dark grey is beyond the record. Keywords as in `onset`."""
@@ -208,22 +197,16 @@ class Plots:
         """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
         return self._map(layers.covariate, name, ax=ax, **kwargs)
 
-    def power(self, *, ax: Axes | None = None, **kwargs: Any) -> list[Line2D]:
-        """Draw the table from ``anomalies.cpd.power``: ``p_found`` by size, for each of its steps.
-
-        The legend gives ``smallest_size``. Keywords are passed to ``plot``.
-        """
-        return questions.power(self._result, ax, **kwargs)
-
-    pathway = _of_one(questions.pathway)
-    overview = _of_all(overview)
-    events = _of_all(comparison.events)
-    members = _of_all(comparison.members)
+    overview = _of_all(pages.overview)
+    events = _of_all(pages.events)
+    members = _of_all(pages.members)
+    power = _of_all(diagnostics.power)
     bands = _of_one(courses.bands)
     panels = _of_one(courses.panels)
-    latitude_time = _of_one(hovmoller.latitude_time)
-    shift_by_latitude = _of_one(profiles.shift_by_latitude)
-    shift_by_hemisphere = _of_one(profiles.shift_by_hemisphere)
+    pathway = _of_one(courses.pathway)
+    latitude_time = _of_one(courses.latitude_time)
+    shift_by_latitude = _of_one(courses.shift_by_latitude)
+    shift_by_hemisphere = _of_one(courses.shift_by_hemisphere)
     lag_weights = _of_one(diagnostics.lag_weights, of_change=False)
     residuals = _of_one(diagnostics.residuals, of_change=False)
     traces = _of_one(diagnostics.traces, of_change=False)

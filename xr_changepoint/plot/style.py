@@ -17,10 +17,9 @@ from matplotlib.ticker import MaxNLocator
 
 from xr_changepoint._types import Array
 from xr_changepoint.report.wording import with_units
-from xr_changepoint.result.layout import position_label
+from xr_changepoint.result.member import position_label
 
 Keywords = dict[str, Any]
-
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MAIN, ACCENT = PALETTE[:2]
@@ -29,6 +28,8 @@ ZERO: Keywords = {"color": "0.3", "linewidth": 0.6, "zorder": 1}
 DOTTED: Keywords = {"color": "0.3", "linestyle": ":", "linewidth": 1}
 BAND: Keywords = {"alpha": 0.25, "linewidth": 0}
 NOTE: Keywords = {"loc": "right", "fontsize": "small", "color": "0.25"}
+HEADING: Keywords = {"loc": "left", "fontweight": "bold", "size": "medium"}
+KEY: Keywords = {"fontsize": "small", "title_fontsize": "small", "edgecolor": "none"}
 NO_DATA: Keywords = {"hatch": "////", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0}
 
 

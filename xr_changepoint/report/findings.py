@@ -1,49 +1,36 @@
 """The finding of one fit in plain sentences."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core.sphere import arc
 from xr_changepoint.labels.units import measures_temperature
-from xr_changepoint.report.headline import Headline, place_estimates, two_years
-from xr_changepoint.report.report import wrap
-from xr_changepoint.report.wording import (
-    amount,
-    ceiling,
-    estimate_text,
-    has_sign,
-    listed,
-    moment,
-    number,
-    period_text,
-    span,
-)
-from xr_changepoint.result.layout import Member, position_label
-from xr_changepoint.result.periods import mean_over
-from xr_changepoint.result.variables import with_ends
+from xr_changepoint.report.display import wrap
+from xr_changepoint.report.headline import Reported
+from xr_changepoint.report.wording import amount, ceiling, listed, number, span
+from xr_changepoint.result.member import position_label
+from xr_changepoint.result.variables import has_sign, with_ends
 
 _MOST_LINES = 12
 #: The share of the area above which an origin's region says too little to be given.
 _DIFFUSE = 0.75
 
 
-def findings(lead: Headline) -> list[str]:
+def findings(fit: Reported) -> list[str]:
     """Whether there is a change, how big, when, where first, and what that rests on."""
-    member = lead.member
-    if not member.valid.any():
+    if not fit.n_places:
         return ["No place was fitted."]
-    sizes, timing, front = _place_sizes(lead), _timing(member), _front(member)
-    story = [sizes, timing, front] if lead.dated else []
-    if lead.drawn:
-        story[:0] = (
-            [_course(lead), _origin(member)] if lead.found else [_limits(lead), _later(lead)]
-        )
-    placebo, baseline = _placebo(lead), _baseline(lead)
-    power = _power(member)
-    mean = lead.size and f"The {lead.size}."
-    sentences = [_verdict(lead), placebo, mean, *story, power, *_caveats(lead), *made_of(member)]
-    sentences = [sentence for sentence in (*sentences, baseline) if sentence]
+    sizes, timing, front = _place_sizes(fit), _timing(fit), _front(fit)
+    placebo, power, baseline = _placebo(fit), _power(fit), _baseline(fit)
+    sentences = [_verdict(fit), placebo]
+    if fit.has_draws:
+        topics = (_course, _origin) if fit.found else (_limits, _later)
+        sentences += [f"The {fit.size}.", *(topic(fit) for topic in topics)]
+    sentences += [sizes, timing, front] if fit.has_dates else []
+    sentences = list(filter(None, [*sentences, power, *_caveats(fit), *made_of(fit), baseline]))
     # The tables hold these too, so they give way.
     for spare in (sizes, baseline, placebo, timing, front, power):
         if sum(len(wrap(sentence).splitlines()) for sentence in sentences) > _MOST_LINES:
@@ -51,201 +38,189 @@ def findings(lead: Headline) -> list[str]:
     return sentences
 
 
-def _verdict(lead: Headline) -> str:
-    member, sentence = lead.member, lead.verdict
-    if lead.found and "significant" in member and member.valid.sum() > 1:
-        sentence += f", of known sign at {lead.known_sign.sum()} of {member.valid.sum()} places"
-    stuck = "NOT CONVERGED, so do not report this yet. " * (member.number("converged") == 0)
-    return f"{stuck}{sentence}."
+def _verdict(fit: Reported) -> str:
+    stuck = "NOT CONVERGED, so do not report this yet. " * (not fit.converged)
+    if fit.found and "significant" in fit and fit.n_places > 1:
+        known = f"{fit.known_sign.sum()} of {fit.n_places} places"
+        return f"{stuck}{fit.verdict}, of known sign at {known}."
+    return f"{stuck}{fit.verdict}."
 
 
-def _placebo(lead: Headline) -> str:
-    rank, dates = lead.member.number("placebo_rank"), lead.member.number("placebo_dates")
-    if not rank > 0 or not lead.date_given:
+def _placebo(fit: Reported) -> str:
+    rank, count = fit.number("placebo_rank"), fit.number("placebo_dates")
+    if not rank > 0 or not fit.date_given:
         return ""
-    source = "control" if lead.member.text("control") else "record"
+    source = "control" if fit.text("control") else "record"
     shows = f"{int(rank - 1) or 'none'} show{'s' * (rank <= 2)} as much evidence"
-    near = ", as dates near a lasting change do" * (lead.lasts and rank > 1 and source == "record")
-    return f"Of {dates:.0f} placebo dates in the {source}, {shows}{near}."
+    near = ", as dates near a lasting change do" * (fit.lasts and rank > 1 and source == "record")
+    return f"Of {count:.0f} placebo dates in the {source}, {shows}{near}."
 
 
-def _course(lead: Headline) -> str:
+def _course(fit: Reported) -> str:
     """Of the mean over all places. Its last value is no peak if the record cuts the rise short."""
-    member, units, end = lead.member, lead.member.units("effect"), lead.member.n_steps - 1
-    curve = lead.whole
-    if not has_sign(curve["peak"]):
+    whole, measures, end = fit.whole, fit.domain.measures, fit.n_steps - 1
+    if not has_sign(whole["peak"]):
         return "The peak of that mean is too unsure to have a sign."
-    last = estimate_text(lead.domain.measures.curve()[:, 0, end], units)
-    before = end - max((end - lead.start) // 4, 1)
-    growth = lead.domain.effects.projected(mean_over(member, end, end))
-    growth = growth - lead.domain.effects.projected(mean_over(member, before, before))
-    highest = lead.domain.measures.of_mean["peak_time"][0] > before + 1
-    if highest and end > lead.start and np.mean(growth * curve["peak"][0] > 0) > FOUND:
-        slow = end - lead.start > two_years(member) and member.number("drifts") == 1
+    last, before = fit.size_text(measures.curve()[:, 0, end]), end - max((end - fit.first) // 4, 1)
+    growth = fit.domain.mean_draws(fit.mean_over(end, end) - fit.mean_over(before, before))
+    highest = measures.of_mean["peak_time"][0] > before + 1
+    if highest and end > fit.first and np.mean(growth * whole["peak"][0] > 0) > FOUND:
+        slow = end - fit.first > fit.two_years and fit.number("drifts") == 1
         trend = " A change of trend from another cause would look the same." * slow
-        return f"It is still growing {moment(member, end)}, where the data end, at {last}.{trend}"
-    peak = estimate_text(curve["peak"], units)
-    if lead.lasts:  # The date of a plateau's top is an accident.
-        return f"It is {last} {moment(member, end)}, where the data end."
-    share, back = f"{member.number('recovery_fraction'):.0%} of that", curve["recovery_date"]
-    if back > end:
+        return f"It is still growing {fit.moment(end)}, where the data end, at {last}.{trend}"
+    if fit.lasts:  # The date of a plateau's top is an accident.
+        return f"It is {last} {fit.moment(end)}, where the data end."
+    peak, share = fit.size_text(whole["peak"]), f"{fit.number('recovery_fraction'):.0%} of that"
+    if whole["recovery_date"] > end:
         return f"Its largest so far is {peak}, and it is not back to {share} where the data end."
-    top = moment(member, curve["peak_date"])
-    return f"It peaks at {peak} {top}, and is back to {share} {moment(member, back)}."
+    top, back = fit.moment(whole["peak_date"]), fit.moment(whole["recovery_date"])
+    return f"It peaks at {peak} {top}, and is back to {share} {back}."
 
 
-def _place_sizes(lead: Headline) -> str:
-    member, name, cells = lead.member, lead.size_name, np.flatnonzero(lead.known_sign)
-    if not len(cells) or (name == "peak" and member.valid.sum() == 1):
+def _place_sizes(fit: Reported) -> str:
+    name, cells = fit.size_name, np.flatnonzero(fit.known_sign)
+    if not len(cells) or (name == "peak" and fit.n_places == 1):
         return ""
-    sizes, noun = place_estimates(member, name)[:, cells], "effect" if name == "peak" else "shift"
-    top = int(np.abs(sizes[0]).argmax())
-    largest = estimate_text(sizes[:, top], member.units(name))
-    if member.valid.sum() == 1:
+    sizes, noun = fit.estimate(name)[:, cells], "effect" if name == "peak" else "shift"
+    top, rises = int(np.abs(sizes[0]).argmax()), int((sizes[0] > 0).sum())
+    largest = fit.size_text(sizes[:, top], name)
+    if fit.n_places == 1:
         return f"The {noun} is {largest}."
-    rises = int((sizes[0] > 0).sum())
-    signs = f" Of those places {rises} rise and {len(cells) - rises} fall."
-    where = member.place(cells[top])
-    return f"The largest {noun} is {largest}, at {where}." + signs * (0 < rises < len(cells))
+    signs = f" Of those places {rises} rise and {len(cells) - rises} fall." * (
+        0 < rises < len(cells)
+    )
+    return f"The largest {noun} is {largest}, at {fit.place(cells[top])}.{signs}"
 
 
-def _timing(member: Member) -> str:
-    if not len(cells := np.flatnonzero(member.found)):
+def _timing(fit: Reported) -> str:
+    if not len(tau := fit.tau[fit.dated]):
         return ""
-    tau = member.tau[cells]
-    if member.valid.sum() == 1:
-        steps = place_estimates(member, "tau")[1:, cells[0]]
-        bounds = f" (95%: {span(*map(member.date, steps))})" * bool(np.isfinite(steps).all())
-        return f"The onset is {moment(member, tau[0], '')}{bounds}."
+    if fit.n_places == 1:
+        steps = fit.estimate("tau")[1:, fit.dated.argmax()]
+        bounds = f" (95%: {span(*map(fit.date, steps))})" * bool(np.isfinite(steps).all())
+        return f"The onset is {fit.moment(tau[0], '')}{bounds}."
     if not np.ptp(tau):
-        return f"The onset is {moment(member, tau[0], '')} at each of {len(tau)} dated places."
+        return f"The onset is {fit.moment(tau[0], '')} at each of {len(tau)} dated places."
     # Among many places the very first date is likely a stray one.
     levels = np.quantile(tau, [0.05, 0.5, 0.95], method="inverted_cdf")
-    early, half, late = (moment(member, step, "by") for step in levels)
+    early, half, late = (fit.moment(step, "by") for step in levels)
     return f"Of {len(tau)} dated places, 5% have changed {early}, half {half} and 95% {late}."
 
 
-def origin_region(member: Member) -> Array:
+def origin_region(fit: Reported) -> Array:
     """The cells of the least area that holds the origin with a probability of 95%."""
-    chance, area = np.nan_to_num(member.values("p_origin")), member.valid * member.area
+    chance, area = np.nan_to_num(fit.values("p_origin")), fit.valid * fit.area
     order = np.argsort(-chance / (area + 1e-300))
     return order[: np.searchsorted(chance[order].cumsum(), FOUND) + 1]
 
 
-def _origin(member: Member) -> str:
-    if not member.sought_origin or member.origin is None:
+def _origin(fit: Reported) -> str:
+    if not fit.sought_origin or fit.origin is None:
         return ""
-    cells, area = origin_region(member), member.valid * member.area
+    cells, area = origin_region(fit), fit.valid * fit.area
     share = area[cells].sum() / area.sum()
     if share > _DIFFUSE:
         return f"The dates hardly show where it began: the 95% region is {share:.0%} of the area."
-    lats, (west, width) = np.quantile(member.lat[cells], [0, 1]), arc(member.lon[cells])
-    known = not np.isnan(member.origin[0]) and width < 180
+    lats, (west, width) = np.quantile(fit.lat[cells], [0, 1]), arc(fit.lon[cells])
+    known = not np.isnan(fit.origin[0]) and width < 180
     lons = west + np.array([0, width]) if known else np.full(2, np.nan)
     where = span(*map(position_label, lats, lons))
-    likeliest = position_label(*member.origin[::-1])
+    likeliest = position_label(*fit.origin[::-1])
     return f"It most likely began at {likeliest} (95%: {share:.0%} of the area, within {where})."
 
 
-def _front(member: Member) -> str:
+def _front(fit: Reported) -> str:
     parts: list[str] = []
     for name, direction in (("front_speed_lat", "latitude"), ("front_speed_lon", "longitude")):
-        speed, lower, upper = (member.number(end) for end in with_ends(name))
+        speed, lower, upper = (fit.number(end) for end in with_ends(name))
         if np.isfinite(lower) and not np.isnan(speed):
             both = f"{number(speed)} (95%: {number(lower)} to {number(upper)})"
             bound = both if np.isfinite(upper) else f"from {number(lower)} to instantaneous"
             parts.append(f"{bound} in {direction}")
-            units = member.units(name)
-    if not parts or member.source is None:
+            units = fit.units(name)
+    if not parts or fit.source is None:
         return ""
-    return f"From {position_label(*member.source[::-1])} its speed ({units}) is {listed(parts)}."
+    return f"From {position_label(*fit.source[::-1])} its speed ({units}) is {listed(parts)}."
 
 
-def _limits(lead: Headline) -> str:
+def _limits(fit: Reported) -> str:
     """The sizes that a fit which found nothing excludes, for one mean over one period."""
-    size, units = lead.whole[lead.leading], lead.member.units("effect")
+    size, units = fit.whole[fit.leading], fit.units()
     words = ("cooling", "warming") if measures_temperature(units) else ("fall", "rise")
     limits = [
         f"no {word} larger than {amount(ceiling(limit), units)}"
         for word, limit in zip(words, (-size[1], size[2]), strict=True)
         if limit > 0
     ]
-    single = "places and steps" if lead.member.valid.sum() > 1 else "steps"
-    hint = " Excluding zero only hints at a change." * has_sign(size)
+    single = "places and steps" if fit.n_places > 1 else "steps"
+    hint = " Excluding zero only hints at a change." * bool(has_sign(size))
     return f"So that mean has {listed(limits) or 'no change'}; single {single} can have more.{hint}"
 
 
-def _power(member: Member) -> str:
+def _power(fit: Reported) -> str:
     """What a fit that found nothing would have found."""
-    size, units = member.number("smallest_size"), member.units("effect")
-    pulse = "A uniform pulse" if member.valid.sum() > 1 else "A pulse"
+    size, units = fit.number("smallest_size"), fit.units()
+    pulse = "A uniform pulse" if fit.n_places > 1 else "A pulse"
     return bool(size > 0) * (
         f"{pulse} that reaches {amount(ceiling(size), units)} and decays in a year would be found "
         "four times in five."
     )
 
 
-def _later(lead: Headline) -> str:
+def _later(fit: Reported) -> str:
     """A slow change is largest in the last third, which the limits do not cover."""
-    member, late = lead.member, (lead.end - (lead.end - lead.start) // 3, lead.end)
-    if late[0] <= lead.period[1] or member.number("drifts") != 1:
+    late = fit.last - (fit.last - fit.first) // 3, fit.last
+    if late[0] <= fit.period[1] or fit.number("drifts") != 1:
         return ""
-    size = lead.domain.departure(mean_over(member, *late)[:, None])[:, 0, 0]
-    return has_sign(size) * (
-        f"In {period_text(member, *late)} it is {estimate_text(size, member.units('effect'))}: a "
-        "slow effect is possible, but cannot be told from a change of trend."
+    size = fit.domain.departure(fit.mean_over(*late)[:, None])[:, 0, 0]
+    return bool(has_sign(size)) * (
+        f"In {fit.period_text(late)} it is {fit.size_text(size)}: a slow effect is possible, but "
+        "cannot be told from a change of trend."
     )
 
 
-def _caveats(lead: Headline) -> list[str]:
+def _caveats(fit: Reported) -> Iterator[str]:
     """What the fit made of a date, places or values that it could not take as given."""
-    member, sentences = lead.member, []
-    if member.text("earlier_start") and member.start < member.number("event_step"):
-        given = member.date(member.number("event_step"))
-        began = member.text("earlier_start")
-        sentences.append(f"The change began earlier than {given}, so the fit starts in {began}.")
-    if not lead.found and not lead.date_given and lead.drawn:
-        date = member.date(lead.start)
-        sentences.append(f"The likeliest date is {date}; the limits hold for their period alone.")
-    if unknown := int(member.unknown.sum()):
-        places = f"{unknown} of {member.valid.sum()} places"
-        sentences.append(f"The change is unknown at {places}, which have no data after it.")
-    if lead.drawn and np.isnan(lead.whole["mean_departure"][0]) and not member.text("composite_of"):
-        (why,) = lead.domain.why_no_departure(mean_over(member, *lead.period))
-        sentences.append(f"`mean_departure` is NaN, since {why or 'there is no forecast'}.")
-    if (wild := member.number("wild_values")) > 0:
-        sentences.append(f"Lone wild values were set aside as missing: {wild:.0f}.")
-    if member.text("method") == "bic" and lead.found:
-        sentences.append('The noise is taken as independent; method="ar1" allows for its memory.')
-    return sentences
+    if fit.began_earlier:
+        given, began = fit.date(fit.event_step), fit.text("earlier_start")
+        yield f"The change began earlier than {given}, so the fit starts in {began}."
+    if not fit.found and not fit.date_given and fit.has_draws:
+        date = fit.date(fit.first)
+        yield f"The likeliest date is {date}; the limits hold for their period alone."
+    if unknown := int(fit.unknown.sum()):
+        places = f"{unknown} of {fit.n_places} places"
+        yield f"The change is unknown at {places}, which have no data after it."
+    if fit.has_draws and np.isnan(fit.whole["mean_departure"][0]) and not fit.is_composite:
+        (why,) = fit.domain.why_no_departure(fit.mean_over(*fit.period))
+        yield f"`mean_departure` is NaN, since {why or 'there is no forecast'}."
+    if (wild := fit.number("wild_values")) > 0:
+        yield f"Lone wild values were set aside as missing: {wild:.0f}."
+    if fit.text("method") == "bic" and fit.found:
+        yield 'The noise is taken as independent; method="ar1" allows for its memory.'
 
 
-def made_of(member: Member) -> list[str]:
+def made_of(fit: Reported) -> Iterator[str]:
     """What was averaged or subtracted on the way to this fit."""
-    events, pool, blocks = (member.text(fact) for fact in ("composite_of", "pool", "resolution"))
-    runs, steps = member.number("control_members"), member.number("control_steps")
-    control = f"{f'{runs:.0f} runs' if runs > 1 else 'one run'} of {steps:.0f} {member.step_unit}s"
-    use = (
-        "subtracted date by date" if member.text("control") == "same dates" else "taken as unforced"
-    )
-    sentences = {
-        f"This is the mean of the events {events}, by {member.step_unit}s since each.": events,
-        f"The {member.number('pooled_members'):.0f} records along {pool!r} were pooled.": pool,
-        f"The levels of {member.vertical!r} were fitted jointly.": member.vertical,
-        f"The control is {control}, {use}.": member.text("control"),
-        f"Cells were averaged into blocks of {blocks} for the fit.": blocks not in ("", "full"),
-    }
-    return [sentence for sentence, holds in sentences.items() if holds]
+    if events := fit.text("composite_of"):
+        yield f"This is the mean of the events {events}, by {fit.step_unit}s since each."
+    if pool := fit.text("pool"):
+        yield f"The {fit.number('pooled_members'):.0f} records along {pool!r} were pooled."
+    if fit.vertical:
+        yield f"The levels of {fit.vertical!r} were fitted jointly."
+    if control := fit.text("control"):
+        runs, steps = fit.number("control_members"), fit.number("control_steps")
+        size = f"{f'{runs:.0f} runs' if runs > 1 else 'one run'} of {steps:.0f} {fit.step_unit}s"
+        use = "subtracted date by date" if control == "same dates" else "taken as unforced"
+        yield f"The control is {size}, {use}."
+    if fit.blocks:
+        yield f"Cells were averaged into blocks of {fit.blocks} for the fit."
 
 
-def _baseline(lead: Headline) -> str:
-    member, name = lead.member, lead.member.text("event_name")
-    if member.number("baseline_estimated") == 1 and member.text("baseline_end"):
-        return (
-            f"No event was given; the data put the baseline before {member.text('baseline_end')}."
-        )
-    if not lead.date_given or member.text("composite_of"):
+def _baseline(fit: Reported) -> str:
+    name, count = fit.text("event_name").title(), len(fit.event_steps)
+    if fit.number("baseline_estimated") == 1 and fit.text("baseline_end"):
+        return f"No event was given; the data put the baseline before {fit.text('baseline_end')}."
+    if not fit.date_given or fit.is_composite:
         return ""
-    among = f", one of {len(member.event_steps)} in the fit" * (len(member.event_steps) > 1)
-    date = member.date(member.number("event_step"))
-    return f"The event is {f'{name.title()}, ' * bool(name)}in {date}{among}."
+    among = f", one of {count} in the fit" * (count > 1)
+    return f"The event is {f'{name}, ' * bool(name)}in {fit.date(fit.event_step)}{among}."

@@ -1,160 +1,132 @@
 """What a summary and an overview lead with: the verdict, and one size over one period."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
 from functools import cached_property
 from statistics import median_low
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.region_series import RegionSeries
-from xr_changepoint.report.wording import estimate_text, has_sign, period_text, probability
-from xr_changepoint.result.layout import Member
-from xr_changepoint.result.periods import mean_over
+from xr_changepoint.core.intervals import mean_and_interval
+from xr_changepoint.report.wording import estimate_text, probability, span
+from xr_changepoint.result.member import Member, Steps
 from xr_changepoint.result.regions import region_weights
-from xr_changepoint.result.variables import with_ends
+from xr_changepoint.result.variables import has_sign
 
 #: A row of a table, under the names that a result and `regional_mean` use. An estimate is (3,),
 #: with the ends of its interval, and a date is a step.
-Record = dict[str, Any]
+Row = dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Headline:
-    """Of one fit or scan. Each part is worked out when first read."""
+class Reported(Member):
+    """A fit or scan as it is reported. The costly parts are worked out when first read.
 
-    member: Member
-    #: The steps in the period, where several fits share that number.
-    length: int | None = None
+    Attributes
+    ----------
+    first, last
+        The step at which the change begins, and the last before the next listed event.
+    period
+        The steps of the mean that is reported.
+    """
 
-    @cached_property
-    def found(self) -> bool:
-        """Whether there is a change. A scan has only its places' verdicts."""
-        chance = self.member.number("p_any_change")
-        return bool(self.member.found.any() if np.isnan(chance) else chance > FOUND)
-
-    @property
-    def dated(self) -> bool:
-        """Whether there are dates to give. The paper's model gives them at any odds."""
-        return self.found or bool(self.member.found.any())
-
-    @property
-    def size_name(self) -> str:
-        """The variable that gives a place's size: the paper's model and a scan have a shift."""
-        return "mean_shift" if "mean_shift" in self.member else "peak"
-
-    @property
-    def known_sign(self) -> Array:
-        """Which cells have a size to report. Without ``significant``, those that are dated."""
-        member = self.member
-        return member.values("significant") == 1 if "significant" in member else member.found
+    def __init__(self, result: xr.Dataset, position: dict[Hashable, int] | None = None) -> None:
+        super().__init__(result, position)
+        self.event_step, self.converged = self.number("event_step"), self.number("converged") != 0
+        self.began_earlier = bool(self.text("earlier_start")) and self.start < self.event_step
+        self.blocks = self.text("resolution").removeprefix("full")
+        #: Whether a change was found that does not fade.
+        self.lasts = self.found and self.text("response") == "step"
+        #: Whether there are dates to give. The paper's model gives them at any odds.
+        self.has_dates = self.found or bool(self.dated.any())
+        #: The variable that gives a place's size: the paper's model and a scan have a shift.
+        self.size_name = "mean_shift" if "mean_shift" in self else "peak"
+        #: The cells that have a size to report. Without ``significant``, those that are dated.
+        self.known_sign = self.values("significant") == 1 if "significant" in self else self.dated
+        self.two_years, self.first = max(round(2 * self.steps_per_year), 2), self._first()
+        later = (step for step in self.event_steps if step > np.fmax(self.first, self.event_step))
+        self.last = min(later, default=self.n_steps) - 1
+        self.period = self._period()
 
     @cached_property
     def verdict(self) -> str:
         """Whether there is a change, and how sure that is."""
-        member, chance = self.member, self.member.number("p_any_change")
-        if np.isnan(chance) and member.valid.sum() == 1:
+        if np.isnan(self.chance) and self.n_places == 1:
             return f"The scan found {'a' if self.found else 'no'} change"
-        if np.isnan(chance):
-            places = f"{member.found.sum()} of {member.valid.sum()} places"
+        if np.isnan(self.chance):
+            places = f"{self.dated.sum()} of {self.n_places} places"
             return f"Taking each place on its own, a change was found at {places}"
         if self.found:
-            return f"A change was found (probability {probability(chance)})"
-        weak = f", which must pass {FOUND}" * (chance > 0.5)
-        return f"No change was found (probability {probability(chance)}{weak})"
+            return f"A change was found (probability {probability(self.chance)})"
+        weak = f", which must pass {FOUND}" * (self.chance > 0.5)
+        return f"No change was found (probability {probability(self.chance)}{weak})"
 
     @cached_property
     def date_given(self) -> bool:
         """Whether the change was sought at an event's own date, and not searched for."""
-        member, step = self.member, self.member.number("event_step")
-        if member.number("baseline_estimated") != 0 or not step < member.n_steps:
-            return bool(member.text("composite_of"))
-        window = member.text("window_first"), member.text("window_last")
-        steps = [member.labels.index(end) for end in window if end in member.labels]
-        return len(steps) < 2 or steps[0] <= step <= steps[1]
+        if self.number("baseline_estimated") != 0 or not self.event_step < self.n_steps:
+            return self.is_composite
+        window = self.text("window_first"), self.text("window_last")
+        steps = [self.labels.index(end) for end in window if end in self.labels]
+        return len(steps) < 2 or steps[0] <= self.event_step <= steps[1]
 
-    @cached_property
-    def start(self) -> int:
+    def _first(self) -> int:
         """The event's step if its date was given, else where a change most likely begins."""
-        member = self.member
-        if member.text("composite_of"):
+        if self.is_composite:
             return 0
         if self.date_given:
-            earlier = member.text("earlier_start")
-            return member.start if earlier else int(member.number("event_step"))
-        if self.found and member.found.any():
-            return int(np.quantile(member.tau[member.found], 0.05, method="inverted_cdf"))
-        chance = np.nansum(member.values("p_onset"), axis=0) if "p_onset" in member else 0
-        return int(np.argmax(chance)) if np.any(chance) else member.start
+            return self.start if self.text("earlier_start") else int(self.event_step)
+        if self.found and self.dated.any():
+            return int(np.quantile(self.tau[self.dated], 0.05, method="inverted_cdf"))
+        chance = np.nansum(self.values("p_onset"), axis=0) if "p_onset" in self else 0
+        return int(np.argmax(chance)) if np.any(chance) else self.start
 
-    @cached_property
-    def end(self) -> int:
-        """The last step before the next listed event, or of the record."""
-        event = np.fmax(self.start, self.member.number("event_step"))
-        later = (step for step in self.member.event_steps if step > event)
-        return min(later, default=self.member.n_steps) - 1
-
-    @property
-    def lasts(self) -> bool:
-        """Whether a change was found that does not fade."""
-        return self.found and self.member.text("response") == "step"
-
-    @cached_property
-    def period(self) -> tuple[int, int]:
+    def _period(self) -> Steps:
         """All of a lasting change; else two years, or until half the places have recovered."""
-        # Time before the fit's own start is what its forecast is made from.
-        member, first = self.member, max(self.start, self.member.start)
-        last = first + (self.length or two_years(member)) - 1
-        if not self.length and self.lasts:
-            last = self.end
-        elif not self.length and "recovery_date" in member and member.found.any():
-            back = np.nan_to_num(member.steps("recovery_date")[member.found], nan=last)
-            last = int(np.clip(np.median(back), first, last))
-        return first, min(last, self.end)
+        first, last = self.opening(self.n_steps if self.lasts else self.two_years)
+        if self.lasts or not self.dated.any():
+            return first, last
+        back = np.nan_to_num(self.recovery[self.dated], nan=first + self.two_years - 1)
+        return first, int(np.clip(np.median(back), first, last))
 
-    @property
-    def period_text(self) -> str:
-        return period_text(self.member, *self.period)
+    def opening(self, length: int) -> Steps:
+        """The first steps of the change. Those before the fit's `start` make its forecast."""
+        first = max(self.first, self.start)
+        return first, min(first + length - 1, self.last)
 
     @cached_property
     def domain(self) -> RegionSeries:
         """The mean over all places."""
-        return RegionSeries(self.member, region_weights(self.member, "globe")["globe"][None])
-
-    @property
-    def drawn(self) -> bool:
-        """Whether there are joint draws of the effect. A scan and a joined map have none."""
-        return "effect_weights" in self.member and bool(self.member.valid.any())
+        return RegionSeries(self, region_weights(self, "globe")[1])
 
     @cached_property
-    def whole(self) -> Record:
+    def whole(self) -> Row:
         """The dates and sizes of the `domain`."""
-        return self.records(self.domain)[0]
+        return self.rows(self.domain)[0]
 
-    def records(self, series: RegionSeries) -> list[Record]:
+    def rows(self, series: RegionSeries) -> list[Row]:
         """The dates and sizes of each region, as `regional_mean` gives them for the `period`."""
-        member, inside = self.member, series.weights > 0
-        dated = [cells & member.found for cells in inside]
-        columns: Record = {"n_places": inside.sum(axis=1), "n_changed": np.sum(dated, axis=1)}
+        inside = series.weights > 0
+        dated = inside & self.dated
+        columns: Row = {"n_places": inside.sum(axis=1), "n_changed": dated.sum(axis=1)}
         for name, key in (("tau", "onset"), (self.size_name, f"median_{self.size_name}")):
-            values = member.values(name)
+            values = self.values(name)
             columns[key] = [median_low(values[c]) if c.any() else np.nan for c in dated]
-        if self.drawn:
-            mean, measures = mean_over(member, *self.period), series.measures
-            single = member.valid.size == 1
-            peaks = (place_estimates(member, "peak") if single else measures.estimate("peak")).T
-            fades = np.where([has_sign(peak) and not self.lasts for peak in peaks], 1, np.nan)
+        if self.has_draws:
+            mean, peak = self.mean_over(*self.period), series.estimate("peak")
+            fades = np.where(has_sign(peak) & (not self.lasts), 1, np.nan)
             columns |= {
                 "n_significant": (inside & self.known_sign).sum(axis=1),
-                "mean_effect": series.mean_effect(mean).T,
+                "mean_effect": mean_and_interval(series.mean_draws(mean)).T,
                 "mean_departure": series.departure(mean[:, None])[..., 0].T,
                 "period_first": [self.period[0]] * len(inside),
                 "period_last": [self.period[1]] * len(inside),
-                "peak": peaks,
-                "peak_date": np.floor(measures.of_mean["peak_time"]) * fades,
-                "recovery_date": np.floor(measures.of_mean["recovery"]) * fades,
+                "peak": peak.T,
+                "peak_date": np.floor(series.measures.of_mean["peak_time"]) * fades,
+                "recovery_date": np.floor(series.measures.of_mean["recovery"]) * fades,
             }
         return [{key: values[row] for key, values in columns.items()} for row in range(len(inside))]
 
@@ -167,19 +139,22 @@ class Headline:
     @property
     def size(self) -> str:
         """The `leading` size in words, with its period; empty if there is none."""
-        if not self.drawn:
+        if not self.has_draws:
             return ""
-        name = "area-" * (int(self.member.valid.sum()) > 1) + self.leading.replace("_", " ")
-        size = estimate_text(self.whole[self.leading], self.member.units("effect"))
-        return f"{name} in {self.period_text} is {size}"
+        name = "area-" * (self.n_places > 1) + self.leading.replace("_", " ")
+        return f"{name} in {self.period_text()} is {self.size_text(self.whole[self.leading])}"
 
+    def size_text(self, estimate: Array, name: str = "effect") -> str:
+        """A (3,) estimate in the units of a variable."""
+        return estimate_text(estimate, self.units(name))
 
-def place_estimates(member: Member, name: str) -> Array:
-    """(3, cell) a variable and the ends of its interval, which are NaN if it has none."""
-    blank = np.full(member.tau.size, np.nan)
-    return np.array([member.values(end) if end in member else blank for end in with_ends(name)])
+    def period_text(self, steps: Steps | None = None) -> str:
+        """Such as ``"1991-06 to 1993-05"``, or for a composite ``"months 0 to 23"``."""
+        first, last = steps or self.period
+        unit = f"{self.step_unit}{'s' * (first != last)} " * self.is_composite
+        return unit + span(self.date(first), self.date(last))
 
-
-def two_years(member: Member) -> int:
-    """In steps, and at least two."""
-    return max(round(2 * member.steps_per_year), 2)
+    def moment(self, step: float, lead: str = "in") -> str:
+        """A date, or a composite's lag, after the preposition `lead`."""
+        lead = f"{'at' if lead == 'in' else lead} lag" if self.is_composite else lead
+        return f"{lead} {self.date(step)}".strip()

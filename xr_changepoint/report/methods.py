@@ -8,9 +8,9 @@ import xarray as xr
 from xr_changepoint._levels import FOUND
 from xr_changepoint.errors import InputError
 from xr_changepoint.report.findings import made_of
-from xr_changepoint.report.headline import Headline
+from xr_changepoint.report.headline import Reported
 from xr_changepoint.report.wording import listed
-from xr_changepoint.result.layout import Member, each_member, further_dims, position_label
+from xr_changepoint.result.member import further_dims, position_label
 
 _PAPER, _E_VALUES, _VECCHIA = "Shi-Jun et al. (2024)", "(Vovk and Wang, 2021)", "(Vecchia, 1988)"
 _REFERENCES = {
@@ -36,9 +36,7 @@ _SCANS = {
 
 def methods(result: xr.Dataset) -> str:
     """See `Dataset.cpd.methods`."""
-    fits = [
-        (label, _sentences(member)) for label, member in each_member(result) if member.valid.any()
-    ]
+    fits = [(fit.name, _sentences(fit)) for fit in Reported.each(result) if fit.n_places]
     if not fits:
         raise InputError("Every place in this selection is masked, so there is no fit to describe.")
     parts = []
@@ -55,54 +53,52 @@ def methods(result: xr.Dataset) -> str:
     return "\n".join([text, *["", "References"] * bool(cited), *cited])
 
 
-def _sentences(member: Member) -> list[str]:
+def _sentences(fit: Reported) -> list[str]:
     """One entry for each topic, empty where this fit has nothing to say."""
-    fitted = member.model != "scan" and not member.text("composite_of")
+    fitted = fit.model != "scan" and not fit.is_composite
     topics = (_event, _background, _evidence, _effect, _regions)
-    model = [topic(member) if fitted else "" for topic in topics]
-    data, other = " ".join([_data(member), *made_of(member)]), "" if fitted else _unfitted(member)
-    return [data, _preprocessing(member), other, *model, _software(member)]
+    model = [topic(fit) if fitted else "" for topic in topics]
+    data, other = " ".join([_data(fit), *made_of(fit)]), "" if fitted else _unfitted(fit)
+    return [data, _preprocessing(fit), other, *model, _software(fit)]
 
 
-def _data(member: Member) -> str:
-    lat, units = member.lat[member.valid], member.units("effect")
-    noun = {"grid": "grid cells", "zonal": "latitudes"}.get(
-        member.vertical or member.kind, "places"
-    )
+def _data(fit: Reported) -> str:
+    lat, units = fit.lat[fit.valid], fit.units()
+    noun = {"grid": "grid cells", "zonal": "latitudes"}.get(fit.vertical or fit.kind, "places")
     where = f"at {len(lat)} {noun}" if len(lat) > 1 else "as one series"
     if np.ptp(lat) > 0:
         where += f" from {position_label(lat.min())} to {position_label(lat.max())}"
-    if not member.text("composite_of"):
-        steps = f"{member.n_steps} {member.step_unit}s"
-        where += f", over the {steps} from {member.labels[0]} to {member.labels[-1]}"
+    if not fit.is_composite:
+        steps = f"{fit.n_steps} {fit.step_unit}s"
+        where += f", over the {steps} from {fit.labels[0]} to {fit.labels[-1]}"
     units = f", in {units}," * (units not in ("", "log ratio"))
-    return f"We analysed {member.text('source_name') or 'the data'}{units} {where}."
+    return f"We analysed {fit.text('source_name') or 'the data'}{units} {where}."
 
 
-def _preprocessing(member: Member) -> str:
-    logs = "We took logarithms. " * (member.text("transform") == "log")
-    if not (end := member.text("baseline_end")) or member.text("control"):
+def _preprocessing(fit: Reported) -> str:
+    logs = "We took logarithms. " * (fit.text("transform") == "log")
+    if not (end := fit.text("baseline_end")) or fit.text("control"):
         return logs.strip()
     seasons = {
         "regression": "by regression",
         "stl": "by STL, a seasonal-trend decomposition with loess",
         "climatology": "as the baseline's mean for each time of year",
     }
-    season = seasons.get(member.text("seasonal"))
+    season = seasons.get(fit.text("seasonal"))
     trends = {"auto": " and, where significant, its linear trend", "True": " and linear trend"}
-    estimated = ", a date estimated from the data" * (member.number("baseline_estimated") == 1)
+    estimated = ", a date estimated from the data" * (fit.number("baseline_estimated") == 1)
     return (
         f"{logs}At each place we removed {f'the seasonal cycle ({season}) and ' * bool(season)}the "
-        f"baseline's level{trends.get(member.text('detrend'), '')}. The baseline is the time "
+        f"baseline's level{trends.get(fit.text('detrend'), '')}. The baseline is the time "
         f"before {end}{estimated}."
     )
 
 
-def _unfitted(member: Member) -> str:
-    if member.model == "scan":
+def _unfitted(fit: Reported) -> str:
+    if fit.model == "scan":
         return (
             "Each place was scanned on its own for one changepoint, judged by "
-            f"{_SCANS[member.text('method')]}. The number of places was not allowed for."
+            f"{_SCANS[fit.text('method')]}. The number of places was not allowed for."
         )
     return (
         "Intervals of this superposed epoch analysis come from the events' posterior draws. Its "
@@ -110,50 +106,48 @@ def _unfitted(member: Member) -> str:
     )
 
 
-def _event(member: Member) -> str:
-    first, last = member.text("window_first"), member.text("window_last")
+def _event(fit: Reported) -> str:
+    first, last = fit.text("window_first"), fit.text("window_last")
     text = "at any date" + f" from {first} to {last}" * bool(first)
-    if Headline(member).date_given:
-        name = member.text("event_name").title()
-        text = f"from {member.date(member.number('event_step'))} on" + f" ({name})" * bool(name)
-    if member.sought_origin:
+    if fit.date_given:
+        name = fit.text("event_name").title()
+        text = f"from {fit.date(fit.event_step)} on" + f" ({name})" * bool(name)
+    if fit.sought_origin:
         text += ", and its origin was estimated from the order in which the places changed"
-    elif member.source is not None:
-        text += f" with its origin at {position_label(*member.source[::-1])}"
-    if member.text("earlier_start") and member.start < member.number("event_step"):
-        text += f"; the data show it from {member.text('earlier_start')}, so the fit began there"
+    elif fit.source is not None:
+        text += f" with its origin at {position_label(*fit.source[::-1])}"
+    if fit.began_earlier:
+        text += f"; the data show it from {fit.text('earlier_start')}, so the fit began there"
     return f"A change was sought {text}."
 
 
-def _background(member: Member) -> str:
+def _background(fit: Reported) -> str:
     several = "The events were fitted in order of time, each allowing for the earlier ones."
-    sentences = [several] * (len(member.event_steps) > 1)
-    if member.model == "default" and member.text("baseline_terms") == "free":
-        cycle = ["the seasonal cycle"] * (member.text("seasonal") not in ("", "none"))
-        terms = ["the level", *cycle, *["a drift that may bend"] * (member.number("drifts") == 1)]
+    sentences = [several] * (len(fit.event_steps) > 1)
+    if fit.model == "default" and fit.text("baseline_terms") == "free":
+        cycle = ["the seasonal cycle"] * (fit.text("seasonal") not in ("", "none"))
+        terms = ["the level", *cycle, *["a drift that may bend"] * (fit.number("drifts") == 1)]
         sentences.append(f"The fit estimated {listed(terms)} with the effect, on the whole record.")
-    if "covariate_effect" in member:
-        drivers = [str(name) for name in member.data["covariate"].values]
-        if "lag_weight" in member:
-            for i, lags in enumerate(member.data["lag_weight"].count("covariate_lag").values - 1):
-                drivers[i] += f" at lags of 0 to {lags} {member.step_unit}s" * bool(lags > 0)
+    if "covariate_effect" in fit:
+        drivers = [str(name) for name in fit.data["covariate"].values]
+        if "lag_weight" in fit:
+            for i, lags in enumerate(fit.data["lag_weight"].count("covariate_lag").values - 1):
+                drivers[i] += f" at lags of 0 to {lags} {fit.step_unit}s" * bool(lags > 0)
         sentences.append(f"We regressed on {listed(drivers)}, with coefficients at each place.")
-    if (wild := member.number("wild_values")) > 0:
+    if (wild := fit.number("wild_values")) > 0:
         sentences.append(f"Lone outliers, {wild:.0f} in all, were treated as missing.")
     return " ".join(sentences)
 
 
-def _evidence(member: Member) -> str:
-    if np.isnan(member.number("log_bayes_factor")):
+def _evidence(fit: Reported) -> str:
+    if np.isnan(fit.number("log_bayes_factor")):
         return ""
     over = " and courses in time"
-    if member.valid.size > 1:
-        fronts = (
-            "" if member.number("upgraded") == 1 else ", and over fronts unless it was decisive"
-        )
+    if fit.valid.size > 1:
+        fronts = ", and over fronts unless it was decisive" * (fit.number("upgraded") != 1)
         over = f", courses in time and weighted means of the field {_E_VALUES}{fronts}"
-    source = "control" if member.text("control") else "record"
-    placebos = member.number("placebo_dates") > 0
+    source = "control" if fit.text("control") else "record"
+    placebos = fit.number("placebo_dates") > 0
     ranked = f" It was ranked among placebo dates in the {source}." * placebos
     return (
         "The evidence for a change is a Bayes factor against autocorrelated noise, averaged over "
@@ -161,40 +155,40 @@ def _evidence(member: Member) -> str:
     )
 
 
-def _effect(member: Member) -> str:
-    outcome = "did NOT converge" if member.number("converged") == 0 else "converged"
-    if member.model == "paper":
-        variance = member.text("variance")
-        warmup = f" after {member.text('warmup')} of warm-up" * bool(member.text("warmup"))
+def _effect(fit: Reported) -> str:
+    outcome = "converged" if fit.converged else "did NOT converge"
+    if fit.model == "paper":
+        variance = fit.text("variance")
+        warmup = f" after {fit.text('warmup')} of warm-up" * bool(fit.text("warmup"))
         return (
             f"Onsets and shifts come from the spatially varying changepoint model of {_PAPER}, "
-            f"with a {member.text('response')} response, {member.text('noise')} noise and "
+            f"with a {fit.text('response')} response, {fit.text('noise')} noise and "
             f"{'no change' if variance == 'equal' else f'a possible {variance}'} in variance. It "
-            f"was sampled with {member.text('chains')} Markov chains of {member.text('draws')} "
+            f"was sampled with {fit.text('chains')} Markov chains of {fit.text('draws')} "
             f"draws{warmup}, which {outcome}."
         )
-    if member.number("upgraded") == 1:
+    if fit.number("upgraded") == 1:
         return "The effect and its onset were estimated by Gaussian process regression."
     model = (
         "The effect is a shared curve that starts at each place's own date, with smooth "
         f"departures from it. The logs of the lags are a Gaussian process, as in {_PAPER}. The "
         f"noise is each place's own, with its neighbours allowed for {_VECCHIA}."
     )
-    if member.valid.size == 1:
+    if fit.valid.size == 1:
         model = "The effect is a curve that starts at an unknown date, with smooth departures."
-    checked = f", which were checked and {outcome}" * Headline(member).found
+    checked = f", which were checked and {outcome}" * fit.found
     return f"{model} Dates were sampled by Markov chains{checked}."
 
 
-def _regions(member: Member) -> str:
-    replaced = member.text("replaced_priors")
+def _regions(fit: Reported) -> str:
+    replaced = fit.text("replaced_priors")
     return f"The default priors were replaced for {replaced}. " * bool(replaced) + (
         "Intervals are 95% credible intervals. Regional means are weighted by area, and departures "
         "are the data less their forecast from the time before the event."
     )
 
 
-def _software(member: Member) -> str:
-    versions = re.findall(r"xr-changepoint (\d\S*)", member.text("history"))
-    seed = f", with random seed {member.text('seed')}" * bool(member.text("seed"))
+def _software(fit: Reported) -> str:
+    versions = re.findall(r"xr-changepoint (\d\S*)", fit.text("history"))
+    seed = f", with random seed {fit.text('seed')}" * bool(fit.text("seed"))
     return f"The analysis used {' '.join(['xr-changepoint', *versions[-1:]])}{seed}."

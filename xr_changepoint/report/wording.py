@@ -1,11 +1,10 @@
-"""Numbers, dates and probabilities as a reader should see them."""
+"""Numbers and probabilities as a reader should see them."""
 
 import re
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.result.layout import Member
 
 
 def number(value: float) -> str:
@@ -31,11 +30,6 @@ def estimate_text(estimate: Array, units: str) -> str:
     """A value with its units, and its interval if it has one."""
     value, lower, upper = ends(estimate)
     return amount(value, units) + f" (95%: {lower} to {upper})" * (lower != "–")
-
-
-def has_sign(estimate: Array) -> bool:
-    """Whether the interval of a (3,) estimate excludes zero."""
-    return bool(estimate[1] > 0 or estimate[2] < 0)
 
 
 def probability(value: float) -> str:
@@ -76,16 +70,3 @@ def ceiling(value: float) -> str:
     unit = 10.0 ** (np.floor(np.log10(value)) - 1)
     bound = np.ceil(round(value / unit, 6)) * unit
     return f"{bound:.0f}" if 10 <= bound < 1e6 else f"{bound:#.2g}"
-
-
-def moment(member: Member, step: float, lead: str = "in") -> str:
-    """A date, or a composite's lag, after the preposition `lead`."""
-    if not member.text("composite_of"):
-        return f"{lead} {member.date(step)}".strip()
-    return f"{'at' if lead == 'in' else lead} lag {member.date(step)}".strip()
-
-
-def period_text(member: Member, first: int, last: int) -> str:
-    """Such as ``"1991-06 to 1993-05"``, or for a composite ``"months 0 to 23"``."""
-    unit = f"{member.step_unit}{'s' * (first != last)} " * bool(member.text("composite_of"))
-    return unit + span(member.date(first), member.date(last))

@@ -12,10 +12,9 @@ import numpy as np
 import xarray as xr
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.labels import Field
-from xr_changepoint.prepare import read_record
-from xr_changepoint.result.units import LOG_RATIO
-from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, SETTINGS_DIM, Index
+from xr_changepoint.labels import Field, TimeAxis
+from xr_changepoint.prepare import Record, read_record
+from xr_changepoint.result.variables import FORMAT_VERSION, LOG_RATIO, SETTINGS, SETTINGS_DIM, Index
 
 Facts = dict[str, Any]
 #: The facts that are coordinates. Maps carry them, and maps that differ in one cannot be merged.
@@ -24,6 +23,14 @@ ON_MAPS = ("model", "seed", "origin_lon", "origin_lat")
 _OF_MEMBERS = {"response": "", "event_step": np.nan, "earlier_start": "", "other_dates": ""}
 # xarray can reopen a variable with these units as a time span; UDUNITS reads the singular alike.
 _TIME_SPANS = ("days", "hours", "minutes", "seconds", "milliseconds", "microseconds")
+
+
+def baseline_end(time: TimeAxis, record: Record | None) -> int | None:
+    """The first step after the baseline; None if there is none or it has been cut away."""
+    try:
+        return time.step_of(record.baseline_end) if record else None
+    except InputError:
+        return None
 
 
 def facts_of_data(field: Field) -> Facts:
@@ -49,12 +56,8 @@ def facts_of_data(field: Field) -> Facts:
     }
     if record is None:
         return facts
-    try:
-        first_after = None if record.baseline_end is None else time.step_of(record.baseline_end)
-    except InputError:
-        first_after = None  # The anomalies were cut in time after preprocessing.
     return facts | {
-        "event_step": first_after,
+        "event_step": baseline_end(time, record),
         "seasonal": record.seasonal or "none",
         "detrend": str(record.detrend),
         "event": record.event,

@@ -14,8 +14,15 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.space import Space, read_space
 from xr_changepoint.result.facts import Facts, as_settings
-from xr_changepoint.result.units import UNIT_FACTS, describe_variables
-from xr_changepoint.result.variables import LAYOUT, PLACE, SETTINGS, SETTINGS_DIM, VARIABLES
+from xr_changepoint.result.variables import (
+    LAYOUT,
+    PLACE,
+    SETTINGS,
+    SETTINGS_DIM,
+    UNIT_FACTS,
+    VARIABLES,
+    describe_variables,
+)
 from xr_changepoint.result.whole import partly_written
 
 #: The variables that have no places in the result of one fit.

@@ -9,20 +9,20 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
-from xr_changepoint.result.layout import Member, position_label
+from xr_changepoint.result.member import Member, position_label
 
 Regions = str | Sequence[float] | Array | xr.DataArray | Mapping[str, xr.DataArray]
 
 
-def region_weights(member: Member, regions: Regions | None) -> dict[Any, Array]:
-    """Weights over the cells that sum to one in each region, or to zero in an empty one."""
+def region_weights(member: Member, regions: Regions | None) -> tuple[list[Any], Array]:
+    """Their names, and (region, cell) weights that sum to one, or to zero in an empty region."""
     if regions is None:
         regions = "globe" if member.valid.size == 1 or np.isnan(member.lat).all() else "hemispheres"
-    area = member.valid * member.area
-    weights = {name: share * area for name, share in _shares(member, regions).items()}
-    if member.valid.any() and not any(weight.any() for weight in weights.values()):
+    shares = _shares(member, regions)
+    weights = np.array([share * member.valid * member.area for share in shares.values()])
+    if not shares or (member.n_places and not weights.any()):
         raise InputError("No fitted place lies in these regions; check their edges or masks.")
-    return {name: weight / (weight.sum() or 1.0) for name, weight in weights.items()}
+    return list(shares), weights / [[row.sum() or 1.0] for row in weights]
 
 
 def _shares(member: Member, regions: Any) -> dict[Any, Any]:
@@ -67,16 +67,7 @@ def _band_shares(member: Member, regions: Any) -> dict[str, Array]:
 
 
 def _mask_shares(member: Member, mask: xr.DataArray) -> Array:
-    template = member.data["cell_area"]
-    try:
-        mask = mask.sel({dim: template[dim].values for dim in mask.dims if dim in mask.indexes})
-        values = mask.variable.set_dims(dict(template.sizes)).values
-        shares = np.nan_to_num(values.astype(float)).reshape(member.valid.size)
-    except (AttributeError, KeyError, ValueError) as error:
-        raise InputError(
-            f"A mask must be a DataArray that covers the result's coordinates on {template.dims}. "
-            'Build it from them, or use mask.reindex_like(result, method="nearest").'
-        ) from error
+    shares = on_places(mask, member.data["cell_area"], "A mask")
     if shares.min() < 0 or shares.max() > 1:
         raise InputError(
             "A mask must be boolean, or fractions from 0 to 1. For numbered regions pass a dict, "
@@ -85,14 +76,21 @@ def _mask_shares(member: Member, mask: xr.DataArray) -> Array:
     return shares
 
 
+def on_places(given: xr.DataArray, like: xr.DataArray, name: str) -> Array:
+    """A user's map at the places of `like`, flattened and with zero for NaN."""
+    try:
+        given = given.sel({dim: like[dim].values for dim in given.dims if dim in given.indexes})
+        values = given.variable.set_dims(dict(like.sizes)).values
+        return np.nan_to_num(values.astype(float)).reshape(like.size)
+    except (AttributeError, KeyError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a DataArray that covers the coordinates on {like.dims}. Build it from "
+            'them, as in abs(data.lat) < 30, or use .reindex_like(data, method="nearest").'
+        ) from error
+
+
 def weighted_mean(weights: Array, values: Array) -> Array:
     """(region, other) means of the (cell, other) `values` that are present; NaN if none is."""
     present = ~np.isnan(values)
     total = weights @ present
     return weights @ np.where(present, values, 0) / np.where(total > 0, total, np.nan)
-
-
-def regional_draws(member: Member, weights: Array, name: str = "shift") -> Array:
-    """(region, draw) means of the paper's shifts or slopes, in which no change counts as zero."""
-    member.require(f"{name}_draws", f"A regional mean {name}")
-    return weighted_mean(weights, np.nan_to_num(member.draws(name)))

@@ -12,7 +12,8 @@ from xr_changepoint._types import Array
 from xr_changepoint.core.curves import Curves, hats
 from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.errors import InputError
-from xr_changepoint.result.layout import Member
+from xr_changepoint.result.member import Member
+from xr_changepoint.result.variables import VARIABLES
 
 _DRAWS, _PATTERNS, _KNOTS = 320, 32, 48
 #: The most steps among which the knots are chosen.
@@ -33,10 +34,8 @@ def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, A
     patterns, weights = patterns[:, :needed], weights[:, :needed]
     kept = _telling_knots(weights.astype(float), knots, steps, _LOST * spread.sum())
     padded = np.zeros((_DRAWS, count, steps), np.float32)
-    padded[: len(weights), :needed, : len(kept)], padded[len(weights) :] = (
-        weights[..., kept],
-        np.nan,
-    )
+    padded[: len(weights), :needed, : len(kept)] = weights[..., kept]
+    padded[len(weights) :] = np.nan
     knots = np.append(knots[kept], np.full(steps - len(kept), np.nan))
     return np.pad(patterns.T, ((0, count - needed), (0, 0))), padded, knots
 
@@ -54,9 +53,7 @@ def _telling_knots(weights: Array, knots: Array, most: int, tolerance: float) ->
     products, kept = rows.T @ rows / len(weights), sorted({0, len(knots) - 1})
     while len(kept) < min(most, len(knots)):
         misses = np.eye(len(knots))
-        misses[:, kept] -= np.transpose(
-            [np.interp(knots, knots[kept], u) for u in np.eye(len(kept))]
-        )
+        misses[:, kept] -= hats(knots[kept], knots[-1] + 1)[knots]
         squares = np.sum(misses @ products * misses, axis=1)
         if squares.sum() <= tolerance:
             break
@@ -85,28 +82,20 @@ class Stored:
             empty = np.zeros((len(member.valid), member.n_steps))
             weights, steps = np.zeros((1, 1, 1)), np.zeros(1, int)
             return cls(Curves(empty[:, :1], weights, steps, member.n_steps), empty, empty)
-        weights = (
-            member.data["effect_weights"].transpose("effect_draw", "effect_pattern", ...).values
-        )
-        weights = weights[np.isfinite(weights[:, 0, 0])][..., np.isfinite(knots)]
+        padded = member.data["effect_weights"].transpose(*VARIABLES["effect_weights"].dims).values
+        weights = padded[np.isfinite(padded[:, 0, 0])][..., np.isfinite(knots)]
         patterns = np.nan_to_num(member.values("effect_patterns"))
         steps = knots[np.isfinite(knots)].astype(int)
         curves = Curves(patterns, np.nan_to_num(weights), steps, member.n_steps)
-        mean, lower, upper = (
-            np.nan_to_num(member.values(f"effect{end}")) for end in ("", "_lower", "_upper")
-        )
+        mean, lower, upper = np.nan_to_num(member.estimate("effect"))
         # In double precision, since the squares of a count of molecules overflow single.
         spread = curves.weights.astype(float).var(axis=0) @ hats(steps, member.n_steps).T
-        held = patterns**2 @ spread
-        return cls(
-            curves, mean, np.maximum(np.square((upper - lower) / 3.92, dtype=float) - held, 0)
-        )
+        lacking = np.square((upper - lower) / 3.92, dtype=float) - patterns**2 @ spread
+        return cls(curves, mean, np.maximum(lacking, 0))
 
     def averaged(self, weights: Array) -> "Stored":
         """Under (region, place) weights. What is lacking is fine detail, which averages away."""
-        curves = self.curves
-        assert curves.patterns is not None
-        mixed = Curves(weights @ curves.patterns, curves.weights, curves.knots, curves.n_steps)
+        mixed = replace(self.curves, patterns=weights @ np.asarray(self.curves.patterns))
         return Stored(mixed, weights @ self.mean, weights**2 @ self.lacking)
 
     @property
@@ -125,9 +114,7 @@ class Stored:
     def measures(self, fraction: float) -> Measures:
         return measures_of(self.curves, fraction, self.completed)
 
-    def mean_over(self, first: int, last: int) -> Array:
-        """(D, N) draws of the mean from step `first` to `last`."""
-        steps = np.arange(self.curves.n_steps)
-        course = ((steps >= first) & (steps <= last)) / (last - first + 1)
+    def projected(self, course: Array) -> Array:
+        """(D, N) each completed draw, summed over time with the weights `course` (M,)."""
         drawn, detail = self.curves.projected(course), np.sqrt(self.lacking) @ course
         return drawn - drawn.mean(axis=0) + self.mean @ course + np.outer(self._shocks, detail)

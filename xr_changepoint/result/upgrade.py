@@ -10,11 +10,10 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.measures import measures_of
+from xr_changepoint.result.build import effect_values
 from xr_changepoint.result.facts import Facts, as_settings, flat_attributes
-from xr_changepoint.result.layout import Member, for_each_member, further_dims, time_dim
-from xr_changepoint.result.onsets import lookup_table
-from xr_changepoint.result.units import describe_variables
-from xr_changepoint.result.values import effect_values
+from xr_changepoint.result.finish import lookup_table
+from xr_changepoint.result.member import Member, for_each_member, further_dims, time_dim
 from xr_changepoint.result.variables import (
     FORMAT_VERSION,
     LAYOUT,
@@ -23,6 +22,8 @@ from xr_changepoint.result.variables import (
     SETTINGS_DIM,
     VARIABLES,
     as_dataset,
+    describe_variables,
+    units_in_words,
 )
 
 _OF_THE_PAPER = ("mean_shift", "slope", "shift_draws", "whitened", "parameter", "dic")
@@ -66,9 +67,7 @@ def _facts(fit: xr.Dataset, time: Hashable) -> Facts:
             facts[name] = variable.values.item()
 
     def words(name: str) -> str:
-        attrs = fit[name].attrs
-        given = attrs.get("display_units", attrs.get("units", "1"))
-        return str(saved["units"].get(name, ["1"])[-1] if saved else given)
+        return saved["units"].get(name, ["1"])[-1] if saved else units_in_words(fit[name]) or "1"
 
     scan, free = "p_any_change" not in fit, facts.get("dates_model") == "free"
     if "parameters" in fit:
@@ -154,10 +153,10 @@ def _rebuilt(member: Member) -> xr.Dataset:
     curves = Curves(None, drawn - drawn.mean(axis=0) + mean, np.arange(n_steps), n_steps)
     fraction = float(np.nan_to_num(member.number("recovery_fraction"), nan=0.25))
     values = effect_values(curves, measures_of(curves, fraction), member.area + 1e-12, len(mean))
-    values["significant"] *= member.found
-    stamps = lookup_table(member.data[member.time_dim].values)
+    values["significant"] *= member.dated
+    stamps = lookup_table(member.stamps)
     for name in ("peak_date", "recovery_date"):
-        steps = np.where(member.found, np.fmin(values[name], n_steps), n_steps)
+        steps = np.where(member.dated, np.fmin(values[name], n_steps), n_steps)
         values[name] = stamps[steps.astype(int)]
     effect = as_dataset(values, member.time_dim, np.arange(len(mean)))
     valid, places = xr.Variable(PLACE, member.valid), {PLACE: dict(member.data["cell_area"].sizes)}

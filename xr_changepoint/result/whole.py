@@ -16,7 +16,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.result.variables import PLACE, VARIABLES, with_ends
 
 if TYPE_CHECKING:
-    from xr_changepoint.result.layout import Member
+    from xr_changepoint.result.member import Member
 
 _SUMS = {"p_onset": "p_change", "effect": "integrated_effect"}
 _OF_DATES = ("p_change", "p_onset", "significant", "tau_lower", "tau_upper")
@@ -45,7 +45,7 @@ def check_values(member: Member, name: str, values: Array) -> None:
         total, size = (np.nansum(one, axis=1, dtype=float) for one in (rows, np.abs(rows)))
         fault |= np.abs(total - member.values(_SUMS[name])) > 0.01 * size + 1e-5 * size.max()
     if name in ("observed", "peak") or (name == "background" and member.text("seasonal")):
-        fault |= member.found & ~rows.any(axis=1)
+        fault |= member.dated & ~rows.any(axis=1)
     if fault.any():
         raise partly_written(name)
 
@@ -59,9 +59,9 @@ def _fewest(member: Member, name: str, length: int) -> Array | int:
     if name in ("n_observed", "cell_area", "covariate_effect"):
         return member.valid
     if name in ("onset", "onset_lower") or (name, member.model) == ("peak_date", "default"):
-        return member.found
+        return member.dated
     if name in ("mean_shift", "slope", "shift_draws", "slope_draws"):
-        return member.p_change > 0.9
+        return member.estimate("p_change")[0] > 0.9
     if name == "effect_patterns" and "effect_weights" in member:
         weights = member.data["effect_weights"].variable
         return member.valid * int(weights.isel(effect_draw=0, effect_knot=0).count())
@@ -70,11 +70,11 @@ def _fewest(member: Member, name: str, length: int) -> Array | int:
 
 def check_fit(member: Member) -> None:
     """Check what has no places, and every map that is in memory; `values` checks the rest."""
-    blank = ~member.valid & np.isfinite(member.area)
-    counted = "n_observed" in member and np.isfinite(member.number("p_any_change"))
+    blank = ~member.valid & np.isfinite(member.values("cell_area"))
+    counted = "n_observed" in member and np.isfinite(member.chance)
     if counted and blank.any() and (member.values("n_observed")[blank] != 0).any():
         raise partly_written("tau")
-    if not member.valid.any():
+    if not member.n_places:
         return
     if "" in member.labels:
         raise partly_written("step_label")
@@ -88,6 +88,6 @@ def check_fit(member: Member) -> None:
         known, knots = weights.notnull(), member.data["effect_knots"].variable.notnull()
         # Only whole draws, patterns and knots are padding.
         draws, patterns = (known.any([f"effect_{d}", "effect_knot"]) for d in ("pattern", "draw"))
-        zeros = member.found.any() and not weights.fillna(0).any()
+        zeros = member.dated.any() and not weights.fillna(0).any()
         if zeros or (draws & patterns & knots & ~known).any():
             raise partly_written("effect_weights")

@@ -1,4 +1,4 @@
-"""Reading a result back: which dimension is which, and its values as plain arrays.
+"""Reading a result back: which dimension is which, and each fit's values as plain arrays.
 
 The layout is deduced from the coordinates and not kept in attributes, so that it survives
 ``.sel``, ``.rename``, ``.transpose``, joins and saving.
@@ -6,21 +6,33 @@ The layout is deduced from the coordinates and not kept in attributes, so that i
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.core.least_squares import row_mean
 from xr_changepoint.core.measures import measure
-from xr_changepoint.errors import InputError
+from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.labels import TimeAxis, read_time
+from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.model.noise import local_noise
 from xr_changepoint.result import whole
+from xr_changepoint.result.finish import lookup_table
 from xr_changepoint.result.joins import distinct_facts, one_fit, space_dims
-from xr_changepoint.result.onsets import lookup_table
-from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, VARIABLES, stacked
+from xr_changepoint.result.variables import (
+    FORMAT_VERSION,
+    SETTINGS,
+    VARIABLES,
+    stacked,
+    units_in_words,
+    units_of,
+    with_ends,
+)
 
 _ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
 _CUT_IN_TIME = (
@@ -28,7 +40,8 @@ _CUT_IN_TIME = (
     "counts its steps. Use the whole record: zoom a plot by the limits of its axes, mask with "
     "mask.any('time'), and join results along a new dimension."
 )
-_OF_CURVE = {"peak_date": "peak_time", "recovery_date": "recovery"}
+#: A first and a last step.
+Steps = tuple[int, int]
 
 
 def check_result(result: xr.Dataset) -> xr.Dataset:
@@ -77,44 +90,23 @@ def further_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
     return tuple(dim for dim in result["tau"].dims if dim not in places)
 
 
-def each_member(result: xr.Dataset) -> Iterator[tuple[str, "Member"]]:
-    """Every independent fit of a result in C order, with a label such as ``"level=50"``."""
-    result = check_result(result)
-    if len({facts["effect_units"] for facts in distinct_facts(result)}) > 1:
-        warn_caller(
-            "These results differ in units, and a joined variable is labelled with the first "
-            "one's. Select one result before reading sizes from a variable or a regional mean."
-        )
-    dims = further_dims(result)
-    for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
-        where = dict(zip(dims, index, strict=True))
-        label = ", ".join(f"{dim}={_shown(result[dim].values[i])}" for dim, i in where.items())
-        yield label, Member(result.isel(where))
-
-
-def for_each_member(result: xr.Dataset, function: Callable[["Member"], xr.Dataset]) -> xr.Dataset:
-    """What `function` makes of every fit, along the further dimensions and the whole time axis."""
-    sizes, time = {dim: result.sizes[dim] for dim in further_dims(result)}, time_dim(result)
-    parts = {
-        index: function(member).assign_coords({time: member.data.get_index(time)})
-        for index, (_, member) in zip(np.ndindex(*sizes.values()), each_member(result), strict=True)
-    }
-    return stacked(parts, sizes).reindex({time: result.get_index(time)}).drop_vars([time])
-
-
-def _shown(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
-
-
 class Member:
-    """One fit or scan, with its places flattened.
+    """One fit or scan, with its places flattened. Arrays cover every cell, masked ones too.
 
-    Arrays cover every cell, masked ones too; `valid` tells them apart.
+    Attributes
+    ----------
+    valid, dated
+        The cells that were fitted, and those of them that have an onset.
+    position, key, name
+        Where it lies among the fits of its result: by index, by label, and as in ``"level=50"``.
     """
 
-    def __init__(self, result: xr.Dataset) -> None:
+    def __init__(self, result: xr.Dataset, position: dict[Hashable, int] | None = None) -> None:
+        self.position = position or {}
         result = check_result(result)
-        dims = further_dims(result)
+        self.key = [result[dim].values[at] for dim, at in self.position.items()]
+        self.name = ", ".join(map("{}={}".format, self.position, map(_shown, self.key)))
+        dims = further_dims(result := result.isel(self.position))
         if several := [dim for dim in dims if result.sizes[dim] > 1]:
             choice = ", ".join(f"{dim}=0" for dim in several)
             raise InputError(
@@ -132,11 +124,30 @@ class Member:
         self.model, self.step_unit = self.text("model"), self.text("step_unit") or "step"
         self.steps_per_year = float(np.nan_to_num(self.number("steps_per_year"), nan=12.0))
         self.tau, self.valid = tau.values.ravel(), valid.values.ravel()
-        self.found = self.tau < self.n_steps
+        self.dated, self.n_places = self.tau < self.n_steps, int(self.valid.sum())
         self.lat, self.lon = self.values("cell_lat"), self.values("cell_lon")
-        self.area = self.values("cell_area")
+        self.area = np.nan_to_num(self.values("cell_area"))
+        self.chance, self.is_composite = (
+            self.number("p_any_change"),
+            bool(self.text("composite_of")),
+        )
+        #: Whether there is a change. A scan has only its places' verdicts.
+        self.found = bool(self.dated.any() if np.isnan(self.chance) else self.chance > FOUND)
+        #: Whether there are joint draws of the effect. A scan and a joined map have none.
+        self.has_draws = "effect_weights" in self and self.n_places > 0
         whole.check_fit(self)
-        self.area = np.nan_to_num(self.area)
+
+    @classmethod
+    def each(cls, result: xr.Dataset) -> Iterator[Self]:
+        """Every independent fit of a result, in C order."""
+        dims = further_dims(result := check_result(result))
+        if len({facts["effect_units"] for facts in distinct_facts(result)}) > 1:
+            warn_caller(
+                "These results differ in units, and a joined variable is labelled with the first "
+                "one's. Select one result before reading sizes from a variable or a regional mean."
+            )
+        for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
+            yield cls(result, dict(zip(dims, index, strict=True)))
 
     def __contains__(self, name: str) -> bool:
         return name in self.data.variables
@@ -151,29 +162,40 @@ class Member:
             )
 
     def values(self, name: str) -> Array:
-        """A variable as (cell,), or as (cell, other) if it has a further dimension."""
-        variable = self.data.variables[name].transpose(*self.space_dims, ...)
+        """A variable as (cell, ...), with any time last."""
+        variable = self.data.variables[name]
+        time = {self.time_dim}.intersection(variable.dims)
+        variable = variable.transpose(*self.space_dims, ..., *time)
         # In one order, so that sums over a reopened result round as those over a fresh one.
         values = np.ascontiguousarray(variable).reshape(-1, *variable.shape[len(self.space_dims) :])
         whole.check_values(self, name, values)
         return values
 
-    def steps(self, name: str) -> Array:
-        """(cell,) a variable of dates as numbers of steps; NaN where it is blank."""
-        dates, stamps = self.values(name), lookup_table(self.data[self.time_dim].values)[:-1]
-        steps = pd.Index(stamps, object).get_indexer(pd.Index(dates, object))
-        if (pd.notna(dates) & (steps < 0)).any():  # The time axis has been relabelled or decoded.
-            if name in _OF_CURVE:
-                effect, fraction = self.values("effect"), self.number("recovery_fraction")
-                steps = np.floor(measure(np.nan_to_num(effect), 0, fraction)[_OF_CURVE[name]])
-            else:
-                steps = self.values(name.replace("onset", "tau"))
-        return np.where(self.found & (steps >= 0) & (steps < self.n_steps), steps, np.nan)
+    def estimate(self, name: str) -> Array:
+        """(3, cell, ...) a variable and the ends of its interval; NaN for any that is absent."""
+        blank = np.full(self.tau.size, np.nan)
+        return np.array([self.values(end) if end in self else blank for end in with_ends(name)])
+
+    @cached_property
+    def recovery(self) -> Array:
+        """(cell,) the step of ``recovery_date``; NaN where there is none."""
+        if "recovery_date" not in self:
+            return np.full(self.tau.size, np.nan)
+        given, stamps = self.values("recovery_date"), lookup_table(self.stamps)[:-1]
+        steps = pd.Index(stamps, object).get_indexer(pd.Index(given, object))
+        if (pd.notna(given) & (steps < 0)).any():  # The time axis has been relabelled or decoded.
+            effect, fraction = self.values("effect"), self.number("recovery_fraction")
+            steps = np.floor(measure(np.nan_to_num(effect), 0, fraction)["recovery"])
+        return np.where(self.dated & (steps >= 0) & (steps < self.n_steps), steps, np.nan)
 
     @property
-    def p_change(self) -> Array:
-        """The probability of a change; NaN after a scan that gives none."""
-        return self.values("p_change") if "p_change" in self else np.full(self.tau.size, np.nan)
+    def regressors(self) -> Array:
+        """(step, column) the series that have a free coefficient; the level, if none were kept."""
+        if "regressors" not in self:
+            return np.ones((self.n_steps, 1))
+        given = self.data["regressors"].transpose(self.time_dim, ...).values
+        kept = np.isfinite(given).all(axis=0)  # A join pads the fits that have fewer.
+        return given[:, kept] if kept.any() else np.ones((self.n_steps, 1))
 
     @cached_property
     def unknown(self) -> Array:
@@ -217,7 +239,7 @@ class Member:
     def start(self) -> int:
         """The end of quiet time: the event's date, or the change's start if that is sooner."""
         step, began = self.number("event_step"), np.floor(self.number("start"))
-        if self.number("baseline_estimated") == 0 and not self.found.any() and np.isfinite(step):
+        if self.number("baseline_estimated") == 0 and not self.dated.any() and np.isfinite(step):
             began = step
         return int(np.clip(np.nan_to_num(np.fmin(step, began)), 0, self.n_steps - 1))
 
@@ -227,11 +249,9 @@ class Member:
         steps = self.text("event_steps") or self.text("event_step")
         return [int(float(step)) for step in steps.split(",") if step]
 
-    def units(self, name: str) -> str:
+    def units(self, name: str = "effect") -> str:
         """The units of a variable in words fit for a label; empty for a pure number."""
-        attrs = self.data[name].attrs
-        units = str(attrs.get("display_units", attrs.get("units", "")))
-        return "" if units == "1" else units
+        return units_in_words(self.data[name])
 
     def statistics(self, parameter: str) -> dict[str, float] | None:
         """One row of ``parameters``; None if this fit has no such parameter."""
@@ -245,6 +265,14 @@ class Member:
         count = self.number("n_joint_draws")  # NaN for a member with no usable place.
         return self.values(f"{name}_draws")[:, : None if np.isnan(count) else int(count)]
 
+    @property
+    def stamps(self) -> Array:
+        return self.data[self.time_dim].values
+
+    @cached_property
+    def time(self) -> TimeAxis:
+        return read_time(self.data["step_number"], str(self.time_dim))
+
     @cached_property
     def labels(self) -> list[str]:
         """The date of each step as a reader would write it."""
@@ -255,6 +283,15 @@ class Member:
         if np.isnan(step):
             return "–"
         return self.labels[max(int(step), 0)] if step < self.n_steps else "beyond the record"
+
+    def steps_of(self, period: Any) -> Steps | None:
+        """Those of a period, if one is given, as a pair of dates or a slice."""
+        return None if period is None else self.time.window(*period_ends("period", period))
+
+    def mean_over(self, first: int, last: int) -> Array:
+        """(step,) weights for the mean from step `first` to `last`."""
+        steps = np.arange(self.n_steps)
+        return ((steps >= first) & (steps <= last)) / (last - first + 1)
 
     @cached_property
     def kind(self) -> str:
@@ -335,3 +372,60 @@ def position_label(lat: float, lon: float = np.nan) -> str:
             size = round(abs(float(value)), 1)
             parts.append(f"{size:g}°{'' if size in (0, 180) else sides[int(value > 0)]}")
     return " ".join(parts)
+
+
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def for_each_member(result: xr.Dataset, function: Callable[[Member], xr.Dataset]) -> xr.Dataset:
+    """What `function` makes of every fit, along the further dimensions and any whole time axis."""
+    time, parts = time_dim(result), {}
+    for member in Member.each(result):
+        if timed := time in (part := function(member)).dims:
+            part = part.assign_coords({time: member.data.get_index(time)})
+        parts[tuple(member.position.values())] = part
+    fits = stacked(parts, {dim: result.sizes[dim] for dim in member.position})
+    return fits.reindex({time: result.get_index(time)}).drop_vars([time]) if timed else fits
+
+
+def posterior(result: xr.Dataset) -> xr.Dataset:
+    """See `Dataset.cpd.posterior`."""
+    member = Member(result)
+    member.require("parameter_draws", "posterior()")
+    draws = member.data["parameter_draws"].transpose("parameter", "chain", "draw")
+    draws = draws.reset_coords(drop=True).drop_attrs()
+    for dim in draws.dims:  # Members are padded with NaN to one shape.
+        draws = draws.dropna(dim, how="all")
+    coords = {dim: np.arange(draws.sizes[dim]) for dim in ("chain", "draw")}
+    found = draws.assign_coords(coords).to_dataset("parameter")
+    return found.assign_attrs(inference_library="xr-changepoint")
+
+
+def background(result: xr.Dataset) -> xr.DataArray:
+    """See `Dataset.cpd.background`."""
+    for member in Member.each(result := check_result(result)):
+        member.require("background", "This")
+    return result["background"].copy()
+
+
+def residuals(result: xr.Dataset, kind: str = "fitted") -> xr.DataArray:
+    """See `Dataset.cpd.residuals`."""
+    check_option("kind", kind, ("fitted", "physical", "whitened"))
+    result = check_result(result)
+    observed, effect = result["observed"], result.get("effect_of_all_events", result["effect"])
+    left, attrs = (
+        observed - background(result) - effect,
+        {"long_name": "residual"} | units_of(effect),
+    )
+
+    def whitened(member: Member) -> xr.Dataset:
+        values = member.residuals(whitened=True).reshape(*member.space_shape, -1)
+        return xr.Dataset({"residual": ((*member.space_dims, member.time_dim), values)})
+
+    if kind == "whitened":
+        shared = result.isel({dim: 0 for dim in result["tau"].dims if dim not in left.dims})
+        white = for_each_member(shared, whitened)["residual"].transpose(*left.dims)
+        left, attrs = left.copy(data=white), {"long_name": "whitened residual", "units": "1"}
+    left.attrs = attrs | {k: v for k, v in observed.attrs.items() if k == "grid_mapping"}
+    return left.rename("residual")
