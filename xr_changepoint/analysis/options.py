@@ -120,8 +120,9 @@ class Options:
         check_flags(slope=self.slope, progress=False if self.progress is None else self.progress)
         check_fraction("recovery_fraction", self.recovery_fraction)
         size = self.resolution
-        if not (isinstance(size, Real) and size is not True and 0 < float(size) <= 180):
-            check_option("resolution, unless a spacing in degrees,", size, ("auto", "full", None))
+        in_degrees = isinstance(size, Real) and size is not True and 0 < float(size) <= 180
+        if not (in_degrees or (isinstance(size, str | None) and size in ("auto", "full", None))):
+            raise InputError(f"resolution must be 'auto', 'full' or in degrees; got {size!r}.")
 
     @property
     def _asking(self) -> list[str]:

@@ -64,7 +64,8 @@ class Layer:
             scale = signed(values, most)
         elif self.sure.any():
             # Noise, as near the poles, is large just where the sign is unknown.
-            scale = signed(values, max(reach(values, area * self.sure), np.nanmedian(abs(values))))
+            typical = float(np.nanmedian(np.abs(values)))
+            scale = signed(values, max(reach(values, area * self.sure), typical))
         else:
             # Stretched over the whole scale, mere noise would look like a strong pattern.
             scale = diverging(max(most, np.nanmedian(self.estimate[2] - self.estimate[1])))

@@ -85,7 +85,8 @@ def build_result(
     members = dict(zip(field.extra_dims, field.extra_shape, strict=True))
     sizes = {"event": len(events)} | members if events else members
     parts = {index: (answer, _values(answer, field)) for index, answer in answers.items()}
-    variables = _on_cells(parts, sizes, field, blocks) | _series(answers, members, field, blocks)
+    variables = _on_cells(parts, sizes, field, blocks)
+    variables |= _series(answers, members, field, blocks)
     for name in ("tau", "tau_upper") if first.evidence else ():  # Only what is found is dated.
         dated = (variables["p_any_change"] > FOUND) | variables[name].isnull()
         variables[name] = variables[name].where(dated, time.n_steps)
@@ -228,7 +229,7 @@ def _on_cells(
     sizes: dict[str, int],
     field: Field,
     blocks: Blocks | None,
-) -> dict[str, xr.Variable]:
+) -> dict[Any, xr.Variable]:
     """Each fit's values, joined along the dimensions `sizes` and put on the input's own."""
     space, usable, each = field.space, np.zeros((*sizes.values(), field.space.n_cells), bool), {}
     for index, (answer, values) in parts.items():
@@ -236,7 +237,7 @@ def _on_cells(
         usable[index] = answer.cells
     places = space.cell_of if blocks is None else np.arange(len(blocks.places))
     fits = stacked(each, sizes).reindex({PLACE: places}).drop_vars(PLACE)
-    variables = {str(name): variable for name, variable in fits.variables.items()}
+    variables: dict[Any, xr.Variable] = dict(fits.variables)
     maps = {name: one.values for name, one in variables.items() if PLACE in one.dims}
     if blocks is None:
         maps = {name: one.reshape((*one.shape[:-1], *space.shape)) for name, one in maps.items()}
@@ -300,8 +301,9 @@ def _series(
 
     if field.data.chunks is None:
         load_here(series.values())
-    inputs, rows = [field.regular().variable, series[_ALL]], ({dim: field.time.n_steps}, float)
-    observed, background = by_series(split, inputs, [dim], [rows, rows])
+    data = field.regular().variable  # A large grid in single precision stays so.
+    rows = {dim: field.time.n_steps}, np.result_type(data.dtype, np.float32)
+    observed, background = by_series(split, [data, series[_ALL]], [dim], [rows, rows])
     return {"observed": observed, "background": background}
 
 
