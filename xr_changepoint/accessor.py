@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 Output = TypeVar("Output")
 
 
+def _arguments(variables: dict[str, Any]) -> dict[str, Any]:
+    """A method's arguments, from its `locals` before it has any others."""
+    return {name: value for name, value in variables.items() if name != "self"}
+
+
 @xr.register_dataarray_accessor("cpd")
 class DataArrayAccessor:
     """Changepoint analysis of one field, as ``data.cpd``."""
@@ -68,19 +73,10 @@ class DataArrayAccessor:
         >>> aod.cpd.preprocess("1991-06").attrs["cpd_transform"]
         'log'
         """
+        given = _arguments(locals())
         from xr_changepoint.prepare import preprocess
 
-        return preprocess(
-            self._data,
-            event,
-            transform=transform,
-            seasonal=seasonal,
-            detrend=detrend,
-            time=time,
-            lat=lat,
-            lon=lon,
-            bounds=self._bounds,
-        )
+        return preprocess(self._data, **given, bounds=self._bounds)
 
     def zonal_mean(
         self,
@@ -234,7 +230,7 @@ class DataArrayAccessor:
         >>> int(result.tau.sel(lat=0, lon=0)), float(result.p_any_change)
         (18, 1.0)
         """
-        given = {name: value for name, value in locals().items() if name != "self"}
+        given = _arguments(locals())
         from xr_changepoint.analysis.fit import fit
         from xr_changepoint.analysis.options import Options
 

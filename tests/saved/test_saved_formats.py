@@ -11,7 +11,8 @@ import xarray as xr
 
 from tests.saved.make import FOLDER
 from xr_changepoint import ChangepointWarning
-from xr_changepoint.result.member import Member, check_result
+from xr_changepoint.result.joins import check_result
+from xr_changepoint.result.member import Member
 from xr_changepoint.result.variables import FORMAT_VERSION
 
 STEPS = [f"v{version}" for version in range(1, FORMAT_VERSION + 1)]

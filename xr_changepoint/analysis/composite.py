@@ -15,9 +15,11 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, read_field
 from xr_changepoint.model.effect.significance import judge
 from xr_changepoint.result.build import Answer, build_result
-from xr_changepoint.result.member import Member, check_result, further_dims
+from xr_changepoint.result.joins import check_result, further_dims
+from xr_changepoint.result.member import Member
 from xr_changepoint.result.stored import Stored
-from xr_changepoint.result.variables import PLACE, units_of
+from xr_changepoint.result.units import units_of
+from xr_changepoint.result.variables import PLACE
 
 _MOST_LAGS = 120
 #: Without `before`, each epoch departs from its mean over so many years before the event.

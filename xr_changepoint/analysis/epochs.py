@@ -36,11 +36,9 @@ class Epochs:
     @classmethod
     def of(cls, member: Member, weights: Array) -> "Epochs":
         """A composite's means under (K, cell) `weights`."""
-        observed = weighted_mean(
-            weights, member.values("observed_epochs").reshape(member.tau.size, -1)
-        )
+        cells = member.values("observed_epochs").reshape(member.valid.size, -1)
         return cls(
-            observed.reshape(len(weights), -1, member.n_steps),
+            weighted_mean(weights, cells).reshape(len(weights), -1, member.n_steps),
             weighted_mean(weights, member.values("epoch_noise")),
             [int(step) for step in member.text("epoch_steps").split(",")],
             np.arange(member.n_steps) - member.start,

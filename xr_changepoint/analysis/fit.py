@@ -41,10 +41,9 @@ def fit(
         found = runner.each(default.fit, list(reading.slices.values()))
     chains = [estimate.chains for events in found for _, estimate in events]
     runner.warn_unless_converged([one.problems if one else [] for one in chains])
-    result = _build(
-        reading, replace(options, seed=runner.seed), found, data.sizes.get(options.pool)
-    )
-    if reading.field.data.chunks is None:
+    pooled = data.sizes.get(options.pool)
+    result = _build(reading, replace(options, seed=runner.seed), found, pooled)
+    if reading.blocks is not None and reading.field.data.chunks is None:
         del reading  # Any copy of the input goes before the maps of a large grid come.
         load_here(result.variables.values())
     return result

@@ -155,7 +155,5 @@ def _made_up_steps(
 
 def _moved(window: tuple[Any, Any], time: TimeAxis, shift: int, part: slice) -> tuple[Any, ...]:
     """The `window` so many steps later, within a `part` of the record. An open end stays open."""
-    ends = np.clip(np.add(time.window(*window), shift), part.start, part.stop - 1)
-    return tuple(
-        None if x is None else time.label(end) for x, end in zip(window, ends, strict=True)
-    )
+    steps = np.clip(np.add(time.window(*window), shift), part.start, part.stop - 1)
+    return tuple(None if end is None else time.label(steps[k]) for k, end in enumerate(window))

@@ -24,7 +24,7 @@ from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.result.facts import baseline_end, facts_of_data
 from xr_changepoint.result.regions import on_places
-from xr_changepoint.result.variables import difference_units
+from xr_changepoint.result.units import difference_units
 
 #: Pairs of surrogate records, of which a record over so many steps gets half.
 _PAIRS, _LONG = 40, 1000
@@ -89,9 +89,8 @@ def _starts(reading: Reading) -> list[int]:
 def _pattern(field: Field, pattern: Any) -> Array:
     """At the field's cells, with 1 as the largest size."""
     uniform = field.restore(np.ones(field.space.n_cells))
-    cells = on_places(uniform if pattern is None else pattern, uniform, "pattern")[
-        field.space.source
-    ]
+    pattern = uniform if pattern is None else pattern
+    cells = on_places(pattern, uniform, "pattern")[field.space.source]
     if not cells.any():
         raise InputError("pattern must not be all zero. Give one such as abs(anomalies.lat) < 30.")
     return cells / np.abs(cells).max()

@@ -56,9 +56,8 @@ class Reading(Reader):
     @property
     def labels(self) -> list[str] | None:
         """Those along ``event``, if the events were given as a list."""
-        return (
-            [one.label for one in self.occasions] if self.record and self.record.several else None
-        )
+        several = self.record is not None and self.record.several
+        return [one.label for one in self.occasions] if several else None
 
 
 def read(
@@ -109,9 +108,7 @@ def read(
 
 
 def _name(field: Field, index: Index, occasion: Occasion) -> str:
-    labels = [
-        f"{d}={field.data[d].values[i]}" for d, i in zip(field.extra_dims, index, strict=True)
-    ]
+    labels = [f"{dim}={field.data[dim].values[index[k]]}" for k, dim in enumerate(field.extra_dims)]
     return f"from {field.time.label(occasion.start)}" + f" at {', '.join(labels)}" * bool(index)
 
 

@@ -50,9 +50,7 @@ class RegionSeries:
     def _per_cent(self) -> Array:
         """(R, M) a hundredth of the background's size, so that a fall is negative on any level."""
         level = np.where(np.isnan(self.forecast), self.background, self.forecast)
-        level = np.where(
-            np.isnan(level), row_mean(level), level
-        )  # At a step that the record lacks.
+        level = np.where(np.isnan(level), row_mean(level), level)  # At an absent step.
         used = level[self.weights.any(axis=1), self.member.start :]
         one_sign = ((used > 0).all(axis=1) | (used < 0).all(axis=1)).all()
         if not one_sign or not self.member.number("has_level"):

@@ -17,24 +17,11 @@ from xr_changepoint.core.intervals import mean_and_interval
 from xr_changepoint.errors import InputError
 from xr_changepoint.result.facts import ON_MAPS
 from xr_changepoint.result.finish import dates
-from xr_changepoint.result.member import (
-    Member,
-    check_result,
-    for_each_member,
-    further_dims,
-    time_dim,
-)
+from xr_changepoint.result.joins import check_result, further_dims, time_dim
+from xr_changepoint.result.member import Member, for_each_member
 from xr_changepoint.result.regions import Regions, region_weights, weighted_mean
-from xr_changepoint.result.variables import (
-    LAYOUT,
-    MEASURES,
-    PLACE,
-    as_dataset,
-    describe_variables,
-    has_sign,
-    units_of,
-    with_ends,
-)
+from xr_changepoint.result.units import describe_variables, units_of
+from xr_changepoint.result.variables import LAYOUT, MEASURES, PLACE, as_dataset, has_sign, with_ends
 
 Months = str | int | Sequence[int] | None
 _INITIALS = "JFMAMJJASOND"

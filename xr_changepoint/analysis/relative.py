@@ -16,9 +16,11 @@ from xr_changepoint.core.intervals import median_and_interval
 from xr_changepoint.core.sphere import unit_vectors
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time.alignment import on_steps
-from xr_changepoint.result.member import Member, for_each_member, further_dims
+from xr_changepoint.result.joins import further_dims
+from xr_changepoint.result.member import Member, for_each_member
 from xr_changepoint.result.regions import Regions, region_weights
-from xr_changepoint.result.variables import covariate_units, with_ends
+from xr_changepoint.result.units import covariate_units
+from xr_changepoint.result.variables import with_ends
 
 #: A lag that leaves the two curves less than this share of their size in common counts for less.
 _LEAST_OVERLAP = 0.2
@@ -108,9 +110,8 @@ def _like(member: Member, cause: Member, regions: Regions, weights: Array) -> Ar
     shared = np.isfinite(positions[:, np.r_[member.valid, cause.valid]]).all(axis=1, keepdims=True)
     points = unit_vectors(*np.nan_to_num(positions * shared))
     if member.vertical and cause.vertical:
-        points = np.c_[
-            points, 1e-3 * np.r_[member.values("cell_height"), cause.values("cell_height")]
-        ]
+        heights = np.r_[member.values("cell_height"), cause.values("cell_height")]
+        points = np.c_[points, 1e-3 * heights]
     ours, theirs = np.split(points, [member.valid.size])
     # Cells that only a longitude or a height tells apart share a weight by their areas.
     spots, spot = np.unique(theirs[cause.valid], axis=0, return_inverse=True)

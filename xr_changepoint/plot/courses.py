@@ -26,7 +26,7 @@ from xr_changepoint.plot.layers import diverging, reach
 from xr_changepoint.report.wording import ends, estimate_text, probability
 from xr_changepoint.result.member import Steps
 from xr_changepoint.result.regions import Regions, weighted_mean
-from xr_changepoint.result.variables import per
+from xr_changepoint.result.units import per
 
 #: The most steps at which a forecast's range is worked out, and the most latitudes in a profile.
 _RANGE_STEPS, _MOST_LATITUDES = 150, 90

@@ -18,7 +18,8 @@ from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Fit
 from xr_changepoint.result.member import posterior
 from xr_changepoint.result.regions import weighted_mean
-from xr_changepoint.result.variables import units_in_words, with_ends
+from xr_changepoint.result.units import units_in_words
+from xr_changepoint.result.variables import with_ends
 
 _MOST_SERIES, _MOST_CHECKED, _MOST_LAGS = 150, 5000, 24
 

@@ -59,9 +59,8 @@ class Fit(Reported):
         if not self.converged:
             box = {"facecolor": "white", "edgecolor": style.WARNING, "alpha": 0.9}
             look = {"color": style.WARNING, "weight": "bold", "size": "small", "ha": "center"}
-            ax.text(
-                0.5, 0.95, UNCONVERGED, look, va="top", transform=ax.transAxes, bbox=box, zorder=9
-            )
+            place: style.Keywords = {"va": "top", "transform": ax.transAxes, "zorder": 9}
+            ax.text(0.5, 0.95, UNCONVERGED, look, bbox=box, **place)
         if of_change and self.not_found and isinstance(drawn, FigureBase):
             drawn.suptitle(self.verdict, x=0.01, ha="left", fontsize="medium", color="0.25")
         elif of_change and self.not_found:
@@ -71,10 +70,10 @@ class Fit(Reported):
     @property
     def size_label(self) -> str:
         """That of the variable `size_name`."""
+        if self.size_name == "peak":
+            return self.label("Peak effect")
         word = "Peak" if self.text("response") == "pulse" else "Shift"
-        return self.label(
-            "Peak effect" if self.size_name == "peak" else word, self.units(self.size_name)
-        )
+        return self.label(word, self.units("mean_shift"))
 
     @property
     def surroundings(self) -> Steps:
@@ -119,9 +118,8 @@ class Fit(Reported):
         if np.isnan(self.lat).all():
             raise InputError("This figure needs latitudes, and there are none; try plot.bands().")
         lat = np.nan_to_num(self.lat, nan=np.nanmin(self.lat))
-        centres, row = binned(
-            lat, most, self.kind == "zonal" or len(np.unique(lat)) <= lat.size / 2
-        )
+        on_rings = self.kind == "zonal" or len(np.unique(lat)) <= lat.size / 2
+        centres, row = binned(lat, most, on_rings)
         weights = np.zeros((len(centres), lat.size), np.float32)
         weights[row, np.arange(lat.size)] = np.where(self.valid, self.area + 1e-12, 0)
         return centres, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)

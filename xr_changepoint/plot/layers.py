@@ -166,9 +166,8 @@ def peak(fit: Fit) -> Layer:
 
 def effect(fit: Fit, period: Period = None, steps: Steps | None = None) -> Layer:
     """The mean effect over a period or some steps, by default the first years."""
-    steps = (
-        steps or fit.steps_of(period) or (fit.opening(fit.two_years) if fit.lasts else fit.period)
-    )
+    first_years = fit.opening(fit.two_years) if fit.lasts else fit.period
+    steps = steps or fit.steps_of(period) or first_years
     draws = Stored.of(fit, "plot.effect()").projected(fit.mean_over(*steps))
     label = f"{fit.label('Mean effect')}\n{fit.period_text(steps)}"
     return _sizes(fit, mean_and_interval(draws), label, fit.known)

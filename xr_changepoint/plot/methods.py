@@ -13,7 +13,7 @@ from xr_changepoint.errors import InputError, check_option
 from xr_changepoint.plot import courses, diagnostics, layers, pages
 from xr_changepoint.plot.fit import Fit, Period
 from xr_changepoint.plot.maps import draw_layer
-from xr_changepoint.result.member import check_result
+from xr_changepoint.result.joins import check_result
 
 Drawn = TypeVar("Drawn")
 Options = ParamSpec("Options")

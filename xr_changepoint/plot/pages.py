@@ -24,7 +24,7 @@ from xr_changepoint.report.checks import checks
 from xr_changepoint.report.headline import Reported
 from xr_changepoint.report.summarise import comparable
 from xr_changepoint.report.wording import probability
-from xr_changepoint.result.member import further_dims
+from xr_changepoint.result.joins import further_dims
 from xr_changepoint.result.regions import Regions
 
 #: Inches across a page, for a row of curves, and for the heading and the legend.
@@ -81,12 +81,10 @@ def overview(
     panels |= zip(names, _add_curves(fit, parts[-1], bands), strict=True)
     for letter, (title, ax) in zip(ascii_lowercase, panels.items(), strict=False):
         ax.set_title("" if fit.kind == "single" else f"({letter}) {title}", **style.HEADING)
-    pooled = fit.number("pooled_members")
+    pooled, averaged = fit.number("pooled_members"), fit.text("composite_of")
     about = [
         fit.text("source_name"),
-        f"composite of {fit.text('composite_of')}"
-        if fit.is_composite
-        else fit.text("event_name").title(),
+        f"composite of {averaged}" if averaged else fit.text("event_name").title(),
         "against a control" if fit.text("control") else "",
         f"{pooled:.0f} members pooled" if pooled > 1 else "",
         f"fitted at {fit.blocks}" if fit.blocks else "",
@@ -118,9 +116,8 @@ def _add_means(fit: Fit, ax: Axes, names: list[str], bands: Courses) -> Axes:
             name, means = "Mean departure from the forecast", departures
     ax.hlines(range(len(names)), *means[1:], color=style.MAIN, linewidth=1.4)
     ax.plot(means[0], range(len(names)), "o", color=style.MAIN, markersize=4)
-    _label_rows(
-        ax, names, style.label(name, fit.units()) + ", with its 95% interval" * fit.has_draws
-    )
+    interval = ", with its 95% interval" * fit.has_draws
+    _label_rows(ax, names, style.label(name, fit.units()) + interval)
     return ax
 
 
@@ -193,10 +190,8 @@ def members(
     time.apply(left, 7, event=len({other.text("event_step") for other in fits}) == 1)
     left.axhline(0, **style.ZERO)
     left.set_ylabel(fit.label("Effect"))
-    labels, quantity = (
-        [style.plain(fit.name) for fit in fits],
-        style.label("Mean effect", fit.units()),
-    )
+    labels = [style.plain(other.name) for other in fits]
+    quantity = style.label("Mean effect", fit.units())
     if len(set(periods := [other.period_text() for other in fits])) == 1:
         _label_rows(right, labels, f"{quantity}, {periods[0]}")
     else:
@@ -309,9 +304,7 @@ def _finish(fig: Figure, title: str, about: list[str], fits: Sequence[Reported])
 
 def _map_height(fit: Fit) -> float:
     """Inches for a row with two maps across the page."""
-    return (
-        float(np.clip(4.5 * Cells(fit).aspect + 0.6, 2.1, 3.6)) if fit.drawn_as == "map" else _ROW
-    )
+    return min(max(4.5 * Cells(fit).aspect + 0.6, 2.1), 3.6) if fit.drawn_as == "map" else _ROW
 
 
 def _add_map(fig: Figure, slot: Any, fit: Fit, layer: Layer, projection: Any, **look: Any) -> Axes:

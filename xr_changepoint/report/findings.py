@@ -86,9 +86,8 @@ def _place_sizes(fit: Reported) -> str:
     largest = fit.size_text(sizes[:, top], name)
     if fit.n_places == 1:
         return f"The {noun} is {largest}."
-    signs = f" Of those places {rises} rise and {len(cells) - rises} fall." * (
-        0 < rises < len(cells)
-    )
+    falls = len(cells) - rises
+    signs = f" Of those places {rises} rise and {falls} fall." if rises and falls else ""
     return f"The largest {noun} is {largest}, at {fit.place(cells[top])}.{signs}"
 
 

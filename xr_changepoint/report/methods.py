@@ -10,7 +10,8 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.report.findings import made_of
 from xr_changepoint.report.headline import Reported
 from xr_changepoint.report.wording import listed
-from xr_changepoint.result.member import further_dims, position_label
+from xr_changepoint.result.joins import further_dims
+from xr_changepoint.result.member import position_label
 
 _PAPER, _E_VALUES, _VECCHIA = "Shi-Jun et al. (2024)", "(Vovk and Wang, 2021)", "(Vecchia, 1988)"
 _REFERENCES = {

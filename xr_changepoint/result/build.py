@@ -25,14 +25,13 @@ from xr_changepoint.prepare.resolution.blocks import Blocks
 from xr_changepoint.result.facts import Facts, facts_of_data
 from xr_changepoint.result.finish import finish_result
 from xr_changepoint.result.stored import to_store
+from xr_changepoint.result.units import covariate_units, per
 from xr_changepoint.result.variables import (
     MEASURES,
     PLACE,
     Index,
     as_dataset,
-    covariate_units,
     has_sign,
-    per,
     stacked,
     with_ends,
 )
@@ -259,7 +258,7 @@ def _from_blocks(maps: Values, onto: spread.Spreader) -> Values:
         probability = np.hstack([flat, np.maximum(1 - flat.sum(axis=1, keepdims=True), 0)])
         return np.moveaxis(_taus(probability, paper).reshape(3, *changes.shape[:-1]), 0, -2)
 
-    cells = {}
+    cells: Values = {}
     for name, values in maps.items():
         estimate, _, end = name.rpartition("_")
         if side := {"lower": -1, "upper": 1}.get(end):
@@ -269,7 +268,7 @@ def _from_blocks(maps: Values, onto: spread.Spreader) -> Values:
     if "tau" in maps:
         fits = maps["tau"].shape[:-1]
         ends = onto(partial(taus, "mean_shift" in maps), maps["p_onset"], shape=(*fits, 3))
-        cells.update(zip(with_ends("tau"), np.moveaxis(ends, len(fits), 0), strict=True))
+        cells |= zip(with_ends("tau"), np.moveaxis(ends, len(fits), 0).astype(float), strict=True)
         signed = has_sign([cells[name] for name in with_ends("peak")])
         cells["significant"] = cells["significant"].round() * signed  # The blocks around it vote.
     return cells

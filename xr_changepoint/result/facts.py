@@ -14,7 +14,8 @@ import xarray as xr
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, TimeAxis
 from xr_changepoint.prepare import Record, read_record
-from xr_changepoint.result.variables import FORMAT_VERSION, LOG_RATIO, SETTINGS, SETTINGS_DIM, Index
+from xr_changepoint.result.units import LOG_RATIO
+from xr_changepoint.result.variables import FORMAT_VERSION, SETTINGS, SETTINGS_DIM, Index
 
 Facts = dict[str, Any]
 #: The facts that are coordinates. Maps carry them, and maps that differ in one cannot be merged.

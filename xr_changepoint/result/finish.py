@@ -17,7 +17,8 @@ from xr_changepoint.prepare import read_record
 from xr_changepoint.prepare.conventions import CONVENTIONS, conform_coordinates
 from xr_changepoint.result.facts import ON_MAPS, Facts, facts_of_data, flat_attributes, with_facts
 from xr_changepoint.result.joins import areas_once
-from xr_changepoint.result.variables import LAYOUT, VARIABLES, Index, describe_variables
+from xr_changepoint.result.units import describe_variables
+from xr_changepoint.result.variables import LAYOUT, VARIABLES, Index
 
 _RESERVED = (*VARIABLES, *(dim for row in VARIABLES.values() for dim in row.dims))
 #: Each date, and the variable that gives it in steps.
@@ -174,10 +175,12 @@ def lookup_table(stamps: Array) -> Array:
     """The stamps, followed by a missing value."""
     if stamps.dtype.kind in "iuf":
         return np.append(stamps.astype(float), np.nan)
+    if stamps.dtype.kind == "m":
+        return np.append(stamps, np.array("NaT", stamps.dtype))
     texts: list[Any]
-    if stamps.dtype.kind in "mM":
+    if stamps.dtype.kind == "M":
         first, last = stamps[[0, -1]].astype("datetime64[s]")
-        if stamps.dtype.kind == "m" or _NANOSECOND_RANGE[0] <= first <= last < _NANOSECOND_RANGE[1]:
+        if _NANOSECOND_RANGE[0] <= first and last < _NANOSECOND_RANGE[1]:
             return np.append(stamps, np.array("NaT", stamps.dtype))
         texts = np.datetime_as_string(stamps, "s").tolist()
     else:

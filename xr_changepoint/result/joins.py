@@ -1,7 +1,8 @@
-"""Finding each fit again after ``concat``, ``merge`` and ``where``.
+"""A result's layout, and finding each fit in it after ``concat``, ``merge`` and ``where``.
 
-They spread every data variable over their own dimensions, so that a number about the whole fit
-gets a copy at each place, and they pad with NaN. Coordinates pass through them.
+The layout is deduced from the coordinates, so that it survives ``.sel``, ``.rename`` and saving.
+Joins and masks spread every data variable over their own dimensions, so that a number about the
+whole fit gets a copy at each place, and they pad with NaN. Coordinates pass through them.
 """
 
 import json
@@ -14,14 +15,14 @@ from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.space import Space, read_space
 from xr_changepoint.result.facts import Facts, as_settings
+from xr_changepoint.result.units import UNIT_FACTS, describe_variables
 from xr_changepoint.result.variables import (
+    FORMAT_VERSION,
     LAYOUT,
     PLACE,
     SETTINGS,
     SETTINGS_DIM,
-    UNIT_FACTS,
     VARIABLES,
-    describe_variables,
 )
 from xr_changepoint.result.whole import partly_written
 
@@ -36,6 +37,58 @@ _LOST = (
     "convergence and units. Join them with xr.concat(..., data_vars='all', coords='different', "
     "compat='equals')."
 )
+_ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
+_CUT_IN_TIME = (
+    "This result was cut or reordered in time, or masked or joined along time, so `tau` no longer "
+    "counts its steps. Use the whole record: zoom a plot by the limits of its axes, mask with "
+    "mask.any('time'), and join results along a new dimension."
+)
+
+
+def check_result(result: xr.Dataset) -> xr.Dataset:
+    """`result` in the current format; `InputError` if it is none that this version reads."""
+    each = distinct_facts(result) if SETTINGS in result else []
+    version = max(facts.get("format_version", 0) for facts in [result.attrs, *each])
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"This result has format_version {version}, and this xr-changepoint reads up to "
+            f"{FORMAT_VERSION}. Upgrade with `pip install --upgrade xr-changepoint`."
+        )
+    older = 0 < version < FORMAT_VERSION or "fit_facts" in result
+    needed = _ESSENTIAL if older else (*_ESSENTIAL, SETTINGS)
+    if missing := [name for name in needed if name not in result]:
+        raise InputError(
+            f"This Dataset is not a whole result: it lacks {', '.join(missing)}. Pass what "
+            "`.cpd.fit()` or `.cpd.scan()` returned, with its coordinates and attributes."
+        )
+    steps = result["step_number"].variable.transpose(..., time_dim(result)).values
+    if SETTINGS not in result:
+        from xr_changepoint.result.upgrade import upgrade  # It imports this module.
+
+        result = upgrade(result)
+        each = distinct_facts(result)
+    lengths = {0, *(facts["n_steps"] for facts in each)}
+    # A join pads with NaN.
+    for row in np.unique(np.nan_to_num(steps.reshape(-1, steps.shape[-1]), nan=-1), axis=0):
+        row = row[row >= 0]
+        if len(row) not in lengths or not np.array_equal(row, np.arange(len(row))):
+            blank = (row == 0).sum() > 1
+            raise partly_written("step_number") if blank else InputError(_CUT_IN_TIME)
+    return result
+
+
+def time_dim(result: xr.Dataset) -> Hashable:
+    """The dimension of the steps."""
+    if dims := [dim for dim in result["step_number"].dims if dim not in result["tau"].dims]:
+        return dims[0]
+    raise InputError(_CUT_IN_TIME)
+
+
+def further_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions, such as member or level, along which the fits are independent."""
+    result = check_result(result)
+    places = space_dims(result)
+    return tuple(dim for dim in result["tau"].dims if dim not in places)
 
 
 def distinct_facts(result: xr.Dataset) -> list[Facts]:

@@ -1,8 +1,4 @@
-"""Reading a result back: which dimension is which, and each fit's values as plain arrays.
-
-The layout is deduced from the coordinates and not kept in attributes, so that it survives
-``.sel``, ``.rename``, ``.transpose``, joins and saving.
-"""
+"""Reading a result back: each fit's values as plain arrays, and its series as xarray objects."""
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
@@ -23,71 +19,18 @@ from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.model.noise import local_noise
 from xr_changepoint.result import whole
 from xr_changepoint.result.finish import lookup_table
-from xr_changepoint.result.joins import distinct_facts, one_fit, space_dims
-from xr_changepoint.result.variables import (
-    FORMAT_VERSION,
-    SETTINGS,
-    VARIABLES,
-    stacked,
-    units_in_words,
-    units_of,
-    with_ends,
+from xr_changepoint.result.joins import (
+    check_result,
+    distinct_facts,
+    further_dims,
+    one_fit,
+    time_dim,
 )
+from xr_changepoint.result.units import units_in_words, units_of
+from xr_changepoint.result.variables import VARIABLES, stacked, with_ends
 
-_ESSENTIAL = ("tau", "cell_area", "cell_lat", "cell_lon", "step_number", "step_label")
-_CUT_IN_TIME = (
-    "This result was cut or reordered in time, or masked or joined along time, so `tau` no longer "
-    "counts its steps. Use the whole record: zoom a plot by the limits of its axes, mask with "
-    "mask.any('time'), and join results along a new dimension."
-)
 #: A first and a last step.
 Steps = tuple[int, int]
-
-
-def check_result(result: xr.Dataset) -> xr.Dataset:
-    """`result` in the current format; `InputError` if it is none that this version reads."""
-    each = distinct_facts(result) if SETTINGS in result else []
-    version = max(facts.get("format_version", 0) for facts in [result.attrs, *each])
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"This result has format_version {version}, and this xr-changepoint reads up to "
-            f"{FORMAT_VERSION}. Upgrade with `pip install --upgrade xr-changepoint`."
-        )
-    older = 0 < version < FORMAT_VERSION or "fit_facts" in result
-    needed = _ESSENTIAL if older else (*_ESSENTIAL, SETTINGS)
-    if missing := [name for name in needed if name not in result]:
-        raise InputError(
-            f"This Dataset is not a whole result: it lacks {', '.join(missing)}. Pass what "
-            "`.cpd.fit()` or `.cpd.scan()` returned, with its coordinates and attributes."
-        )
-    steps = result["step_number"].variable.transpose(..., time_dim(result)).values
-    if SETTINGS not in result:
-        from xr_changepoint.result.upgrade import upgrade  # It reads results with this module.
-
-        result = upgrade(result)
-        each = distinct_facts(result)
-    lengths = {0, *(facts["n_steps"] for facts in each)}
-    # A join pads with NaN.
-    for row in np.unique(np.nan_to_num(steps.reshape(-1, steps.shape[-1]), nan=-1), axis=0):
-        row = row[row >= 0]
-        if len(row) not in lengths or not np.array_equal(row, np.arange(len(row))):
-            blank = (row == 0).sum() > 1
-            raise whole.partly_written("step_number") if blank else InputError(_CUT_IN_TIME)
-    return result
-
-
-def time_dim(result: xr.Dataset) -> Hashable:
-    """The dimension of the steps."""
-    if dims := [dim for dim in result["step_number"].dims if dim not in result["tau"].dims]:
-        return dims[0]
-    raise InputError(_CUT_IN_TIME)
-
-
-def further_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
-    """The dimensions, such as member or level, along which the fits are independent."""
-    result = check_result(result)
-    places = space_dims(result)
-    return tuple(dim for dim in result["tau"].dims if dim not in places)
 
 
 class Member:
@@ -127,10 +70,8 @@ class Member:
         self.dated, self.n_places = self.tau < self.n_steps, int(self.valid.sum())
         self.lat, self.lon = self.values("cell_lat"), self.values("cell_lon")
         self.area = np.nan_to_num(self.values("cell_area"))
-        self.chance, self.is_composite = (
-            self.number("p_any_change"),
-            bool(self.text("composite_of")),
-        )
+        self.is_composite = bool(self.text("composite_of"))
+        self.chance = self.number("p_any_change")
         #: Whether there is a change. A scan has only its places' verdicts.
         self.found = bool(self.dated.any() if np.isnan(self.chance) else self.chance > FOUND)
         #: Whether there are joint draws of the effect. A scan and a joined map have none.
@@ -414,10 +355,8 @@ def residuals(result: xr.Dataset, kind: str = "fitted") -> xr.DataArray:
     check_option("kind", kind, ("fitted", "physical", "whitened"))
     result = check_result(result)
     observed, effect = result["observed"], result.get("effect_of_all_events", result["effect"])
-    left, attrs = (
-        observed - background(result) - effect,
-        {"long_name": "residual"} | units_of(effect),
-    )
+    left = observed - background(result) - effect
+    attrs = {"long_name": "residual"} | units_of(effect)
 
     def whitened(member: Member) -> xr.Dataset:
         values = member.residuals(whitened=True).reshape(*member.space_shape, -1)

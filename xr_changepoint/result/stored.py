@@ -26,8 +26,9 @@ def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, A
     """Patterns (K, N), weights (D, K, J) and the J steps; unused draws and steps are NaN."""
     count, steps = min(_PATTERNS, n_cells), min(_KNOTS, curves.n_steps)
     knots = curves.knots[_evenly(len(curves.knots), _CANDIDATES)]
-    few = replace(curves, weights=curves.weights[_evenly(len(curves.weights), _DRAWS)]).at(knots)
-    patterns, weights = few.leading(area, count)
+    if len(curves.weights) > _DRAWS:
+        curves = replace(curves, weights=curves.weights[_evenly(len(curves.weights), _DRAWS)])
+    patterns, weights = curves.at(knots).leading(area, count)
     spread = weights.var(axis=0, dtype=float)
     squares = np.sum(spread + weights.mean(axis=0, dtype=float) ** 2, axis=1)
     needed = max(int(np.sum(np.cumsum(squares[::-1]) > _LOST * spread.sum())), 1)

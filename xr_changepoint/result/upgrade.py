@@ -13,7 +13,9 @@ from xr_changepoint.core.measures import measures_of
 from xr_changepoint.result.build import effect_values
 from xr_changepoint.result.facts import Facts, as_settings, flat_attributes
 from xr_changepoint.result.finish import lookup_table
-from xr_changepoint.result.member import Member, for_each_member, further_dims, time_dim
+from xr_changepoint.result.joins import further_dims, time_dim
+from xr_changepoint.result.member import Member, for_each_member
+from xr_changepoint.result.units import describe_variables, units_in_words
 from xr_changepoint.result.variables import (
     FORMAT_VERSION,
     LAYOUT,
@@ -22,8 +24,6 @@ from xr_changepoint.result.variables import (
     SETTINGS_DIM,
     VARIABLES,
     as_dataset,
-    describe_variables,
-    units_in_words,
 )
 
 _OF_THE_PAPER = ("mean_shift", "slope", "shift_draws", "whitened", "parameter", "dic")

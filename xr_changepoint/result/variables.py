@@ -1,4 +1,4 @@
-"""The table of a result's variables, their units, and Datasets made from it."""
+"""The table of a result's variables, and Datasets made from it."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-
-from xr_changepoint.labels.units import difference_attrs
 
 FORMAT_VERSION = 4
 
@@ -22,10 +20,6 @@ SETTINGS_DIM = "settings_text"
 MEASURES = ("peak", "e_folding", "integrated_effect")
 #: A fit's position along the further dimensions.
 Index = tuple[int, ...]
-LOG_RATIO = "log ratio"
-#: The facts that settle every variable's units.
-UNIT_FACTS = ("effect_units", "size_units", "step_unit", "speed_unit", "has_level")
-_UNIT_ATTRS = ("units", "display_units", "units_metadata")
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class Variable:
     long_name: str
     #: After any further dimensions, such as members.
     dims: tuple[str, ...] = ()
-    #: A kind of unit in `describe_variables`; "given" leaves the variable's attributes as they are.
+    #: A kind of unit from `units`; "given" leaves the variable's attributes as they are.
     units: str = "1"
     #: Whether its value has three rows, of which the last two become ``_lower`` and ``_upper``.
     interval: bool = False
@@ -166,59 +160,3 @@ def stacked(parts: Mapping[Index, xr.Dataset], sizes: Mapping[Any, int]) -> xr.D
             for first in range(0, len(rows), size)
         ]
     return rows[0]
-
-
-def units_of(variable: xr.DataArray) -> dict[str, str]:
-    """The attributes that give a variable's units; ``display_units`` is how a label puts them."""
-    return {key: variable.attrs[key] for key in _UNIT_ATTRS if key in variable.attrs}
-
-
-def units_in_words(variable: xr.DataArray) -> str:
-    """Its units as a label puts them; empty for a pure number."""
-    units = str(variable.attrs.get("display_units", variable.attrs.get("units", "")))
-    return "" if units == "1" else units
-
-
-def per(words: str, divisor: str) -> str:
-    """Units in words, such as ``"K per month"``."""
-    return f"{words} per {divisor}".removeprefix("1 ")
-
-
-def difference_units(words: str, step: str = "", power: int = 0) -> dict[str, str]:
-    """Attributes of a difference in `words`, summed over steps (`power` 1) or for each (-1)."""
-    attrs = difference_attrs("1" if words == LOG_RATIO else words)
-    shown = {0: words, 1: f"{words} {step}s".removeprefix("1 "), -1: per(words, step)}[power]
-    if power and step not in ("step", "season"):  # UDUNITS knows neither, so they count as 1.
-        attrs["units"] = f"{attrs['units']} {step}{'-1' * (power < 0)}".removeprefix("1 ")
-    return attrs if shown == attrs["units"] else attrs | {"display_units": shown}
-
-
-def covariate_units(size: str, divisors: list[str]) -> dict[str, str]:
-    """Attributes of a change in `size` for one of each of the `divisors`; "1" if they differ."""
-    divisor, *others = dict.fromkeys(divisors)
-    attrs = {"units": "1"} if others else difference_units(size)
-    if not others and divisor != "unit":
-        # UDUNITS reads "per" as a division by the next word alone.
-        below = difference_attrs(divisor)["units"]
-        attrs["units"] += f" per {below if below.isalpha() else f'({below})'}"
-    return attrs | {"display_units": "; ".join(per(size, one) for one in (divisor, *others))}
-
-
-def describe_variables(result: xr.Dataset, facts: dict[str, Any]) -> None:
-    """Give each data variable the ``long_name`` and units of its row, in place."""
-    effect, size, step, speed, has_level = (facts[name] for name in UNIT_FACTS)
-    absolute = has_level and effect != LOG_RATIO
-    kinds = {
-        "1": {"units": "1"},
-        "data": {"units": effect} if absolute else difference_units(effect),
-        "effect": difference_units(effect),
-        "sum": difference_units(effect, step, 1),
-        "size": difference_units(size),
-        "trend": difference_units(size, step, -1),
-        "speed": difference_units("degree", speed, -1) | {"display_units": per("degrees", speed)},
-    }
-    for name, variable in result.data_vars.variables.items():
-        if row := VARIABLES.get(str(name)):
-            stale = _UNIT_ATTRS if row.units in kinds else ()
-            kept = {key: text for key, text in variable.attrs.items() if key not in stale}
-            variable.attrs = kept | {"long_name": row.long_name} | kinds.get(row.units, {})

@@ -9,7 +9,7 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.event import Response
-from xr_changepoint.model.courses import Course
+from xr_changepoint.model.courses import ABRUPT, Course
 from xr_changepoint.model.evidence.search import Search, prepared
 from xr_changepoint.model.noise.context import NoiseContext
 from xr_changepoint.model.noise.outliers import with_light_tails
@@ -24,7 +24,7 @@ MOSTLY = 0.8
 def planted(panel: Panel, start: int, pattern: Array, response: Response = None) -> Array:
     """(N, M) an effect with a peak of 1 times `pattern`; after a log, as shares of the level."""
     year, ages = panel.steps_per_year, np.arange(panel.n_steps - start)
-    course = Course(1e-6) if response == "step" else Course(year / 6, year)
+    course = Course(ABRUPT) if response == "step" else Course(year / 6, year)
     curve = course.at(np.arange(len(ages) + round(year)), np.zeros(1, int), year)[:, 0]
     curve = response(ages) if callable(response) else curve
     curve = np.pad(curve / (np.abs(curve).max() or 1), (start, 0))[: panel.n_steps]
