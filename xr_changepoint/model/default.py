@@ -72,8 +72,9 @@ def _seek_front(
     window = Window.of(rest, seen, event, evidence)
     chains = warm_up(window, rng)
     if _in_doubt(panel, evidence):
-        of_front = log_bayes_factor(window, chains, rng) + np.log(FRONT_ODDS)
-        log_factor = float(max(evidence.log_bayes_factor, of_front))
+        of_averages, odds = evidence.log_bayes_factor, np.log(FRONT_ODDS)
+        of_front = log_bayes_factor(window, chains, DECISIVE - of_averages - odds, rng)
+        log_factor = of_averages + float(np.logaddexp(0, of_front + odds))
         probability = probability_of_change(log_factor, event)
         evidence = replace(evidence, log_bayes_factor=log_factor, probability=probability)
     return evidence, window, chains

@@ -280,6 +280,8 @@ NEIGHBOURS = 8
 NEIGHBOUR_SPREADS, STEP_BEFORE = (0.02, 0.06, 0.15, 0.4), 0.3
 #: The share of a place's noise that its neighbours are never taken to explain.
 UNEXPLAINED = 0.01
+#: Quiet time's means were taken out if they have less than this share of their variance by chance.
+CENTRED = 0.5
 #: The steps over which the noise's size is followed, and the most standard deviations of any step.
 STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 
@@ -311,16 +313,15 @@ AGREEING, MOST_R_HAT = 0.9, 1.3
 
 # ---- The front's evidence
 
-#: The weight of a front's Bayes factor beside the averages', which it cannot matter above the next.
-FRONT_ODDS, DECISIVE = 0.25, 12.0
+#: The odds that a front shows what the averages do not, and the log Bayes factor above which no
+#: more is sought.
+FRONT_ODDS, DECISIVE = 0.5, 7.0
 #: The log likelihood that a front can gain by chance. One that gains less is no evidence.
-CHANCE_GAIN = 30.0
-#: The quiet dates at which a front is sought, and the least mean gain that they are taken to have.
-QUIET_FRONTS, LEAST_GAIN = 8, 3.0
+CHANCE_GAIN = 25.0
+#: The quiet dates at which a front is sought, and the least gain that each is taken to have.
+QUIET_FRONTS, LEAST_GAIN = 8, 1.0
 #: A gain that is no more than this many times that of noise cannot become evidence.
-FRONT_HOPELESS = 4.0
-#: No more quiet dates are tried once the log Bayes factor passes this.
-ENOUGH = 7.0
+FRONT_HOPELESS = 2.0
 #: A real front gains from one to this many times their mean, evenly in the log.
 LARGEST_GAIN = 1000.0
 

@@ -2,8 +2,7 @@
 
 Averages over places blur a change that reaches each at its own date. A front follows it, but real
 noise gives some front a large likelihood ratio too. So the same search is run on the residuals,
-turned round in time, and the ratio is judged against theirs. Only what its dates gain
-counts: a change at once is for the averages to judge, beside a background that may bend.
+turned round in time, and the ratio is judged against theirs.
 """
 
 import numpy as np
@@ -12,7 +11,6 @@ from xr_changepoint.model.front.sampling import WarmChains, warm_up
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     CHANCE_GAIN,
-    ENOUGH,
     FRONT_HOPELESS,
     LARGEST_GAIN,
     LEAST_GAIN,
@@ -20,20 +18,26 @@ from xr_changepoint.model.priors import (
 )
 
 
-def log_bayes_factor(window: Window, chains: WarmChains, rng: np.random.Generator) -> float:
+def log_bayes_factor(
+    window: Window, chains: WarmChains, enough: float, rng: np.random.Generator
+) -> float:
     """Noise's gains are taken as exponential, with their mean integrated out.
 
-    The search stops at a date that comes close, as in Besag and Clifford (1991), Biometrika 78,
-    301-304.
+    The search stops once the factor is `enough`, or at a date that comes close, as in Besag and
+    Clifford (1991), Biometrika 78, 301-304.
     """
-    gain, quiet = chains.delay_gain, []
+    gain, quiet = chains.gain, []
+    if gain > CHANCE_GAIN:
+        # The residuals have lost their trend, so they cannot show what warming would gain.
+        bending = chains.gain_under(window.target(chains.effect, bending=True))
+        gain = np.clip(bending, chains.delay_gain, gain)
     if gain < CHANCE_GAIN:
         return -np.inf
     for turn in range(1, QUIET_FRONTS + 1):
         other = window.at_another_date(chains.effect, turn / (QUIET_FRONTS + 1))
-        quiet.append(warm_up(other, rng).delay_gain + LEAST_GAIN)
+        quiet.append(max(warm_up(other, rng).gain, 0) + LEAST_GAIN)
         of_noise = np.log(turn / sum(quiet)) - (turn + 1) * np.log1p(gain / sum(quiet))
         log_factor = float(-np.log(gain * np.log(LARGEST_GAIN)) - of_noise)
-        if gain < FRONT_HOPELESS * np.mean(quiet) or log_factor > ENOUGH:
+        if gain < FRONT_HOPELESS * np.mean(quiet) or log_factor > enough:
             break
     return log_factor

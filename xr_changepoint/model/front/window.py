@@ -22,6 +22,7 @@ from xr_changepoint.model.front.noise import (
     weights_of,
 )
 from xr_changepoint.model.priors import (
+    CENTRED,
     FRONT_FEWEST_QUIET,
     FRONT_LEAD,
     FRONT_QUIET_STEPS,
@@ -121,13 +122,16 @@ class Window:
         left -= shape * score / (precision + 1e-9)
         return replace(self, values=np.roll(left, round(np.interp(share, [0, 1], turns)), axis=1))
 
-    def target(self, effect: Array | None) -> Target:
-        """The posterior under the noise that an `effect` leaves, or that quiet time shows."""
+    def target(self, effect: Array | None, *, bending: bool = False) -> Target:
+        """The posterior under the noise that an `effect` leaves, or that quiet time shows.
+
+        Any trend and bend are as likely as none in a background that is `bending`.
+        """
         whole = 0.0 if effect is None else self._whole(effect)
-        present, quiet = np.isfinite(self.values), self.values.shape[1] - self.length
+        present = np.isfinite(self.values)
+        start = self.values.shape[1] - self.length + self.starts[0]
         background = background_fit(self.values - whole, self.background)
         if effect is None:
-            start = quiet + self.starts[0]
             residual = _quiet_residual(self.values, self.background, start, self.steps_per_year)
         else:
             residual = self.values - whole - background
@@ -141,7 +145,10 @@ class Window:
             for part in (values, values - whole * present)
         )
         weight = weights_of(present, coefficients, variance)
-        slow = slow_part(left, weight, np.median(variance, axis=1, keepdims=True), self.slow)
+        typical = np.median(variance, axis=1, keepdims=True)
+        centred = _centred(shocks, weight * (np.arange(weight.shape[1]) < start))
+        free = self.slow.shape[1] if bending else int(centred)
+        slow = slow_part(left, weight, typical, self.slow, free)
         score = weight * shocks - ((slow @ shocks[..., None]).mT @ slow)[:, 0]
         noise = LocalNoise(
             coefficients.astype(np.float32), *map(self._padded, (weight, slow, present))
@@ -157,6 +164,16 @@ class Window:
         out = np.zeros((*values.shape[:-1], len(self.curves.root)), np.float32)
         out[..., : self.length] = values[..., -self.length :]
         return out
+
+
+def _centred(shocks: Array, weight: Array) -> bool:
+    """Whether the weighted means scatter far less than noise would, as over anomalies' baseline.
+
+    Zero is then no estimate of the level. To draw the level towards it would make any later mean
+    look like a step.
+    """
+    squares = np.sum(weight * shocks, axis=1) ** 2 / (weight.sum(axis=1) + 1e-300)
+    return bool(squares.mean() < CENTRED)
 
 
 def _quiet_residual(values: Array, background: Array, start: int, year: float) -> Array:
