@@ -288,7 +288,14 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 # ---- The front's chains
 
 #: Their first log lags have these scales, under each of these rises and decays in steps.
-FIRST_SCALES, FIRST_CURVES = (0.2, 1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
+FIRST_SCALES, FIRST_CURVES = (1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
+#: Others set out from rigid fronts. Each is the best after these rounds, in which these many fronts
+#: are tried and these kept.
+RIGID_FRONTS, RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 3, 8, 72, 12
+#: The first round's log lags have a log-normal scale, and end at one of these shares of the largest.
+RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
+#: The chance that a front takes another course, start or reach; and a chain's first roughness.
+RIGID_MUTATION, RIGID_ROUGHNESS = 0.25, 0.1
 #: Each round of warm-up has this many iterations, after which this many chains go on.
 WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (4, 3))
 #: The chains that are left in the end. More go on only while they have this many places in all.

@@ -23,6 +23,7 @@ MOVES = {
     "sizes' prior": lambda state, _, rng: moves.move_prior(
         MODEL.sizes, state.sizes, NEIGHBOURS, rng
     ),
+    "sizes": lambda state, target, rng: moves.move_sizes(target.model, state, rng),
     "stall": lambda state, _, rng: moves.move_stall(state, rng),
     "curve": move_curve,
     **{
@@ -71,7 +72,7 @@ def test_a_move_leaves_the_posterior_invariant(draws, name):
     assert largest < 4.2 and moved > 0.1
 
 
-@pytest.mark.parametrize("name", ["places", "curve"])
+@pytest.mark.parametrize("name", ["places", "sizes", "curve"])
 def test_a_wrong_likelihood_is_caught(draws, name):
     assert drift(draws, MOVES[name], 1, power=0.4)[0] > 6
 

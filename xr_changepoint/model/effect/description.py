@@ -32,10 +32,12 @@ def describe(
     onsets = _distribution(drawn, front, panel.n_steps)
     reached = np.minimum(onsets.sum(axis=1, keepdims=True), 1)
     onsets = np.where(reached > 0, onsets / (reached + 1e-300), evidence.start)
-    arrives = 1 - front.trust.extent * (1 - reached[:, 0])
+    # Noise has a date too, so one that is read off the effect says nothing of the front's reach.
+    reach = np.minimum(reached[:, 0], _distribution(front.onset, front, panel.n_steps).sum(axis=1))
+    arrives = 1 - front.trust.extent * (1 - reach)
     significant, chance = significance.judge(curves, places.weight, probability, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.
-    chance = np.maximum(chance, front.chance_of_size * reached[:, 0])
+    chance = np.maximum(chance, front.chance_of_size * reach)
     # In doubt of the event, its date is as much in doubt as the search says.
     onsets = probability * onsets + (1 - probability) * evidence.start
     onsets *= probability * chance[:, None]

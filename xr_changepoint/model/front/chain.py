@@ -35,26 +35,19 @@ class Target:
 
 def first_state(model: FrontModel, start: int, scale: float, curve: Array) -> FrontState:
     """Without an effect yet, behind a loose front whose log lags have this `scale`."""
-    count, steps, coefficients = len(model.lags.trend), len(curve), scale * model.lags.mean
-    lags = model.lags.trend @ coefficients
-    return FrontState(
-        lags=FieldDraw(lags, coefficients, np.log([scale, 0.5])),
-        sizes=FieldDraw(np.zeros(count), model.sizes.mean.copy(), np.log([2.0, 1.0])),
-        stalled=np.zeros(count, bool),
-        arrival=moves.arrivals(lags, np.zeros(count, bool), start, steps),
-        start=np.array([start]),
-        stall=np.array([0.9 * STALL_MOST]),
-        curve=np.pad(curve, (steps, 0)).astype(np.float32),
-        score=np.zeros((count, steps), np.float32),
-        precision=np.zeros((count, steps + 1)),
-    )
+    coefficients = scale * model.lags.mean
+    lags = FieldDraw(model.lags.trend @ coefficients, coefficients, np.log([scale, 0.5]))
+    sizes = FieldDraw(np.zeros(len(lags.value)), model.sizes.mean.copy(), np.log([2.0, 1.0]))
+    return FrontState.of(lags, sizes, start, 0.9 * STALL_MOST, np.pad(curve, (len(curve), 0)))
 
 
 def attach(state: FrontState, target: Target) -> float:
     """Work out the state's score under a target; gives its log likelihood ratio to no change."""
     state.score[:], state.precision[:] = target.score, -1
     never = np.full_like(state.arrival, state.score.shape[1])
-    return moves.arrive(target.model, state, state.score, never, state.arrival)
+    given = state.score, state.curve, state.sizes.value, state.arrival, never
+    along, precision = moves.exchange(target.model, *given, True)
+    return along - precision / 2
 
 
 def move_curve(state: FrontState, target: Target, rng: np.random.Generator) -> float:

@@ -112,11 +112,12 @@ class Front:
 
         Its size is either clearly not zero, or as far as is known no small share of the usual one.
         """
-        mean = np.abs(self.size.mean(axis=0))
-        squares = mean**2 / (self.size.var(axis=0) + 1e-300)
+        size = self.size / self.unit
+        mean = np.abs(size.mean(axis=0))
+        squares = mean**2 / (size.var(axis=0) + 1e-300)
         clear = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
         usual = mean @ mean / (mean.sum() + 1e-300)
-        like_others = np.mean(np.abs(self.size) > FAINT_SIZE * usual, axis=0)
+        like_others = np.mean(np.abs(size) > FAINT_SIZE * usual, axis=0)
         return self.trust.change * np.maximum(clear, like_others)
 
     @property

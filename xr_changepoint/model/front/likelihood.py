@@ -13,37 +13,62 @@ from xr_changepoint.model.front.noise import LocalNoise
 
 
 @summing
+def _enter(
+    noise: LocalNoise, score: Array, k: int, change: Array, now: float, before: float, keep: bool
+) -> tuple[float, float]:
+    """What `add_effect` gives in equation `k`, whose coefficients on the `change` are these."""
+    weight, slow, steps, zero = noise.weight, noise.slow, score.shape[1], np.float32(0)
+    linear, square, z0, z1, z2 = zero, zero, zero, zero, zero
+    for t in range(steps):
+        moved = now * change[t + 1] + before * change[t]
+        linear += score[k, t] * moved
+        square += weight[k, t] * moved * moved
+        z0 += slow[k, 0, t] * moved
+        z1 += slow[k, 1, t] * moved
+        z2 += slow[k, 2, t] * moved
+    if keep:
+        for t in range(steps):
+            absorbed = slow[k, 0, t] * z0 + slow[k, 1, t] * z1 + slow[k, 2, t] * z2
+            score[k, t] += absorbed - weight[k, t] * (now * change[t + 1] + before * change[t])
+    return float(linear), float(max(square - z0 * z0 - z1 * z1 - z2 * z2, zero))
+
+
+@summing
 def add_effect(
-    noise: LocalNoise,
-    neighbours: Neighbours,
-    score: Array,
-    place: int,
-    change: Array,
-    keep: bool,
+    noise: LocalNoise, neighbours: Neighbours, score: Array, place: int, change: Array, keep: bool
 ) -> tuple[float, float]:
     """The score and the precision of a `change` to one place's effect, which is made if `keep`.
 
     The change has a leading zero. It adds the score less half the precision to the log likelihood.
     """
-    along, precision, zero = 0.0, 0.0, np.float32(0)
-    weight, slow, steps = noise.weight, noise.slow, score.shape[1]
+    along, precision = 0.0, 0.0
     for entry in range(neighbours.first[place], neighbours.first[place + 1]):
         k, column = neighbours.child[entry], neighbours.column[entry]
         now, before = noise.coefficients[k, column, 0], noise.coefficients[k, column, 1]
-        linear, square, z0, z1, z2 = zero, zero, zero, zero, zero
-        for t in range(steps):
-            moved = now * change[t + 1] + before * change[t]
-            linear += score[k, t] * moved
-            square += weight[k, t] * moved * moved
-            z0 += slow[k, 0, t] * moved
-            z1 += slow[k, 1, t] * moved
-            z2 += slow[k, 2, t] * moved
-        along += float(linear)
-        precision += float(max(square - z0 * z0 - z1 * z1 - z2 * z2, zero))
-        if keep:
-            for t in range(steps):
-                absorbed = slow[k, 0, t] * z0 + slow[k, 1, t] * z1 + slow[k, 2, t] * z2
-                score[k, t] += absorbed - weight[k, t] * (now * change[t + 1] + before * change[t])
+        linear, square = _enter(noise, score, k, change, now, before, keep)
+        along, precision = along + linear, precision + square
+    return along, precision
+
+
+@summing
+def add_effects(
+    noise: LocalNoise, parents: Array, score: Array, changes: Array, changed: Array, keep: bool
+) -> tuple[float, float]:
+    """The same for a row of `changes` at each place that has `changed`. The last row is scratch."""
+    along, precision, moved, one = 0.0, 0.0, changes[-1], np.float32(1)
+    for k in range(len(score)):
+        touched = False
+        for column in range(parents.shape[1]):
+            if changed[parents[k, column]]:
+                if not touched:
+                    moved[:], touched = 0, True
+                now, before = noise.coefficients[k, column, 0], noise.coefficients[k, column, 1]
+                change = changes[parents[k, column]]
+                for t in range(score.shape[1]):
+                    moved[t + 1] += now * change[t + 1] + before * change[t]
+        if touched:
+            linear, square = _enter(noise, score, k, moved, one, one - one, keep)
+            along, precision = along + linear, precision + square
     return along, precision
 
 

@@ -12,7 +12,13 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.core.compiled import kernel
 from xr_changepoint.model.front.fields import FieldPrior
-from xr_changepoint.model.front.likelihood import add_effect, difference, dot, place_score
+from xr_changepoint.model.front.likelihood import (
+    add_effect,
+    add_effects,
+    difference,
+    dot,
+    place_score,
+)
 from xr_changepoint.model.front.neighbours import Neighbours
 from xr_changepoint.model.front.noise import LocalNoise
 from xr_changepoint.model.priors import LAG_OFFSET, LAG_TRIES, STALL_MOST, STALL_WIDTH
@@ -55,6 +61,17 @@ class FrontState(NamedTuple):
     score: Array
     #: (N, T + 1) the precision of a size at each arrival; negative until it is needed.
     precision: Array
+
+    @classmethod
+    def of(
+        cls, lags: FieldDraw, sizes: FieldDraw, start: int, stall: float, curve: Array
+    ) -> "FrontState":
+        """Not yet attached to a target."""
+        stalled, count, steps = lags.value > stall, len(lags.value), len(curve) // 2
+        arrival = arrivals(lags.value, stalled, start, steps)
+        empty = np.zeros((count, steps), np.float32), np.zeros((count, steps + 1))
+        singles = np.array([start]), np.array([stall])
+        return cls(lags, sizes, stalled, arrival, *singles, curve.astype(np.float32), *empty)
 
 
 @kernel
@@ -304,12 +321,14 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
     ratio -= _log_prior(prior, field.coefficients, field.logs[0], field.logs[1])
     ratio += _log_stalled(lags, state.stalled, state.stall[0])
     ratio -= _log_stalled(field.value, state.stalled, state.stall[0])
-    arrival, score = arrivals(lags, state.stalled, start, steps), state.score.copy()
-    if np.log(rng.random()) < ratio + arrive(model, state, score, state.arrival, arrival):
+    arrival, sizes = arrivals(lags, state.stalled, start, steps), state.sizes.value
+    along, precision = exchange(
+        model, state.score, state.curve, sizes, arrival, state.arrival, False
+    )
+    if np.log(rng.random()) < ratio + along - precision / 2:
+        exchange(model, state.score, state.curve, sizes, arrival, state.arrival, True)
         for k in range(len(lags)):
             field.value[k], state.arrival[k] = lags[k], arrival[k]
-            for t in range(steps):
-                state.score[k, t] = score[k, t]
         for term in range(len(coefficients)):
             field.coefficients[term] = coefficients[term]
         field.logs[0], field.logs[1], state.start[0] = scale, spread, start
@@ -338,17 +357,38 @@ def _warp(log_lags: Array, rng: np.random.Generator) -> float:
 
 
 @kernel
-def arrive(model: FrontModel, state: FrontState, score: Array, old: Array, new: Array) -> float:
-    """Bring `score` from the `old` arrivals to the `new`; gives the gain in log likelihood."""
-    noise, neighbours, curve, sizes = model.noise, model.neighbours, state.curve, state.sizes.value
-    gain, change = 0.0, np.zeros(score.shape[1] + 1, np.float32)
+def exchange(
+    model: FrontModel, score: Array, curve: Array, sizes: Array, new: Array, old: Array, keep: bool
+) -> tuple[float, float]:
+    """`add_effects` of going from the `old` arrivals to the `new`."""
+    changes = np.empty((len(new) + 1, score.shape[1] + 1), np.float32)
+    changed = np.empty(len(new), np.bool_)
     for place in range(len(new)):
-        if new[place] != old[place]:
-            size = sizes[place]
-            difference(curve, noise.present[place], size, new[place], size, old[place], change)
-            along, precision = add_effect(noise, neighbours, score, place, change, True)
-            gain += along - precision / 2
-    return gain
+        size, changed[place] = sizes[place], new[place] != old[place]
+        if changed[place]:
+            present = model.noise.present[place]
+            difference(curve, present, size, new[place], size, old[place], changes[place])
+    return add_effects(model.noise, model.neighbours.parents, score, changes, changed, keep)
+
+
+@kernel
+def move_sizes(model: FrontModel, state: FrontState, rng: np.random.Generator) -> None:
+    """Draw one term of the sizes' trend, with all the sizes following.
+
+    Beside smooth noise a size is known far better than their mean, which single moves hardly shift.
+    """
+    field, count = state.sizes, len(state.score)
+    term, scale = int(rng.random() * len(field.coefficients)), np.exp(field.logs[0])
+    sizes, never = model.sizes.trend[:, term].copy(), np.full(count, state.score.shape[1])
+    along, precision = exchange(model, state.score, state.curve, sizes, state.arrival, never, False)
+    along += (model.sizes.mean[term] - field.coefficients[term] / scale) / scale
+    precision += 1 / scale**2
+    step = along / precision + rng.standard_normal() / np.sqrt(precision)
+    field.coefficients[term] += step
+    for place in range(count):
+        sizes[place] *= step
+        field.value[place] += sizes[place]
+    exchange(model, state.score, state.curve, sizes, state.arrival, never, True)
 
 
 @kernel
@@ -362,6 +402,7 @@ def sweeps(
     divergence = 0.0
     for turn in range(count):
         divergence += move_places(model, state, rng) / count
+        move_sizes(model, state, rng)
         move_prior(model.sizes, state.sizes, model.neighbours, rng)
         if held:
             continue

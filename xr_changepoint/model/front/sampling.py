@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target, attach, effect_of, first_state, iterate
 from xr_changepoint.model.front.draws import Front, Trust
 from xr_changepoint.model.front.moves import FrontState
+from xr_changepoint.model.front.search import rigid_front
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     AGREEING,
@@ -24,6 +26,7 @@ from xr_changepoint.model.priors import (
     FRONT_EXTENSIONS,
     MOST_PLACES,
     MOST_REPEATS,
+    RIGID_FRONTS,
     WARMUP_ROUNDS,
 )
 
@@ -59,7 +62,9 @@ class WarmChains:
     def gain_under(self, other: Target) -> float:
         """Their gain if the likelihood were another's."""
         states = deepcopy(self.states)
-        return self.gain - np.mean([attach(one, self.target) - attach(one, other) for one in states])
+        return self.gain - np.mean(
+            [attach(one, self.target) - attach(one, other) for one in states]
+        )
 
     def _lost(self, state: FrontState) -> float:
         return float(max(self.gain - max(attach(state, self.target), 0), 0))
@@ -85,14 +90,12 @@ def warm_up(window: Window, rng: np.random.Generator) -> WarmChains:
     places can only change its date as one, so each round but the last is annealed.
     """
     target = window.target(None)
-    chains = WarmChains(target, _first_states(window, target, rng), 0.0)
+    # A curve that may take any shape would make up for a wrong front, and so keep it.
+    plain = replace(target, curves=target.curves.plain)
+    chains = WarmChains(plain, _first_states(window, target, rng), 0.0)
     *opening, repeated, last = WARMUP_ROUNDS
-    for iterations, kept in opening:
-        # A curve that may take any shape would make up for a wrong front, and so keep it.
-        plain = replace(chains.target, curves=chains.target.curves.plain)
-        chains = _run(replace(chains, target=plain), iterations, kept, True, rng).in_noise_of(
-            window
-        )
+    for one in opening:
+        chains = _run(chains, *one, True, rng).in_noise_of(window)
     stalled = [other for state in chains.states[:2] for other in _stalled(state)]
     chains = replace(chains, states=chains.states[: FRONT_CHAINS + 1 - len(stalled)] + stalled)
     for _ in range(MOST_REPEATS):
@@ -125,18 +128,14 @@ def _run(
 
 
 def _first_states(window: Window, target: Target, rng: np.random.Generator) -> list[FrontState]:
-    """Each kind of front with each kind of curve, and sizes that suit them."""
+    """Loose fronts of each scale with each kind of curve, and some rigid ones."""
     states, ages = [], np.arange(target.score.shape[1])
-    for scale in FIRST_SCALES:
-        # The averages over places move last where the front is slowest.
-        start = window.starts[scale == FIRST_SCALES[0]]
-        for rise, decay in FIRST_CURVES:
-            curve = Course(rise, decay).at(ages, ages[:1], window.steps_per_year)[:, 0]
-            state = first_state(target.model, start, scale, curve / curve.max())
-            attach(state, target)
-            moves.sweeps(target.model, state, 3 * target.sweeps, True, rng)
-            states.append(state)
-    return states
+    for scale, (rise, decay) in product(FIRST_SCALES, FIRST_CURVES):
+        curve = Course(rise, decay).at(ages, ages[:1], window.steps_per_year)[:, 0]
+        states.append(first_state(target.model, window.starts[0], scale, curve / curve.max()))
+        attach(states[-1], target)
+        moves.sweeps(target.model, states[-1], 3 * target.sweeps, True, rng)
+    return states + [rigid_front(target, window.starts, rng) for _ in range(RIGID_FRONTS)]
 
 
 def _stalled(state: FrontState) -> list[FrontState]:
