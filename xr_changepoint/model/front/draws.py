@@ -110,14 +110,15 @@ class Front:
     def chance_of_size(self) -> Array:
         """(N,) the probability that a place has more than a trace of the effect, if it is reached.
 
-        Its size is either clearly not zero, or as far as is known no small share of the usual one.
+        Its size is either clearly not zero, or as far as is known no small share of the usual one,
+        be that in the input's units or beside the noise.
         """
-        size = self.size / self.unit
-        mean = np.abs(size.mean(axis=0))
-        squares = mean**2 / (size.var(axis=0) + 1e-300)
+        squares = self.size.mean(axis=0) ** 2 / (self.size.var(axis=0) + 1e-300)
         clear = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
-        usual = mean @ mean / (mean.sum() + 1e-300)
-        like_others = np.mean(np.abs(size) > FAINT_SIZE * usual, axis=0)
+        sizes = np.stack([self.size, self.size / self.unit], axis=1)
+        mean = np.abs(sizes.mean(axis=0))
+        usual = np.sum(mean**2, axis=1, keepdims=True) / (mean.sum(axis=1, keepdims=True) + 1e-300)
+        like_others = np.any(np.abs(sizes) > FAINT_SIZE * usual, axis=1).mean(axis=0)
         return self.trust.change * np.maximum(clear, like_others)
 
     @property
