@@ -287,11 +287,16 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 
 # ---- The front's chains
 
-#: Their first log lags have these scales, under each of these rises and decays in steps.
-FIRST_SCALES, FIRST_CURVES = (1.4, 4.0), ((0.01, float("inf")), (2.0, 12.0), (8.0, 6.0))
-#: Others set out from rigid fronts. Each is the best after these rounds, in which these many fronts
-#: are tried and these kept.
-RIGID_FRONTS, RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 3, 8, 72, 12
+#: What they set out from: a rigid front, or a loose one, by the scale of its log lags and its
+#: curve's rise and decay in steps. As many are taken as have `FIRST_PLACES` places in all.
+FIRST_FRONTS = (
+    *(None, (1.4, 2.0, 12.0), (4.0, 0.01, np.inf)),
+    *(None, (1.4, 8.0, 6.0), (4.0, 2.0, 12.0)),
+    *(None, (1.4, 0.01, np.inf), (4.0, 8.0, 6.0)),
+)
+FIRST_PLACES = 2400
+#: A rigid front is the best after these rounds, in which these many are tried and these kept.
+RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 8, 72, 12
 #: The first round's log lags have a log-normal scale, and end at one of these shares of the largest.
 RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
 #: The chance that a front takes another course, start or reach; and a chain's first roughness.

@@ -3,7 +3,6 @@
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -20,13 +19,12 @@ from xr_changepoint.model.priors import (
     ANNEALED_GAIN,
     FAINT_SIZE,
     FAR_BEHIND,
-    FIRST_CURVES,
-    FIRST_SCALES,
+    FIRST_FRONTS,
+    FIRST_PLACES,
     FRONT_CHAINS,
     FRONT_EXTENSIONS,
     MOST_PLACES,
     MOST_REPEATS,
-    RIGID_FRONTS,
     WARMUP_ROUNDS,
 )
 
@@ -128,14 +126,18 @@ def _run(
 
 
 def _first_states(window: Window, target: Target, rng: np.random.Generator) -> list[FrontState]:
-    """Loose fronts of each scale with each kind of curve, and some rigid ones."""
+    """Rigid fronts, and loose ones of each scale and curve. Many places make do with fewer."""
     states, ages = [], np.arange(target.score.shape[1])
-    for scale, (rise, decay) in product(FIRST_SCALES, FIRST_CURVES):
-        curve = Course(rise, decay).at(ages, ages[:1], window.steps_per_year)[:, 0]
-        states.append(first_state(target.model, window.starts[0], scale, curve / curve.max()))
+    count = max(FIRST_PLACES // len(target.score), FRONT_CHAINS)
+    for loose in FIRST_FRONTS[:count]:
+        if loose is None:
+            states.append(rigid_front(target, window.starts, rng))
+            continue
+        curve = Course(*loose[1:]).at(ages, ages[:1], window.steps_per_year)[:, 0]
+        states.append(first_state(target.model, window.starts[0], loose[0], curve / curve.max()))
         attach(states[-1], target)
         moves.sweeps(target.model, states[-1], 3 * target.sweeps, True, rng)
-    return states + [rigid_front(target, window.starts, rng) for _ in range(RIGID_FRONTS)]
+    return states
 
 
 def _stalled(state: FrontState) -> list[FrontState]:
