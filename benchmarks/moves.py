@@ -6,7 +6,7 @@ the effective draws in a CPU second are printed. They are uncertain by about a t
 
 import sys
 import time
-from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -17,12 +17,16 @@ from benchmarks import aerosol_table
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.analysis.read import read
 from xr_changepoint.analysis.sampling import problems_of
+from xr_changepoint.paper import run
 from xr_changepoint.paper.chain import Chain
 from xr_changepoint.paper.diagnostics import diagnose
+from xr_changepoint.paper.model import model_of
+from xr_changepoint.paper.moves.schedule import schedule
+from xr_changepoint.paper.pilot import start_chains
 from xr_changepoint.paper.problem import Problem
-from xr_changepoint.paper.tasks import advance, start_chains
+from xr_changepoint.paper.warmup import Warmup
 
-WARMUP, SECONDS = 150, 6
+WARMUP, SECONDS = Warmup(150), 6
 SHOWN = ("tau0", "start", "beta_lat", "lag_decay", "gamma0", "shift_spread", "noise_variance")
 
 
@@ -56,11 +60,13 @@ CASES = {
 
 def efficiency(problem: Problem, chain: Chain, factors: dict[str, float]) -> str:
     """How well `chain` goes on with the effort of some moves multiplied."""
-    effort = {name: tries * factors.get(name, 1) for name, tries in chain.tuning.effort.items()}
-    chain, start = replace(chain, tuning=replace(chain.tuning, effort=effort)), time.process_time()
-    while (seconds := time.process_time() - start) < SECONDS:
-        chain = advance(problem, chain, chain.done + 100, WARMUP, 1)
-    found = diagnose([chain], list(problem.priors.fixed))
+    moves = schedule(model_of(problem), chain.tuning.weak)
+    moves = {name: m._replace(effort=m.effort * factors.get(name, 1)) for name, m in moves.items()}
+    done, start = WARMUP.length, time.process_time()
+    with patch.object(run, "schedule", lambda *_: moves):
+        while (seconds := time.process_time() - start) < SECONDS:
+            chain = run.advance(problem, chain, range(done, done := done + 100), WARMUP, 1, [0])
+    found = diagnose([chain])
     draws = {name: values[0] for name, values in found.scalars.items()}
     rate = {name: row[1] / seconds for name, row in found.statistics.items() if np.ptp(draws[name])}
     worst = min(rate, key=rate.get)
@@ -74,9 +80,11 @@ def main(words: list[str]) -> None:
     changes = [word for word in words if word not in CASES]
     for case in [word for word in words if word in CASES] or CASES:
         problem = CASES[case]()
-        chain = advance(problem, *start_chains(problem, 1, 0), WARMUP, WARMUP, 1)
+        chain = run.advance(
+            problem, *start_chains(problem, 1, 0), range(WARMUP.length), WARMUP, 1, [0]
+        )
         print(f"{case}: {efficiency(problem, chain, {})}", flush=True)
-        effort = chain.tuning.effort
+        effort = {n: m.effort for n, m in schedule(model_of(problem), chain.tuning.weak).items()}
         for change in changes or effort:
             name, _, factor = change.partition("*")
             if effort.get(name):

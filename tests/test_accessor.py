@@ -13,7 +13,6 @@ from tests.analysis.quick import QUICK, anomalies, field, fit, unconverged
 from tests.factory import EVENT, EVENT_STEP, month_stamps
 from xr_changepoint.analysis import sampling
 from xr_changepoint.analysis.options import Options
-from xr_changepoint.paper import driver
 
 pytestmark = unconverged
 
@@ -129,8 +128,7 @@ def test_a_result_is_read_through_the_accessor():
 
 @pytest.mark.parametrize(("options", "end"), [(QUICK, "60/60"), ({}, "1/1")])
 def test_the_progress_bar_ends_full_and_can_be_silenced(options, end, capsys, monkeypatch):
-    for module in (sampling, driver):
-        monkeypatch.setattr(module, "tqdm", lambda **given: tqdm(**given | {"delay": 0}))
+    monkeypatch.setattr(sampling, "tqdm", lambda **given: tqdm(**given | {"delay": 0}))
     anomalies("single").cpd.fit(**options | {"progress": True})
     assert end in capsys.readouterr().err
     anomalies("single").cpd.fit(**options | {"progress": False})

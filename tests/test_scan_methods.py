@@ -5,10 +5,9 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp, softmax
 
-from xr_changepoint.scan.bayes import noise_nodes, scan_bayes
+from xr_changepoint.scan import allowed_changes
+from xr_changepoint.scan.bayes import changepoint_evidence, noise_nodes, scan_bayes
 from xr_changepoint.scan.bic import scan_bic
-from xr_changepoint.scan.evidence import changepoint_evidence
-from xr_changepoint.scan.labelled import allowed_changes
 
 VARIANCES = ["equal", "increase", "decrease", "auto"]
 

@@ -6,12 +6,7 @@ import xarray as xr
 from scipy import integrate, stats
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.simulate import (
-    _correlate_dense,
-    _correlate_rings,
-    simulate,
-    simulate_eruption,
-)
+from xr_changepoint.simulate import simulate, simulate_eruption
 
 QUIET = {"noise_variance": 0, "nugget_variance": 0}
 
@@ -29,24 +24,14 @@ def distances(lat, lon):
     return 2 * np.arcsin(np.minimum(np.linalg.norm(points[:, None] - points, axis=-1) / 2, 1))
 
 
-@pytest.mark.parametrize("n_lon", [5, 8])
-def test_rings_and_dense_both_give_the_exponential_covariance(n_lon):
-    lat, lon = np.array([90, 50, 7, -20, -90.0]), 10 + 360 / n_lon * np.arange(n_lon)
-    size = lat.size * n_lon
-    identity = np.eye(size).reshape(size, lat.size, n_lon)
-    for root in (_correlate_rings(identity, lat, 2), _correlate_dense(identity, lat, lon, 2)):
-        root = root.reshape(size, size)
-        np.testing.assert_allclose(root.T @ root, np.exp(-2 * distances(lat, lon)), atol=1e-7)
-
-
-@pytest.mark.parametrize("lon", [[0, 15, 40], [0, 120, 240]])
+@pytest.mark.parametrize("lon", [[0, 15, 40], [0, 120, 240], [90, 0, 180, 270]])
 def test_noise_is_separable_plus_a_nugget(lon):
     lat = [0, 20]
     y = simulate(shift=0, lat=lat, lon=lon, n_steps=24_000, nugget_variance=0.5, seed=0).y
     # Pairs of steps ten apart are independent to within exp(-13).
-    pairs = y.values.reshape(-1, 10, 6)[:, :2].reshape(-1, 12)
+    pairs = y.values.reshape(-1, 10, 2 * len(lon))[:, :2].reshape(-1, 4 * len(lon))
     memory = np.exp(-1.5 * (1 - np.eye(2)))
-    expected = np.kron(memory, np.exp(-2 * distances(lat, lon))) + 0.5 * np.eye(12)
+    expected = np.kron(memory, np.exp(-2 * distances(lat, lon))) + 0.5 * np.eye(4 * len(lon))
     assert_mean_is(pairs[:, :, None] * pairs[:, None], expected)
 
 

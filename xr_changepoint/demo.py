@@ -19,17 +19,22 @@ _ORIGIN = (123.4, 19.0)
 def main(arguments: Sequence[str] | None = None) -> int:
     """Fit an eruption's aerosol, print the summary and save the overview figure.
 
-    Parameters
-    ----------
-    arguments : sequence of str, optional
-        The command line; by default this process's.
-
-    Returns
-    -------
-    int
-        The exit status: 0, or 1 if the fit has not converged.
+    The `arguments` are by default this process's. It returns 1 if the fit has not converged.
     """
-    parser = _parser()
+    parser = argparse.ArgumentParser(
+        prog="python -m xr_changepoint.demo",
+        description="Find when, where and by how much an eruption changed aerosol depth.",
+    )
+    parser.add_argument(
+        "data",
+        nargs="?",
+        choices=list(_CREDITS),
+        default="simulated",
+        help="simulated (the default) needs no network; merra2 is Pinatubo, a 4 MB download",
+    )
+    parser.add_argument(
+        "--output", type=Path, default=Path("build"), help="folder for the figure (default: build)"
+    )
     options = parser.parse_args(arguments)
     path = options.output / f"overview-{options.data}.png"
     try:
@@ -48,24 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _save_overview(result, _CREDITS[options.data], path)
     print(f"{_CREDITS[options.data]}\nSaved the overview figure to {path}")
     return 0 if result.converged else 1
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="python -m xr_changepoint.demo",
-        description="Find when, where and by how much an eruption changed aerosol depth.",
-    )
-    parser.add_argument(
-        "data",
-        nargs="?",
-        choices=list(_CREDITS),
-        default="simulated",
-        help="simulated (the default) needs no network; merra2 is Pinatubo, a 4 MB download",
-    )
-    parser.add_argument(
-        "--output", type=Path, default=Path("build"), help="folder for the figure (default: build)"
-    )
-    return parser
 
 
 def _save_overview(result: xr.Dataset, credit: str, path: Path) -> None:

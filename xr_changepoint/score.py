@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 
 
@@ -40,48 +39,28 @@ def score(result: xr.Dataset, truth: xr.Dataset) -> dict[str, float]:
     for name, dataset in (("result", result), ("truth", truth)):
         if not isinstance(dataset, xr.Dataset) or "tau" not in dataset:
             raise InputError(f"{name} must be a Dataset with the variable 'tau'.")
-    n_steps = _record_length(result, truth)
-    true = _match_places(truth["tau"], result["tau"])
-    valid = (result["tau"].notnull() & true.notnull()).transpose(*true.dims).values
-
-    def scored(values: xr.DataArray) -> Array:
-        return values.transpose(*true.dims).values[valid].astype(float)
-
-    actual, estimate = scored(true), scored(result["tau"])
-    if not actual.size:
+    n_steps = truth.sizes.get("time", 0)
+    if not n_steps or result.sizes.get("time", n_steps) != n_steps:
+        raise InputError(
+            f"result covers {result.sizes.get('time', 'some')} steps and truth {n_steps}, so their "
+            "tau cannot be compared. Fit the whole record, and pass the whole simulated Dataset."
+        )
+    tau, true = result["tau"].astype(float), _match_places(truth["tau"], result["tau"])
+    if not (valid := tau.notnull() & true.notnull()).any():
         raise InputError("No place has a tau in both result and truth; there is nothing to score.")
-    scores = {
-        "fpr": _mean(estimate[actual >= n_steps] < n_steps),
-        "fnr": _mean(estimate[actual < n_steps] >= n_steps),
-        "rmse": _mean((estimate - actual) ** 2) ** 0.5,
-        "coverage": np.nan,
-        "interval_length": np.nan,
+    lower, upper = (result.get(name, np.nan * tau) for name in ("tau_lower", "tau_upper"))
+
+    def mean(values: xr.DataArray, among: xr.DataArray = valid) -> float:
+        chosen = valid & among
+        return float(values.where(chosen).sum() / chosen.sum()) if chosen.any() else np.nan
+
+    return {
+        "fpr": mean(tau < n_steps, true >= n_steps),
+        "fnr": mean(tau >= n_steps, true < n_steps),
+        "rmse": mean((tau - true) ** 2) ** 0.5,
+        "coverage": mean((lower <= true) & (true <= upper), (lower + upper).notnull()),
+        "interval_length": mean(upper - lower, (lower + upper).notnull()),
     }
-    if "tau_lower" in result and "tau_upper" in result:
-        lower, upper = scored(result["tau_lower"]), scored(result["tau_upper"])
-        bounded = np.isfinite(lower + upper)
-        scores["coverage"] = _mean(((lower <= actual) & (actual <= upper))[bounded])
-        scores["interval_length"] = _mean((upper - lower)[bounded])
-    return scores
-
-
-def _mean(values: Array) -> float:
-    return float(values.mean()) if values.size else np.nan
-
-
-def _record_length(result: xr.Dataset, truth: xr.Dataset) -> int:
-    if "time" not in truth.sizes:
-        raise InputError(
-            "truth has no 'time' dimension, which tells the tau that means 'no change'. "
-            "Pass the whole simulated Dataset."
-        )
-    n_steps = truth.sizes["time"]
-    if result.sizes.get("time", n_steps) != n_steps:
-        raise InputError(
-            f"result covers {result.sizes['time']} steps and truth {n_steps}, so their tau "
-            "cannot be compared. Fit the whole record."
-        )
-    return n_steps
 
 
 def _match_places(true: xr.DataArray, estimate: xr.DataArray) -> xr.DataArray:
@@ -98,4 +77,4 @@ def _match_places(true: xr.DataArray, estimate: xr.DataArray) -> xr.DataArray:
             f"The places of result {dict(estimate.sizes)} are not all among those of truth. "
             "Give both the same dimensions and coordinate values."
         ) from error
-    return true.broadcast_like(estimate)
+    return true

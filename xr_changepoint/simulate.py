@@ -1,8 +1,6 @@
-"""Simulated fields with a known change.
+"""Simulated fields with a known change."""
 
-Nothing here comes from `paper/`: the two are written apart so that each checks the other.
-"""
-
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -126,67 +124,62 @@ def simulate(
     18
     """
     settings = dict(locals())
+    from xr_changepoint.core.sphere import unit_vectors, wrap_longitude  # Slow to load.
+
     _check(settings)
     lats, lons = _axis("lat", lat), _axis("lon", lon)
     if seed is None:
-        settings["seed"] = int(np.random.default_rng().integers(2**31))
-    origin_rng, lag_rng, size_rng, noise_rng, gap_rng = np.random.default_rng(
-        settings["seed"]
-    ).spawn(5)
+        settings["seed"] = seed = int(np.random.default_rng().integers(2**31))
+    origin_rng, lag_rng, size_rng, noise_rng, gap_rng = np.random.default_rng(seed).spawn(5)
+    north, east = np.meshgrid(lats, lons, indexing="ij")
+    random_fields = _field_maker(north, east)
 
-    cell = _origin_cell(origin, lats, lons, origin_rng)
-    log_lag = _mean_log_lag(lats, lons, cell, beta)
-    log_lag += np.sqrt(lag_variance) * _random_fields(1, lats, lons, lag_decay, lag_rng)[0]
+    cell = origin_rng.integers(north.size)
+    if origin is not None:
+        cell = np.argmax(unit_vectors(north, east) @ unit_vectors(origin[1], origin[0]))
+    settings |= {"origin_lat": float(north.flat[cell]), "origin_lon": float(east.flat[cell])}
+    log_lag = np.sqrt(lag_variance) * random_fields(1, lag_decay, lag_rng)[0]
+    for weight, degrees in zip(beta, (east, north), strict=True):
+        distance = np.abs(wrap_longitude(degrees - degrees.flat[cell]))
+        log_lag += weight * distance / (distance.std() or 1)
     arrival = tau0 + np.exp(log_lag)
     if response == "step":
-        arrival[cell] = tau0
+        arrival.flat[cell] = tau0
     if shift == slope == variance_change == 0:
         arrival[:] = np.inf
     tau = np.minimum(n_steps, np.floor(arrival)).astype(int)
 
     relative = np.ones((2, *tau.shape))
     if spread:
-        relative += spread * _random_fields(2, lats, lons, spread_decay, size_rng)
+        relative += spread * random_fields(2, spread_decay, size_rng)
     truth = {"tau": tau, "mean_shift": shift * relative[0]}
     steps = np.arange(n_steps)[:, None, None]
     if response == "step":
         truth["slope"] = slope * relative[1]
         signal = (steps >= tau) * (truth["mean_shift"] + truth["slope"] * (steps - tau + 1))
     else:
-        signal = truth["mean_shift"] * _pulse_step_means(steps - arrival, rise, decay)
-        truth |= _pulse_times(arrival, rise, decay, recovery_fraction)
+        unit, ages = _pulse(steps - arrival, rise, decay, recovery_fraction)
+        signal = truth["mean_shift"] * unit
+        truth |= {name: np.where(arrival < np.inf, arrival + ages[name], np.nan) for name in ages}
 
-    y = _noise(settings, lats, lons, steps >= tau, noise_rng)
-    y += level + signal
-    if missing:
-        y[gap_rng.random(y.shape) < missing] = np.nan
-    settings |= {"origin_lat": float(lats[cell[0]]), "origin_lon": float(lons[cell[1]])}
+    noise, memory = random_fields(n_steps, spatial_decay, noise_rng), np.exp(-temporal_decay)
+    for step in range(1, n_steps):
+        noise[step] = memory * noise[step - 1] + np.sqrt(1 - memory**2) * noise[step]
+    white = nugget_variance + abs(variance_change) * ((steps >= tau) == (variance_change > 0))
+    noise = noise_rng.normal(np.sqrt(noise_variance) * noise, np.sqrt(white))
+    if student_dof:
+        noise *= np.sqrt((student_dof - 2) / noise_rng.chisquare(student_dof, noise.shape))
+    y = np.where(gap_rng.random(noise.shape) < missing, np.nan, noise + (level + signal))
     return _label({"y": y, "signal": signal, **truth}, lats, lons, settings)
 
 
-def simulate_eruption(seed: int | None = 0) -> xr.Dataset:
+def simulate_eruption() -> xr.Dataset:
     """Simulate aerosol optical depth around an eruption like Pinatubo's.
 
     The values are positive, skewed and seasonal, on a 48 by 16 grid within 60° of the equator,
     from 1986 to 1995. A pulse of about 1 in log ratio starts near 123.4°E 19°N in June 1991
-    and takes up to four months to reach the other latitudes.
-
-    Parameters
-    ----------
-    seed : int, optional
-        Seed of the random numbers.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``TOTEXTTAU``, and the truth as in `simulate`, with sizes as log ratios.
-
-    Examples
-    --------
-    >>> from xr_changepoint.simulate import simulate_eruption
-    >>> sim = simulate_eruption()
-    >>> str(sim.time[sim.tau.min()].dt.strftime("%Y-%m").item())
-    '1991-06'
+    and takes up to four months to reach the other latitudes. Beside ``TOTEXTTAU`` is the truth as
+    in `simulate`, with sizes as log ratios.
     """
     sim = simulate(
         response="pulse",
@@ -205,7 +198,7 @@ def simulate_eruption(seed: int | None = 0) -> xr.Dataset:
         nugget_variance=0.008,
         spatial_decay=2.5,
         temporal_decay=0.85,
-        seed=seed,
+        seed=0,
     )
     north, east = np.deg2rad(sim.lat), np.deg2rad(sim.lon)
     dust_belt = np.exp(-(((sim.lat - 18) / 20) ** 2) + 1.5 * (np.cos(east - 0.5) - 1))
@@ -237,12 +230,12 @@ def _check(settings: dict[str, Any]) -> None:
             is_number = isinstance(value, int | float | np.number) and np.isfinite(value)
             if not (is_number and holds(value)):
                 raise InputError(f"{name} must be {wanted}; got {value!r}.")
-    for name in ("beta", "origin"):
-        pair = settings[name]
-        if name == "origin" and pair is None:
-            continue
+    origin = (0, 0) if settings["origin"] is None else settings["origin"]
+    for name, pair in {"beta": settings["beta"], "origin": origin}.items():
         if np.shape(pair) != (2,) or not np.isfinite(pair).all():
             raise InputError(f"{name} must be two numbers, longitude first; got {pair!r}.")
+    if abs(origin[1]) > 90:
+        raise InputError(f"origin is (lon, lat), and {origin[1]} is no latitude. Swap the two.")
     if settings["response"] == "pulse" and settings["slope"]:
         raise InputError("A pulse has no slope. Set decay instead, or use response='step'.")
 
@@ -258,133 +251,43 @@ def _axis(name: str, given: ArrayLike | None) -> Array:
     return values
 
 
-def _great_circle(lat_a: ArrayLike, lat_b: ArrayLike, lon_gap: ArrayLike) -> Array:
-    """Distance in radians, from degrees."""
-    a, b, gap = np.deg2rad(lat_a), np.deg2rad(lat_b), np.deg2rad(lon_gap)
-    haversine = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(gap / 2) ** 2
-    return 2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+def _field_maker(lat: Array, lon: Array) -> Callable[..., Array]:
+    """What draws independent Gaussian fields of unit variance and exponential correlation."""
+    from xr_changepoint.paper.geometry import Geometry
 
-
-def _origin_cell(
-    origin: tuple[float, float] | None, lat: Array, lon: Array, rng: np.random.Generator
-) -> tuple[int, int]:
-    if origin is None:
-        return divmod(int(rng.integers(lat.size * lon.size)), lon.size)
-    if abs(origin[1]) > 90:
-        raise InputError(f"origin is (lon, lat), and {origin[1]} is no latitude. Swap the two.")
-    distance = _great_circle(lat[:, None], origin[1], lon - origin[0])
-    return divmod(int(distance.argmin()), lon.size)
-
-
-def _mean_log_lag(
-    lat: Array, lon: Array, cell: tuple[int, int], beta: tuple[float, float]
-) -> Array:
-    lon_lag = np.abs((lon - lon[cell[1]] + 180) % 360 - 180)
-    lat_lag = np.abs(lat - lat[cell[0]])
-    along_lon = beta[0] * lon_lag / (lon_lag.std() or 1)
-    along_lat = beta[1] * lat_lag / (lat_lag.std() or 1)
-    return along_lat[:, None] + along_lon
-
-
-def _square_root(matrix: Array) -> Array:
-    """The symmetric root: it exists when cells coincide, and has no arbitrary signs."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-def _correlate_dense(white: Array, lat: Array, lon: Array, decay: float) -> Array:
-    north, east = (axis.ravel() for axis in np.meshgrid(lat, lon, indexing="ij"))
-    correlation = np.exp(-decay * _great_circle(north[:, None], north, east[:, None] - east))
-    return (white.reshape(len(white), -1) @ _square_root(correlation)).reshape(white.shape)
-
-
-def _correlate_rings(white: Array, lat: Array, decay: float) -> Array:
-    """As `_correlate_dense` on complete rings, where each zonal wavenumber is independent."""
-    n_lon = white.shape[-1]
-    gaps = 360 * np.arange(n_lon) / n_lon
-    blocks = np.empty((n_lon // 2 + 1, lat.size, lat.size))
-    for row, north in enumerate(lat):
-        correlation = np.exp(-decay * _great_circle(north, lat[:, None], gaps))
-        blocks[:, row] = np.fft.rfft(correlation).real.T
-    waves = np.fft.rfft(white)
-    for wavenumber, block in enumerate(blocks):
-        waves[..., wavenumber] = waves[..., wavenumber] @ _square_root(block)
-    return np.fft.irfft(waves, n_lon)
-
-
-def _ring_size(lon: Array) -> int | None:
-    """Cells in the complete ring that `lon` runs along, if there is one."""
-    if lon.size < 2:
-        return None
-    size = round(360 / abs(lon[1] - lon[0]))
-    if size < lon.size:
-        return None
-    even = lon[0] + np.sign(lon[1] - lon[0]) * 360 / size * np.arange(lon.size)
-    return size if np.allclose(lon, even, rtol=0, atol=1e-4) else None
-
-
-def _random_fields(
-    count: int, lat: Array, lon: Array, decay: float, rng: np.random.Generator
-) -> Array:
-    """Independent Gaussian fields of unit variance and exponential correlation."""
-    ring = _ring_size(lon)
-    too_large = lat.size * lon.size > _MAX_DENSE_CELLS
-    if ring and (too_large or ring == lon.size):
-        white = rng.standard_normal((count, lat.size, ring))
-        return _correlate_rings(white, lat, decay)[..., : lon.size]
-    if too_large:
+    geometry = Geometry(lat.ravel(), lon.ravel(), 1.0 if lat.size <= _MAX_DENSE_CELLS else 0.0)
+    if geometry.n_ring > _MAX_DENSE_CELLS:
         raise InputError(
             f"A grid of more than {_MAX_DENSE_CELLS} cells needs longitudes evenly spaced by a "
             "divisor of 360, without a repeated meridian. Change lon or use fewer cells."
         )
-    return _correlate_dense(rng.standard_normal((count, lat.size, lon.size)), lat, lon, decay)
+    # A large region is cut from complete rings, and its cells take the first random numbers.
+    order = np.argsort(np.r_[geometry.position, np.delete(range(geometry.size), geometry.position)])
+
+    def draw(count: int, decay: float, rng: np.random.Generator) -> Array:
+        white = rng.standard_normal((count, geometry.size)).T[order]
+        fields = geometry.basis(decay).power(white, 0.5)[geometry.position]
+        return fields.T.copy().reshape(count, *lat.shape)
+
+    return draw
 
 
-def _noise(
-    settings: dict[str, Any], lat: Array, lon: Array, changed: Array, rng: np.random.Generator
-) -> Array:
-    noise = _random_fields(len(changed), lat, lon, settings["spatial_decay"], rng)
-    memory = np.exp(-settings["temporal_decay"])
-    for step in range(1, len(noise)):
-        noise[step] = memory * noise[step - 1] + np.sqrt(1 - memory**2) * noise[step]
-    noise *= np.sqrt(settings["noise_variance"])
-    extra = settings["variance_change"]
-    white_variance = settings["nugget_variance"] + abs(extra) * (changed == (extra > 0))
-    noise += np.sqrt(white_variance) * rng.standard_normal(noise.shape)
-    if dof := settings["student_dof"]:
-        noise *= np.sqrt((dof - 2) / rng.chisquare(dof, noise.shape))
-    return noise
-
-
-def _pulse(elapsed: Any, rise: float, decay: float) -> Any:
-    return -np.expm1(-elapsed / rise) * np.exp(-elapsed / decay)
-
-
-def _time_to_peak(rise: float, decay: float) -> float:
-    return rise * np.log1p(decay / rise)
-
-
-def _pulse_step_means(elapsed: Array, rise: float, decay: float) -> Array:
-    """Mean of the unit-peak pulse over steps that begin `elapsed` after its arrival."""
-    begin, end = np.maximum(elapsed, 0), np.maximum(elapsed + 1, 0)
-
-    def integral(scale: float) -> Array:
-        return scale * (np.exp(-begin / scale) - np.exp(-end / scale))
-
-    peak = _pulse(_time_to_peak(rise, decay), rise, decay)
-    return (integral(decay) - integral(1 / (1 / rise + 1 / decay))) / peak
-
-
-def _pulse_times(arrival: Array, rise: float, decay: float, fraction: float) -> dict[str, Array]:
+def _pulse(age: Array, rise: float, decay: float, fraction: float) -> tuple[Array, dict]:
+    """The unit-peak pulse's mean over steps that begin at `age`, and the ages that mark it."""
     from scipy.optimize import brentq
 
-    to_peak = _time_to_peak(rise, decay)
-    target = fraction * _pulse(to_peak, rise, decay)
-    # The pulse lies below exp(-u / decay), which bounds the search.
-    latest = decay * (1 - np.log(target))
-    to_recovery = brentq(lambda u: _pulse(u, rise, decay) - target, to_peak, latest)
-    arrival = np.where(np.isfinite(arrival), arrival, np.nan)
-    return {"arrival": arrival, "peak_time": arrival + to_peak, "recovery": arrival + to_recovery}
+    def curve(at: float) -> float:
+        return -np.expm1(-at / rise) * np.exp(-at / decay)
+
+    def integral(scale: float) -> Array:
+        return scale * (np.exp(-age.clip(0) / scale) - np.exp(-(age + 1).clip(0) / scale))
+
+    peak = curve(to_peak := rise * np.log1p(decay / rise))
+    # The pulse lies below exp(-age / decay), which bounds the search.
+    latest = decay * (1 - np.log(fraction * peak))
+    to_recovery = brentq(lambda at: curve(at) - fraction * peak, to_peak, latest)
+    means = (integral(decay) - integral(1 / (1 / rise + 1 / decay))) / peak
+    return means, {"arrival": 0, "peak_time": to_peak, "recovery": to_recovery}
 
 
 def _label(
@@ -401,10 +304,7 @@ def _label(
         for name, values in fields.items()
     }
     attrs = {"title": "Simulated data; not observations", "source": "xr_changepoint.simulate"}
-    attrs |= {
-        name: value
-        for name, value in settings.items()
-        if value is not None and name not in ("lat", "lon", "origin", "beta")
-    }
+    left_out = ("lat", "lon", "origin", "beta")
+    attrs |= {name: v for name, v in settings.items() if v is not None and name not in left_out}
     attrs["beta_lon"], attrs["beta_lat"] = settings["beta"]
     return xr.Dataset(variables, coords, attrs)

@@ -12,11 +12,10 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from tests.acceptance.support import FIRST_SEED, report
+from tests.acceptance.support import FIRST_SEED, QUIET, report
 from tests.paper.joint import N_STEPS, SEPARABLE, PlainModel, small_problem
-from xr_changepoint.paper.checkpoint import Checkpoint
-from xr_changepoint.paper.driver import sample
-from xr_changepoint.paper.run import Sampling
+from xr_changepoint.analysis.options import Options
+from xr_changepoint.analysis.sampling import Runner
 
 pytestmark = pytest.mark.slow
 FITS, BINS, THINNING = 200, 10, 8
@@ -28,11 +27,11 @@ def ranks():
     problem = small_problem("rings", origin=1)
     rng = np.random.default_rng(FIRST_SEED)
     plain, rows = PlainModel(problem, rng), []
-    sampling = Sampling(chains=1, draws=THINNING * (2 * BINS - 1), warmup=40)
+    sampling = {"chains": 1, "draws": THINNING * (2 * BINS - 1), "warmup": 40}
     for seed in range(FIRST_SEED, FIRST_SEED + FITS):
         state = plain.draw_data(plain.draw_prior())
-        data = replace(problem, values=plain.model.record.data[plain.model.layout.position])
-        (posterior,) = sample([data], sampling, Checkpoint(None, seed), scheduler="synchronous")
+        data = replace(problem, values=plain.model.data[plain.model.geometry.position])
+        (posterior,) = Runner(Options(seed=seed, **sampling, **QUIET)).sample([data])
         truth = {
             "tau0": int(plain.arrival(state).min()) if state.changed else N_STEPS,
             "beta_lat": state.beta[1],

@@ -61,8 +61,10 @@ def test_auto_picks_a_plain_increase_in_variance(noisier):
 
 @pytest.mark.parametrize(("gap", "doubted"), [(5, True), (500, False)])
 def test_auto_doubts_its_choice_beside_a_close_unconverged_rival(gap, doubted):
-    best = SimpleNamespace(attrs={"variance": "equal", "dic": 0}, problems=[])
-    rival = SimpleNamespace(attrs={"variance": "increase", "dic": gap}, problems=["Stuck."])
+    best = SimpleNamespace(attrs={"variance": "equal", "dic": 0, "dic_mcse": 0}, problems=[])
+    rival = SimpleNamespace(
+        attrs={"variance": "increase", "dic": gap, "dic_mcse": 0}, problems=["Stuck."]
+    )
     assert lowest_dic([rival, best]) is best
     assert bool(best.problems) == doubted
 

@@ -97,7 +97,7 @@ def test_no_domain_is_refused_for_an_operator_that_was_not_asked_for(seed):
     options = Options(model="paper", resolution=resolution, baseline="free")
     reading = read(data - data.mean("time"), options)
     (one,) = reading.slices.values()
-    assert len(problems_of(reading, one, options)[0].layout.position) == len(one.panel.places)
+    assert len(problems_of(reading, one, options)[0].geometry.position) == len(one.panel.places)
 
 
 def test_every_map_points_to_the_projection_of_its_file(tmp_path):

@@ -28,7 +28,7 @@ def victim(monkeypatch, tmp_path):
     def sabotaged(run):
         first, *others = next_round(run)
         # Not in the first round, so that the worker already holds something.
-        is_due = others and run.progress.chains[0].done
+        is_due = others and run.progress.done
         return [partial(die_once, first.func, *first.args) if is_due else first, *others]
 
     monkeypatch.setattr(Run, "next_round", sabotaged)

@@ -5,18 +5,18 @@ invariant, alternating them with fresh data keeps the parameters at their prior.
 starts from an exact draw, so replicates are independent and their standard errors are exact.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 import xr_changepoint as xcp
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves.schedule import MOVES, iterate
+from xr_changepoint.paper.moves.metropolis import Tuning
+from xr_changepoint.paper.moves.noise_parameters import approximate_noise
+from xr_changepoint.paper.moves.schedule import iterate, schedule
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.state import State
 from xr_changepoint.paper.walker import Walker
-from xr_changepoint.paper.warmup import first_tuning
 
 N_STEPS = 9
 WINDOW = (2, 5)
@@ -87,10 +87,10 @@ class PlainModel:
         self.size = len(self.lat)
         self.lags, self.pinned = np.zeros((self.size, 0)), 0 if self.size == 1 else None
         if problem.origin is not None:
-            origin = self.model.layout.position[problem.origin]
+            origin = self.model.geometry.position[problem.origin]
             east = np.abs(self.lon - self.lon[origin])
             lags = np.column_stack([np.minimum(east, 360 - east), abs(self.lat - self.lat[origin])])
-            self.lags = lags / lags[self.model.record.observed].std(axis=0)
+            self.lags = lags / lags[self.model.observed].std(axis=0)
             self.pinned = origin
 
     def arrival(self, state):
@@ -128,7 +128,7 @@ class PlainModel:
                 extra_variance=float(np.exp(logs(["extra_variance"])[0])),
                 extra=np.zeros((0, 0)),
             )
-            if self.arrival(state)[self.model.record.observed].min() < WINDOW[1] + 1:
+            if self.arrival(state)[self.model.observed].min() < WINDOW[1] + 1:
                 return state
 
     def mean(self, state):
@@ -155,15 +155,13 @@ class PlainModel:
     def draw_data(self, state):
         """Give the model new data, and return the state with the extras that go with them."""
         model, (mean, after) = self.model, self.mean(state)
-        free = model.record.regressors @ self.rng.normal(
-            0, 3, (model.record.regressors.shape[1], self.size)
-        )
+        free = model.regressors @ self.rng.normal(0, 3, (model.regressors.shape[1], self.size))
         complete = mean + self.draw_noise(state) + free.T
         extra = np.sqrt(state.extra_variance) * self.rng.standard_normal(mean.shape)
         noisier = {"equal": False, "increase": after, "decrease": ~after}[self.problem.variance]
-        model.record.data = np.where(model.record.missing, 0.0, complete + extra * noisier)
+        model.data = np.where(model.missing, 0.0, complete + extra * noisier)
         return (
-            state.replace(extra=np.where(model.record.missing, -complete, extra))
+            state.replace(extra=np.where(model.missing, -complete, extra))
             if model.has_extra
             else state
         )
@@ -175,6 +173,7 @@ class PlainModel:
             np.linalg.solve(self.roots[i], field)
             for i, field in zip(state.decay_index, [anomaly, *state.fields[1:]], strict=True)
         ]
+        walker = Walker(model, state, self.rng)
         values = {
             "changed": float(state.changed),
             "start": state.start,
@@ -183,9 +182,8 @@ class PlainModel:
             "lag_variance": np.log(state.lag_variance),
             "extra_variance": np.log(state.extra_variance),
             # These tie the state to the data, so a move that ignores the data shows.
-            "misfit": np.log(Walker(model, state, self.rng).misfit),
-            "misfit_per_change": np.mean((self.mean(state)[0] - model.record.data) ** 2)
-            * state.changed,
+            "misfit": np.log(walker.covariance.misfit(walker.residual)),
+            "misfit_per_change": np.mean((self.mean(state)[0] - model.data) ** 2) * state.changed,
         }
         for name in ("beta", "decay_index", "spread", "effects", "noise"):
             values |= {f"{name}{i}": float(x) for i, x in enumerate(getattr(state, name))}
@@ -195,12 +193,21 @@ class PlainModel:
 
 
 def tuning_for(plain):
-    """A tuning from a draw of the prior, under which each move that applies has one try."""
+    """A tuning from a draw of the prior."""
     model, reference = plain.model, plain.draw_data(plain.draw_prior().replace(changed=True))
     hint = model.front.allowed[:-1] / np.arange(1, N_STEPS + 1)
-    tuning = first_tuning(Walker(model, reference, plain.rng), hint / hint.sum(), weak=True)
-    effort = {name: float(tries > 0) for name, tries in tuning.effort.items()} | {"billiards": 1.0}
-    return replace(tuning, effort=effort, step_size=0.9)
+    noise = approximate_noise(Walker(model, reference, plain.rng))
+    return Tuning(*noise, hint / hint.sum(), weak=True, step_size=0.9)
+
+
+def once_each(model, names=None):
+    """One try of each named move that applies to the model; by default, of all."""
+    moves = schedule(model, weak=True)
+    return [
+        move._replace(effort=1)
+        for name, move in moves.items()
+        if move.effort and (names is None or name in names)
+    ]
 
 
 class Drift(NamedTuple):
@@ -211,10 +218,11 @@ class Drift(NamedTuple):
     moved: dict[str, float]
 
 
-def drift(problem, replicates, steps=4, moves=MOVES, seed=0):
-    """What `steps` rounds of `moves`, each with fresh data, do to the statistics."""
+def drift(problem, replicates, steps=4, names=None, seed=0):
+    """What `steps` rounds of the moves `names`, each with fresh data, do to the statistics."""
     plain = PlainModel(problem, np.random.default_rng(seed))
     tuning, before, after = tuning_for(plain), [], []
+    moves = once_each(plain.model, names)
     for _ in range(replicates):
         state = plain.draw_data(plain.draw_prior())
         before.append(plain.statistics(state))
@@ -222,7 +230,7 @@ def drift(problem, replicates, steps=4, moves=MOVES, seed=0):
             walker = Walker(plain.model, plain.draw_data(state) if step else state, plain.rng)
             iterate(walker, tuning, step, moves)
             state = walker.state
-        assert np.abs(walker.residual - walker.modes.residual(state)).max() < 1e-6
+        assert np.abs(walker.residual - walker.residual_of(state)).max() < 1e-6
         after.append(plain.statistics(state))
     names = list(before[0])
     first, last = (np.array([list(row.values()) for row in rows]) for rows in (before, after))

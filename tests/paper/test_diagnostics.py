@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from xr_changepoint.paper.chain import Chain, Tally
-from xr_changepoint.paper.diagnostics import diagnose
+from xr_changepoint.paper.diagnostics import diagnose, scalar_statistics
 
 SHAPE = (4, 500)
 
@@ -19,17 +19,12 @@ def diagnosis(size, changed=1.0, onsets=None, **record):
     changed = np.broadcast_to(changed, size.shape).astype(float)
     chains = []
     for i, sides in enumerate(changed.astype(int)):
-        seen = {
-            "stays": np.bincount(sides, minlength=2).tolist(),
-            "departures": np.bincount(sides[:-1][np.diff(sides) != 0], minlength=2).tolist(),
-            "decisive": True,
-        }
-        draws = np.column_stack([size[i], changed[i]]).tolist()
-        tally = Tally(None, None, None, 0, ["size", "any_change"], ["size"], draws, size[i])
-        chain = Chain(None, None, {}, i, tally=tally, **seen | record)
-        chain.onset_moments = np.array([[1, 2, 3] if onsets is None else onsets[i], [0, 0, 0]])
-        chains.append(chain)
-    return diagnose(chains, [])
+        moves = np.histogram2d(sides[:-1], sides[1:], bins=[[0, 1, 2]] * 2)[0]
+        counts = np.eye(5)[[1, 2, 3] if onsets is None else onsets[i]] * len(sides)
+        tally = Tally({"size": size[i], "any_change": changed[i]}, sums={"onsets": counts})
+        seen = {"transitions": moves, "decisive": True} | record
+        chains.append(Chain(None, None, i, tally=tally, **seen))
+    return diagnose(chains)
 
 
 def test_a_constant_has_converged_and_chains_stuck_apart_have_not():
@@ -57,7 +52,7 @@ def test_draws_without_a_change_say_nothing_about_one(chance):
 
 
 def test_a_change_that_was_never_drawn_has_no_diagnostics_and_needs_none():
-    found = diagnosis(independent(), 0, stays=[640, 10], departures=[0, 1])
+    found = diagnosis(independent(), 0, transitions=np.array([[640, 0], [1, 9]]))
     assert np.isnan(found.statistics["size"]).all()
     assert not found.problems
 
@@ -76,8 +71,8 @@ def test_a_tail_that_is_visited_once_is_not_enough():
     ("record", "error"),
     [
         ({"decisive": False}, 0.5),
-        ({"decisive": False, "stays": [10, 640], "departures": [1, 0]}, 10 / 2000),
-        ({"decisive": False, "stays": [140, 510], "departures": [1, 0]}, 140 / 2000),
+        ({"decisive": False, "transitions": np.array([[9, 1], [0, 640]])}, 10 / 2000),
+        ({"decisive": False, "transitions": np.array([[139, 1], [0, 510]])}, 140 / 2000),
         ({"decisive": True}, 1 / 2000),
     ],
     ids=["never without", "left quickly", "left slowly", "ruled out"],
@@ -104,8 +99,8 @@ def test_the_error_of_p_any_change_is_that_of_a_two_state_chain():
     )
 
 
-def test_the_error_of_the_mean_deviance_allows_for_autocorrelation():
+def test_the_effective_draws_give_the_error_of_an_autocorrelated_mean():
     memory, shape = 0.8, (4, 5000)
-    log_likelihoods = lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(shape))
-    exact = 2 / (1 - memory) / np.sqrt(log_likelihoods.size)
-    assert diagnosis(log_likelihoods).deviance[1] == pytest.approx(exact, rel=0.16)
+    draws = lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(shape))
+    exact = 1 / (1 - memory) / np.sqrt(draws.size)
+    assert draws.std() / np.sqrt(scalar_statistics(draws)[1]) == pytest.approx(exact, rel=0.16)

@@ -8,11 +8,10 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal, norm
 
 from tests.paper.joint import N_STEPS, PlainModel, small_problem
-from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.moves.hamiltonian import FieldPosterior, log_occam_factor
-from xr_changepoint.paper.regression import Regression
+from xr_changepoint.paper.moves.effects import Regression
+from xr_changepoint.paper.moves.size_fields import FieldPosterior, log_occam_factor
 from xr_changepoint.paper.state import LAG, with_entry
-from xr_changepoint.paper.walker import Walker
+from xr_changepoint.paper.walker import HeldNoise, Walker
 
 
 def plain_and_walker(**settings):
@@ -25,26 +24,24 @@ def plain_and_walker(**settings):
 def test_the_table_in_modes_gives_the_residual():
     _, walker = plain_and_walker(free=True)
     model, state = walker.model, walker.state
-    expected = walker.covariance.to_modes(
-        model.record.data - state.effects[0] - model.signal(state)
-    )
+    expected = walker.covariance.to_modes(model.data - state.effects[0] - model.signal(state))
     np.testing.assert_allclose(walker.residual, expected, atol=1e-10)
 
 
 def test_the_fields_score_is_the_slope_of_their_log_posterior():
-    plain, walker = plain_and_walker(free=True)
+    _, walker = plain_and_walker(free=True)
     model, state, target = walker.model, walker.state, FieldPosterior(walker)
 
-    def log_posterior(standard):
-        step = np.einsum("sba,bs->as", target.factor, standard.reshape(2, -1))
-        added, taken = target.displace(step)
-        moved = state.replace(fields=with_entry(state.fields, [1, 2], state.fields[1:] + added))
-        np.testing.assert_allclose(walker.residual - taken, walker.modes.residual(moved), atol=1e-9)
-        prior = sum(model.basis(state, f).log_density(moved.fields[f]) for f in (1, 2))
-        return prior + Walker(model, moved, plain.rng).log_likelihood()
+    def log_posterior(position):
+        moved, residual, found = target.at(state, position.reshape(2, -1))
+        np.testing.assert_allclose(residual, walker.residual_of(moved), atol=1e-9)
+        prior = sum(model.basis(state, f).squares(moved.fields[f]) for f in (1, 2)) / 2
+        assert found == pytest.approx(-prior - walker.covariance.misfit(residual))
+        return found
 
-    expected = approx_fprime(np.zeros(2 * plain.size), log_posterior, 1e-6)
-    found = target.score(target.position, walker.residual)
+    np.testing.assert_allclose(target.at(state, target.position)[0].fields, state.fields)
+    expected = approx_fprime(target.position.ravel(), log_posterior, 1e-6)
+    found = target.score(state, target.by_place(walker.residual)) - target.position
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)
 
 
@@ -63,7 +60,7 @@ def test_the_occam_factor_integrates_the_fields_out_of_an_even_front():
     for field in (1, 2):
         for column in plain.roots[state.decay_index[field]].T:
             moved = flat.state.replace(fields=with_entry(flat.state.fields, field, column))
-            spread += np.outer(*[(flat.residual - flat.modes.residual(moved)).ravel()] * 2)
+            spread += np.outer(*[(flat.residual - flat.residual_of(moved)).ravel()] * 2)
     expected = multivariate_normal(cov=spread).logpdf(flat.residual.ravel())
     assert walker.log_likelihood() + log_occam_factor(walker) == pytest.approx(expected)
 
@@ -79,7 +76,7 @@ def test_onset_scores_are_sums_of_normal_densities(variance):
         noisier = {"equal": False, "increase": after, "decrease": ~after}[variance]
         sd = np.sqrt(held.white + state.extra_variance * noisier)
         density = norm.logpdf(held.series, mean - state.effects[0], sd)
-        expected.append(density.sum(axis=1, where=~model.record.missing))
+        expected.append(density.sum(axis=1, where=~model.missing))
     np.testing.assert_allclose(held.onset_scores.T, expected - expected[-1], atol=1e-9)
 
 
@@ -87,12 +84,13 @@ def test_the_effects_evidence_is_a_normal_density():
     _, walker = plain_and_walker()
     model, covariance = walker.model, walker.covariance
     regression = Regression(walker, walker.state)
-    design = regression.terms[:-1].T
-    mean, sd = (
-        prior[: design.shape[1]] for prior in (model.sizes.effect_mean, model.sizes.effect_sd)
-    )
+    signals = [model.signal(walker.state.replace(effects=unit)) for unit in np.eye(3)[1:]]
+    design = np.transpose([covariance.to_modes(x).ravel() for x in [1 + 0 * model.data, *signals]])
+    mean, sd = model.effect_mean, model.effect_sd
     spread = np.diag(1 / covariance.precision.ravel()) + design * sd**2 @ design.T
     expected = multivariate_normal(design @ mean, spread).logpdf(
-        covariance.to_modes(model.record.data).ravel()
+        covariance.to_modes(model.data).ravel()
     )
-    assert regression.log_evidence + covariance.log_normaliser == pytest.approx(expected)
+    assert regression.log_evidence + covariance.log_density(0 * walker.residual) == pytest.approx(
+        expected
+    )

@@ -11,8 +11,8 @@ from tests.paper.joint import distances
 from xr_changepoint.paper import hops, run, warmup
 from xr_changepoint.paper.checkpoint import Checkpoint
 from xr_changepoint.paper.model import Model
+from xr_changepoint.paper.pilot import start_chains
 from xr_changepoint.paper.problem import Problem
-from xr_changepoint.paper.tasks import advance, start_chains
 from xr_changepoint.paper.walker import Walker
 
 LAT, LON = np.tile(np.arange(-35.0, 40, 10), 12), np.repeat(np.arange(12) * 30.0, 8)
@@ -41,9 +41,11 @@ def put_at(model, state, dates):
 @pytest.mark.parametrize(("truth", "trap"), [(ONE, TWO), (TWO, ONE)])
 def test_the_best_banded_front_is_the_true_one(truth, trap):
     model, (chain,) = Model(banded(*truth)), start_chains(banded(*truth), 1, 0)
-    state = put_at(model, advance(model.problem, chain, 30, 30, 1).state, trap)
+    state = put_at(
+        model, run.advance(model.problem, chain, range(30), warmup.Warmup(30), 1, [0]).state, trap
+    )
     best = next(hops.banded_fronts(Walker(model, state, np.random.default_rng(0))))
-    onsets = model.front.onsets(best)[model.layout.position]
+    onsets = model.front.onsets(best)[model.geometry.position]
     np.testing.assert_array_equal(onsets, np.where(SOUTH, *truth))
 
 
@@ -61,11 +63,11 @@ def test_a_fronts_prior_charges_edges_and_credits_doubt_once():
 
 def finish(problem, dates, at=0, chains=2, path=None):
     """A fit whose chains are put at `dates`; with a `path`, reloaded every round."""
-    fit, model = run.Run(problem, run.Sampling(chains, DRAWS, WARMUP), 0), Model(problem)
+    fit, model = run.Run(problem, chains, DRAWS, WARMUP, 0), Model(problem)
     while not fit.posterior:
         fit.take([task() for task in fit.next_round()])
         for i, chain in enumerate(fit.progress.chains):
-            if chain.done == at:
+            if fit.progress.done == at:
                 chain.state = put_at(model, chain.state, dates[i % len(dates)])
         if path:
             first = Checkpoint(path, 0)
@@ -78,14 +80,19 @@ def finish(problem, dates, at=0, chains=2, path=None):
 @pytest.fixture
 def trapped(monkeypatch):
     """On so few places, moves of the whole front sometimes get out, which on a grid none does."""
-    efforts, idle = warmup.efforts, dict.fromkeys(["slide", "taper", "flip", "fresh"], 0.0)
-    monkeypatch.setattr(warmup, "efforts", lambda *given: efforts(*given) | idle)
+
+    def without_them(*given, schedule=run.schedule):
+        idle = ("slide", "taper", "flip", "fresh")
+        return {name: move for name, move in schedule(*given).items() if name not in idle}
+
+    for module in (run, warmup):
+        monkeypatch.setattr(module, "schedule", without_them)
 
 
 @pytest.fixture
 def searching(trapped, monkeypatch):
     monkeypatch.setattr(run, "MANY_PLACES", len(LAT) - 1)
-    monkeypatch.setattr(run, "_REPEATS", 4)
+    monkeypatch.setattr(warmup, "_SEARCH_ROUNDS", 4)
 
 
 def with_holes(problem):
@@ -116,16 +123,17 @@ def test_a_search_resumes_from_any_round(searching, tmp_path):
 
 
 def test_chains_that_stay_on_different_fronts_have_not_converged(trapped):
-    posterior = finish(banded(*TWO), [ONE, TWO], at=WARMUP)
+    posterior = finish(banded(*TWO), [ONE, TWO], at=warmup.Warmup(WARMUP).reviews[-1])
     assert "disagree on the onset" in str(posterior.problems) and "fronts" not in posterior.attrs
 
 
 def test_tied_fronts_are_each_judged_and_the_result_says_so(searching, monkeypatch):
-    def tied(chains, *_, review=run.review):
-        return review([replace(chain, score=0.0) for chain in chains], False, True)
+    def tied(plan, chains, done, review=warmup.Warmup.review):
+        reviewed = review(plan, [replace(chain, score=0.0) for chain in chains], done)
+        return [replace(chain, hops=False) for chain in reviewed]
 
-    monkeypatch.setattr(run, "review", tied)
-    monkeypatch.setattr(run, "_REPEATS", 1)
+    monkeypatch.setattr(warmup.Warmup, "review", tied)
+    monkeypatch.setattr(warmup, "_SEARCH_ROUNDS", 1)
     posterior = finish(banded(*BETWEEN), [ONE, TWO, TWO, TWO], chains=4)
     np.testing.assert_allclose(posterior.onset_probability[:, 15], np.where(SOUTH, 0.5, 1))
     assert "differ at 50% of places" in posterior.attrs["fronts_note"]

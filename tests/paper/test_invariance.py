@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.paper.joint import NO_CHANGE, PlainModel, drift, small_problem, tuning_for
-from xr_changepoint.paper import lags
+from tests.paper.joint import NO_CHANGE, PlainModel, drift, once_each, small_problem, tuning_for
 from xr_changepoint.paper.diagnostics import scalar_statistics
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves import ghk, jump, lag_prior
-from xr_changepoint.paper.moves.schedule import MOVES, Move, iterate
+from xr_changepoint.paper.moves import effects, lag_field
+from xr_changepoint.paper.moves.schedule import iterate, schedule
 from xr_changepoint.paper.noise import Covariance
 from xr_changepoint.paper.state import with_entry
 from xr_changepoint.paper.walker import Walker
@@ -31,10 +30,12 @@ MODELS = [
 ]
 #: For each move, statistics that it must change, and the models to try it on.
 CASES = {
-    "gaps": ("misfit", [STEP | GAPS, STEP | NOISIER | GAPS | {"layout": "rings", "free": True}]),
+    # No move: holding the noise and releasing it draws the gaps afresh.
+    "release": ("misfit", [STEP | GAPS, STEP | NOISIER | GAPS | {"layout": "rings", "free": True}]),
     "extra_variance": ("extra_variance", [STEP | NOISIER]),
     "held_onsets": ("arrival", [STEP | NOISIER, GAPS | {"layout": "rings"}]),
-    "front": ("start field0 lag_variance decay_index0", [STEP | NOISIER, {}]),
+    "held_effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
+    "stretch": ("arrival lag_variance", [STEP | NOISIER, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
     "held_flip": ("changed effects0", [STEP | NOISIER, NOISIER | GAPS]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),
@@ -44,8 +45,7 @@ CASES = {
     "fields": ("field1 field2", [STEP, {"layout": "rings"}]),
     "size_priors": ("effects1 spread0 spread1 decay_index1", [STEP]),
     "carry": ("spread0 spread1 decay_index1 decay_index2", [STEP]),
-    "billiards": ("field0 lag_variance", [STEP | {"layout": "odd rings"}, {}]),
-    "lag_prior": ("beta0 lag_variance decay_index0", [STEP]),
+    "billiards": ("arrival field0 lag_variance decay_index0", [STEP | {"layout": "odd rings"}, {}]),
     "flip": ("changed", [STEP]),
     "fresh": ("start effects1", [STEP]),
     "effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
@@ -80,33 +80,19 @@ def test_a_whole_iteration_keeps_the_joint_distribution(settings, effort):
 
 @pytest.mark.parametrize("effort", EFFORT)
 @pytest.mark.parametrize(
-    ("name", "settings"), [(name, each) for name in MOVES for each in CASES[name][1]], ids=label
+    ("name", "settings"), [(name, each) for name in CASES for each in CASES[name][1]], ids=label
 )
 def test_each_move_alone_moves_and_keeps_the_joint_distribution(name, settings, effort):
     """Alone, a move's error is not repaired by the others."""
     check(name, settings, 300 * effort)
 
 
-@pytest.fixture
-def poor_conditionals(monkeypatch):
-    """On so few places the front's conditionals are exact, and leave nothing to correct."""
-    build = lags.conditionals
-    monkeypatch.setattr(lags, "conditionals", lambda g, decays, order: build(g, 5 * decays, order))
-
-
-@pytest.mark.parametrize("effort", EFFORT)
-@pytest.mark.parametrize(("name", "settings"), [("front", STEP)])
-def test_the_front_corrects_a_poor_approximation(name, settings, effort, poor_conditionals):
-    check(name, settings, 300 * effort)
-
-
-def test_a_front_without_its_correction_is_caught(poor_conditionals, monkeypatch):
-    monkeypatch.setattr(ghk, "accepts", lambda rng, log_ratio: True)
-    assert alone("front", STEP, 500).score > LIMIT
+def test_every_move_has_a_case():
+    assert {"release", *schedule(Model(small_problem()), weak=True)} == set(CASES)
 
 
 def test_a_move_that_does_nothing_is_caught(monkeypatch):
-    monkeypatch.setitem(MOVES, "slide", Move(lambda point, tuning: 1))
+    monkeypatch.setattr(effects, "slide", lambda point, tuning: None)
     with pytest.raises(AssertionError, match="idle"):
         check("slide", STEP, 50)
 
@@ -121,16 +107,16 @@ def test_the_odds_of_a_change_are_the_prior_odds_times_the_bayes_factor(settings
     walker = Walker(plain.model, plain.draw_data(state), plain.rng)
 
     def likelihood(drawn):
-        residual = walker.covariance.to_modes(plain.model.record.data - plain.mean(drawn)[0])
-        return math.exp(walker.misfit - walker.covariance.misfit(residual))
+        residual = walker.covariance.to_modes(plain.model.data - plain.mean(drawn)[0])
+        return math.exp(walker.covariance.log_density(residual) - walker.log_likelihood())
 
     draws = [plain.draw_prior() for _ in range(2500)]
     both = np.array([[likelihood(d.replace(changed=c)) for c in (False, True)] for d in draws])
     expected = np.log(both[:, 1].sum() / both[:, 0].sum() * (1 - NO_CHANGE) / NO_CHANGE)
     variance = np.diff(both / both.mean(axis=0)).var() / len(both)
-    sides = []
+    sides, moves = [], once_each(plain.model, ["flip", "fresh"])
     for turn in range(2500):
-        iterate(walker, tuning, turn, ["flip", "fresh"])
+        iterate(walker, tuning, turn, moves)
         sides.append(float(walker.state.changed))
     chance, effective = np.mean(sides), scalar_statistics(np.array([sides]))[1]
     tolerance = 4 * math.sqrt(variance + 1 / (chance * (1 - chance) * effective))
@@ -139,13 +125,13 @@ def test_the_odds_of_a_change_are_the_prior_odds_times_the_bayes_factor(settings
 
 
 def forget_the_occam_factor(monkeypatch):
-    build = jump.Regression.__init__
+    build = effects.Regression.__init__
 
     def without_determinant(self, *args):
         build(self, *args)
         self.log_evidence += np.log(self.factor.diagonal()).sum()
 
-    monkeypatch.setattr(jump.Regression, "__init__", without_determinant)
+    monkeypatch.setattr(effects.Regression, "__init__", without_determinant)
 
 
 def understate_the_precision(monkeypatch):
@@ -154,13 +140,15 @@ def understate_the_precision(monkeypatch):
 
 
 def draw_beta_too_narrowly(monkeypatch):
-    draw = lag_prior.draw_beta
+    regress = lag_field._beta_regression
+    monkeypatch.setattr(
+        lag_field, "_beta_regression", lambda *given: regress(*given[:2], given[2] / 20)
+    )
 
-    def narrowly(model, state, rng):
-        narrow = state.replace(lag_variance=state.lag_variance / 20)
-        return state.replace(beta=draw(model, narrow, rng).beta)
 
-    monkeypatch.setattr(lag_prior, "draw_beta", narrowly)
+def slice_without_the_data(monkeypatch):
+    slices = lag_field._slices
+    monkeypatch.setattr(lag_field, "_slices", lambda scores, *rest: slices(0 * scores, *rest))
 
 
 def swap_the_variances(monkeypatch):
@@ -174,7 +162,8 @@ def swap_the_variances(monkeypatch):
     [
         (forget_the_occam_factor, "flip", STEP),
         (understate_the_precision, "onsets", STEP),
-        (draw_beta_too_narrowly, "lag_prior", STEP),
+        (draw_beta_too_narrowly, "billiards", STEP),
+        (slice_without_the_data, "billiards", STEP),
         (swap_the_variances, "held_onsets", STEP | NOISIER),
     ],
 )

@@ -8,9 +8,15 @@ import pytest
 
 import xr_changepoint as xcp
 from xr_changepoint.paper.chain import Chain
+from xr_changepoint.paper.pilot import start_chains
 from xr_changepoint.paper.problem import Problem
-from xr_changepoint.paper.tasks import start_chains
-from xr_changepoint.paper.warmup import review, share_out
+from xr_changepoint.paper.warmup import Warmup
+
+
+def review(chains, index=-1, many_fronts=False):
+    """At the review of this `index` in a warm-up of the usual length."""
+    warmup = Warmup(150, many_fronts)
+    return warmup.review(chains, warmup.reviews[index])
 
 
 def chains_at(*scores, dates=None):
@@ -19,7 +25,6 @@ def chains_at(*scores, dates=None):
         Chain(
             Fake(changed=True),
             None,
-            {"chain": i},
             i,
             trial=[-0.5, 0.5] * 10,
             trial_onsets=[np.full(50, dates[i] if dates else i)] * 20,
@@ -32,31 +37,31 @@ def chains_at(*scores, dates=None):
 
 @pytest.mark.parametrize(("best", "moved"), [(30, 0), (300, 1)])
 def test_a_straggler_is_replaced_only_where_the_evidence_is_strong(best, moved):
-    chains = review(chains_at(best, best - 1, best - 3, best - 25), hopping=False, last=True)
+    chains = review(chains_at(best, best - 1, best - 3, best - 25))
     assert [chain.replacements for chain in chains] == [0, 0, 0, moved]
-    assert [chain.generator["chain"] for chain in chains] == [0, 1, 2, 3]
     assert [chain.start for chain in chains] == [0, 1, 2, 0 if moved else 3]
 
 
 @pytest.mark.parametrize("hopping", [True, False])
 def test_only_a_chain_that_repeats_a_better_front_hops(hopping):
-    chains = review(chains_at(299, 300, 298, 100, dates=[5, 5, 6, 7]), hopping, last=False)
+    chains = review(
+        chains_at(299, 300, 298, 100, dates=[5, 5, 6, 7]), 0 if hopping else -2, many_fronts=True
+    )
     assert [chain.hops for chain in chains] == [hopping, False, False, hopping]
 
 
 @pytest.mark.parametrize("last", [True, False])
 def test_a_chain_that_has_just_hopped_may_settle_until_the_last_review(last):
     leader, hopped, other = chains_at(300, 285, 285)
-    chains = review([leader, replace(hopped, hops=True), other], False, last)
+    chains = review([leader, replace(hopped, hops=True), other], -1 if last else 0)
     assert [chain.replacements for chain in chains] == [0, last, 1]
 
 
 def test_two_tied_fronts_get_half_of_the_chains_each():
-    chains = share_out(chains_at(300, 299, 298, 297, dates=[5, 5, 6, 5]))
+    chains = review(chains_at(300, 299, 298, 297, dates=[5, 5, 6, 5]), many_fronts=True)
     assert [(c.front, c.trial_onsets[0][0]) for c in chains] == [(0, 5), (1, 6)] * 2
-    assert [chain.generator["chain"] for chain in chains] == [0, 1, 2, 3]
     for few in (chains_at(300, 299, 298, 297, dates=[5] * 4), chains_at(300, 299)):
-        assert not any(chain.front for chain in share_out(few))
+        assert not any(chain.front for chain in review(few, many_fronts=True))
 
 
 def started(shift, **priors):

@@ -1,6 +1,5 @@
 """Several models of the same data, side by side."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -32,13 +31,11 @@ def compare(
     bounds: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """See `DataArray.cpd.compare`."""
-    choices = (np.ravel(np.array(value, object)).tolist() for value in (response, variance))
-    pairs = list(itertools.product(*choices))
-    models = [pair for i, pair in enumerate(pairs) if pair not in pairs[:i]]
-    if not models or any(kind == "auto" for _, kind in models):
+    responses, variances = (np.ravel(np.array(v, object)).tolist() for v in (response, variance))
+    if not (responses and variances) or "auto" in variances:
         raise InputError("compare needs at least one response, and variances other than 'auto'.")
-    options, *_ = (Options.of(**given, variance=v) for _, v in models)
-    if options.model == "default" or any(r != "step" for r, _ in models):
+    options, *_ = (Options.of(**given, variance=kind) for kind in variances)
+    if options.model == "default" or any(name != "step" for name in responses):
         raise InputError(
             "compare fits the paper's model, whose only response is 'step'; got "
             f"{response!r} and model={options.model!r}. Call fit with each other response."
@@ -54,28 +51,23 @@ def compare(
             f"The table needs the name {name!r}, which is a dimension of the data. Rename it "
             f"first, as in .rename({name}='source')."
         )
+    kinds, extra = list(dict.fromkeys(variances)), reading.field.extra_dims
     problems = [problems_of(reading, one, options)[0] for one in reading.slices.values()]
-    posteriors = runner.sample([replace(one, variance=v) for one in problems for _, v in models])
-    runner.warn_unless_converged([one.problems for one in posteriors])
-    extra, shape = reading.field.extra_dims, (*reading.field.extra_shape, len(models))
-    columns = {name: np.full(shape, np.nan) for name in _LONG_NAMES}
-    cases = itertools.product(reading.slices, range(len(models)))
-    for (index, i), posterior in zip(cases, posteriors, strict=True):
-        chance = posterior.scalars["any_change"].mean()
-        facts = posterior.attrs | {"p_any_change": chance, "converged": not posterior.problems}
-        for name in _LONG_NAMES:
-            columns[name][(*index, i)] = facts.get(name, np.nan)
+    fits = runner.sample([replace(one, variance=kind) for one in problems for kind in kinds])
+    runner.warn_unless_converged([one.problems for one in fits])
+    columns = {n: np.full((*reading.field.extra_shape, len(kinds)), np.nan) for n in _LONG_NAMES}
+    cells = [(*index, i) for index in reading.slices for i in range(len(kinds))]
+    for cell, fit in zip(cells, fits, strict=True):
+        facts = {"p_any_change": fit.scalars["any_change"].mean(), "converged": not fit.problems}
+        for name, column in columns.items():
+            column[cell] = (fit.attrs | facts).get(name, np.nan)
     columns["delta_dic"] = columns["dic"] - columns["dic"].min(axis=-1, keepdims=True)
-    return xr.Dataset(
-        {
-            name: ((*extra, "model"), values, {"long_name": _LONG_NAMES[name], "units": "1"})
-            for name, values in columns.items()
-        },
-        {
-            "model": [f"{r}, {v}" for r, v in models],
-            "response": ("model", [str(r) for r, _ in models]),
-            "variance": ("model", [v for _, v in models]),
-            **{dim: data[dim].variable for dim in extra if dim in data.coords},
-        },
-        {"noise": "separable", "seed": runner.seed},
+    table = xr.Dataset(attrs={"noise": "separable", "seed": runner.seed})
+    for name, column in columns.items():
+        table[name] = (*extra, "model"), column, {"long_name": _LONG_NAMES[name], "units": "1"}
+    table = table.assign_coords({dim: data[dim].variable for dim in extra if dim in data.coords})
+    return table.assign_coords(
+        model=[f"step, {kind}" for kind in kinds],
+        response=("model", ["step"] * len(kinds)),
+        variance=("model", kinds),
     )

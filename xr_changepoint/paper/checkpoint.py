@@ -7,6 +7,7 @@ import secrets
 import time
 import zipfile
 from dataclasses import is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,11 @@ from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.errors import InputError
 from xr_changepoint.paper.chain import Chain, Tally
-from xr_changepoint.paper.moves.tuning import Tuning
+from xr_changepoint.paper.moves.metropolis import Tuning
 from xr_changepoint.paper.run import Progress
 from xr_changepoint.paper.state import State
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: Saves are skipped as needed to keep them below this share of the time.
 _SAVING_SHARE = 0.05
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, State, Tuning, Tally)}
@@ -54,12 +55,9 @@ class Checkpoint:
         if self._path is None or ((began := time.monotonic()) < self._next_save and not last):
             return
         arrays: dict[str, Any] = {}
-        head = {
-            "format_version": FORMAT_VERSION,
-            "fingerprint": self._fingerprint,
-            "seed": self.seed,
-        }
-        text = json.dumps(head | {"progress": _encode(progress, arrays)})
+        contents = {"fingerprint": self._fingerprint, "seed": self.seed, "progress": progress}
+        contents["format_version"] = FORMAT_VERSION
+        text = json.dumps(contents, default=partial(_encode, arrays))
         unfinished = self._path.with_name(f"{secrets.token_hex(8)}.part")
         try:
             if _read(self._path).get("fingerprint") not in (None, self._fingerprint):
@@ -87,9 +85,9 @@ def _read(path: Path) -> dict[str, Any]:
         return {}
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            contents = json.loads(arrays["contents"].tobytes())
-            if (version := contents["format_version"]) == FORMAT_VERSION:
-                return contents | {"progress": _decode(contents["progress"], arrays)}
+            text = arrays["contents"].tobytes()
+            if (version := json.loads(text)["format_version"]) == FORMAT_VERSION:
+                return json.loads(text, object_hook=partial(_decode, arrays))
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} exists but is not a checkpoint, so it is left alone. Choose another path."
@@ -101,25 +99,14 @@ def _read(path: Path) -> dict[str, Any]:
     )
 
 
-def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+def _encode(arrays: dict[str, Array], value: Any) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"array{len(arrays)}"] = value
         return {"array": name}
-    if is_dataclass(value):
-        return {"class": type(value).__name__} | _encode(vars(value), arrays)
-    if isinstance(value, dict):
-        return {"items": {name: _encode(item, arrays) for name, item in value.items()}}
-    if isinstance(value, list):
-        return [_encode(item, arrays) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+    return {"class": type(value).__name__, **vars(value)} if is_dataclass(value) else value.item()
 
 
-def _decode(value: Any, arrays: Any) -> Any:
-    if isinstance(value, list):
-        return [_decode(item, arrays) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return arrays[value["array"]]
-    items = {name: _decode(item, arrays) for name, item in value["items"].items()}
-    return _CLASSES[value["class"]](**items) if "class" in value else items
+def _decode(arrays: Any, items: dict[str, Any]) -> Any:
+    if "class" in items:
+        return _CLASSES[items.pop("class")](**items)
+    return arrays[items["array"]] if "array" in items else items

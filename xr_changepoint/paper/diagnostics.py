@@ -1,12 +1,12 @@
 """Whether the chains have converged."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.paper.chain import Chain
+from xr_changepoint.paper.chain import BESIDE_THE_CHANGE, Chain
 from xr_changepoint.paper.warmup import OVERFIT
 
 MAX_R_HAT = 1.05
@@ -21,111 +21,60 @@ _FEWEST_DRAWS = 8
 _NEGLIGIBLE = 0.05
 
 
-@dataclass
-class Diagnosis:
+class Diagnosis(NamedTuple):
     """The chains' scalars side by side, how well they are known, and what is wrong."""
 
-    #: (chain, draw), and which of them describe the change.
+    #: (chain, draw), and ``(r_hat, ess_bulk, ess_tail)``.
     scalars: dict[str, Array]
-    of_change: list[str]
-    #: ``(r_hat, ess_bulk, ess_tail)`` of each scalar that is not fixed.
     statistics: dict[str, tuple[float, float, float]]
-    disputed_share: float
+    problems: list[str]
     #: Monte Carlo error of the probability of a change.
     change_error: float
-    #: The mean deviance and its Monte Carlo error.
-    deviance: tuple[float, float]
-    #: If the chains hold two fronts, the share of the places at which those differ.
-    between_fronts: float = 0.0
-
-    def _demand(self, name: str) -> float:
-        """The share of `MIN_ESS` that a scalar needs: less if it describes an improbable change."""
-        chance = float(self.scalars["any_change"].mean())
-        if name == "any_change":
-            return float(0 < chance < 1)  # Otherwise `change_error` alone can judge it.
-        if name not in self.of_change:
-            return 1.0
-        return min(1.0, 2 * chance) if chance >= _NEGLIGIBLE else 0.0
-
-    @property
-    def _r_hats(self) -> dict[str, float]:
-        """Of the scalars that must have enough draws for it to mean something."""
-        return {name: row[0] for name, row in self.statistics.items() if self._demand(name) == 1}
-
-    @property
-    def _shortfalls(self) -> dict[str, float]:
-        return {
-            name: MIN_ESS * self._demand(name) / float(np.fmax(np.min(row[1:]), 1))
-            for name, row in self.statistics.items()
-        }
-
-    @property
-    def worst_r_hat(self) -> float:
-        return max(self._r_hats.values(), default=1.0)
-
-    @property
-    def shortfall(self) -> float:
-        """The factor by which the draws must grow, at their present rate."""
-        return max(self.change_error / MAX_CHANGE_ERROR, *self._shortfalls.values())
-
-    @property
-    def problems(self) -> list[str]:
-        found = []
-        if apart := [f"{name} ({r:.3g})" for name, r in self._r_hats.items() if not r < MAX_R_HAT]:
-            found.append(f"The chains disagree: R-hat is over {MAX_R_HAT} for {', '.join(apart)}.")
-        if few := [
-            f"{name} ({np.nan_to_num(np.min(self.statistics[name][1:])):.0f})"
-            for name, shortfall in self._shortfalls.items()
-            if shortfall > 1
-        ]:
-            found.append(f"There are under {MIN_ESS} effective draws of {', '.join(few)}.")
-        if self.change_error > MAX_CHANGE_ERROR:
-            found.append(
-                "The chains have crossed too seldom between a change and none: the Monte Carlo "
-                f"error of p_any_change is {self.change_error:.2f}."
-            )
-        if self.disputed_share > _PLACE_SHARE:
-            found.append(
-                f"The chains disagree on the onset at {self.disputed_share:.0%} of places."
-            )
-        return found
+    #: The factor by which the draws must grow, at their present rate.
+    shortfall: float
+    #: If the chains hold two fronts, the share of the places at which those differ; else 0.
+    between_fronts: float
 
 
-def diagnose(chains: list[Chain], known: list[str]) -> Diagnosis:
-    """Diagnose every scalar but the `known` ones, and the onsets.
-
-    Chains that were put on two fronts, and have stayed apart, are judged by the worse front.
-    """
-    whole = _diagnose(chains, known)
-    if not any(chain.front for chain in chains) or whole.disputed_share <= _PLACE_SHARE:
-        return whole
-    parts = [_diagnose([c for c in chains if c.front == front], known) for front in (0, 1)]
+def diagnose(chains: list[Chain]) -> Diagnosis:
+    """Chains that were put on two fronts, and have stayed apart, are judged by the worse front."""
+    tallies, fronts = [chain.tally for chain in chains], np.array([c.front for c in chains])
+    scalars = {name: np.array([t.scalars[name] for t in tallies]) for name in tallies[0].scalars}
+    changed, onsets = scalars["any_change"] > 0, np.array([t.sums["onsets"] for t in tallies])
+    between = _disputed_share(onsets) if fronts.any() else 0.0
+    groups = [fronts == 0, fronts == 1] if between > _PLACE_SHARE else [fronts >= 0]
     statistics = {}
-    for name in whole.statistics:
-        r_hat, bulk, tail = np.transpose([part.statistics[name] for part in parts])
-        statistics[name] = float(r_hat.max()), float(bulk.min()), float(tail.min())
-    within, between = max(part.disputed_share for part in parts), whole.disputed_share
-    return replace(whole, statistics=statistics, disputed_share=within, between_fronts=between)
-
-
-def _diagnose(chains: list[Chain], known: list[str]) -> Diagnosis:
-    rows = np.array([chain.kept.scalars for chain in chains]).transpose(2, 0, 1)
-    scalars = dict(zip(chains[0].kept.names, rows, strict=True))
-    changed, of_change = scalars["any_change"] > 0, chains[0].kept.of_change
-    statistics = {
-        name: scalar_statistics(_among(draws, changed) if name in of_change else draws)
-        for name, draws in scalars.items()
-        if name not in known
-    }
+    for name, draws in scalars.items():
+        usable = changed | (name in BESIDE_THE_CHANGE)
+        each = np.array([scalar_statistics(_among(draws[rows], usable[rows])) for rows in groups])
+        statistics[name] = each[:, 0].max(), each[:, 1].min(), each[:, 2].min()
     chance, unseen = float(changed.mean()), _longest_unseen(chains, changed)
     if chance in (0, 1):
         statistics["any_change"] = 1.0, 1 / unseen, 1 / unseen
-    error = math.sqrt(chance * (1 - chance) / np.fmax(statistics["any_change"][1], 1))
-    deviances = -2 * np.array([chain.kept.log_likelihoods for chain in chains])
-    effective = float(np.fmax(scalar_statistics(deviances)[1], 1))
-    deviance = float(deviances.mean()), float(deviances.std()) / math.sqrt(effective)
-    disputed = disputed_share(np.array([chain.onset_moments for chain in chains]))
-    return Diagnosis(scalars, of_change, statistics, disputed, max(error, unseen), deviance)
+    error = max(math.sqrt(chance * (1 - chance) / np.fmax(statistics["any_change"][1], 1)), unseen)
+
+    # The share of `MIN_ESS` that each scalar needs: less if it describes an improbable change.
+    of_change = min(1.0, 2 * chance) * (chance >= _NEGLIGIBLE)
+    demand = {name: 1.0 if name in BESIDE_THE_CHANGE else of_change for name in scalars}
+    demand["any_change"] = float(0 < chance < 1)  # Otherwise only the error can judge it.
+    r_hats = {name: row[0] for name, row in statistics.items() if demand[name] == 1}
+    sizes = {name: float(np.fmax(np.min(row[1:]), 1)) for name, row in statistics.items()}
+    shortfalls = {name: MIN_ESS * demand[name] / sizes[name] for name in scalars}
+    problems = []
+    if apart := [f"{name} ({r:.3g})" for name, r in r_hats.items() if not r < MAX_R_HAT]:
+        problems.append(f"The chains disagree: R-hat is over {MAX_R_HAT} for {', '.join(apart)}.")
+    if few := [f"{name} ({sizes[name]:.0f})" for name in scalars if shortfalls[name] > 1]:
+        problems.append(f"There are under {MIN_ESS} effective draws of {', '.join(few)}.")
+    if error > MAX_CHANGE_ERROR:
+        problems.append(
+            "The chains have crossed too seldom between a change and none: the Monte Carlo "
+            f"error of p_any_change is {error:.2f}."
+        )
+    if (disputed := max(_disputed_share(onsets[rows]) for rows in groups)) > _PLACE_SHARE:
+        problems.append(f"The chains disagree on the onset at {disputed:.0%} of places.")
+    shortfall = max(error / MAX_CHANGE_ERROR, *shortfalls.values())
+    between *= len(groups) > 1
+    return Diagnosis(scalars, statistics, problems, error, shortfall, between)
 
 
 def _among(draws: Array, usable: Array) -> Array:
@@ -144,9 +93,9 @@ def _longest_unseen(chains: list[Chain], changed: Array) -> float:
     side, in warm-up too, says how much of it they could have missed.
     """
     rarer = int(changed.mean() < 0.5)
-    stays, departures = np.sum([(c.stays[rarer], c.departures[rarer]) for c in chains], axis=0)
-    if departures:
-        return min(0.5, float(stays / departures / changed.size))
+    counts = np.sum([chain.transitions[rarer] for chain in chains], axis=0)
+    if departures := counts[1 - rarer]:
+        return min(0.5, float(counts.sum() / departures / changed.size))
     decisive = any(c.decisive or (c.gain >= OVERFIT and changed.all()) for c in chains)
     return 1 / changed.size if decisive and not np.ptp(changed * 1) else 0.5
 
@@ -176,10 +125,11 @@ def scalar_statistics(draws: Array) -> tuple[float, float, float]:
     return r_hat, bulk, tail
 
 
-def disputed_share(moments: Array) -> float:
-    """`moments` is (chain, 2, N)."""
-    if len(moments) == 1:
+def _disputed_share(counts: Array) -> float:
+    """The share of the places on which (chain, N, M + 1) `counts` of each onset disagree."""
+    if len(counts) == 1:
         return 0.0
+    mean, square = (counts @ np.arange(counts.shape[2]) ** p / counts[0, 0].sum() for p in (1, 2))
     # The floor keeps a rare excursion from an otherwise certain date from counting.
-    within = np.maximum(moments[:, 1].mean(axis=0), 0.05)
-    return float(np.mean(np.sqrt(1 + moments[:, 0].var(axis=0, ddof=1) / within) > _PLACE_R_HAT))
+    within = np.maximum((square - mean**2).mean(axis=0), 0.05)
+    return float(np.mean(np.sqrt(1 + mean.var(axis=0, ddof=1) / within) > _PLACE_R_HAT))

@@ -10,13 +10,11 @@ from itertools import combinations, islice
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.model import Model
+from xr_changepoint.paper.model import Model, step_curves
+from xr_changepoint.paper.moves.effects import Regression
 from xr_changepoint.paper.moves.onsets import sweep_held
-from xr_changepoint.paper.regression import Regression
 from xr_changepoint.paper.state import LAG, State, with_entry
-from xr_changepoint.paper.step import step_curves
-from xr_changepoint.paper.walker import Walker
+from xr_changepoint.paper.walker import HeldNoise, Walker
 
 #: About what the lag prior takes, in log probability, for two neighbours with different dates.
 _EDGE = 0.9
@@ -46,10 +44,17 @@ def _log_potts(model: Model, onsets: Array) -> float:
 def hop(walker: Walker) -> None:
     """Move to another front, better or not."""
     rank = walker.rng.geometric(0.35) - 1
-    if walker.rng.random() < 0.25 or walker.model.record.data.size > _MOST_VALUES:
+    if walker.rng.random() < 0.25 or walker.model.data.size > _MOST_VALUES:
         loosen(walker, 0.5)
     elif rivals := list(islice(banded_fronts(walker), rank + 1)):
         walker.move_to(rivals[-1])
+
+
+def white_noise(model: Model, theta: Array) -> Array:
+    """The noise parameters `theta`, but nearly white and of the size of the data's steps."""
+    steps = np.diff(model.problem.values[:, ~model.missing.all(axis=0)]) ** 2 / 2
+    variance = np.nanmean(steps) if np.any(steps > 0) else np.nanvar(model.problem.values)
+    return with_entry(theta, slice(2), np.log([variance / 1000, variance]))
 
 
 def loosen(walker: Walker, share: float, sloped: bool = False) -> None:
@@ -62,7 +67,7 @@ def loosen(walker: Walker, share: float, sloped: bool = False) -> None:
     if lead := state.start - earlier[int((1 - share) * (len(earlier) - 1))]:
         fields = with_entry(state.fields, LAG, np.logaddexp(state.fields[LAG], np.log(lead)))
         walker.move_to(state.replace(start=state.start - lead, fields=fields))
-    walker.set_noise(model.noise.white)
+    walker.set_noise(white_noise(model, state.noise))
     held = HeldNoise(walker)
     for _ in range(_LOOSENING_SWEEPS):
         sweep_held(held)
@@ -73,17 +78,17 @@ def loosen(walker: Walker, share: float, sloped: bool = False) -> None:
 
 def banded_fronts(walker: Walker) -> Iterator[State]:
     """Distinct fronts in which a band of latitudes has another date, the most probable first."""
-    model, state, noise, modes = walker.model, walker.state, walker.covariance, walker.modes
+    model, state, noise = walker.model, walker.state, walker.covariance
     front, lat, now = model.front, model.geometry.lat, model.front.onsets(state)
     belt = np.digitize(lat, np.quantile(lat, np.arange(1, _BELTS) / _BELTS))
     runs = np.array([np.isin(range(_BELTS), range(*e)) for e in combinations(range(_BELTS + 1), 2)])
     dates = np.unique(np.quantile(now, [0.1, 0.5, 0.9]).astype(int) + np.c_[-1:2])
-    (shift, slope), fronts, scores = model.sizes.coefficients(state), [], []
+    (shift, slope), fronts, scores = model.coefficients(state), [], []
     for other in (now + 1, now - 1, *(np.full_like(now, date) for date in dates)):
         other = other.clip(np.argmax(front.allowed), model.n_steps)
         # The line after each onset is held, as refitted sizes would hold it.
-        change = step_curves(modes.table, other, shift + slope * (other - now), slope)
-        change -= modes.signal(state)
+        change = step_curves(walker.table, other, shift + slope * (other - now), slope)
+        change -= step_curves(walker.table, now, shift, slope)
         parts = [noise.space.to_modes(change * (belt == i)[:, None]) for i in range(_BELTS)]
         weighted = noise.precision * parts
         gains = np.tensordot(weighted, walker.residual)

@@ -1,71 +1,51 @@
 """When the change arrives: the prior of its start and of each place's lag."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel, leaf
+from xr_changepoint.core.sphere import wrap_longitude
 from xr_changepoint.paper.geometry import Geometry
 from xr_changepoint.paper.priors import start_weights
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.state import LAG, State, with_entry
-from xr_changepoint.paper.vecchia import conditionals
 
-
-@leaf
-def arrive(start: float, log_lag: float, is_pinned: bool, n_steps: int) -> float:
-    """When the change reaches a place, in steps; M if it does not."""
-    return min(start + (0.0 if is_pinned else math.exp(min(log_lag, 30.0))), float(n_steps))
-
-
-@kernel
-def _arrivals(start: float, log_lag: Array, pinned: int, n_steps: int) -> Array:
-    out = np.empty(len(log_lag))
-    for s in range(len(out)):
-        out[s] = arrive(start, log_lag[s], s == pinned, n_steps)
-    return out
+#: Longer log lags than this are all the same, and would overflow.
+LONGEST = 30.0
 
 
 class LagProcess:
     """Its lags are absolute distances from the origin, each divided by its standard deviation."""
 
     def __init__(self, problem: Problem, geometry: Geometry, observed: Array, priors: Any) -> None:
-        self._geometry, self._observed, self._priors = geometry, observed, priors
+        self._observed, self._variance_prior = observed, priors.lag_variance
         n_steps = problem.values.shape[1]
         self.start_weights = start_weights(priors, n_steps, problem.window or (1, n_steps - 1))
         #: Whether each of the M + 1 values may be the earliest onset.
         self.allowed = np.append(self.start_weights > 0, False)
         #: The place whose lag is zero, or -1.
         self.pinned = int(np.argmax(observed)) if observed.sum() == 1 else -1
-        self.lag_scale, lags = np.full(2, np.nan), np.zeros((geometry.size, 2))
+        degrees = np.zeros((geometry.size, 2))
         if problem.origin is not None:
-            origin, lat, lon = int(geometry.position[problem.origin]), geometry.lat, geometry.lon
-            self.pinned = origin
-            lags = np.abs(
-                np.column_stack([(lon - lon[origin] + 180) % 360 - 180, lat - lat[origin]])
-            )
-            spread = lags[observed].std(axis=0)
-            self.lag_scale = np.where(spread > 1e-6, spread, np.nan)
-        used = np.isfinite(self.lag_scale)
-        self.lags = np.ascontiguousarray(lags[:, used] / self.lag_scale[used])
-        self.beta_names = np.array(["beta_lon", "beta_lat"])[used].tolist()
-        self.beta_mean = np.array([getattr(priors, name).mean for name in self.beta_names], float)
-        self.beta_sd = np.array([getattr(priors, name).sd for name in self.beta_names], float)
-        #: Given the bytes of an order of the places. Each chain has its order.
-        self.conditionals = lru_cache(8)(
-            lambda order: conditionals(
-                geometry, np.array(priors.lag_decay), np.frombuffer(order, int)
-            )
-        )
+            self.pinned = int(geometry.position[problem.origin])
+            places = np.column_stack([geometry.lon, geometry.lat])
+            degrees = np.abs(wrap_longitude(places - places[self.pinned]))
+        spread = degrees[observed].std(axis=0)
+        used = np.flatnonzero(spread > 1e-6)
+        self.lags = np.ascontiguousarray(degrees[:, used] / spread[used])
+        #: The name of each beta, and the degrees in one unit of its lag.
+        self.betas = {("beta_lon", "beta_lat")[axis]: float(spread[axis]) for axis in used}
+        self.beta_mean = np.array([getattr(priors, name).mean for name in self.betas], float)
+        self.beta_sd = np.array([getattr(priors, name).sd for name in self.betas], float)
 
     def arrival(self, state: State) -> Array:
         """When the change reaches each place, in steps; M if it does not."""
-        n_steps = len(self.start_weights)
-        start = float(state.start if state.changed else n_steps)
-        return _arrivals(start, state.fields[LAG], self.pinned, n_steps)
+        n_steps, lag = len(self.start_weights), np.exp(np.minimum(state.fields[LAG], LONGEST))
+        if self.pinned >= 0:
+            lag[self.pinned] = 0
+        return np.minimum(lag + (state.start if state.changed else n_steps), n_steps)
 
     def onsets(self, state: State) -> Array:
         """The first affected step at each place; M if there is none."""
@@ -94,13 +74,7 @@ class LagProcess:
             lag_variance=math.exp(2 * step) * state.lag_variance,
         )
         before, after = (
-            self._priors.lag_variance.density_of_log(math.log(at.lag_variance))
-            + self.beta_log_prior(at)
+            self._variance_prior.density_of_log(math.log(at.lag_variance)) + self.beta_log_prior(at)
             for at in (state, moved)
         )
         return moved, after - before + len(state.beta) * step
-
-    def lag_log_prior(self, state: State) -> float:
-        """Log density of the log lags given their parameters."""
-        basis = self._geometry.basis(self._priors.lag_decay[state.decay_index[LAG]])
-        return basis.log_density(self.anomaly(state), state.lag_variance)

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from xr_changepoint._types import Array
 from xr_changepoint.paper.chain import Chain
-from xr_changepoint.paper.diagnostics import Diagnosis
-from xr_changepoint.paper.likelihood import observed_log_density
-from xr_changepoint.paper.model import Model, model_of
+from xr_changepoint.paper.diagnostics import Diagnosis, scalar_statistics
+from xr_changepoint.paper.model import model_of
 from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.walker import Walker
 
@@ -20,16 +19,20 @@ _REPEATS = 8
 _CLOSE_DIC = 30
 #: A lead in DIC below this, plus two of its Monte Carlo errors, is a tie.
 _TIED_DIC = 2
+_TWO_FRONTS = (
+    "The data support two fronts that the chains cannot cross between. They differ at {:.0%} of "
+    "places, and are too close in probability to choose one. Each was run and judged for "
+    "convergence by itself, and the intervals span both: quote those, not the means."
+)
 
 
 @dataclass
 class Posterior:
     """One fit of N places and M steps, in the units of the anomalies that were fitted."""
 
-    #: (chain, draw). ``tau0`` is M in a draw without a change, and the other names in `of_change`
-    #: then hold draws of their prior.
+    #: (chain, draw). ``tau0`` is M in a draw without a change, and the other scalars of the
+    #: change then hold draws of their prior.
     scalars: dict[str, Array]
-    of_change: tuple[str, ...]
     #: ``(r_hat, ess_bulk, ess_tail)`` of each scalar, and why the chains have not converged.
     diagnostics: dict[str, tuple[float, float, float]]
     problems: list[str]
@@ -43,122 +46,83 @@ class Posterior:
     fields: Array
     #: (N, M) residuals that are independent standard normal if the model is right; NaN in gaps.
     whitened: Array
-    #: Degrees in one unit of the lags that ``beta_lon`` and ``beta_lat`` multiply, or NaN.
-    lag_scale: tuple[float, float]
     #: Flat facts for the result, such as ``dic``.
-    attrs: dict[str, str | int | float]
+    attrs: dict[str, Any]
 
 
-def combine(problem: Problem, diagnosis: Diagnosis, chains: list[Chain]) -> Posterior:
+def combine(problem: Problem, diagnosis: Diagnosis, chains: list[Chain], warmup: int) -> Posterior:
     """Pool the chains."""
-    model, scalars = model_of(problem), diagnosis.scalars
-    position, (n_chains, n_draws) = model.layout.position, scalars["any_change"].shape
-    tallies = [chain.kept for chain in chains]
-    signal, noise, onset_probability = (
-        reduce(np.add, parts) / (n_chains * n_draws)
-        for parts in zip(*((t.signal, t.noise, t.onsets) for t in tallies), strict=True)
-    )
-    mean = signal + np.mean(scalars.get("level", 0.0))
-    residual = model.record.data - mean
-    if model.record.has_gaps:
-        residual -= np.mean([chain.state.extra for chain in chains], axis=0) * model.record.gaps
-    deviance, deviance_error = diagnosis.deviance
-    extra = _mean_extra_variance(model, onset_probability, scalars)
-    at_mean, at_mean_error = _deviance_at(model, residual, noise, extra)
-    if given := model.record.n_given_regressors:
-        whole = model.whole_noise.covariance(noise)
-        coefficients = whole.free_coefficients(model.record.regressors, residual)
-        mean = mean + coefficients[:, :given] @ model.record.regressors[:, :given].T
+    model, tallies, rng = model_of(problem), [c.tally for c in chains], np.random.default_rng(0)
+    position, (n_chains, n_draws) = model.geometry.position, diagnosis.scalars["any_change"].shape
+    mean = {k: sum(t.sums[k] for t in tallies) / (n_chains * n_draws) for k in tallies[0].sums}
+    covariance = model.noise.covariance(mean["noise"])
+    residual = model.data - mean["signal"] - mean["level"]
+    if model.has_extra:
+        residual -= np.mean([chain.state.extra for chain in chains], axis=0) * model.gaps
+    free = covariance.free_coefficients(model.regressors, residual)[position, : model.n_given]
 
-    # The residual of one draw, unlike that of the mean, is white if the model is right.
-    last = Walker(model, chains[0].state, np.random.default_rng(0))
-    white = last.covariance.from_modes(np.sqrt(last.covariance.precision) * last.residual)
-    known = problem.priors.fixed
-    return Posterior(
-        scalars={name: values for name, values in scalars.items() if name not in known},
-        of_change=tuple(name for name in diagnosis.of_change if name not in known),
-        diagnostics=diagnosis.statistics,
-        problems=diagnosis.problems,
-        onset_probability=onset_probability,
-        signal=signal[position],
-        background=(mean - signal)[position],
-        fields=np.array([draw for tally in tallies for draw in tally.fields]),
-        whitened=np.where(model.record.missing, np.nan, white)[position],
-        lag_scale=(float(model.front.lag_scale[0]), float(model.front.lag_scale[1])),
-        attrs={
-            "response": "step",
-            "variance": problem.variance,
-            "noise": "separable",
-            "operator": model.layout.operator,
-            "dic": 2 * deviance - at_mean,
-            "dic_mcse": math.hypot(2 * deviance_error, at_mean_error),
-            "effective_parameters": deviance - at_mean,
-            "p_any_change_mcse": diagnosis.change_error,
-            "chains": n_chains,
-            "draws": n_draws,
-            "chains_replaced": sum(chain.replacements for chain in chains),
-            "distinct_starts": len({chain.start for chain in chains}),
-            **(_two_fronts(diagnosis.between_fronts) if diagnosis.between_fronts else {}),
-        },
-    )
-
-
-def _two_fronts(share: float) -> dict[str, str | int]:
-    note = (
-        "The data support two fronts that the chains cannot cross between. They differ at "
-        f"{share:.0%} of places, and are too close in probability to choose one. Each was run and "
-        "judged for convergence by itself, and the intervals span both: quote those, not the means."
-    )
-    return {"fronts": 2, "fronts_note": note}
-
-
-def _mean_extra_variance(
-    model: Model, onset_probability: Array, scalars: dict[str, Array]
-) -> Array:
-    """(N, M) the posterior mean of each value's extra variance.
-
-    The most probable onsets would serve too, but they jump about from one run to the next.
-    """
-    share = np.zeros(model.record.data.shape)
-    if not model.variance_sign:
-        return share
-    after = onset_probability.cumsum(axis=1)[:, :-1]
-    share[model.layout.position] = after if model.variance_sign > 0 else 1 - after
-    # Without a change, an increase is switched on nowhere and its size follows the prior.
-    active = (scalars["any_change"] > 0) | (model.variance_sign < 0)
-    size = scalars["extra_variance"][active].mean() if active.any() else 0.0
-    return np.where(model.record.missing | (share < 1e-6), 0.0, size * share)
-
-
-def _deviance_at(model: Model, residual: Array, noise: Array, extra: Array) -> tuple[float, float]:
-    """The deviance of a residual, and the standard error of that estimate."""
-    covariance = model.noise.covariance(noise)
-    values = [
-        -2 * observed_log_density(covariance, residual, model.record.gaps, extra, seed=seed)
-        for seed in range(_REPEATS if model.has_extra else 1)
+    deviances = -2 * np.array([tally.log_likelihoods for tally in tallies])
+    extra = np.broadcast_to(mean["extra"], residual.shape)
+    at_mean = [
+        -2 * covariance.observed_log_density(residual, model.gaps, extra, rng)
+        for _ in range(_REPEATS if model.has_extra else 1)
     ]
-    return float(np.mean(values)), float(np.std(values)) / math.sqrt(_REPEATS - 1)
+    variance = 4 * deviances.var() / np.fmax(scalar_statistics(deviances)[1], 1)
+    attrs = {
+        "response": "step",
+        "variance": problem.variance,
+        "noise": "separable",
+        "operator": "fft" if model.geometry.n_lon > 1 else "dense",
+        "dic": float(2 * deviances.mean() - np.mean(at_mean)),
+        "dic_mcse": math.sqrt(variance + np.var(at_mean) / (_REPEATS - 1)),
+        "effective_parameters": float(deviances.mean() - np.mean(at_mean)),
+        "p_any_change_mcse": diagnosis.change_error,
+        "chains": n_chains,
+        "draws": n_draws,
+        "warmup": warmup,
+        "chains_replaced": sum(chain.replacements for chain in chains),
+        "distinct_starts": len({chain.start for chain in chains}),
+    }
+    if diagnosis.between_fronts:
+        attrs |= {"fronts": 2, "fronts_note": _TWO_FRONTS.format(diagnosis.between_fronts)}
 
-
-def _dic(posterior: Posterior) -> float:
-    return float(posterior.attrs["dic"])
+    scalars, diagnostics = {}, dict(diagnosis.statistics)
+    for name, draws in diagnosis.scalars.items():
+        scalars[name] = draws
+        if name in model.front.betas:
+            scalars[f"{name}_per_degree"] = draws / model.front.betas[name]
+            diagnostics[f"{name}_per_degree"] = diagnostics[name]
+    # The residual of one draw, unlike that of the mean, is white if the model is right.
+    last = Walker(model, chains[0].state, rng)
+    white = last.covariance.from_modes(np.sqrt(last.covariance.precision) * last.residual)
+    return Posterior(
+        scalars=scalars,
+        diagnostics=diagnostics,
+        problems=diagnosis.problems,
+        onset_probability=mean["onsets"],
+        signal=mean["signal"][position],
+        background=mean["level"] + free @ model.regressors[:, : model.n_given].T,
+        fields=np.array([draw for tally in tallies for draw in tally.fields]),
+        whitened=np.where(model.missing, np.nan, white)[position],
+        attrs=attrs,
+    )
 
 
 def lowest_dic(candidates: list[Posterior]) -> Posterior:
     """The fit of lowest DIC, but that with equal variance wherever it ties with that one."""
-    best = min(candidates, key=_dic)
     if len(candidates) == 1:
-        return best
-    equal = next(c for c in candidates if c.attrs["variance"] == "equal")
-    error = math.hypot(*(float(c.attrs.get("dic_mcse", 0)) for c in (equal, best)))
+        return candidates[0]
+    fits = {one.attrs["variance"]: one for one in candidates}
+    dic = {name: one.attrs["dic"] for name, one in fits.items()}
+    best = min(dic, key=dic.__getitem__)
+    error = math.hypot(*(fits[name].attrs["dic_mcse"] for name in ("equal", best)))
     margin = min(_TIED_DIC + 2 * error, _CLOSE_DIC)
-    best = equal if _dic(equal) - _dic(best) <= margin else best
-    best.attrs["variance_margin"] = margin
-    rivals = [c for c in candidates if _dic(c) < _dic(best) + _CLOSE_DIC]
-    if doubtful := [c.attrs["variance"] for c in rivals if c.problems and c is not best]:
-        best.problems.append(
-            f"The fits with variance {' and '.join(map(repr, doubtful))} have not converged, so "
+    best = "equal" if dic["equal"] - dic[best] <= margin else best
+    rivals = [name for name in fits if name != best and dic[name] < dic[best] + _CLOSE_DIC]
+    if doubtful := [repr(name) for name in rivals if fits[name].problems]:
+        fits[best].problems.append(
+            f"The fits with variance {' and '.join(doubtful)} have not converged, so "
             "the choice of a variance model is in doubt."
         )
-    best.attrs |= {f"dic_{c.attrs['variance']}": c.attrs["dic"] for c in candidates}
-    return best
+    fits[best].attrs |= {"variance_margin": margin} | {f"dic_{name}": dic[name] for name in dic}
+    return fits[best]

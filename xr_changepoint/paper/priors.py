@@ -115,10 +115,9 @@ def _checked_values(name: str, given: Sequence[float]) -> tuple[float, ...]:
     return tuple((values if name == "tau0" else np.sort(values)).tolist())
 
 
-def with_defaults(
-    priors: Priors, centre: float, scale: float, n_steps: int, diameter: float
-) -> Any:
+def with_defaults(priors: Priors, values: Array, diameter: float) -> Any:
     """`priors` with defaults but for `tau0`, and fixed values as narrow priors."""
+    centre, scale = float(np.nanmean(values)), float(np.nanstd(values))
     weak_variance = InverseGamma(0.1, scale**2 / 1000)
     defaults: dict[str, Any] = {
         **dict.fromkeys(("beta_lon", "beta_lat"), Normal(0.0, 2.0)),
@@ -127,7 +126,7 @@ def with_defaults(
         "max_spread": 1 / 3,
         "level": Normal(centre, 3 * scale),
         "gamma0": Normal(0.0, 3 * scale),
-        "gamma1": Normal(0.0, 6 * scale / n_steps),
+        "gamma1": Normal(0.0, 6 * scale / values.shape[1]),
         **dict.fromkeys(_DECAY_GRIDS, np.geomspace(0.3, 100, 25) / diameter),
         "extra_variance": LogNormal(scale**2 / 2, 1.5),
         "noise_variance": weak_variance,
@@ -150,17 +149,15 @@ def with_defaults(
 
 def start_weights(priors: Priors, n_steps: int, window: tuple[int, int]) -> Array:
     """Prior probability of each step as the start, given a change."""
-    given, known = priors.tau0, priors.fixed.get("tau0")
-    weights = np.ones(n_steps) if given is None else np.array(given, dtype=float)
+    weights = np.ones(n_steps) if priors.tau0 is None else np.array(priors.tau0, dtype=float)
     if len(weights) != n_steps:
         raise InputError(
             f"priors.tau0 has {len(weights)} weights but the record has {n_steps} steps. "
             "Give one weight for each step."
         )
     steps = np.arange(n_steps)
-    weights[(steps < window[0]) | (steps > window[1])] = 0
-    if known is not None:
-        weights[steps != known] = 0
+    weights *= (window[0] <= steps) & (steps <= window[1])
+    weights *= steps == priors.fixed.get("tau0", steps)
     if not weights.any():
         raise InputError(
             "No date is left for the earliest onset: the window and priors.tau0 must share a "

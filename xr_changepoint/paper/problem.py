@@ -10,11 +10,13 @@ from dask.utils import format_bytes
 from xr_changepoint._types import Array
 from xr_changepoint.core.limits import free_memory
 from xr_changepoint.errors import InputError
-from xr_changepoint.paper.geometry import Layout, lay_out
+from xr_changepoint.paper.geometry import Geometry
 from xr_changepoint.paper.priors import Priors
 
 #: The model has matrices over every pair of places or of rings, and over every pair of steps.
 MAX_DENSE_PLACES, MAX_RINGS, MAX_STEPS = 5000, 400, 6000
+#: Filling a masked grid up to whole rings pays from this many places, and this share of the rings.
+MASKED_RINGS_FROM, _MIN_RING_SHARE = 400, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +48,26 @@ class Problem:
         return replace(self, changed=bool(changed), variance=variance)
 
     @property
-    def layout(self) -> Layout:
-        return lay_out(self.lat, self.lon, self.operator)
+    def geometry(self) -> Geometry:
+        auto = _MIN_RING_SHARE if len(self.lat) >= MASKED_RINGS_FROM else 1.0
+        least_share = {"auto": auto, "fft": 0.0, "dense": np.inf}[self.operator]
+        geometry = Geometry(self.lat, self.lon, least_share)
+        if self.operator == "fft" and geometry.n_lon == 1:
+            raise InputError(
+                "operator='fft' needs rings of latitude whose longitudes are evenly spaced round "
+                "the globe, and these places are not. Use operator='auto'."
+            )
+        return geometry
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal only for equal data and settings."""
-        digest = hashlib.sha256()
-        for item in fields(self):
-            value = getattr(self, item.name)
-            if isinstance(value, np.ndarray):
-                digest.update(repr(value.shape).encode())
-                digest.update(np.ascontiguousarray(value).data)
-            else:
-                digest.update(repr(value).encode())
-        return digest.hexdigest()
+        values = (getattr(self, item.name) for item in fields(self))
+        brief = [
+            (v.shape, hashlib.sha256(v.tobytes()).digest()) if isinstance(v, np.ndarray) else v
+            for v in values
+        ]
+        return hashlib.sha256(repr(brief).encode()).hexdigest()
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -71,19 +78,19 @@ class Problem:
 
 def check_size(problem: Problem, chains: int, workers: int) -> None:
     """Raise `InputError` past the sampler's limits, or the memory free for local `workers`."""
-    layout, n_steps = problem.layout, problem.values.shape[1]
+    geometry, n_steps = problem.geometry, problem.values.shape[1]
     # Counted from the arrays that the model, each chain and each running task hold.
-    series, blocks = 8 * len(layout.lat) * n_steps, 8 * (layout.n_lon // 2 + 1) * layout.n_ring**2
-    need = 6 * series + 16 * blocks + chains * (3 * series + 9 * blocks)
+    series, blocks = 8 * geometry.size * n_steps, 8 * geometry.n_wave * geometry.n_ring**2
+    need = 6 * series + 21 * blocks + 64 * n_steps**2 + chains * (4 * series + 9 * blocks)
     need += min(max(workers, 1), chains) * (14 * series + 13 * blocks + 200 * n_steps**2)
-    most = MAX_RINGS if layout.n_lon > 1 else MAX_DENSE_PLACES
+    most = MAX_RINGS if geometry.n_lon > 1 else MAX_DENSE_PLACES
     remedy = "Let it be coarsened, with resolution='auto' or a spacing in degrees"
     if n_steps > MAX_STEPS:
         cause = f"The record has {n_steps} steps and the limit of the paper's model is {MAX_STEPS}"
         remedy = "Select the years around the event, or average in time with .resample()"
-    elif layout.n_ring > most:
-        counted = "latitudes" if layout.n_lon > 1 else "places that form no rings round the globe"
-        cause = f"There are {layout.n_ring} {counted}, and the limit of the paper's model is {most}"
+    elif geometry.n_ring > most:
+        kind = "latitudes" if geometry.n_lon > 1 else "places that form no rings round the globe"
+        cause = f"There are {geometry.n_ring} {kind}, and the limit of the paper's model is {most}"
     elif workers and need > (free := free_memory()):
         cause = f"This fit is too large for the {format_bytes(free)} of memory that is free"
         remedy += ", run fewer chains, or use a dask.distributed client"

@@ -1,114 +1,115 @@
-"""One fit as a sequence of rounds of independent tasks."""
+"""One fit as a sequence of rounds of independent tasks.
 
+A task depends on its arguments alone and never changes them, so it can run anywhere, or twice.
+Rounds depend on the problem and the progress alone, so that one seed gives the same draws on
+every scheduler and across a restart.
+"""
+
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from xr_changepoint.paper.chain import Chain
 from xr_changepoint.paper.diagnostics import diagnose
-from xr_changepoint.paper.moves.schedule import MANY_PLACES
+from xr_changepoint.paper.model import model_of
+from xr_changepoint.paper.moves.schedule import MANY_PLACES, iterate, schedule
+from xr_changepoint.paper.pilot import start_chains
 from xr_changepoint.paper.posterior import Posterior, combine
 from xr_changepoint.paper.problem import Problem
-from xr_changepoint.paper.tasks import advance, start_chains
-from xr_changepoint.paper.warmup import OVERFIT, review, review_points, share_out
+from xr_changepoint.paper.walker import Walker
+from xr_changepoint.paper.warmup import Warmup
 
-Task = Callable[[], Any]
 #: With ``draws=None``: the first number of draws a chain, and the most.
 FIRST_DRAWS, MOST_DRAWS = 250, 6000
-#: After this many draws, chains this far apart, or on course to need twice the most, are in
-#: different modes, and waiting will not help.
-_HOPELESS_R_HAT, _HOPELESS_DRAWS = 1.5, 600
+#: After this many draws, chains on course to need twice the most are in different modes, and
+#: waiting will not help.
+_HOPELESS_DRAWS = 600
 _LONGEST_TASK = 300
-#: Many places allow many fronts, so the stretch before the last review is repeated this often.
-_REPEATS = 7
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """How long to run."""
-
-    chains: int
-    draws: int | None
-    warmup: int
+def advance(
+    problem: Problem, chain: Chain, turns: range, warmup: Warmup, n_chains: int, seed: list[int]
+) -> Chain:
+    """The chain after the iterations `turns`."""
+    # glibc hands freed arrays back to the system, and faults the next ones in again, until it has
+    # seen a large one freed. Without this, an iteration can take half as long again.
+    np.empty(30 * 2**20, dtype=np.uint8)
+    chain, model = copy.deepcopy(chain), model_of(problem)
+    walker = Walker(model, chain.state, np.random.default_rng([*seed, turns.stop]))
+    for turn in turns:
+        if turn < warmup.length:
+            warmup.iterate(chain, walker, turn)
+        else:
+            iterate(walker, chain.tuning, turn, schedule(model, chain.tuning.weak).values())
+            chain.tally.add(walker, n_chains)
+        chain.transitions[int(chain.state.changed), int(walker.state.changed)] += 1
+        chain.state = walker.state
+    return chain
 
 
 @dataclass
 class Progress:
     """All that a fit has done so far; a checkpoint holds exactly this."""
 
+    #: Draws that are planned, and iterations that are done with warm-up's, in each chain.
     draws: int
+    done: int = 0
     chains: list[Chain] = field(default_factory=list)
-    repeats: int = 0
 
 
 class Run:
-    """Ask `next_round` for tasks and hand their results to `take`, until `posterior` is set.
+    """Ask `next_round` for tasks and hand their results to `take`, until `posterior` is set."""
 
-    Rounds depend on the problem and the progress alone, so that one seed gives the same draws
-    on every scheduler and across a restart.
-    """
-
-    def __init__(self, problem: Problem, sampling: Sampling, seed: int) -> None:
-        self.problem, self.sampling, self._seed = problem, sampling, seed
-        self.progress = Progress(sampling.draws or FIRST_DRAWS)
+    def __init__(self, problem: Problem, chains: int, draws: int | None, warmup: int, seed: int):
+        self.problem, self._count, self._warmup, self._seed = problem, chains, warmup, seed
+        self.progress, self._may_grow = Progress(draws or FIRST_DRAWS), not draws
         self.posterior: Posterior | None = None
-        layout, n_steps = problem.layout, problem.values.shape[1]
-        work = (len(layout.lat) + 3 * n_steps) * n_steps * (200 + layout.n_ring + layout.n_lon)
+        geometry, n_steps = problem.geometry, problem.values.shape[1]
+        work = (geometry.size + 3 * n_steps) * n_steps * (200 + geometry.n_ring + geometry.n_lon)
         #: Iterations in a task: a second or two of work, so that Ctrl-C is answered soon.
         self._segment = min(_LONGEST_TASK, max(1, int(4e9 / work)))
 
     @property
-    def iterations(self) -> tuple[int, int]:
-        """Iterations done and planned, over all chains."""
-        count = self.sampling.chains
-        done = min((chain.done for chain in self.progress.chains), default=0)
-        return count * done, count * (self.sampling.warmup + self.progress.draws)
+    def warmup(self) -> Warmup:
+        """Many places allow many fronts, which are worth a search if the change is beyond doubt."""
+        sure = sum(chain.decisive for chain in self.progress.chains) > 1
+        many = len(self.problem.lat) >= MANY_PLACES and self.problem.changed is not False
+        return Warmup(self._warmup, sure and many)
 
-    def next_round(self) -> list[Task]:
-        progress, sampling = self.progress, self.sampling
+    @property
+    def _turns(self) -> range:
+        done, warmup = self.progress.done, self.warmup
+        stops = (*warmup.reviews, warmup.length + self.progress.draws, done + self._segment)
+        return range(done, min(stop for stop in stops if stop > done))
+
+    def next_round(self) -> list[Callable[[], Any]]:
+        problem, progress, warmup = self.problem, self.progress, self.warmup
         if not progress.chains:
-            return [partial(start_chains, self.problem, sampling.chains, self._seed)]
-        done, reviews = progress.chains[0].done, review_points(sampling.warmup)
-        if done in reviews:
-            done = self._review(done, reviews)
-        if done == sampling.warmup + progress.draws:
-            diagnosis = diagnose(progress.chains, list(self.problem.priors.fixed))
-            stuck = progress.draws >= _HOPELESS_DRAWS and (
-                diagnosis.worst_r_hat > _HOPELESS_R_HAT
-                or progress.draws * diagnosis.shortfall > 2 * MOST_DRAWS
-            )
-            if sampling.draws or not diagnosis.problems or stuck or progress.draws >= MOST_DRAWS:
-                return [partial(combine, self.problem, diagnosis, progress.chains)]
-            growth = min(max(diagnosis.shortfall, 1.2), 1.5)
-            progress.draws = min(int(progress.draws * growth), MOST_DRAWS)
-        stops = (*reviews, sampling.warmup + progress.draws, done + self._segment)
-        until = min(stop for stop in stops if stop > done)
+            return [partial(start_chains, problem, self._count, self._seed)]
+        if progress.done == warmup.length + progress.draws:
+            found, draws = diagnose(progress.chains), progress.draws
+            slow = draws * found.shortfall > 2 * MOST_DRAWS
+            hopeless = draws >= (_HOPELESS_DRAWS if slow else MOST_DRAWS)
+            if hopeless or not (found.problems and self._may_grow):
+                return [partial(combine, problem, found, progress.chains, self._warmup)]
+            progress.draws = min(int(draws * min(max(found.shortfall, 1.2), 1.5)), MOST_DRAWS)
         return [
-            partial(advance, self.problem, chain, until, sampling.warmup, sampling.chains)
-            for chain in progress.chains
+            partial(advance, problem, chain, self._turns, warmup, self._count, [self._seed, i])
+            for i, chain in enumerate(progress.chains)
         ]
-
-    def _review(self, done: int, reviews: list[int]) -> int:
-        """Compare the chains, and return the iteration that they go on from."""
-        progress, chains = self.progress, self.progress.chains
-        sure = max(chain.gain for chain in chains) > OVERFIT
-        many = len(self.problem.lat) >= MANY_PLACES and len(chains) > 1 and len(reviews) > 1
-        again = done == reviews[-1] and sure and many and progress.repeats < _REPEATS
-        last = done == reviews[-1] and not again
-        # The final repeat only lets the fronts settle.
-        progress.chains = review(chains, not last and progress.repeats < _REPEATS - 1, last)
-        if progress.repeats and not again:
-            progress.chains = share_out(progress.chains)
-        progress.repeats += again
-        for chain in progress.chains:
-            chain.done = reviews[-2] if again else done
-        return progress.chains[0].done
 
     def take(self, results: list[Any]) -> None:
         """Receive the results of the last round, in its order."""
+        progress = self.progress
         if isinstance(results[0], Posterior):
             self.posterior = results[0]
-            self.posterior.attrs["warmup"] = self.sampling.warmup
+        elif not progress.chains:
+            progress.chains = results[0]
         else:
-            self.progress.chains = results if self.progress.chains else results[0]
+            progress.chains, progress.done = results, self._turns.stop
+            if progress.done in self.warmup.reviews:
+                progress.chains = self.warmup.review(results, progress.done)

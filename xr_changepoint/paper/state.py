@@ -29,7 +29,7 @@ class State:
     spread: Array
     #: (3,) level, gamma0 and gamma1.
     effects: Array
-    #: The logs of `SeparableNoise.names`.
+    #: The logs of `noise.NAMES`.
     noise: Array
     extra_variance: float
     #: (N, M) what is subtracted from the data to leave complete, equal-variance data: the extra

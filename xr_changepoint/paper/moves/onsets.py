@@ -6,19 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel, vector_kernel
-from xr_changepoint.paper.geometry import add_row
-from xr_changepoint.paper.held_noise import HeldNoise
-from xr_changepoint.paper.lags import arrive
-from xr_changepoint.paper.moves.tuning import Tuning
+from xr_changepoint.core.compiled import kernel, vector_kernel, vector_leaf
+from xr_changepoint.paper.lags import LONGEST
+from xr_changepoint.paper.moves.metropolis import Tuning
 from xr_changepoint.paper.state import LAG, State
-from xr_changepoint.paper.walker import Walker
+from xr_changepoint.paper.walker import HeldNoise, Walker
 
 #: Of the first slice, in standard deviations of a log lag given all others.
 _WIDTH = 7.0
 _MOST_SHRINKS = 60
 #: With the smooth noise integrated out, each place can cost a pass over all the data.
-MOST_PLACES = 800
+_MOST_PLACES = 800
 
 
 class _Marginal(NamedTuple):
@@ -28,31 +26,30 @@ class _Marginal(NamedTuple):
     precision: Array
     weighted: Array
     place_precision: Array
-    #: The spatial basis.
+    #: The spatial basis, as in `Geometry` and `Basis`.
     hartley: Array
+    wave: Array
     vectors: Array
     #: The `step_table`, and (2, N) the shift and the slope.
     table: Array
     sizes: Array
 
 
-def sweep_held(held: HeldNoise, tuning: Tuning | None = None) -> float:
+def sweep_held(held: HeldNoise, tuning: Tuning | None = None) -> None:
     """Twice over the places. It is cheap, but held noise pins the date of a large step."""
     held.state = _redraw(held, np.tile(np.arange(held.model.n_places), 2), held.onset_scores, None)
-    return 1
 
 
-def sweep_marginal(walker: Walker, tuning: Tuning) -> float:
+def sweep_marginal(walker: Walker, tuning: Tuning) -> None:
     """With the smooth noise integrated out, and gaps held. It needs equal variances."""
     model, noise = walker.model, walker.covariance
     marginal = _Marginal(
         noise.precision, noise.precision * walker.residual, noise.place_precision(),
-        model.geometry.hartley, noise.space.vectors, walker.modes.table,
-        model.sizes.coefficients(walker.state),
+        model.geometry.hartley, model.geometry.wave, noise.space.vectors, walker.table,
+        model.coefficients(walker.state),
     )  # fmt: skip
-    state = _redraw(walker, walker.rng.permutation(model.n_places)[:MOST_PLACES], None, marginal)
-    walker.move_to(state, marginal.weighted / noise.precision)
-    return 1
+    places = walker.rng.permutation(model.n_places)[:_MOST_PLACES]
+    walker.move_to(_redraw(walker, places, None, marginal), marginal.weighted / noise.precision)
 
 
 def _redraw(
@@ -65,7 +62,7 @@ def _redraw(
     _sweep(
         places, fields[LAG], basis.power(front.anomaly(state), -1), rows,
         float(state.lag_variance), scores, marginal, float(state.start), front.onsets(state),
-        front.allowed, model.record.observed, front.pinned, point.rng,
+        front.allowed, model.observed, front.pinned, point.rng,
     )  # fmt: skip
     return state.replace(fields=fields)
 
@@ -99,13 +96,16 @@ def _sweep(
         high = low + _WIDTH
         for _ in range(_MOST_SHRINKS):
             step = low + (high - low) * rng.random()
-            moved = int(arrive(start, log_lag[s] + sd * step, s == pinned, n_steps))
+            lag = 0.0 if s == pinned else math.exp(min(log_lag[s] + sd * step, LONGEST))
+            moved = int(min(start + lag, n_steps))
             value = -0.5 * (now + step) ** 2
             if scores is not None:
                 value += scores[s, moved] - scores[s, onset]
             if marginal is not None and moved != onset:
-                if not score.size:
-                    loadings = _loadings(marginal.hartley, marginal.vectors, s)
+                if not score.size:  # The loadings are the modes of a field that is one at `s`.
+                    column, ring = divmod(s, len(rows))
+                    by_wave = marginal.vectors[:, ring][marginal.wave]
+                    loadings = (marginal.hartley[:, column : column + 1] * by_wave).ravel()
                     score = np.dot(loadings, marginal.weighted)
                 curves = marginal.table[moved] - marginal.table[onset]
                 change = marginal.sizes[0, s] * curves[0] + marginal.sizes[1, s] * curves[1]
@@ -120,19 +120,17 @@ def _sweep(
         census[onsets[s]] += observed[s]
 
 
-@kernel
-def _loadings(hartley: Array, vectors: Array, place: int) -> Array:
-    """The modes of a field that is one at one place."""
-    out = np.empty((len(hartley), vectors.shape[1]))
-    column, ring = divmod(place, vectors.shape[1])
-    for wave in range(len(out)):
-        for mode, value in enumerate(vectors[min(wave, len(out) - wave), ring]):
-            out[wave, mode] = hartley[wave, column] * value
-    return out.ravel()
-
-
 @vector_kernel
 def _subtract(weighted: Array, precision: Array, loadings: Array, change: Array) -> None:
     for mode, loading in enumerate(loadings):
         for k in range(len(change)):
             weighted[mode, k] -= precision[mode, k] * loading * change[k]
+
+
+@vector_leaf
+def add_row(target: Array, factor: float, rows: Array, place: int) -> None:
+    """Add a multiple of one place's row of a matrix, given the `rows` of each ring's first."""
+    row, turn = rows[place % len(rows)], place // len(rows) * len(rows)
+    for part, values in ((target[turn:], row[:]), (target[:turn], row[len(row) - turn :])):
+        for s in range(len(part)):
+            part[s] += factor * values[s]

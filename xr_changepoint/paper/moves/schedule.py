@@ -2,113 +2,84 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
-from xr_changepoint.paper.held_noise import HeldNoise
+from xr_changepoint.paper import noise
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves import extra_variance, jump, noise_parameters, size_priors
-from xr_changepoint.paper.moves.billiards import reflect_lags
-from xr_changepoint.paper.moves.ghk import move_front
-from xr_changepoint.paper.moves.hamiltonian import move_fields
-from xr_changepoint.paper.moves.lag_prior import taper, update_lag_prior
-from xr_changepoint.paper.moves.onsets import MOST_PLACES, sweep_held, sweep_marginal
-from xr_changepoint.paper.moves.tuning import Tuning
-from xr_changepoint.paper.walker import Walker
+from xr_changepoint.paper.moves import effects, lag_field, noise_parameters, onsets, size_fields
+from xr_changepoint.paper.moves.metropolis import Tuning
+from xr_changepoint.paper.walker import HeldNoise, Walker
 
 #: With fewer values than this, every move is cheap.
 _SMALL = 5000
-#: A path of the billiards costs the square of the number of places.
-_MOST_BILLIARDS = 20_000
 #: From this many places on, the data pin each field down and its prior moves slowly.
 MANY_PLACES = 300
+#: On more places than this a draw from the prior never fits, and its bases cost much memory.
+_FRESH_UP_TO = 1000
 
 
 class Move(NamedTuple):
     """One update that leaves the posterior invariant."""
 
-    #: One try, on a `Walker` or, if `holds_noise`, a `HeldNoise`. It returns its acceptance.
-    step: Callable[[Any, Tuning], float]
+    #: One try, on a `Walker` or, if it `holds_noise`, a `HeldNoise`.
+    step: Callable[[Any, Tuning], None]
+    #: Mean tries in an iteration. They affect only the mixing, which `benchmarks.moves` measures.
+    effort: float
     #: Whether it is skipped in a state without a change. It must then never remove the change.
     needs_change: bool = True
     holds_noise: bool = False
 
 
-MOVES = {
-    # Releasing held noise draws the gaps afresh.
-    "gaps": Move(lambda held, tuning: 1, needs_change=False, holds_noise=True),
-    "extra_variance": Move(extra_variance.draw_variance, needs_change=False, holds_noise=True),
-    "held_onsets": Move(sweep_held, holds_noise=True),
-    "front": Move(move_front, holds_noise=True),
-    "taper": Move(taper, holds_noise=True),
-    "held_flip": Move(jump.flip, needs_change=False, holds_noise=True),
-    "held_fresh": Move(jump.fresh, holds_noise=True),
-    "scale_extra": Move(extra_variance.scale_variance, needs_change=False),
-    "onsets": Move(sweep_marginal),
-    "slide": Move(jump.slide),
-    "fields": Move(move_fields),
-    "size_priors": Move(size_priors.update_size_priors),
-    "carry": Move(size_priors.carry_fields),
-    "billiards": Move(reflect_lags),
-    "lag_prior": Move(update_lag_prior),
-    "flip": Move(jump.flip, needs_change=False),
-    "fresh": Move(jump.fresh),
-    "effects": Move(jump.draw_effects, needs_change=False),
-    "unused_change": Move(jump.redraw_unused, needs_change=False),
-    "noise": Move(noise_parameters.update_noise, needs_change=False),
-    "noise_ridge": Move(noise_parameters.walk_ridge, needs_change=False),
-}
-
-
-def efforts(model: Model, weak: bool) -> dict[str, float]:
-    """Mean tries of each move in an iteration. Evidence is `weak` if no change is in the running.
-
-    They affect only how quickly the chains mix, which `benchmarks.moves` measures.
-    """
-    small, noisier = model.record.data.size < _SMALL, float(model.variance_sign != 0)
-    size, many = model.n_places, model.n_places >= MANY_PLACES
-    jumps = (1.0 if small else 0.5) * (1.0 if weak else 0.04)
+def schedule(model: Model, weak: bool) -> dict[str, Move]:
+    """The moves by name. Evidence is `weak` if no change is in the running."""
+    geometry, size, n_steps = model.geometry, model.n_places, model.n_steps
+    small, many, noisier = model.data.size < _SMALL, size >= MANY_PLACES, abs(model.variance_sign)
+    costly, flips = 0.3 if many else 1.0, (2 if small else 1) * (1 if weak else 0.04)
+    fresh, renewals = partial(effects.jump, flips=False), flips / 2 * (size <= _FRESH_UP_TO)
+    # Each step in the noise decomposes it again, which can cost far more than all else.
+    transform = model.data.size * (geometry.n_ring + geometry.n_lon + n_steps)
+    refits = min(1.0, (0.2 * transform + 4e5) / (geometry.n_wave * geometry.n_ring**3 + n_steps**3))
+    refits *= not set(noise.NAMES) <= set(model.priors.fixed)
+    paths = min(5, 5000 / size) if many else 1 if small else 3  # Each costs the square of `size`.
+    held, always = partial(Move, holds_noise=True), {"needs_change": False}
     return {
-        "gaps": float(model.record.has_gaps),
-        "extra_variance": noisier,
-        "held_onsets": 0.3 if many and size <= MOST_PLACES and not model.has_extra else 1.0,
-        "front": 0.3 if many else 1.0,
-        "taper": 0.3 if many else 1.0,
-        "held_flip": noisier * jumps,
-        "held_fresh": noisier * jumps / 2,
-        "scale_extra": noisier * (1.0 if small else 0.1),
-        "onsets": (1 - noisier) * (3.0 if small else 1.0 if many else 0.2),
-        "slide": 3.0 if small else 0.5 if weak else 0.05,
-        "fields": 0.3 if many else 0.5,
-        "size_priors": 1.0,
-        "carry": 0.3 if many else 1.0,
-        "billiards": 2.0 * (many and size <= _MOST_BILLIARDS and not weak),
-        "lag_prior": 1.0,
-        "flip": 2 * jumps,
-        "fresh": jumps,
-        "effects": 0.3 if many else 0.5,
-        "unused_change": 1.0,
-        "noise": model.noise.effort,
-        "noise_ridge": model.noise.effort * (1.0 if small else 0.01),
+        "extra_variance": held(noise_parameters.update_extra_variance, noisier, **always),
+        "held_effects": held(effects.draw_effects, noisier / 2, **always),
+        "held_onsets": held(onsets.sweep_held, 1.0 if model.has_extra else costly),
+        "billiards": held(lag_field.reflect_lags, paths),
+        "taper": held(lag_field.taper, 1 if small else 0.3 if many else 3),
+        "stretch": held(lag_field.stretch, 3 if many else 1),
+        "held_flip": held(effects.jump, noisier * flips / 2, **always),
+        "held_fresh": held(fresh, noisier * renewals / 2),
+        "scale_extra": Move(noise_parameters.scale_extra_noise, noisier * small, **always),
+        "onsets": Move(onsets.sweep_marginal, (1 - noisier) * (3 if small else 1 if many else 0.2)),
+        "slide": Move(effects.slide, 3.0 if small else 0.5 if weak else 0.05),
+        "fields": Move(size_fields.move_fields, min(costly, 0.5)),
+        "size_priors": Move(size_fields.update_size_priors, size > 1),
+        "carry": Move(size_fields.carry_fields, costly),
+        "flip": Move(effects.jump, flips, **always),
+        "fresh": Move(fresh, renewals),
+        "effects": Move(effects.draw_effects, 1.0, **always),
+        "unused_change": Move(effects.redraw_unused, 1.0, **always),
+        "noise": Move(noise_parameters.update_noise, refits, **always),
+        "noise_ridge": Move(noise_parameters.walk_ridge, refits * (1 if small else 0.01), **always),
     }
 
 
-def iterate(
-    walker: Walker, tuning: Tuning, turn: int, names: Iterable[str] = MOVES
-) -> dict[str, float]:
-    """Iteration number `turn`. Returns the acceptance of each move's last try."""
-    outcomes, held = {}, None
-    for name in names:
-        move, effort = MOVES[name], tuning.effort[name]
-        # Tries are spread evenly over the iterations, which mixes a costly move best.
-        for _ in range(math.ceil(effort * (turn + 1)) - math.ceil(effort * turn)):
-            if move.needs_change and not (held or walker).state.changed:
-                break
-            if move.holds_noise:
-                held = held or HeldNoise(walker)
-            elif held:
-                held.release()
-                held = None
-            outcomes[name] = float(move.step(held or walker, tuning))
-    if held:
+def iterate(walker: Walker, tuning: Tuning, turn: int, moves: Iterable[Move]) -> None:
+    """Iteration number `turn`. Releasing the held noise also draws the gaps afresh."""
+    # Tries are spread evenly, over the iterations and within each, which mixes best.
+    counts = [(m, math.ceil(m.effort * (turn + 1)) - math.ceil(m.effort * turn)) for m in moves]
+    tries = [((i + 1) / count, move) for move, count in counts for i in range(count)]
+
+    def run(point: Walker | HeldNoise) -> None:
+        for _, move in sorted(tries, key=lambda pair: pair[0]):
+            suits = move.holds_noise == isinstance(point, HeldNoise)
+            if suits and (point.state.changed or not move.needs_change):
+                move.step(point, tuning)
+
+    if walker.state.changed or walker.model.has_extra:
+        run(held := HeldNoise(walker))
         held.release()
-    return outcomes
+    run(walker)
