@@ -28,8 +28,9 @@ def running_means(series: Array, window: int) -> Array:
 
 def row_mean(series: Array) -> Array:
     """The mean of each row's observed values as a column; NaN, quietly, if there are none."""
-    count = np.isfinite(series).sum(axis=-1, keepdims=True)
-    return np.nansum(series, axis=-1, keepdims=True) / np.where(count, count, np.nan)
+    present = np.isfinite(series)
+    count = np.count_nonzero(present, axis=-1, keepdims=True)
+    return series.sum(axis=-1, keepdims=True, where=present) / np.where(count, count, np.nan)
 
 
 def row_deviation(series: Array) -> Array:

@@ -297,7 +297,7 @@ FIRST_FRONTS = (
 FIRST_PLACES = 2400
 #: A rigid front is the best after these rounds, in which these many are tried and these kept.
 RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 8, 72, 12
-#: The first round's log lags have a log-normal scale, and end at one of these shares of the largest.
+#: At first their log lags have a log-normal scale. They stall at one of these shares of the most.
 RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
 #: The chance that a front takes another course, start or reach; and a chain's first roughness.
 RIGID_MUTATION, RIGID_ROUGHNESS = 0.25, 0.1

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.event import Response
-from xr_changepoint.core.least_squares import orthonormal
+from xr_changepoint.core.least_squares import orthonormal, without
 from xr_changepoint.model.courses import courses, curves_of
 from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import Gains, log_factors
@@ -140,11 +140,12 @@ def thinned(steps: Array, count: int) -> Array:
 
 def prepared(averaged: Array, seen: Array, noise: NoiseContext) -> Array:
     """(K, M) averages without their regressors, even through the year and with light tails."""
-    free = orthonormal(noise.panel.regressors * seen[:, None])
-    year, since = noise.panel.steps_per_year, np.flatnonzero(seen) - noise.start
-    series = evened((averaged - averaged @ free @ free.T) * seen, seen, year)
-    series[:, seen] = with_light_tails(series[:, seen], (since < -2) | (since > STORM_WINDOW))
-    return series
+    steps, out = np.flatnonzero(seen), np.zeros(averaged.shape)
+    span, since = slice(steps[0], steps[-1] + 1), steps - noise.start
+    left = without(averaged[:, span], orthonormal(noise.panel.regressors[span] * seen[span, None]))
+    series = evened(left * seen[span], seen[span], noise.panel.steps_per_year)[:, seen[span]]
+    out[:, steps] = with_light_tails(series, (since < -2) | (since > STORM_WINDOW))
+    return out
 
 
 def _nearest(starts: Array, n_steps: int) -> Array:
