@@ -330,6 +330,8 @@ AGREEING, MOST_R_HAT = 0.9, 1.3
 FRONT_ODDS, DECISIVE = 0.5, 7.0
 #: The log likelihood that a front can gain by chance. One that gains less is no evidence.
 CHANCE_GAIN = 25.0
+#: The share of a front's gain that its dates must give, beside a change at once.
+DATES_SHARE = 1 / 3
 #: The quiet dates at which a front is sought, and the least gain that each is taken to have.
 QUIET_FRONTS, LEAST_GAIN = 8, 1.0
 #: A gain that is no more than this many times that of noise cannot become evidence.

@@ -2,7 +2,8 @@
 
 Averages over places blur a change that reaches each at its own date. A front follows it, but real
 noise gives some front a large likelihood ratio too. So the same search is run on the residuals,
-turned round in time, and the ratio is judged against theirs.
+turned round in time, and the ratio is judged against theirs. It counts only as far as its dates
+give a share of it: warming, or a new instrument, makes a change at once that other dates lack.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from xr_changepoint.model.front.sampling import WarmChains, warm_up
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.priors import (
     CHANCE_GAIN,
+    DATES_SHARE,
     FRONT_HOPELESS,
     LARGEST_GAIN,
     LEAST_GAIN,
@@ -26,11 +28,7 @@ def log_bayes_factor(
     The search stops once the factor is `enough`, or at a date that comes close, as in Besag and
     Clifford (1991), Biometrika 78, 301-304.
     """
-    gain, quiet = chains.gain, []
-    if gain > CHANCE_GAIN:
-        # The residuals have lost their trend, so they cannot show what warming would gain.
-        bending = chains.gain_under(window.target(chains.effect, bending=True))
-        gain = np.clip(bending, chains.delay_gain, gain)
+    gain, quiet = min(chains.gain, chains.delay_gain / DATES_SHARE), []
     if gain < CHANCE_GAIN:
         return -np.inf
     for turn in range(1, QUIET_FRONTS + 1):

@@ -145,12 +145,12 @@ def _volatility(squares: Array, present: Array, neighbours: Neighbours, year: fl
     return np.maximum(season * np.maximum(local, 1), squares / LARGEST_SHOCK**2)
 
 
-def slow_part(values: Array, weight: Array, typical: Array, columns: Array, free: int) -> Array:
+def slow_part(values: Array, weight: Array, typical: Array, columns: Array, free: bool) -> Array:
     """(N, 3, M) Z, which integrates the (M, 3) `columns` out of each equation.
 
     Their coefficients' variances are in proportion to the `typical` (N, 1) variance of each. They
     are found from the innovations `values` by the method of moments, plus one standard error.
-    The first `free` have a flat prior instead.
+    The first is the level, which has a flat prior if it is `free`.
     """
     weighted, identity = weight[:, None] * columns.T, np.eye(columns.shape[1])
     gram = weighted @ columns
@@ -160,6 +160,6 @@ def slow_part(values: Array, weight: Array, typical: Array, columns: Array, free
     information = np.sum(error**-2, axis=0)
     variance = np.maximum(np.sum((squares - error) / error**2, axis=0) / information, 0)
     variance += np.sqrt(2 / information)
-    variance[:free] = np.inf
+    variance[0] = np.inf if free else variance[0]
     root = np.linalg.cholesky(gram + identity * (1e-6 + 1 / variance) / typical[..., None])
     return np.linalg.inv(root) @ weighted

@@ -57,13 +57,6 @@ class WarmChains:
             evened.arrival[:] = 0
         return max(map(self._lost, blurred))
 
-    def gain_under(self, other: Target) -> float:
-        """Their gain if the likelihood were another's."""
-        states = deepcopy(self.states)
-        return self.gain - np.mean(
-            [attach(one, self.target) - attach(one, other) for one in states]
-        )
-
     def _lost(self, state: FrontState) -> float:
         return float(max(self.gain - max(attach(state, self.target), 0), 0))
 

@@ -122,11 +122,8 @@ class Window:
         left -= shape * score / (precision + 1e-9)
         return replace(self, values=np.roll(left, round(np.interp(share, [0, 1], turns)), axis=1))
 
-    def target(self, effect: Array | None, *, bending: bool = False) -> Target:
-        """The posterior under the noise that an `effect` leaves, or that quiet time shows.
-
-        Any trend and bend are as likely as none in a background that is `bending`.
-        """
+    def target(self, effect: Array | None) -> Target:
+        """The posterior under the noise that an `effect` leaves, or that quiet time shows."""
         whole = 0.0 if effect is None else self._whole(effect)
         present = np.isfinite(self.values)
         start = self.values.shape[1] - self.length + self.starts[0]
@@ -147,8 +144,7 @@ class Window:
         weight = weights_of(present, coefficients, variance)
         typical = np.median(variance, axis=1, keepdims=True)
         centred = _centred(shocks, weight * (np.arange(weight.shape[1]) < start))
-        free = self.slow.shape[1] if bending else int(centred)
-        slow = slow_part(left, weight, typical, self.slow, free)
+        slow = slow_part(left, weight, typical, self.slow, centred)
         score = weight * shocks - ((slow @ shocks[..., None]).mT @ slow)[:, 0]
         noise = LocalNoise(
             coefficients.astype(np.float32), *map(self._padded, (weight, slow, present))
