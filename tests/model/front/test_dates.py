@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import xr_changepoint as xcp
+from xr_changepoint.model import default
 
 TIME, EVENT = xr.date_range("1980-01", periods=144, freq="MS"), 96
 LAT, LON = np.arange(-20.0, 21, 5), np.arange(0.0, 41, 5)
@@ -12,13 +13,14 @@ NORTH, EAST = xr.broadcast(*(xr.DataArray(v, {d: v}) for d, v in {"lat": LAT, "l
 STEPS = xr.DataArray(np.arange(len(TIME)), {"time": TIME})
 
 
-def weather(seed):
+def weather(seed, power=1, memory=0.6):
     """Smooth in space, with a memory, and twice as large in the north."""
     rng, points = np.random.default_rng(seed), np.c_[NORTH.values.ravel(), EAST.values.ravel()]
-    shared = np.exp(-np.linalg.norm(points[:, None] - points, axis=-1) / 60)
+    apart = np.linalg.norm(points[:, None] - points, axis=-1) / 60
+    shared = np.exp(-(apart**power)) + 1e-3 * (power > 1) * np.eye(len(points))
     noise = rng.normal(size=(len(TIME), len(points))) @ np.linalg.cholesky(shared).T
     for step in range(1, len(TIME)):
-        noise[step] = 0.6 * noise[step - 1] + 0.8 * noise[step]
+        noise[step] = memory * noise[step - 1] + np.sqrt(1 - memory**2) * noise[step]
     noise = noise.reshape(len(TIME), *NORTH.shape) * np.linspace(0.7, 1.4, len(LAT))[:, None]
     return xr.DataArray(noise, {"time": TIME, "lat": LAT, "lon": LON}, name="y")
 
@@ -61,6 +63,30 @@ def test_a_sharp_step_behind_a_rough_front_is_dated_exactly(origin):
 def test_a_pulse_is_dated_with_honest_intervals(gaps, most):
     error, coverage = error_and_coverage(fit(rough(2), pulse, 2, gaps, origin=(20, 0)), rough(2))
     assert error < most and coverage > 0.9
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_faint_swell_is_found_in_noise_as_smooth_as_an_analysis_of_the_sea(seed):
+    lag = np.hypot(NORTH, EAST - 20) / 3.3
+    swell = 0.7 * np.sin(np.pi * ((STEPS - EVENT - np.floor(lag) + 1) / 18).clip(0, 1))
+    anomalies = (weather(seed, 2, 0.85) + swell).cpd.preprocess(TIME[EVENT])
+    result = anomalies.cpd.fit((20, 0), seed=0, progress=False)
+    assert result.p_any_change > 0.95 and error_and_coverage(result, lag)[0] < 1
+
+
+def test_the_end_of_the_baseline_is_no_step_to_the_chains(data_dir, monkeypatch):
+    gains, warm_up = [], default.warm_up
+
+    def watched(*given):
+        gains.append((chains := warm_up(*given)).gain)
+        return chains
+
+    monkeypatch.setattr(default, "warm_up", watched)
+    run = xcp.tutorial.open_dataset("control").tas.isel(lat=slice(4, 15), lon=slice(11))
+    for first in range(0, 840, 168):
+        quiet = run[first : first + 168]
+        quiet.cpd.preprocess(quiet.time.values[108]).cpd.fit(seed=0, progress=False)
+    assert np.median(gains) < 15
 
 
 def test_all_at_once_has_no_speed():
