@@ -5,7 +5,7 @@ start, where x is its log lag. It is never reached if that is after the record, 
 stalled, which is likely where x passes the level `stall`.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from xr_changepoint.model.front.neighbours import Neighbours
 from xr_changepoint.model.front.noise import LocalNoise
 from xr_changepoint.model.priors import LAG_OFFSET, LAG_TRIES, STALL_MOST, STALL_WIDTH
 
+#: Whether a change is made. Python's own booleans would have numba compile a kernel for each.
+KEEP, TRY = cast(tuple[bool, bool], (np.True_, np.False_))
 #: The moves of the whole front.
 STRETCH, ROUGHEN, REDRAW, SHIFT, RESTART, WARP, TILT = range(7)
 #: Sweeps take these sets of them in turn.
@@ -186,7 +188,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         present = noise.present[place]
         if state.arrival[place] < steps:
             difference(curve, present, 0.0, steps, sizes[place], state.arrival[place], change)
-            add_effect(noise, neighbours, score, place, change, True)
+            add_effect(noise, neighbours, score, place, change, KEEP)
         place_score(noise, neighbours, score, place, gradient)
         for t in range(steps):
             gradient[t + 1] *= present[t]
@@ -200,7 +202,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
             if known[at] != place:
                 if precisions[place, at] < 0:
                     difference(curve, present, 1.0, at, 0.0, steps, change)
-                    found = add_effect(noise, neighbours, score, place, change, False)
+                    found = add_effect(noise, neighbours, score, place, change, TRY)
                     precisions[place, at] = found[1]
                 total = prior + precisions[place, at]
                 mean[at] = (prior * expected + dot(gradient[1:], curve[steps - at :])) / total
@@ -224,7 +226,7 @@ def move_places(model: FrontModel, state: FrontState, rng: np.random.Generator) 
         _set(neighbours, sizes, of_sizes, place, centre + rng.standard_normal() / np.sqrt(total))
         if at < steps:
             difference(curve, present, sizes[place], at, 0.0, steps, change)
-            along, precision = add_effect(noise, neighbours, score, place, change, True)
+            along, precision = add_effect(noise, neighbours, score, place, change, KEEP)
             divergence += along - precision / 2
     return divergence
 
@@ -322,11 +324,9 @@ def move_front(model: FrontModel, state: FrontState, kind: int, rng: np.random.G
     ratio += _log_stalled(lags, state.stalled, state.stall[0])
     ratio -= _log_stalled(field.value, state.stalled, state.stall[0])
     arrival, sizes = arrivals(lags, state.stalled, start, steps), state.sizes.value
-    along, precision = exchange(
-        model, state.score, state.curve, sizes, arrival, state.arrival, False
-    )
+    along, precision = exchange(model, state.score, state.curve, sizes, arrival, state.arrival, TRY)
     if np.log(rng.random()) < ratio + along - precision / 2:
-        exchange(model, state.score, state.curve, sizes, arrival, state.arrival, True)
+        exchange(model, state.score, state.curve, sizes, arrival, state.arrival, KEEP)
         for k in range(len(lags)):
             field.value[k], state.arrival[k] = lags[k], arrival[k]
         for term in range(len(coefficients)):
@@ -380,7 +380,7 @@ def move_sizes(model: FrontModel, state: FrontState, rng: np.random.Generator) -
     field, count = state.sizes, len(state.score)
     term, scale = int(rng.random() * len(field.coefficients)), np.exp(field.logs[0])
     sizes, never = model.sizes.trend[:, term].copy(), np.full(count, state.score.shape[1])
-    along, precision = exchange(model, state.score, state.curve, sizes, state.arrival, never, False)
+    along, precision = exchange(model, state.score, state.curve, sizes, state.arrival, never, TRY)
     along += (model.sizes.mean[term] - field.coefficients[term] / scale) / scale
     precision += 1 / scale**2
     step = along / precision + rng.standard_normal() / np.sqrt(precision)
@@ -388,7 +388,7 @@ def move_sizes(model: FrontModel, state: FrontState, rng: np.random.Generator) -
     for place in range(count):
         sizes[place] *= step
         field.value[place] += sizes[place]
-    exchange(model, state.score, state.curve, sizes, state.arrival, never, True)
+    exchange(model, state.score, state.curve, sizes, state.arrival, never, KEEP)
 
 
 @kernel

@@ -83,6 +83,6 @@ def _products(
     for one in range(len(lags)):
         arrival = moves.arrivals(lags[one], lags[one] > stall[one], start[one], steps)
         out[0, one], out[1, one] = moves.exchange(
-            model, score, curves[one], sizes[one], arrival, never, False
+            model, score, curves[one], sizes[one], arrival, never, moves.TRY
         )
     return out
