@@ -22,7 +22,7 @@ def private_cache(monkeypatch, tmp_path):
 
 def test_a_kernel_is_compiled_once_and_then_loaded():
     hits = []
-    for function in (compiled.leaf(total), compiled.leaf(total)):
+    for function in (compiled.vector_leaf(total), compiled.vector_leaf(total)):
         assert function(np.ones(3)) == 3
         hits.append(sum(function.stats.cache_hits.values()))
     assert hits == [0, 1]

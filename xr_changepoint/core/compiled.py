@@ -30,8 +30,7 @@ kernel = _compiler(fastmath=False)
 #: For long loops of products and sums, which may be fused. Full fastmath would reorder the sums,
 #: differently in fresh and in cached code, so that one seed gave two sets of draws.
 vector_kernel = _compiler(fastmath={"contract"})
-#: The same two without reference counting, for inner kernels that allocate nothing.
-leaf = _compiler(fastmath=False, _nrt=False)
+#: The same without reference counting, for inner kernels that allocate nothing.
 vector_leaf = _compiler(fastmath={"contract"}, _nrt=False)
 #: For inner sums whose length is a multiple of 32, which both kinds of code then order alike.
 summing = _compiler(fastmath={"reassoc", "contract"}, _nrt=False)

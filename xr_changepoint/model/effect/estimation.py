@@ -124,8 +124,9 @@ def _narrowed(noise: NoiseContext, values: Array, averages: Array) -> NoiseConte
         differences = record[rows[1:]] - record[rows[1:] - 1]
         return np.vstack([averages @ record, record[rows], differences])
 
-    noise = noise.with_quiet_cycle(sampled(values))
-    return noise.narrowed(sampled(values), noise.knowledge(sampled))
+    series = sampled(values)
+    noise = noise.with_quiet_cycle(series)
+    return noise.narrowed(series, noise.knowledge(sampled))
 
 
 def _completed(
