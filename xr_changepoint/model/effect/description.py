@@ -77,7 +77,7 @@ def _onsets(front: Front, measures: Measures) -> Array:
     The front's own dates rest on one curve. The more surely the effect departs from that curve as
     it rises, the more of the draws take the date at which the effect itself is seen to begin. So
     do some if the front's delays gain nothing, and more if its chains then disagree; and so does
-    each whose date lies outside the interval of the effect's.
+    each whose date comes when the effect has surely begun.
     """
     span, shared = front.span, front.mean_effect
     mean, error = measures.mean[:, span], np.diff(measures.bounds[..., span], axis=0)[0] / 3.92
@@ -94,8 +94,7 @@ def _onsets(front: Front, measures: Measures) -> Array:
     departs = misfit > np.interp(front.trust.sizes, [0, 1], EVEN_MISFIT) * 4 ** (shares - 0.5)
     unsure = 1 - (1 - LEAST_READ) * front.agreement(front.onset)
     departs |= shares < unsure * (1 - front.trust.delays)
-    _, earliest, latest = np.floor(measures.estimate("arrival"))
-    departs |= (front.onset < earliest) | (front.onset > latest)
+    departs |= front.onset > measures.estimate("arrival")[2]
     return np.where(departs, np.minimum(read, span.stop), front.onset)
 
 
