@@ -295,10 +295,14 @@ FIRST_FRONTS = (
     *(None, (1.4, 0.01, np.inf), (4.0, 8.0, 6.0)),
 )
 FIRST_PLACES = 2400
+#: The log lags between which they may stall at first.
+FIRST_STALLS = (0.1, 0.9 * STALL_MOST)
 #: A rigid front is the best after these rounds, in which these many are tried and these kept.
 RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 8, 72, 12
 #: At first their log lags have a log-normal scale. They stall at one of these shares of the most.
 RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
+#: Their scatter as a share of the prior's, and their children's as a share of the kept fronts'.
+RIGID_STEPS = (0.6, 0.7)
 #: The chance that a front takes another course, start or reach; and a chain's first roughness.
 RIGID_MUTATION, RIGID_ROUGHNESS = 0.25, 0.1
 #: Each round of warm-up has this many iterations, after which this many chains go on.

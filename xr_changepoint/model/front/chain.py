@@ -9,7 +9,7 @@ from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.likelihood import curve_products
 from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
-from xr_changepoint.model.priors import STALL_MOST, SWEEPS, SWEPT_PLACES
+from xr_changepoint.model.priors import FIRST_STALLS, SWEEPS, SWEPT_PLACES
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def first_state(model: FrontModel, start: int, scale: float, curve: Array) -> Fr
     coefficients = scale * model.lags.mean
     lags = FieldDraw(model.lags.trend @ coefficients, coefficients, np.log([scale, 0.5]))
     sizes = FieldDraw(np.zeros(len(lags.value)), model.sizes.mean.copy(), np.log([2.0, 1.0]))
-    return FrontState.of(lags, sizes, start, 0.9 * STALL_MOST, np.pad(curve, (len(curve), 0)))
+    return FrontState.of(lags, sizes, start, FIRST_STALLS[1], np.pad(curve, (len(curve), 0)))
 
 
 def attach(state: FrontState, target: Target) -> float:

@@ -14,6 +14,7 @@ from xr_changepoint.model.front import moves
 from xr_changepoint.model.front.chain import Target
 from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
 from xr_changepoint.model.priors import (
+    FIRST_STALLS,
     RIGID_ELITE,
     RIGID_MUTATION,
     RIGID_POPULATION,
@@ -21,50 +22,64 @@ from xr_changepoint.model.priors import (
     RIGID_ROUGHNESS,
     RIGID_ROUNDS,
     RIGID_SCALES,
-    STALL_MOST,
+    RIGID_STEPS,
 )
+
+#: The precision of a wide prior on a front's size, for one that the data never see.
+_WIDE = 0.1
 
 
 def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generator) -> FrontState:
-    """The best that is found, with a start from the first to the last of `starts`."""
+    """The best that is found, with a start from the first to the last of `starts`.
+
+    A front is a row of `numbers`, the coefficients of its lags and then of its sizes, and a row of
+    `choices`: its course, its start and its reach.
+    """
     model, count, terms = target.model, RIGID_POPULATION, len(target.model.lags.mean)
-    curves = np.pad(target.curves.courses.T, ((0, 0), (target.score.shape[1], 0)))
-
-    def choices() -> Array:
-        courses = rng.choice(len(curves), count, p=softmax(target.curves.log_prior / 2))
-        start = rng.integers(min(starts), max(starts) + 1, count)
-        return np.column_stack([courses, start, rng.integers(len(RIGID_REACHES), size=count)])
-
-    def fronts(numbers: Array, chosen: Array) -> tuple[Array, ...]:
-        lags, reach = numbers[:, :terms] @ model.lags.trend.T, np.take(RIGID_REACHES, chosen[:, 2])
-        stall = np.clip(reach * lags.max(axis=1), 0.1, 0.9 * STALL_MOST)
-        stall[reach == 1] = 0.9 * STALL_MOST
-        sizes = numbers[:, terms:] @ model.sizes.trend.T
-        return lags, sizes, stall, chosen[:, 1].copy(), curves[chosen[:, 0]].astype(np.float32)
-
-    shocks = rng.standard_normal((count, terms + len(model.sizes.mean)))
+    (of_first, of_children), elite = RIGID_STEPS, RIGID_ELITE
+    numbers = rng.standard_normal((count, terms + len(model.sizes.mean)))
     scales = rng.lognormal(*RIGID_SCALES, (count, 1))
-    numbers = np.hstack([scales * (model.lags.mean + 0.6 * shocks[:, :terms]), shocks[:, terms:]])
-    chosen, elite = choices(), (np.empty(0), numbers[:0], np.empty((0, 3), int))
+    numbers[:, :terms] = scales * (model.lags.mean + of_first * numbers[:, :terms])
+    choices = _choices(target, starts, rng)
+    kept = [np.empty(0), numbers[:0], choices[:0]]
     for _ in range(RIGID_ROUNDS):
-        score, precision = _products(model, target.score, *fronts(numbers, chosen))
-        numbers[:, terms:] *= (size := score / (precision + 0.1))[:, None]
-        both = [
-            np.concatenate(two) for two in zip(elite, (size * score, numbers, chosen), strict=True)
-        ]
-        gains, numbers, chosen = (part[np.argsort(-both[0])[:RIGID_ELITE]] for part in both)
-        elite, parents = (gains, numbers, chosen), rng.integers(RIGID_ELITE, size=count)
-        steps = rng.standard_normal((count, RIGID_ELITE)) @ (numbers - numbers.mean(axis=0))
-        numbers = numbers[parents] + 0.7 * steps / np.sqrt(RIGID_ELITE)
-        chosen = np.where(rng.random((count, 3)) < RIGID_MUTATION, choices(), chosen[parents])
-    lags, sizes, stall, start, curve = (part[0] for part in fronts(*elite[1:]))
-    fields = [
-        FieldDraw(
-            value, part.copy(), np.log(np.abs(value).mean() + 0.1) + np.log([1, RIGID_ROUGHNESS])
-        )
-        for value, part in zip((lags, sizes), np.split(elite[1][0], [terms]), strict=True)
-    ]
-    return FrontState.of(*fields, start, stall, curve)
+        score, precision = _products(model, target.score, *_fronts(target, numbers, choices))
+        size = score / (precision + _WIDE)
+        numbers[:, terms:] *= size[:, None]
+        tried = list(map(np.concatenate, zip(kept, (size * score, numbers, choices), strict=True)))
+        _, numbers, choices = kept = [part[np.argsort(-tried[0])[:elite]] for part in tried]
+        # Children scatter about their parents as the kept fronts do about their mean.
+        parents = rng.integers(elite, size=count)
+        steps = rng.standard_normal((count, elite)) @ (numbers - numbers.mean(axis=0))
+        numbers = numbers[parents] + of_children * steps / np.sqrt(elite)
+        mutated = rng.random(choices[parents].shape) < RIGID_MUTATION
+        choices = np.where(mutated, _choices(target, starts, rng), choices[parents])
+    lags, sizes, stall, start, curve = (part[0] for part in _fronts(target, *kept[1:]))
+    of_lags, of_sizes = np.split(kept[1][0], [terms])
+    return FrontState.of(_field(lags, of_lags), _field(sizes, of_sizes), start, stall, curve)
+
+
+def _choices(target: Target, starts: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Rare courses are tried more often than the prior has them."""
+    odds, count = softmax(target.curves.log_prior / 2), RIGID_POPULATION
+    courses = rng.choice(len(odds), count, p=odds)
+    start = rng.integers(min(starts), max(starts) + 1, count)
+    return np.column_stack([courses, start, rng.integers(len(RIGID_REACHES), size=count)])
+
+
+def _fronts(target: Target, numbers: Array, choices: Array) -> tuple[Array, ...]:
+    """The last five arguments of `_products`."""
+    model, (course, start, reach) = target.model, choices.T.copy()
+    of_lags, of_sizes = np.split(numbers, [len(model.lags.mean)], axis=1)
+    lags, reach = of_lags @ model.lags.trend.T, np.take(RIGID_REACHES, reach)
+    stall = np.where(reach < 1, reach * lags.max(axis=1), np.inf).clip(*FIRST_STALLS)
+    curves = np.pad(target.curves.courses.T[course], ((0, 0), (target.score.shape[1], 0)))
+    return lags, of_sizes @ model.sizes.trend.T, stall, start, curves.astype(np.float32)
+
+
+def _field(values: Array, coefficients: Array) -> FieldDraw:
+    log_scale = np.log(np.abs(values).mean() + 0.1)
+    return FieldDraw(values, coefficients.copy(), log_scale + np.log([1, RIGID_ROUGHNESS]))
 
 
 @kernel
