@@ -118,3 +118,13 @@ def test_nothing_is_made_of_quiet_records():
     # An honest probability averages under a half, and a mean of eight has an error near 0.08.
     assert table.probability.max() < 0.95 and table.probability.mean() < 0.6, table
     assert table.marked.max() == 0 and table.covered.sum() >= 7, table
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_readmes_line_follows_the_data_on_the_whole_globe(seed):
+    depth = records.merra2("TOTEXTTAU")
+    result = depth.cpd.preprocess().cpd.fit(origin=(123.4, 19), seed=seed, progress=False)
+    june = 65
+    plain = records.plain_anomaly(depth, june).mean("lon")[june:]
+    assert ((result.effect.mean("lon") - plain) ** 2).sum() < 0.2**2 * (plain**2).sum()
+    assert result.tau.sel(lat=slice(0, 20)).median() == june

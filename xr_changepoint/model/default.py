@@ -41,10 +41,12 @@ def fit(
         if len(panel.places) == 1:
             fronts.append(Front.at_one_place(found.start, FRONT_DRAWS))
         else:
+            # Quiet places can hold a front back, and what came before it would pass for noise.
+            begun = found.likeliest_start if found.found and events[index].step is None else np.inf
             found, window, chains = _seek_front(panel, events, index, found, seed)
             advance(0.3 / len(events))
             draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
-            fronts.append(sample(window, chains, draws, found.found, rng))
+            fronts.append(replace(sample(window, chains, draws, found.found, rng), begun=begun))
         weighed.append(found)
         advance(0.1 / len(events))
     estimates = estimate(panel, events, weighed, fronts, settings, rng)

@@ -59,6 +59,8 @@ class Front:
     arrival: Array
     size: Array
     curve: Array
+    #: A step by which other evidence shows that the change has begun.
+    begun: float = np.inf
 
     @classmethod
     def at_one_place(cls, start: Array, draws: int) -> "Front":
@@ -85,8 +87,9 @@ class Front:
 
     @property
     def start(self) -> float:
-        """The median step at which the first place is affected."""
-        return float(min(np.median(self.onset.min(axis=1)), self.span.stop - 1))
+        """The median step at which the first place is affected, unless it has `begun` before."""
+        first = min(np.median(self.onset.min(axis=1)), max(self.begun, self.first))
+        return float(min(first, self.span.stop - 1))
 
     @property
     def latest(self) -> int:
