@@ -359,8 +359,6 @@ START_OFFSETS = (-24, -16, -12, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3)
 EVEN_MISFIT, OWN_MISFIT = (0.5, 2.5), 0.2
 #: The least share of the dates that are read off the effect, if the front's delays gain nothing.
 LEAST_READ = 0.1
-#: That share among dates which come after the effect has begun. The rest stay in the interval.
-OVERRULED = 0.75
 #: A real size's variance over that of its error, beside a size of zero at even odds.
 REAL_SIZE = 10.0
 #: The origin is contradicted if a tenth of the places surely change this many steps before it.

@@ -12,14 +12,7 @@ from xr_changepoint.core.sphere import Places
 from xr_changepoint.model.effect import significance
 from xr_changepoint.model.front.draws import Front
 from xr_changepoint.model.front.origin import origin_odds
-from xr_changepoint.model.priors import (
-    AGREEING,
-    BEFORE_ORIGIN,
-    EVEN_MISFIT,
-    LEAST_READ,
-    OVERRULED,
-    OWN_MISFIT,
-)
+from xr_changepoint.model.priors import AGREEING, BEFORE_ORIGIN, EVEN_MISFIT, LEAST_READ, OWN_MISFIT
 
 
 def describe(
@@ -83,8 +76,7 @@ def _onsets(front: Front, measures: Measures) -> Array:
 
     The front's own dates rest on one curve. The more surely the effect departs from that curve as
     it rises, the more of the draws take the date at which the effect itself is seen to begin. So
-    do some if the front's delays gain nothing, and more if its chains then disagree; and so do
-    most of those whose date comes when the effect has surely begun.
+    do some if the front's delays gain nothing, and more if its chains then disagree.
     """
     span, shared = front.span, front.mean_effect
     mean, error = measures.mean[:, span], np.diff(measures.bounds[..., span], axis=0)[0] / 3.92
@@ -101,7 +93,6 @@ def _onsets(front: Front, measures: Measures) -> Array:
     departs = misfit > np.interp(front.trust.sizes, [0, 1], EVEN_MISFIT) * 4 ** (shares - 0.5)
     unsure = 1 - (1 - LEAST_READ) * front.agreement(front.onset)
     departs |= shares < unsure * (1 - front.trust.delays)
-    departs |= (front.onset > measures.estimate("arrival")[2]) & (shares < OVERRULED)
     return np.where(departs, np.minimum(read, span.stop), front.onset)
 
 
