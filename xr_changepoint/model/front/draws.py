@@ -1,6 +1,6 @@
 """Joint draws of a front, and the part of the effect that travels with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,7 @@ class Front:
     size: Array
     curve: Array
     #: A step by which other evidence shows that the change has begun.
-    begun: float = np.inf
+    begun: float = field(default=np.inf, kw_only=True)
 
     @classmethod
     def at_one_place(cls, start: Array, draws: int) -> "Front":

@@ -4,6 +4,8 @@ A chain keeps the `score`: the gradient of the log likelihood in each equation's
 stored behind as many zeros as they have steps, so that a slice starts one at any arrival.
 """
 
+from typing import Any
+
 import numpy as np
 
 from xr_changepoint._types import Array
@@ -14,7 +16,7 @@ from xr_changepoint.model.front.noise import LocalNoise
 
 @summing
 def _enter(
-    noise: LocalNoise, score: Array, k: int, change: Array, now: float, before: float, keep: bool
+    noise: LocalNoise, score: Array, k: int, change: Array, now: Any, before: Any, keep: bool
 ) -> tuple[float, float]:
     """What `add_effect` gives in equation `k`, whose coefficients on the `change` are these."""
     weight, slow, steps, zero = noise.weight, noise.slow, score.shape[1], np.float32(0)
