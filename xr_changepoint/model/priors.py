@@ -305,6 +305,8 @@ RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
 RIGID_STEPS = (0.6, 0.7)
 #: The chance that a front takes another course, start or reach; and a chain's first roughness.
 RIGID_MUTATION, RIGID_ROUGHNESS = 0.25, 0.1
+#: Of a wide prior on the size of a front that the data never see; and a chain's least first scale.
+RIGID_SIZE_PRECISION, RIGID_LEAST_SCALE = 0.1, 0.1
 #: Each round of warm-up has this many iterations, after which this many chains go on.
 WARMUP_ROUNDS = ((4, 6), (10, 4), (8, 4), (4, 3))
 #: The chains that are left in the end. More go on only while they have this many places in all.

@@ -33,7 +33,7 @@ def describe(
     reached = np.minimum(onsets.sum(axis=1, keepdims=True), 1)
     onsets = np.where(reached > 0, onsets / (reached + 1e-300), evidence.start)
     # Noise has a date too, so one that is read off the effect says nothing of the front's reach.
-    reach = np.minimum(reached[:, 0], _distribution(front.onset, front, panel.n_steps).sum(axis=1))
+    reach = np.minimum(reached[:, 0], front.cut_short or np.mean(front.onset < front.span.stop, 0))
     arrives = 1 - front.trust.extent * (1 - reach)
     significant, chance = significance.judge(curves, places.weight, probability, arrives)
     # A sharp edge can show a change that the smooth effect, on its own, cannot tell from noise.

@@ -16,17 +16,16 @@ from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
 from xr_changepoint.model.priors import (
     FIRST_STALLS,
     RIGID_ELITE,
+    RIGID_LEAST_SCALE,
     RIGID_MUTATION,
     RIGID_POPULATION,
     RIGID_REACHES,
     RIGID_ROUGHNESS,
     RIGID_ROUNDS,
     RIGID_SCALES,
+    RIGID_SIZE_PRECISION,
     RIGID_STEPS,
 )
-
-#: The precision of a wide prior on a front's size, for one that the data never see.
-_WIDE = 0.1
 
 
 def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generator) -> FrontState:
@@ -44,10 +43,11 @@ def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generato
     kept = [np.empty(0), numbers[:0], choices[:0]]
     for _ in range(RIGID_ROUNDS):
         score, precision = _products(model, target.score, *_fronts(target, numbers, choices))
-        size = score / (precision + _WIDE)
+        size = score / (precision + RIGID_SIZE_PRECISION)
         numbers[:, terms:] *= size[:, None]
         tried = list(map(np.concatenate, zip(kept, (size * score, numbers, choices), strict=True)))
-        _, numbers, choices = kept = [part[np.argsort(-tried[0])[:elite]] for part in tried]
+        best = np.argsort(-tried[0])[:elite]
+        _, numbers, choices = kept = [part[best] for part in tried]
         # Children scatter about their parents as the kept fronts do about their mean.
         parents = rng.integers(elite, size=count)
         steps = rng.standard_normal((count, elite)) @ (numbers - numbers.mean(axis=0))
@@ -78,7 +78,7 @@ def _fronts(target: Target, numbers: Array, choices: Array) -> tuple[Array, ...]
 
 
 def _field(values: Array, coefficients: Array) -> FieldDraw:
-    log_scale = np.log(np.abs(values).mean() + 0.1)
+    log_scale = np.log(np.abs(values).mean() + RIGID_LEAST_SCALE)
     return FieldDraw(values, coefficients.copy(), log_scale + np.log([1, RIGID_ROUGHNESS]))
 
 
