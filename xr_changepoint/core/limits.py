@@ -2,7 +2,6 @@
 
 import psutil
 from dask.utils import format_bytes
-from distributed import system
 
 from xr_changepoint.errors import InputError
 
@@ -13,6 +12,8 @@ _BYTES_A_VALUE = 200
 
 def free_memory() -> int:
     """The bytes that are free on the host, or the cap of a container if that is less."""
+    from distributed import system  # It is slow to import.
+
     return min(psutil.virtual_memory().available, system.MEMORY_LIMIT)
 
 

@@ -56,6 +56,8 @@ class Scheduler:
         local = "threads" if n_values >= _THREADS_FROM else "processes"
         local = "synchronous" if brief or self.workers == 1 else local
         auto = current_client() or dask.config.get("scheduler", None) or local
+        # A lone task gains nothing from a worker, which may have less memory than this process.
+        auto = "synchronous" if n_tasks == 1 else auto
         self.kind: Any = auto if choice == "auto" else choice
         if self.kind in ("processes", "multiprocessing"):
             # A fit that is itself some pool's task starts no processes of its own.
