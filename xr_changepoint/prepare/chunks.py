@@ -14,7 +14,7 @@ from xr_changepoint._warn import warn_caller
 from xr_changepoint.labels import Space
 from xr_changepoint.labels.values import clean
 
-_CHUNK_BYTES = 32 * 2**20
+_CHUNK_BYTES = 16 * 2**20
 _VALUES_AT_A_TIME = 2**17
 _SAMPLE, _CELL = "cpd_sample", "cpd_cell"
 _FEWEST_SERIES, _MAX_SERIES, _MAX_VALUES = 16, 2048, 4_000_000
@@ -58,7 +58,7 @@ def whole_along(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Variabl
     if variable.chunks is None:
         return variable
     # A file without chunks of its own opens as one, which is whole but far too large.
-    small = math.prod(variable.data.chunksize) * variable.dtype.itemsize <= 4 * _CHUNK_BYTES
+    small = math.prod(variable.data.chunksize) * variable.dtype.itemsize <= 8 * _CHUNK_BYTES
     if small and all(len(variable.chunksizes[dim]) == 1 for dim in dims):
         return variable
     wanted = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(variable.dims)}

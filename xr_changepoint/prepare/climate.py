@@ -56,7 +56,8 @@ class Climate:
             cycle = self._baseline_cycle(series)
         else:
             cycle = self._pooled_cycle(series, rough) if self.seasonal else np.zeros((1, 1))
-        return level + cycle + _baseline_line(series - cycle, self.baseline_end, self.detrend), wild
+        line = level + _baseline_line(series - cycle, self.baseline_end, self.detrend)
+        return np.broadcast_to(cycle + line, series.shape), wild
 
     @property
     def _sides(self) -> tuple[slice, slice]:
@@ -142,17 +143,19 @@ def _stl_trend(series: Array, period: int) -> Array:
 
 def _baseline_line(series: Array, baseline_end: int, detrend: str | bool) -> Array:
     """Each row's baseline mean and, as `detrend` says, its line carried through the record."""
-    baseline = series[:, :baseline_end]
+    steps, baseline = np.arange(series.shape[1], dtype=float), series[:, :baseline_end]
     level = row_mean(baseline)
     if detrend is False:
-        return np.broadcast_to(level, series.shape)
-    steps, observed = np.arange(series.shape[1], dtype=float), np.isfinite(baseline)
-    elapsed = steps - row_mean(np.where(observed, steps[:baseline_end], np.nan))
-    leverage = row_mean(np.where(observed, elapsed[:, :baseline_end] ** 2, np.nan))
-    slope = row_mean(elapsed[:, :baseline_end] * (baseline - level)) / np.maximum(leverage, 1e-9)
+        return level
+    observed, powers = np.isfinite(baseline), steps[:baseline_end, None] ** np.arange(3)
+    count, total, squares = np.hsplit(observed @ powers, 3)
+    middle = total / np.maximum(count, 1)
+    leverage, apart = squares - total * middle, np.where(observed, baseline - level, 0)
+    slope = apart @ powers[:, 1:2] / np.maximum(leverage, 1e-9)
     if detrend == "auto":
-        dof = np.maximum(observed.sum(axis=1, keepdims=True) - 2, 1)
-        misfit = row_mean((baseline - level - slope * elapsed[:, :baseline_end]) ** 2)
-        critical = stdtrit(dof, 1 - _TREND_SIGNIFICANCE / 2)
-        slope = np.where(slope**2 * leverage * dof > critical**2 * misfit, slope, 0)
-    return level + slope * elapsed
+        dof, explained = np.maximum(count - 2, 1), slope**2 * leverage
+        misfit = np.vecdot(apart, apart)[:, None] - explained
+        distinct, which = np.unique(dof, return_inverse=True)
+        critical = stdtrit(distinct, 1 - _TREND_SIGNIFICANCE / 2)[which]
+        slope = np.where(explained * dof > critical**2 * misfit, slope, 0)
+    return level - slope * middle + slope * steps

@@ -298,14 +298,15 @@ def _removed(data: xr.DataArray, source: xr.Variable | None) -> xr.Variable | No
     except InputError:
         return None
     columns = np.column_stack([level_and_cycles(axis), np.linspace(-1, 1, axis.n_steps)])
-    split = partial(_split, columns[axis.positions])
-    outputs = [({axis.dim: len(axis.positions)}, source.dtype), ({}, bool), ({}, bool)]
-    removed, *signs = by_series(split, [data.variable, source], [axis.dim], outputs)
+    through_gaps, rows = partial(_through_gaps, columns[axis.positions]), [axis.dim]
+    series = {axis.dim: len(axis.positions)}, source.dtype
+    removed = by_series(through_gaps, [data.variable, source], rows, [series])
+    # Lazy arrays that are still as they were made need not be computed to be checked.
+    graphs = _graphs(data, source, axis.dim)
+    if _VERSION in data.attrs and graphs and graphs == source.encoding.get(_MADE):
+        return removed
+    signs = by_series(_signs, [data.variable, source, removed], rows, [({}, bool)] * 2)
     if removed.chunks is not None:
-        # Lazy arrays that are still as they were made need not be computed to be checked.
-        graphs = _graphs(data, source, axis.dim)
-        if _VERSION in data.attrs and graphs and graphs == source.encoding.get(_MADE):
-            return removed
         picks = spread_over(signs[0].sizes, _LAZY_SERIES_CHECKED)
         signs = dask.compute(*(sign.isel(picks) for sign in signs))
     stale, differs = (bool(sign.any()) for sign in signs)
@@ -318,15 +319,20 @@ def _graphs(data: xr.DataArray, source: xr.Variable, time: str) -> str | None:
     return tokenize(data.data, source.data, data[time].values) if data.chunks else None
 
 
-def _split(columns: Array, values: Array, source: Array) -> tuple[Array, Array, Array]:
-    """What was removed, and for each series whether that leaves a misfit and is not zero."""
+@np.errstate(invalid="ignore")
+def _through_gaps(columns: Array, values: Array, source: Array) -> Array:
+    """What was removed, at every step; NaN for a series that has no values."""
+    apart = source.astype(float) - values
+    seen = np.isfinite(apart).any(axis=1, keepdims=True)
+    return background_fit(apart, columns) + np.where(seen, 0, np.nan)
+
+
+@np.errstate(invalid="ignore")
+def _signs(values: Array, source: Array, removed: Array) -> tuple[Array, Array]:
+    """For each series, whether what was `removed` leaves a misfit, and whether it is not zero."""
     values, source = values.astype(float), source.astype(float)
-    with np.errstate(invalid="ignore"):
-        removed = background_fit(source - values, columns)
-        misfit, rounding = row_mean((source - values - removed) ** 2), 1e-12 * row_mean(source**2)
-        stale = misfit > np.nan_to_num(_TOLERANCE * row_scatter(values)) ** 2 + rounding
+    misfit, rounding = row_mean((source - values - removed) ** 2), 1e-12 * row_mean(source**2)
+    stale = misfit > np.nan_to_num(_TOLERANCE * row_scatter(values)) ** 2 + rounding
     # A series that has values only where the input has none is not made from it.
-    unseen = np.isnan(misfit)
-    stale |= unseen & np.isfinite(values).any(axis=1, keepdims=True)
-    removed = np.where(unseen, np.nan, removed)
-    return removed, stale[:, 0], (row_mean(removed**2) > rounding)[:, 0]
+    stale |= np.isnan(misfit) & np.isfinite(values).any(axis=1, keepdims=True)
+    return stale[:, 0], (row_mean(np.square(removed, dtype=float)) > rounding)[:, 0]

@@ -8,7 +8,7 @@ from xr_changepoint.analysis import read
 from xr_changepoint.analysis.options import Options
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.prepare.resolution import average, spread
-from xr_changepoint.prepare.resolution.blocks import choose_blocks
+from xr_changepoint.prepare.resolution.blocks import _span, choose_blocks
 
 QUIET = {"seed": 0, "progress": False}
 STEPS, START = 60, 36
@@ -35,7 +35,7 @@ def scattered():
 )
 def test_blocks_are_few_and_lead_back_to_every_cell(places, on_rings):
     blocks = choose_blocks(places, np.ones(len(places), bool), "auto")
-    assert 200 < len(blocks.places) <= 2700 and blocks.on_rings == on_rings
+    assert 200 < len(blocks.places) <= (2700 if on_rings else 450)
     assert blocks.places.area.sum() == pytest.approx(1)
     back = spread.mixed(blocks.weights, blocks.places.points.T)
     assert np.degrees(np.abs(back - places.points.T)).max() < 0.6 * max(blocks.spacing)
@@ -159,6 +159,6 @@ def test_any_domain_has_blocks_near_its_cells_and_rings_only_if_it_closes(seed):
     assert np.abs(east).max() <= blocks.spacing[1]
     assert np.abs(places.lat[used] - blocks.places.lat[own]).max() <= blocks.spacing[0]
     assert (blocks.weights.sum(axis=1)[used] > 0).all()
-    if blocks.on_rings:
+    if _span(places.lon[used])[1] == 360:
         turns = (blocks.places.lon - blocks.places.lon[0]) / blocks.spacing[1]
         np.testing.assert_allclose(turns, turns.round(), atol=1e-6)

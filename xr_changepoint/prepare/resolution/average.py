@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from typing import Any
-from uuid import uuid4
 
 import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.array.core import normalize_chunks, slices_from_chunks
 from scipy.sparse import csr_array
 
 from xr_changepoint._types import Array
@@ -15,23 +14,10 @@ from xr_changepoint.labels import Field
 from xr_changepoint.prepare.chunks import whole_along
 from xr_changepoint.prepare.resolution.blocks import Blocks
 
-_CHUNK_BYTES = 16 * 2**20
+_CHUNK_BYTES = 4 * 2**20
 
 #: From (cell, step) arrays to (layer, cell, step) values and a mask of the usable cells.
 Layers = Callable[..., tuple[Array, Array]]
-
-
-def in_chunks(variable: xr.Variable, time_dim: str) -> xr.Variable:
-    """As a dask array whose chunks hold whole series."""
-    if variable.chunks is not None:
-        return whole_along(variable, [time_dim])
-    wanted = [-1 if dim == time_dim else "auto" for dim in variable.dims]
-    chunks = da.core.normalize_chunks(wanted, variable.shape, _CHUNK_BYTES, dtype=np.dtype(float))
-    # Views, since `da.from_array` would copy the whole.
-    name, values = f"views-{uuid4().hex}", variable.values
-    keys = ((name, *index) for index in np.ndindex(*map(len, chunks)))
-    views = dict(zip(keys, (values[at] for at in da.core.slices_from_chunks(chunks)), strict=True))
-    return xr.Variable(variable.dims, da.Array(views, name, chunks, meta=values))
 
 
 def block_means(
@@ -43,15 +29,17 @@ def block_means(
     is to be averaged.
     """
     space, dim = field.space, field.time.dim
-    arrays = [in_chunks(one.transpose(*space.dims, dim), dim).data for one in inputs]
-    chunks = arrays[0].chunks
-    pieces = [array.rechunk(chunks).to_delayed(optimize_graph=False).ravel() for array in arrays]
+    arrays = [whole_along(one.transpose(*space.dims, dim), [dim]).data for one in inputs]
+    chunks = inputs[0].chunks and arrays[0].chunks
+    wanted = (*["auto"] * len(space.dims), -1)
+    chunks = chunks or normalize_chunks(wanted, arrays[0].shape, _CHUNK_BYTES, np.dtype(float))
+    pieces = [_pieces(array, chunks) for array in arrays]
     # A cell that the input holds twice, at 0° and 360°, counts once.
     block = np.full(len(space.cell_of), -1)
     block[space.source] = blocks.block_of
     area = np.maximum(space.area, 1e-3 * space.area.mean())[space.cell_of]
     position = np.arange(len(block)).reshape(space.shape)
-    held = [position[where[:-1]].ravel() for where in da.core.slices_from_chunks(chunks)]
+    held = [position[where[:-1]].ravel() for where in slices_from_chunks(chunks)]
     tasks = [
         dask.delayed(_sums)(layers, at, block[at], area[at], *parts)
         for at, *parts in zip(held, *pieces, strict=True)
@@ -66,11 +54,19 @@ def block_means(
     return total / np.where(weight > 0, weight, np.nan), usable
 
 
+def _pieces(array: Any, chunks: tuple) -> Any:
+    """Lazy chunks, or views of an array in memory, which dask would copy."""
+    if isinstance(array, np.ndarray):
+        return [array[where] for where in slices_from_chunks(chunks)]
+    return array.rechunk(chunks).to_delayed(optimize_graph=False).ravel()
+
+
 def _sums(layers: Layers, at: Array, block: Array, area: Array, *parts: Array) -> tuple[Array, ...]:
     """A chunk's blocks, their (block, 2, layer, step) totals and weights, and the places used."""
     values, usable = layers(*(part.reshape(len(at), -1) for part in parts))
     rows = np.flatnonzero(usable & (block >= 0))
     touched, row = np.unique(block[rows], return_inverse=True)
     adding = csr_array((area[rows], (row, rows)), (len(touched), len(at)))
-    sums = [[adding @ part(layer) for layer in values] for part in (np.nan_to_num, np.isfinite)]
+    present = np.isfinite(values)
+    sums = [[adding @ layer for layer in part] for part in (np.where(present, values, 0), present)]
     return touched, np.moveaxis(np.array(sums), 2, 0), at[rows]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from xr_changepoint._types import Array
@@ -30,14 +31,6 @@ class Blocks:
     weights: csr_array
     #: Degrees of latitude and of longitude.
     spacing: tuple[float, float]
-    on_rings: bool
-
-    @property
-    def size(self) -> int:
-        """How many there are; on rings, with the empty ones that the sampler would fill in."""
-        if not self.on_rings:
-            return len(self.places)
-        return len(np.unique(self.places.lat)) * round(360 / self.spacing[1])
 
 
 def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks | None:
@@ -57,17 +50,17 @@ def choose_blocks(cells: Places, used: Array, resolution: str | float) -> Blocks
     # The margin keeps rounding from moving the western column to the eastern end.
     east = (cells.lon - west + 1e-6) % 360 - 1e-6
 
-    def cut(height: float, shape: float) -> Blocks:
-        rows = _Axis(cells.lat, used, height, circular=False)
-        return _blocks(cells, used, rows, _Axis(east, used, height * shape, on_rings), west)
+    def cut(height: float, shape: float) -> tuple[_Axis, _Axis]:
+        return _Axis(cells.lat, used, height, False), _Axis(east, used, height * shape, on_rings)
 
-    if not isinstance(resolution, str):
-        blocks = cut(float(resolution), 1.0)
-        return blocks if len(blocks.places) < len(lat) else None
-    shape = _GLOBAL_SHAPE if on_rings else 1 / max(np.cos(np.radians(lat.mean())), 0.2)
-    height = max(np.ptp(lat), width, 1e-3) / (4 * most)
-    while (size := (blocks := cut(height, shape)).size) > most:
-        height *= max(1.03, 0.9 * np.sqrt(size / most))
+    if isinstance(resolution, str):
+        shape = _GLOBAL_SHAPE if on_rings else 1 / max(np.cos(np.radians(lat.mean())), 0.2)
+        height = max(np.ptp(lat), width, 1e-3) / (4 * most)
+        while (size := _count(cells, used, *cut(height, shape))) > most:
+            height *= max(1.03, 0.9 * np.sqrt(size / most))
+    else:
+        height, shape = float(resolution), 1.0
+    blocks = _blocks(cells, used, *cut(height, shape), west)
     return blocks if len(blocks.places) < len(lat) else None
 
 
@@ -113,6 +106,14 @@ class _Axis:
         self.shares = np.stack([1 - above, above])
 
 
+def _count(cells: Places, used: Array, rows: _Axis, columns: _Axis) -> int:
+    """How many blocks there are; on rings, with the empty ones that the sampler would fill in."""
+    if columns.circular and columns.count >= 4 and cells.height is None:
+        return len(np.unique(rows.bin[used])) * columns.count
+    keys = [rows.bin, columns.bin, *([] if cells.height is None else [cells.height])]
+    return len(pd.MultiIndex.from_arrays(keys)[used].unique())
+
+
 def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float) -> Blocks:
     given = np.zeros(len(cells)) if cells.height is None else cells.height
     heights, level = np.unique(given, return_inverse=True)
@@ -132,5 +133,4 @@ def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float
     lon = (columns.centres[column] + west + 180) % 360 - 180
     height = None if cells.height is None else heights[keys % len(heights)]
     places = Places(rows.centres[row], lon, np.bincount(block, cells.weight[used]), height)
-    on_rings = columns.circular and columns.count >= 4 and height is None
-    return Blocks(places, block_of, weights, (rows.width, columns.width), on_rings)
+    return Blocks(places, block_of, weights, (rows.width, columns.width))

@@ -18,7 +18,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.labels import Field
 from xr_changepoint.prepare.resolution.blocks import Blocks
 
-_VALUES_AT_A_TIME = 1_600_000
+_VALUES_AT_A_TIME = 1_000_000
 _Z = 1.96
 
 
@@ -28,17 +28,21 @@ def mixed(weights: csr_array, values: Array) -> Array:
     present = ~np.isnan(flat)
     same = (present == present[:, :1]).all()
     total = weights @ (present[:, :1] if same else present).astype(float)
-    mean = weights @ np.where(present, flat, 0) / np.where(total > 0, total, np.nan)
+    mean = weights @ np.where(present, flat, 0)
+    mean /= np.where(total > 0, total, np.nan)
     return mean.T.reshape(*values.shape[:-1], -1)
 
 
 def bound(side: int, weights: csr_array, values: Array, ends: Array) -> Array:
     """The lower (-1) or upper (+1) end of the mixture's interval."""
-    values = values.astype(float)
+    values = np.where(np.isnan(ends), np.nan, values.astype(float))
     with np.errstate(invalid="ignore"):
-        mean = mixed(weights, values)
-        between = np.maximum(mixed(weights, values**2) - mean**2, 0)
-        end = mean + side * np.sqrt(mixed(weights, (ends - values) ** 2) + _Z**2 * between)
+        # The squared half-width is the blocks' own, plus that of the variance between them.
+        end, squared = (
+            mixed(weights, x) for x in (values, (ends - values) ** 2 + (_Z * values) ** 2)
+        )
+        squared -= (_Z * end) ** 2
+        end += side * np.sqrt(squared.clip(0, out=squared), out=squared)
     return np.where(np.isnan(end), mixed(weights, ends), end) if np.isinf(ends).any() else end
 
 
@@ -73,8 +77,10 @@ class Spreader:
 
 def _slab(how: Callable[..., Array], dtype: Any, cells: Array, known: Any, values: Any) -> Array:
     (weights, usable), flat = known, cells.ravel()
-    out = how(weights[flat], *values)
-    usable = np.expand_dims(
-        usable[..., flat] & (flat >= 0), tuple(range(usable.ndim - 1, out.ndim - 1))
-    )
-    return np.where(usable, out, np.nan).astype(dtype).reshape(*out.shape[:-1], *cells.shape)
+    out = how(weights[flat], *values).astype(dtype)
+    masked = ~usable[..., flat] | (flat < 0)
+    if masked.any():
+        np.copyto(
+            out, np.nan, where=np.expand_dims(masked, (*range(usable.ndim - 1, out.ndim - 1),))
+        )
+    return out.reshape(*out.shape[:-1], *cells.shape)
