@@ -1,6 +1,5 @@
 """The shapes of a result's places: a mesh, polygons or dots on a map, or boxes in a section."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from xr_changepoint.core.sphere import arc, unit_vectors, wrap_longitude
 from xr_changepoint.labels.vertical import heights, is_pressure
 from xr_changepoint.plot import style
 from xr_changepoint.plot.fit import MOST_ROWS, Fit, binned
-from xr_changepoint.plot.layers import Layer
 from xr_changepoint.result.member import Member
 
 _DOTS_ACROSS = 60
@@ -143,29 +141,15 @@ class Boxes(Cells):
         levels = fit.levels.values[order].astype(float)
         self.mesh = np.arange(len(levels) * len(self.columns)).reshape(len(levels), -1)
         self.x, self.y = (grid.ravel() for grid in np.meshgrid(self.columns, levels))
-        self._box = self.mesh[np.argsort(order)[fit.level_index], column]
-        self.area = self._sum(np.ones(len(lat)))
+        self.box = self.mesh[np.argsort(order)[fit.level_index], column]
+        self.area = self.total(np.ones(len(lat)))
         x, logged = style.cell_edges(self.columns), is_pressure(fit.levels)
         y = np.exp(style.cell_edges(np.log(levels))) if logged else style.cell_edges(levels)
         self.edges = x.clip(-90, 90) if self.direction == "lat" else x, y
 
-    def _sum(self, values: Array) -> Array:
-        return np.bincount(self._box, values * (self.fit.area + 1e-12), self.x.size)
-
-    def averaged(self, layer: Layer) -> Layer:
-        """Each box's mean by area, if most of its data have a value; else their commonest flag."""
-        present, half = np.isfinite(layer.values), self._sum(~layer.absent) / 2
-        area = np.where(self._sum(present) > half, self._sum(present), np.nan)
-        means = np.array([self._sum(np.where(present, row, 0)) for row in layer.estimate]) / area
-        shares = {name: self._sum(cells) for name, cells in layer.flagged.items()}
-        most = np.max([np.full(self.x.size, 1e-300), *shares.values()], axis=0)
-        return replace(
-            layer,
-            estimate=means.round() if layer.scale == "dates" else means,
-            label=layer.label + "\n(zonal mean)" * bool(np.bincount(self._box).max() > 1),
-            sure=None if layer.sure is None else self._sum(layer.sure) > half,
-            flagged={name: np.isnan(area) & (share == most) for name, share in shares.items()},
-        )
+    def total(self, values: Array) -> Array:
+        """Each box's sum of the cells' values times their areas."""
+        return np.bincount(self.box, values * (self.fit.area + 1e-12), self.x.size)
 
     def frame(self, ax: Axes) -> None:
         """Set the axes, from the bottom up and with pressure on a log scale."""

@@ -22,7 +22,6 @@ from xr_changepoint.model.evidence.search import thinned
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import MOST_ROWS, Fit, Period
-from xr_changepoint.plot.layers import diverging, reach
 from xr_changepoint.report.wording import ends, estimate_text, probability
 from xr_changepoint.result.member import Steps
 from xr_changepoint.result.regions import Regions, weighted_mean
@@ -256,10 +255,10 @@ def _scale(fit: Fit, variable: str, values: Array, weights: Array) -> style.Keyw
     residual = np.nan_to_num(weighted_mean(weights, fit.residuals())).astype(float)
     precision = ((weights > 0) @ fit.area / (np.mean(residual**2, axis=1) + 1e-150))[:, None]
     # Against the noise, so that an effect that was not found does not look like a pattern.
-    most = max(reach(rows, precision) for rows in (values, residual * fit.not_found))
+    most = max(style.reach(rows, precision) for rows in (values, residual * fit.not_found))
     changing = weights @ fit.known_sign > 0.5
     fitted = values - residual * (variable != "effect")
-    return diverging(np.nanmax(np.abs(fitted[changing]), initial=most))
+    return style.diverging(np.nanmax(np.abs(fitted[changing]), initial=most))
 
 
 def pathway(

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
+from xr_changepoint.model.evidence.power import MOSTLY
 from xr_changepoint.plot import style
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import Fit
@@ -143,7 +144,7 @@ def power(table: xr.Dataset, *, ax: Axes | None = None, **kwargs: Any) -> list[L
         label = f"{steps} {unit}{'s' * int(steps > 1)}: {part['smallest_size'].max().item():.2g}"
         look = style.with_defaults(kwargs, color=style.colour(i), marker=".", label=label)
         lines += ax.plot(sizes, part["p_found"].values.ravel(), **look)
-    ax.axhline(0.8, **style.DOTTED)
+    ax.axhline(MOSTLY, **style.DOTTED)
     ax.set_xlabel(style.label("Peak of the effect", units_in_words(sizes)))
     ax.set(ylim=(-0.03, 1.03), ylabel="Probability that it is found")
     ax.legend(title="Data after the event:\nsize found 4 times in 5", **style.KEY)

@@ -1,190 +1,168 @@
-"""One quantity over space: a map, a section, or a profile where there is only latitude."""
+"""The quantities that can be mapped, each with its interval and its label."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from xr_changepoint._types import Array
-from xr_changepoint.plot import style
-from xr_changepoint.plot.cells import Boxes, Cells
-from xr_changepoint.plot.coast import add_coastlines
-from xr_changepoint.plot.dates import step_ticks
-from xr_changepoint.plot.fit import Fit
-from xr_changepoint.plot.layers import FLAGS, Layer
-from xr_changepoint.plot.style import Keywords
-
-#: Dots on more than this share of a map would only hide it, so the other places are crossed.
-_NEARLY_ALL = 0.9
-_LUMINANCE = (0.3, 0.59, 0.11, 0)
+from xr_changepoint.core.intervals import mean_and_interval
+from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.plot.fit import Fit, Period
+from xr_changepoint.plot.layers import Layer, draw_layer
+from xr_changepoint.report.findings import origin_region
+from xr_changepoint.result.member import Steps
+from xr_changepoint.result.stored import Stored
+from xr_changepoint.result.variables import has_sign
 
 
-def draw_layer(
-    fit: Fit,
-    layer: Layer,
-    ax: Axes | None = None,
-    *,
-    projection: Any = None,
-    coastlines: bool | None = None,
-    stipple: bool = True,
-    add_colorbar: bool = True,
-    cbar_kwargs: Keywords | None = None,
-    **kwargs: Any,
+def effect(fit: Fit, period: Period = None, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map the mean effect over a period in the input's units, stippled where its sign is known.
+
+    A place is stippled if it is ``significant`` and the 95% interval of this mean excludes
+    zero. Where that is nearly all, the others are crossed instead. For zonal data they are
+    drawn hollow.
+
+    Parameters
+    ----------
+    period
+        First and last date, or for a composite lag. By default two years from the event, or
+        until half of the area that changes has recovered if that comes sooner.
+    stipple : bool, default True
+    **kwargs
+        As in `onset`.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+    >>> result = y.cpd.fit(seed=0, progress=False)
+    >>> result.cpd.plot.effect(("2003", "2003")).axes.get_xlabel().splitlines()[-1]
+    '2003-01 to 2003-12'
+    """
+    first_years = fit.opening(fit.two_years) if fit.lasts else fit.period
+    return draw_layer(fit, mean_effect(fit, fit.steps_of(period) or first_years), ax, **kwargs)
+
+
+def mean_effect(fit: Fit, steps: Steps) -> Layer:
+    """Over some steps."""
+    draws = Stored.of(fit, "plot.effect()").projected(fit.mean_over(*steps))
+    label = f"{fit.label('Mean effect')}\n{fit.period_text(steps)}"
+    return _sizes(fit, mean_and_interval(draws), label, fit.known)
+
+
+def peak(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map the effect at its largest, in the input's units. Keywords as in `effect`.
+
+    Noise alone has a peak too, so read the stippled places only.
+
+    Examples
+    --------
+    >>> import xr_changepoint as xcp
+    >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
+    >>> y.cpd.fit(seed=0, progress=False).cpd.plot.peak().axes.get_xlabel()
+    'simulated anomaly\\nPeak effect'
+    """
+    fit.require("peak", "plot.peak()")
+    layer = _sizes(fit, fit.estimate("peak"), fit.label("Peak effect"), fit.known)
+    return draw_layer(fit, layer, ax, **kwargs)
+
+
+def shift(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map ``mean_shift``, or else ``peak``, where places change. Keywords as in `effect`."""
+    layer = _sizes(fit, fit.estimate(fit.size_name), fit.size_label, fit.changed)
+    layer.flagged["no change found"] = fit.known & ~fit.changed
+    return draw_layer(fit, layer, ax, **kwargs)
+
+
+def onset(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map the first affected step, with the origin marked.
+
+    "No change" is grey and "no data" is hatched. Zonal data and single series are drawn
+    against latitude, with 95% intervals.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in, plain or cartopy's.
+    projection : cartopy.crs.Projection, optional
+        The projection of new axes.
+    coastlines : bool, optional
+        Drawn unless False. They need neither cartopy nor a network.
+    add_colorbar : bool, default True
+    cbar_kwargs : dict, optional
+        Passed to ``Figure.colorbar``.
+    **kwargs
+        Passed to ``pcolormesh`` for a grid, ``scatter`` for stations and ``plot`` for zonal
+        data. ``vmin`` and ``vmax`` count steps, as ``tau`` does.
+    """
+    layer = _dates(fit, fit.estimate("tau"), "Onset", "interval includes no change")
+    if fit.sought_origin and fit.changed.any():
+        layer.origin, cells = np.zeros(fit.valid.size), origin_region(fit)
+        layer.origin[cells] = np.nan_to_num(fit.values("p_origin")[cells])
+    return draw_layer(fit, layer, ax, **kwargs)
+
+
+def onset_spread(fit: Fit, **kwargs: Any) -> Artist:
+    """Map how many steps the onset's 95% interval covers."""
+    estimate = np.full((3, fit.valid.size), np.nan)
+    estimate[0, fit.known] = (fit.values("tau_upper") - fit.values("tau_lower") + 1)[fit.known]
+    layer = Layer(estimate, f"95% onset range\n({fit.step_unit}s)", "count")
+    return draw_layer(fit, layer, **kwargs)
+
+
+def recovery(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map ``recovery_date``; dark grey is beyond the record. Keywords as in `onset`."""
+    if fit.text("response") == "step" or "recovery_date" not in fit:
+        raise InputError("A step never recovers. Use `.cpd.fit()`, which lets an effect fade.")
+    fraction, estimate = fit.number("recovery_fraction"), np.full((3, fit.valid.size), np.nan)
+    estimate[0], steps = fit.recovery, np.nan_to_num(fit.recovery, nan=fit.n_steps)
+    if fit.drawn_as == "profile" and fit.has_draws:
+        lower, upper = np.floor(Stored.of(fit, "").measures(fraction).estimate("recovery")[1:])
+        estimate[1:] = np.minimum(lower, steps), np.maximum(upper, steps)
+    layer = _dates(fit, estimate, f"Recovery (to {fraction:.0%})", "interval runs past the record")
+    layer.flagged["beyond the record"] = fit.changed & np.isnan(fit.recovery)
+    return draw_layer(fit, layer, ax, **kwargs)
+
+
+def probability(fit: Fit, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
+    """Map the probability of a change. Keywords as in `onset`."""
+    fit.require("p_change", "plot.probability()")
+    estimate = np.where(fit.known, fit.estimate("p_change"), np.nan)
+    layer = Layer(estimate, "Probability of a change", "probability", _borne_out(fit))
+    return draw_layer(fit, layer, ax, **kwargs)
+
+
+def covariate(
+    fit: Fit, name: str | None = None, *, ax: Axes | None = None, **kwargs: Any
 ) -> Artist:
-    """Draw a layer in the way that suits the result's places."""
-    if fit.drawn_as == "profile":
-        return _draw_profile(fit, layer, ax, **kwargs)
-    cells = Boxes(fit) if fit.drawn_as == "section" else Cells(fit)
-    if isinstance(cells, Boxes):
-        layer, ax, where = cells.averaged(layer), style.new_axes(ax, (7.5, 4.2)), Keywords()
-        cells.frame(ax)
-    else:
-        ax, where = _map_axes(fit, cells, ax, projection)
-        if coastlines is not False:
-            add_coastlines(ax, cells.extent, where)
-    artist = cells.draw(ax, layer.values, **where | layer.colours(cells.area, kwargs))
-    _flag(ax, cells, layer, where)
-    if not np.isfinite(layer.values).any():
-        ax.set_title(layer.label, loc="left", fontsize="medium")
-    elif add_colorbar:
-        bar = style.add_colour_bar(artist, ax, layer.label, cbar_kwargs)
-        if layer.scale == "dates":
-            step_ticks(bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis, fit, 7)
-            bar.minorticks_off()
-        elif layer.scale == "count":
-            bar.locator = MaxNLocator(6, integer=True)
-    if stipple:
-        _stipple(ax, cells, layer, artist, where)
-    if layer.origin is not None and not isinstance(cells, Boxes):
-        _origin(ax, cells, layer.origin, where)
-    style.legend_below(ax, 5)
-    return artist
+    """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
+    if "covariate_effect" not in fit:
+        raise InputError("This result has no covariates; pass covariates= to fit().")
+    names = [str(known) for known in fit.data["covariate"].values]
+    check_option("name", name, (None, *names))
+    index = 0 if name is None else names.index(name)
+    units = str(fit.data["covariate_effect_units"].values[index])
+    label = fit.label(f"Effect of {names[index]}", units)
+    estimate = fit.estimate("covariate_effect")[..., index]
+    return draw_layer(fit, Layer(estimate, label, sure=has_sign(estimate)), ax, **kwargs)
 
 
-def _map_axes(fit: Fit, cells: Cells, ax: Any, projection: Any) -> tuple[Axes, Keywords]:
-    """Axes with the map's limits, ticks and origin, and the keywords that place degrees on them."""
-    west, east, south, north = cells.extent
-    height, where = float(np.clip(6.2 * cells.aspect, 1.8, 5.5)), {}
-    size = np.clip(height / cells.aspect, 3.2, 6.2) + 1.8, height + 1
-    ax = style.new_axes(ax, size, projection)
-    if hasattr(ax, "projection"):
-        from cartopy.crs import PlateCarree
-
-        half, where = min((east - west) / 2, 179.99), {"transform": PlateCarree()}
-        if east - west > 350 and north - south > 100:
-            ax.set_global()
-        else:
-            ax.set_extent((-half, half, south, north), PlateCarree((west + east) / 2))
-        ax.gridlines(draw_labels=["left", "bottom"], lw=0.3, color="0.5", rotate_labels=False)
-    else:
-        # True shapes at the middle latitude of a regional map.
-        squeeze = 1 if east - west > 180 else max(np.cos(np.deg2rad(south + north) / 2), 0.3)
-        ax.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze)
-        style.degree_axis(ax.xaxis, "lon")
-        style.degree_axis(ax.yaxis, "lat")
-        ax.locator_params(axis="x", nbins=6 if cells.aspect < 2 / 3 else 4)
-    if fit.source is not None:
-        # Hollow over a station, whose colour would be hidden.
-        face, width = ("white", 7) if cells.filled else ("none", cells.dot_size**0.5 + 4)
-        lon, lat = cells.shift(fit.source[0]), fit.source[1]
-        ax.plot(lon, lat, "kD", mfc=face, ms=width, zorder=4, label=fit.origin_label, **where)
-    return ax, where
+def _sizes(fit: Fit, estimate: Array, label: str, shown: Array) -> Layer:
+    """A size, stippled where the place is ``significant`` and this interval excludes zero."""
+    estimate = np.where(shown, estimate, np.nan)
+    sure = fit.known_sign & has_sign(estimate) if "significant" in fit else None
+    return Layer(estimate, label, sure=sure)
 
 
-def _origin(ax: Axes, cells: Cells, chance: Array, where: Keywords) -> None:
-    """Ring the places that may be the origin, each with an area that grows with its probability."""
-    places = cells.spaced(chance > 0)
-    sizes = 8 + 110 * np.sqrt(chance.max()) * chance[places] / chance.max()
-    look: Keywords = {"facecolors": "none", "edgecolors": style.ORIGIN, "zorder": 3.8} | where
-    ax.scatter(cells.x[places], cells.y[places], sizes, label="95% region of the origin", **look)
+def _borne_out(fit: Fit) -> Array | None:
+    """The significant places, if others are dated too: those may owe it to their neighbours."""
+    return None if fit.known_sign[fit.changed].all() else fit.known_sign & fit.changed
 
 
-def _flag(ax: Axes, cells: Cells, layer: Layer, where: Keywords) -> None:
-    """Mark the places that have no value. A mesh has no key, so an empty patch stands for it."""
-    for name, flagged in layer.flagged.items():
-        if flagged.any():
-            flat = ListedColormap([FLAGS[name]])
-            cells.draw(ax, np.where(flagged, 0.0, np.nan), cmap=flat, gid=name, **where)
-            ax.add_artist(Rectangle((0, 0), 0, 0, facecolor=FLAGS[name], label=name))
-    absent = layer.absent if cells.mesh is None else layer.absent[cells.mesh]
-    if absent.any() and cells.filled:
-        ax.patch.set(**style.NO_DATA)
-        ax.add_artist(Rectangle((0, 0), 0, 0, label="no data", **style.NO_DATA))
-    elif absent.any():
-        x, y = cells.x[absent], cells.y[absent]
-        ax.scatter(x, y, cells.dot_size / 2, "0.4", marker="x", label="no data", **where)
-
-
-def _stipple(ax: Axes, cells: Cells, layer: Layer, artist: Collection, where: Keywords) -> None:
-    """Mark where the sign is known, or say so above the map if that is all of it or none."""
-    if layer.sure is None or not (shown := np.isfinite(layer.values)).any():
-        return
-    sure, size = layer.sure & shown, float(np.clip(400 / cells.y.size, 1.8, 9))
-    marked, name, marker, width = sure, "sign known", "o", 0.0
-    if sure.sum() >= _NEARLY_ALL * shown.sum():
-        marked, name, marker, width = shown & ~sure, "sign known, except here", "x", 0.6
-        size *= 6
-    if not marked.any():
-        ax.set_title(f"sign known\n{'everywhere' if sure.any() else 'nowhere'}", **style.NOTE)
-        return
-    places = cells.spaced(marked)
-    dark = artist.to_rgba(layer.values[places]) @ _LUMINANCE < 0.4
-    look: Keywords = {"marker": marker, "linewidths": width, "zorder": 3.5} | where
-    ax.scatter(cells.x[places], cells.y[places], size, np.where(dark, "w", "k"), gid=name, **look)
-    # The key is black even if the first mark is white.
-    ax.plot([], [], f"k{marker}", markersize=2 + 3 * width, label=name)
-
-
-def _draw_profile(fit: Fit, layer: Layer, ax: Axes | None, **kwargs: Any) -> Artist:
-    """Values with their 95% intervals; places without one are marked in the margin."""
-    y, (values, lower, upper) = np.nan_to_num(fit.lat), layer.estimate
-    ax = style.new_axes(ax, (5, 4.5 if y.size > 1 else 2))
-    look = style.with_defaults(kwargs, color=style.MAIN, marker="o", markersize=5, linestyle="none")
-    (points,) = ax.plot(values, y, **look)
-    colour, last = look["color"], fit.n_steps - 1
-    if layer.open_end and (cut := (upper > last) & (lower <= last)).any():
-        ax.plot(np.full(cut.sum(), last), y[cut], ">", color=colour, label=layer.open_end)
-    if layer.open_end:
-        lower, upper = np.where(lower <= last, lower, np.nan), np.minimum(upper, last)
-    if np.isfinite(lower).any():
-        ax.hlines(y, lower, upper, colour, lw=1.2, alpha=0.6, zorder=1, label="95% interval")
-    if layer.sure is not None and (unsure := ~layer.sure & np.isfinite(values)).any():
-        hollow = look | Keywords(mfc="white", linestyle="none", label="sign not known")
-        ax.plot(values[unsure], y[unsure], **hollow)
-    margin: Keywords = {"transform": ax.get_yaxis_transform(), "clip_on": False}
-    for name, places in (layer.flagged | {"no data": layer.absent}).items():
-        if places.any():
-            marker, shade = ("s", FLAGS[name]) if name in FLAGS else ("x", "0.4")
-            ax.plot(np.full(places.sum(), 1.025), y[places], marker, c=shade, label=name, **margin)
-    if fit.source is not None:
-        ax.axhline(fit.source[1], label=fit.origin_label, **style.DOTTED)
-    if layer.origin is not None:
-        label = f"P(origin), 95% region (longest {layer.origin.max():.2f})"
-        bars = margin | Keywords(color=style.ORIGIN, lw=4, alpha=0.6, label=label, zorder=0.5)
-        ax.hlines(y, 0, 0.25 * layer.origin / layer.origin.max(), **bars)
-    _frame(fit, layer, ax)
-    style.legend_below(ax, 2)
-    return points
-
-
-def _frame(fit: Fit, layer: Layer, ax: Axes) -> None:
-    ax.set(xlabel=layer.label, xmargin=0.08)
-    if layer.scale == "dates":
-        low, high = ax.get_xlim() if np.isfinite(ax.dataLim.x0) else (0, fit.n_steps)
-        ax.set_xlim(low - 0.5, high + 0.5)
-        step_ticks(ax.xaxis, fit, 3 if ax.bbox.width < 3 * ax.figure.dpi else 4, brief=True)
-    elif layer.scale == "probability":
-        ax.set_xlim(-0.04, 1.04)
-    else:
-        ax.axvline(0, **style.ZERO)
-        ax.locator_params(axis="x", nbins=5)
-    if fit.kind == "single":
-        ax.set_yticks(np.nan_to_num(fit.lat), [style.plain(fit.place(0))])
-    else:
-        ax.set_ylim(*style.cell_edges(np.unique(fit.lat))[[0, -1]])
-        style.degree_axis(ax.yaxis, "lat")
+def _dates(fit: Fit, estimate: Array, title: str, open_end: str) -> Layer:
+    title += f",\n{fit.step_unit}s since the event" * fit.is_composite
+    estimate = np.where(fit.changed, estimate, np.nan)
+    flagged = {"no change found": fit.known & ~fit.changed}
+    return Layer(estimate, title, "dates", _borne_out(fit), flagged, open_end)

@@ -1,4 +1,4 @@
-"""``result.cpd.plot``: the maps, and the other figures as methods."""
+"""``result.cpd.plot``: the figures as methods."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xr_changepoint.errors import InputError, check_option
-from xr_changepoint.plot import courses, diagnostics, layers, pages
+from xr_changepoint.plot import courses, diagnostics, maps, pages
 from xr_changepoint.plot.fit import Fit, Period
-from xr_changepoint.plot.maps import draw_layer
 from xr_changepoint.result.joins import check_result
 
 Drawn = TypeVar("Drawn")
@@ -64,40 +63,9 @@ class Plots:
     def __init__(self, result: xr.Dataset) -> None:
         self._result = result if "p_found" in result else check_result(result)
 
-    def _map(self, of: Callable[..., layers.Layer], *args: Any, **kwargs: Any) -> Artist:
-        fit = Fit(self._result)
-        drawn = draw_layer(fit, of(fit, *args), **kwargs)
-        return fit.stamp(drawn, of_change=of is not layers.covariate)
-
     def __call__(self, **kwargs: Any) -> Figure:
         """Draw the `overview`."""
         return self.overview(**kwargs)
-
-    def effect(self, period: Period = None, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the mean effect over a period in the input's units, stippled where its sign is known.
-
-        A place is stippled if it is ``significant`` and the 95% interval of this mean excludes
-        zero. Where that is nearly all, the others are crossed instead. For zonal data they are
-        drawn hollow.
-
-        Parameters
-        ----------
-        period
-            First and last date, or for a composite lag. By default two years from the event, or
-            until half of the area that changes has recovered if that comes sooner.
-        stipple : bool, default True
-        **kwargs
-            As in `onset`.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
-        >>> result = y.cpd.fit(seed=0, progress=False)
-        >>> result.cpd.plot.effect(("2003", "2003")).axes.get_xlabel().splitlines()[-1]
-        '2003-01 to 2003-12'
-        """
-        return self._map(layers.effect, period, ax=ax, **kwargs)
 
     def section(
         self,
@@ -142,65 +110,17 @@ class Plots:
             raise InputError(f"The {variable} is of the whole record. Leave `period` out.")
         return (self.onset if variable == "onset" else self.peak)(ax=ax, **kwargs)
 
-    def peak(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the effect at its largest, in the input's units. Keywords as in `effect`.
-
-        Noise alone has a peak too, so read the stippled places only.
-
-        Examples
-        --------
-        >>> import xr_changepoint as xcp
-        >>> y = xcp.simulate(shift=0, lat=[-10, 10], lon=0, seed=0).y
-        >>> y.cpd.fit(seed=0, progress=False).cpd.plot.peak().axes.get_xlabel()
-        'simulated anomaly\\nPeak effect'
-        """
-        return self._map(layers.peak, ax=ax, **kwargs)
-
-    def onset(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the first affected step, with the origin marked.
-
-        "No change" is grey and "no data" is hatched. Zonal data and single series are drawn
-        against latitude, with 95% intervals.
-
-        Parameters
-        ----------
-        ax
-            Axes to draw in, plain or cartopy's.
-        projection : cartopy.crs.Projection, optional
-            The projection of new axes.
-        coastlines : bool, optional
-            Drawn unless False. They need neither cartopy nor a network.
-        add_colorbar : bool, default True
-        cbar_kwargs : dict, optional
-            Passed to ``Figure.colorbar``.
-        **kwargs
-            Passed to ``pcolormesh`` for a grid, ``scatter`` for stations and ``plot`` for zonal
-            data. ``vmin`` and ``vmax`` count steps, as ``tau`` does.
-        """
-        return self._map(layers.onset, ax=ax, **kwargs)
-
-    def shift(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map ``mean_shift``, or else ``peak``, where places change. Keywords as in `effect`."""
-        return self._map(layers.shift, ax=ax, **kwargs)
-
-    def probability(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map the probability of a change. Keywords as in `onset`."""
-        return self._map(layers.p_change, ax=ax, **kwargs)
-
-    def recovery(self, *, ax: Axes | None = None, **kwargs: Any) -> Artist:
-        """Map ``recovery_date``; dark grey is beyond the record. Keywords as in `onset`."""
-        return self._map(layers.recovery, ax=ax, **kwargs)
-
-    def covariate(
-        self, name: str | None = None, *, ax: Axes | None = None, **kwargs: Any
-    ) -> Artist:
-        """Map the effect of the covariate `name`, by default the first. Keywords as in `onset`."""
-        return self._map(layers.covariate, name, ax=ax, **kwargs)
-
     overview = _of_all(pages.overview)
     events = _of_all(pages.events)
     members = _of_all(pages.members)
     power = _of_all(diagnostics.power)
+    effect = _of_one(maps.effect)
+    peak = _of_one(maps.peak)
+    shift = _of_one(maps.shift)
+    onset = _of_one(maps.onset)
+    recovery = _of_one(maps.recovery)
+    probability = _of_one(maps.probability)
+    covariate = _of_one(maps.covariate, of_change=False)
     bands = _of_one(courses.bands)
     panels = _of_one(courses.panels)
     pathway = _of_one(courses.pathway)

@@ -1,7 +1,8 @@
 """Whole pages: the story of one fit, the events of one record, and fits made apart."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from string import ascii_lowercase
 from typing import Any
 
@@ -13,13 +14,12 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.text import Annotation
 
 from xr_changepoint.errors import InputError
-from xr_changepoint.plot import layers, style
+from xr_changepoint.plot import maps, style
 from xr_changepoint.plot.cells import Cells
 from xr_changepoint.plot.courses import Courses, onset_strip
 from xr_changepoint.plot.dates import TimeLine
 from xr_changepoint.plot.fit import UNCONVERGED, Fit, Period
-from xr_changepoint.plot.layers import Layer
-from xr_changepoint.plot.maps import draw_layer
+from xr_changepoint.plot.layers import draw_layer
 from xr_changepoint.report.checks import checks
 from xr_changepoint.report.headline import Reported
 from xr_changepoint.report.summarise import comparable
@@ -64,7 +64,8 @@ def overview(
     if several:
         return members(result, fig=fig)
     fit = Fit(result)
-    shown, profiles = {} if fit.kind == "single" else _layers(fit), fit.drawn_as == "profile"
+    projection = projection if fit.drawn_as == "map" else None
+    shown, profiles = {} if fit.kind == "single" else _maps(fit), fit.drawn_as == "profile"
     across = max(len(shown), 2) if profiles else 2
     rows = -(-len(shown) // across)
     heights = [rows * (_map_height(fit) + 0.5 * profiles), _ROW] if rows else [3.8]
@@ -73,8 +74,9 @@ def overview(
     grid = parts[0].subgridspec(max(rows, 1), across)
     names, weights = fit.bands()
     bands, panels = Courses(fit, weights), {}
-    for i, (title, layer) in enumerate(shown.items()):
-        panels[title] = _add_map(fig, grid[i], fit, layer, projection, coastlines=coastlines)
+    for i, (title, draw) in enumerate(shown.items()):
+        panels[title] = fig.add_subplot(grid[i], projection=projection)
+        draw(fit, ax=panels[title], coastlines=coastlines)
     if len(shown) % across:
         title = "Each band's mean" if fit.changed.any() else "What the fit rules out"
         panels[title] = _add_means(fit, fig.add_subplot(grid[-1]), names, bands)
@@ -92,18 +94,20 @@ def overview(
     return _finish(fig, ": ".join(filter(None, [fit.verdict, fit.size])), about, [fit])
 
 
-def _layers(fit: Fit) -> dict[str, Layer]:
-    """The maps that have something to show."""
-    size = layers.effect(fit, steps=fit.period) if fit.has_draws else layers.shift(fit)
-    if not fit.changed.any() and fit.has_draws:
-        return {"If there was an effect" if fit.not_found else "How much": size}
-    shown = {"How much": size, "When": layers.onset(fit)} if fit.changed.any() else {}
+def _maps(fit: Fit) -> dict[str, Callable[..., Any]]:
+    """Those that have something to show, by their titles."""
+    size: Callable[..., Any] = maps.shift
+    if fit.has_draws:
+        size = partial(draw_layer, layer=maps.mean_effect(fit, fit.period))
+        if not fit.changed.any():
+            return {"If there was an effect" if fit.not_found else "How much": size}
+    shown = {"How much": size, "When": maps.onset} if fit.changed.any() else {}
     if fit.text("response") != "step" and np.isfinite(fit.recovery[fit.changed]).any():
-        shown["How long"] = layers.recovery(fit)
+        shown["How long"] = maps.recovery
     if "p_change" in fit:
         # Where every place is sure to change, what is left to doubt is the date.
         certain = (fit.values("p_change")[fit.known] > 0.99).all()
-        shown["How sure"] = (layers.onset_spread if certain else layers.p_change)(fit)
+        shown["How sure"] = maps.onset_spread if certain else maps.probability
     return shown
 
 
@@ -249,23 +253,25 @@ def events(
             "several events, as in preprocess(['el chichon', 'pinatubo']), and select one member."
         )
     fits = _fits(result)
-    means = [layers.effect(fit, steps=fit.period) for fit in fits]
+    means = [maps.mean_effect(fit, fit.period) for fit in fits]
     mapped, keywords = fits[0].kind != "single", {"coastlines": coastlines}
     if fits[0].drawn_as != "profile":  # The widest of the maps' scales serves them all.
         scales = [mean.colours(fit.area, {}) for fit, mean in zip(fits, means, strict=True)]
         most = max(max(-scale["vmin"], scale["vmax"]) for scale in scales)
-        keywords |= layers.signed(np.concatenate([mean.values for mean in means]), most)
+        keywords |= style.signed(np.concatenate([mean.values for mean in means]), most)
     fig = style.new_figure(fig, (_WIDTH, (_map_height(fits[0]) + 0.3) * len(fits) + _MARGIN))
-    grid, maps, curves = fig.add_gridspec(len(fits), 1 + mapped), [], list[Axes]()
+    projection = projection if fits[0].drawn_as == "map" else None
+    grid, left, curves = fig.add_gridspec(len(fits), 1 + mapped), [], list[Axes]()
     for row, (fit, mean) in enumerate(zip(fits, means, strict=True)):
         if mapped:
-            maps.append(_add_map(fig, grid[row, 0], fit, mean, projection, **keywords))
+            left.append(fig.add_subplot(grid[row, 0], projection=projection))
+            draw_layer(fit, mean, left[-1], **keywords)
         curves.append(fig.add_subplot(grid[row, -1], sharey=curves[0] if row else None))
         _add_event_curve(fit, curves[-1])
         name = fit.name.rpartition("event=")[2].partition(", ")[0].title()
-        (maps or curves)[-1].set_title(style.plain(name), **style.HEADING)
-    for profile in maps[1:] * (fit.drawn_as == "profile"):
-        profile.sharex(maps[0])
+        (left or curves)[-1].set_title(style.plain(name), **style.HEADING)
+    for profile in left[1:] * (fit.drawn_as == "profile"):
+        profile.sharex(left[0])
         profile.autoscale(axis="x")
     title = f"A change was found after {sum(fit.found for fit in fits)} of {len(fits)} events"
     about = [fit.text("source_name"), "each map assumes that its event had an effect" * mapped]
@@ -305,13 +311,6 @@ def _finish(fig: Figure, title: str, about: list[str], fits: Sequence[Reported])
 def _map_height(fit: Fit) -> float:
     """Inches for a row with two maps across the page."""
     return min(max(4.5 * Cells(fit).aspect + 0.6, 2.1), 3.6) if fit.drawn_as == "map" else _ROW
-
-
-def _add_map(fig: Figure, slot: Any, fit: Fit, layer: Layer, projection: Any, **look: Any) -> Axes:
-    """Draw a layer in a slot of the page."""
-    ax = fig.add_subplot(slot, projection=projection if fit.drawn_as == "map" else None)
-    draw_layer(fit, layer, ax, **look)
-    return ax
 
 
 def _label_rows(ax: Axes, names: list[str], quantity: str) -> None:

@@ -31,11 +31,40 @@ NOTE: Keywords = {"loc": "right", "fontsize": "small", "color": "0.25"}
 HEADING: Keywords = {"loc": "left", "fontweight": "bold", "size": "medium"}
 KEY: Keywords = {"fontsize": "small", "title_fontsize": "small", "edgecolor": "none"}
 NO_DATA: Keywords = {"hatch": "////", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0}
+#: The share of the weight that may lie beyond a scale's end.
+BEYOND = 0.01
+#: A sign whose values stay within this share of the scale does not need half of it.
+_NEGLIGIBLE = 0.02
 
 
 def colour(index: int) -> str:
     """The palette's colours in turn."""
     return PALETTE[index % len(PALETTE)]
+
+
+def reach(values: Array, weights: Array) -> float:
+    """The size that nearly all of the weight stays within; zero if there is none."""
+    weights = np.broadcast_to(weights, values.shape)
+    used = np.isfinite(values) & (weights > 0)
+    if not used.any():
+        return 0.0
+    sizes = np.abs(values[used])
+    return float(np.quantile(sizes, 1 - BEYOND, weights=weights[used], method="inverted_cdf"))
+
+
+def signed(values: Array, most: float) -> Keywords:
+    """A scale from zero to `most`, on both sides unless the values keep to one."""
+    rises, falls = (most > 0 and (side * values > _NEGLIGIBLE * most).any() for side in (1, -1))
+    if rises and not falls:
+        return {"cmap": "YlOrRd", "vmin": 0, "vmax": most}
+    if falls and not rises:
+        return {"cmap": "Blues_r", "vmin": -most, "vmax": 0}
+    return diverging(most)
+
+
+def diverging(most: float) -> Keywords:
+    """A scale with white at zero."""
+    return {"cmap": "RdBu_r", "vmin": -(most or 1.0), "vmax": most or 1.0}
 
 
 def plain(text: object) -> str:
