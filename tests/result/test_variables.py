@@ -11,7 +11,9 @@ from tests import fits
 from tests.analysis import quick
 from tests.factory import EVENT, EVENT_STEP
 from xr_changepoint import InputError
+from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.intervals import draw_quantiles, mode_and_interval, onset_and_interval
+from xr_changepoint.result import stored
 from xr_changepoint.result.member import Member
 
 STEPS = np.arange(144)
@@ -229,3 +231,13 @@ def test_what_is_not_a_readable_result_is_refused(result, spoil, message):
     for method in ("summary", "regional_mean", "residuals", "background"):
         with pytest.raises(InputError, match=message):
             getattr(spoilt.cpd, method)()
+
+
+@pytest.mark.parametrize("sample", [10**6, 400], ids=["every weight", "a sample"])
+def test_as_many_patterns_as_the_draws_have_hold_them_whole(sample, monkeypatch):
+    monkeypatch.setattr(stored, "_SAMPLE", sample)
+    rng, knots = np.random.default_rng(0), np.array([5, 6, 9, 11])
+    weights = rng.normal(size=(60, 4, 4)).astype(np.float32)
+    curves = Curves(1e20 * rng.normal(size=(9, 4)), weights, knots, 14)
+    patterns, weights = stored.leading(curves, knots, rng.random(9) + 0.1, 4)
+    np.testing.assert_allclose(patterns @ weights, curves.patterns @ curves.weights, atol=1e16)

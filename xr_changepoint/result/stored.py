@@ -20,6 +20,8 @@ _DRAWS, _PATTERNS, _KNOTS = 320, 32, 48
 _CANDIDATES = 160
 #: The share of the draws' variance that may go with the patterns left out, and with the steps.
 _LOST = 0.01
+#: About the most weights that the patterns are learnt from.
+_SAMPLE = 1_000_000
 
 
 def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, Array]:
@@ -28,7 +30,7 @@ def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, A
     knots = curves.knots[_evenly(len(curves.knots), _CANDIDATES)]
     if len(curves.weights) > _DRAWS:
         curves = replace(curves, weights=curves.weights[_evenly(len(curves.weights), _DRAWS)])
-    patterns, weights = curves.at(knots).leading(area, count)
+    patterns, weights = leading(curves, knots, area, count)
     spread = weights.var(axis=0, dtype=float)
     squares = np.sum(spread + weights.mean(axis=0, dtype=float) ** 2, axis=1)
     needed = max(int(np.sum(np.cumsum(squares[::-1]) > _LOST * spread.sum())), 1)
@@ -39,6 +41,25 @@ def to_store(curves: Curves, area: Array, n_cells: int) -> tuple[Array, Array, A
     padded[len(weights) :] = np.nan
     knots = np.append(knots[kept], np.full(steps - len(kept), np.nan))
     return np.pad(patterns.T, ((0, count - needed), (0, 0))), padded, knots
+
+
+def leading(curves: Curves, knots: Array, area: Array, count: int) -> tuple[Array, Array]:
+    """Up to `count` patterns (N, K) that hold the most of the draws, and their weights at `knots`.
+
+    They are found by subspace iteration. In a large fit each draw counts at every few knots only.
+    """
+    in_time, root = curves.in_time[knots].astype(np.float32), np.sqrt(area)[:, None]
+    given = (np.eye(curves.n_places) if curves.patterns is None else curves.patterns) * root
+    stride = curves.weights.size // _SAMPLE + 1
+    parts = [in_time[k::stride] @ curves.weights[k::stride].mT for k in range(stride)]
+    rows = np.vstack([part.reshape(-1, given.shape[1]) for part in parts], dtype=float)
+    products, span = rows.T @ rows, np.random.default_rng(0).normal(size=(len(given), 2 * count))
+    for _ in range(2):
+        span = np.linalg.qr(given @ (products @ (given.T @ span)))[0]
+    inside = span.T @ given
+    turn = np.linalg.eigh(inside @ products @ inside.T)[1][:, ::-1][:, :count]
+    weights = (turn.T @ inside).astype(np.float32) @ curves.weights @ in_time.T
+    return (span @ turn / root).astype(np.float32), weights.astype(np.float32)
 
 
 def _evenly(count: int, most: int) -> Array:
