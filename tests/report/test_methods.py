@@ -30,9 +30,18 @@ def test_it_names_the_data_preprocessing_event_drivers_model_seed_and_version(tm
     assert xr.load_dataset(tmp_path / "result.nc").cpd.methods() == text
 
 
-def test_one_series_has_no_neighbours():
-    text = fit(record(2 * pulse()).isel(lat=0)).cpd.methods()
-    assert "Bayes factor" in text and "Vecchia" not in text
+def test_one_series_has_no_neighbours_or_chains_and_one_place_of_a_field_has():
+    data = record(2 * pulse())
+    text = fit(data.isel(lat=0)).cpd.methods()
+    assert "Bayes factor" in text and "Vecchia" not in text and "Markov" not in text
+    assert "Vecchia" in fit(data).isel(lat=0).cpd.methods()
+
+
+def test_an_assumed_course_and_a_window_are_stated():
+    data = record(2 * pulse()).isel(lat=0)
+    assert "assumed" not in fit(data).cpd.methods()
+    text = fit(data, response="pulse", window=("1989-11", "1990-03")).cpd.methods()
+    assert "assumed to fade" in text and "sought from 1989-11 to 1990-03" in text
 
 
 def test_scans_that_differ_are_each_described_and_claim_no_more_than_they_did():

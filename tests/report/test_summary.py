@@ -51,7 +51,7 @@ def test_the_words_and_the_table_give_the_numbers_of_regional_mean(clear):
     north = summary.sections[0].tables[1].records[0]
     mean = clear.cpd.regional_mean([20, 60], (first, last))
     assert north["mean_effect"] == pytest.approx(mean.mean_effect.item(), abs=0.01)
-    assert not summary.warnings
+    assert not summary.warnings and "so far" not in str(summary)
 
 
 def test_at_most_a_dozen_lines_and_one_table_are_shown(clear):
@@ -99,11 +99,19 @@ def test_the_likeliest_date_of_an_unfound_change_is_the_mode_of_p_onset():
     assert (table.mean_departure_upper - table.mean_departure_lower > 0.01).all()
 
 
-def test_an_effect_that_the_record_cuts_short_has_no_peak_or_recovery():
-    text = findings(fit(record((SINCE + 1).clip(0))[: STEP + 4]))
-    size = float(re.search(r"still growing in 1990-04, .* at (\S+) K", text)[1])
+@pytest.mark.parametrize("empty", [0, 3], ids=["at the end", "before missing months"])
+def test_an_effect_that_the_record_cuts_short_has_no_peak_or_recovery(empty):
+    result = fit(record((SINCE + 1).clip(0)).where(SINCE < 4)[: STEP + 4 + empty])
+    text = findings(result)
+    size = float(re.search(r"still growing in 1990-04, where the data end, at (\S+) K", text)[1])
     assert size == pytest.approx(4, abs=0.4)
-    assert not re.search("peak|back to|trend", text)
+    assert not re.search("peak|back to|trend", text) and "largest effect so far" in text
+    assert "so far" in result.cpd.summary().sections[0].tables[0].note
+
+
+def test_an_effect_is_described_only_up_to_the_next_event():
+    result = fit(record((SINCE + 1).clip(0, 12) / 2).isel(lat=0), [EVENT, "1991-01"])
+    assert "still growing in 1990-12, before the next event" in findings(result.isel(event=0))
 
 
 def test_a_change_before_the_given_date_is_followed_and_named():

@@ -113,6 +113,8 @@ def _facts(reading: Reading, number: int, evidence: Evidence | None) -> dict[str
         "earlier_start": "" if earlier is None else label(earlier),
         "other_dates": "" if evidence is None else ", ".join(map(label, evidence.other_dates)),
     }
+    if occasion.response is not None:
+        facts["assumed_response"] = "function" if callable(occasion.response) else occasion.response
     if evidence is not None and not evidence.found:
         facts["smallest_size"] = evidence.smallest_size
     if occasion.origin is not None and not occasion.seeks_origin:

@@ -57,22 +57,26 @@ def _placebo(fit: Reported) -> str:
 
 
 def _course(fit: Reported) -> str:
-    """Of the mean over all places. Its last value is no peak if the record cuts the rise short."""
-    whole, measures, end = fit.whole, fit.domain.measures, fit.n_steps - 1
+    """Of the mean over all places. Its last value is no peak if the data cut the rise short."""
+    whole, measures = fit.whole, fit.domain.measures
     if not has_sign(whole["peak"]):
         return "The peak of that mean is too unsure to have a sign."
+    # Beyond the data, or the next event, the effect is only extrapolated.
+    seen = np.flatnonzero(np.isfinite(fit.values("observed")).any(axis=0))
+    end = int(np.clip(seen[-1], fit.first, fit.last))
+    limit = "before the next event" if end < seen[-1] else "where the data end"
     last, before = fit.size_text(measures.curve()[:, 0, end]), end - max((end - fit.first) // 4, 1)
     growth = fit.domain.mean_draws(fit.mean_over(end, end) - fit.mean_over(before, before))
     highest = measures.of_mean["peak_time"][0] > before + 1
     if highest and end > fit.first and np.mean(growth * whole["peak"][0] > 0) > FOUND:
         slow = end - fit.first > fit.two_years and fit.number("drifts") == 1
         trend = " A change of trend from another cause would look the same." * slow
-        return f"It is still growing {fit.moment(end)}, where the data end, at {last}.{trend}"
-    if fit.lasts:  # The date of a plateau's top is an accident.
-        return f"It is {last} {fit.moment(end)}, where the data end."
+        return f"It is still growing {fit.moment(end)}, {limit}, at {last}.{trend}"
+    if fit.lasts or whole["peak_date"] >= end:  # The date of a plateau's top is an accident.
+        return f"It is {last} {fit.moment(end)}, {limit}."
     peak, share = fit.size_text(whole["peak"]), f"{fit.number('recovery_fraction'):.0%} of that"
     if whole["recovery_date"] > end:
-        return f"Its largest so far is {peak}, and it is not back to {share} where the data end."
+        return f"Its largest so far is {peak}, and it is not back to {share} {limit}."
     top, back = fit.moment(whole["peak_date"]), fit.moment(whole["recovery_date"])
     return f"It peaks at {peak} {top}, and is back to {share} {back}."
 
@@ -81,13 +85,13 @@ def _place_sizes(fit: Reported) -> str:
     name, cells = fit.size_name, np.flatnonzero(fit.known_sign)
     if not len(cells) or (name == "peak" and fit.n_places == 1):
         return ""
-    sizes, noun = fit.estimate(name)[:, cells], "effect" if name == "peak" else "shift"
+    sizes = fit.estimate(name)[:, cells]
     top, rises = int(np.abs(sizes[0]).argmax()), int((sizes[0] > 0).sum())
-    largest = fit.size_text(sizes[:, top], name)
+    largest, falls = fit.size_text(sizes[:, top], name), len(cells) - rises
+    noun = "shift" if name == "mean_shift" else "effect" + " so far" * fit.unfinished(cells[top])
     if fit.n_places == 1:
         return f"The {noun} is {largest}."
-    falls = len(cells) - rises
-    signs = f" Of those places {rises} rise and {falls} fall." if rises and falls else ""
+    signs = f" The known sign is positive at {rises} and negative at {falls}." * bool(rises * falls)
     return f"The largest {noun} is {largest}, at {fit.place(cells[top])}.{signs}"
 
 
@@ -134,7 +138,7 @@ def _front(fit: Reported) -> str:
         speed, lower, upper = (fit.number(end) for end in with_ends(name))
         if np.isfinite(lower) and not np.isnan(speed):
             both = f"{number(speed)} (95%: {number(lower)} to {number(upper)})"
-            bound = both if np.isfinite(upper) else f"from {number(lower)} to instantaneous"
+            bound = both if np.isfinite(upper) else f"at least {number(lower)}"
             parts.append(f"{bound} in {direction}")
             units = fit.units(name)
     if not parts or fit.source is None:

@@ -97,6 +97,10 @@ class Reported(Member):
         first = max(self.first, self.start)
         return first, min(first + length - 1, self.last)
 
+    def unfinished(self, cells: Any) -> bool:
+        """Whether the effect has yet to recover at any of the `cells`, and so may grow."""
+        return self.has_draws and bool((self.dated & np.isnan(self.recovery))[cells].any())
+
     @cached_property
     def domain(self) -> RegionSeries:
         """The mean over all places."""

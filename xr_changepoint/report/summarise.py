@@ -15,7 +15,8 @@ from xr_changepoint.report.wording import ends, listed, number, probability, spa
 from xr_changepoint.result.member import position_label
 from xr_changepoint.result.variables import has_sign, with_ends
 
-_AREA_NOTE = "Onsets are the places' medians."
+_AREA_NOTE = "Onsets are the places' medians. "
+_PEAK_NOTE = "Where the effect has not recovered, the peak is its largest so far. "
 #: Places that fit a screen, and that are worth listing at all.
 _FEW_PLACES, _MOST_PLACES = 8, 48
 _BANDS = 6
@@ -94,8 +95,9 @@ def _by_fit(fits: list[Reported]) -> list[Table]:
             row |= {"period": fit.period_text() if fit.has_draws else "–"} | _cells(fit, record)
         rows.append(row)
         records.append(dict(zip(dims, fit.key, strict=True)) | _exported(fit, record))
-    means = " The mean is the effect over all places, or their departure if none is found."
-    note = _AREA_NOTE + means * any(fit.has_draws for fit in fits)
+    means = "The mean is the effect over all places, or their departure if none is found."
+    note = _AREA_NOTE + _PEAK_NOTE * any(fit.unfinished(fit.known_sign) for fit in fits)
+    note += means * any(fit.has_draws for fit in fits)
     return [Table(f"By {key}", rows, note, records, dims)]
 
 
@@ -152,7 +154,8 @@ def _by_band(fit: Reported) -> Table:
         rows.append({"region": name, **_cells(fit, record), "recovery": recovery})
         flat.append({"region": name} | _exported(fit, record))
     means = f", with the `{fit.leading}` in {fit.period_text()}" if fit.has_draws else ""
-    return Table(f"By band{means}", rows, _AREA_NOTE * fit.has_dates, flat, ["region"])
+    note = _AREA_NOTE * fit.has_dates + _PEAK_NOTE * fit.unfinished(fit.known_sign)
+    return Table(f"By band{means}", rows, note, flat, ["region"])
 
 
 def _by_place(fit: Reported) -> Table:
@@ -173,7 +176,8 @@ def _by_place(fit: Reported) -> Table:
             | {heading: value, "its interval": span(*limits)}
         )
         records.append(label | _exported(fit, {n: values[cell] for n, values in columns.items()}))
-    return Table(f"By {key}", rows, "", records, [key])
+    note = _PEAK_NOTE * (size == "peak" and fit.unfinished(fit.known_sign))
+    return Table(f"By {key}", rows, note, records, [key])
 
 
 def _covariates(fit: Reported) -> Table:

@@ -134,7 +134,7 @@ def _facts(answer: Answer, field: Field) -> Facts:
     problems = [] if estimate.chains is None else estimate.chains.problems
     facts: Facts = {"draws": len(estimate.curves.weights), **estimate.attrs, **answer.facts}
     facts |= {"converged": not problems, "convergence_problems": "\n".join(problems)}
-    facts |= {"start": estimate.start, "drifts": answer.panel.drifts}
+    facts |= {"start": estimate.start, "drifts": answer.panel.drifts, "fitted_places": len(places)}
     facts["log_bayes_factor"] = answer.evidence.get("log_bayes_factor")
     if estimate.origin_probability is not None:
         likeliest = estimate.origin_probability.argmax()
