@@ -13,8 +13,11 @@ _VALUES_AT_A_TIME = 2_000_000
 
 def hats(knots: Array, n_steps: int) -> Array:
     """(M, J) weights that interpolate between `knots`, and give zero outside them."""
-    steps = np.arange(n_steps)
-    return np.column_stack([np.interp(steps, knots, unit, 0, 0) for unit in np.eye(len(knots))])
+    out, steps = np.zeros((n_steps, len(knots))), np.arange(knots[0], min(knots[-1] + 1, n_steps))
+    at = np.interp(steps, knots, np.arange(len(knots)))
+    out[steps, np.ceil(at).astype(int)] = at % 1
+    out[steps, at.astype(int)] = 1 - at % 1
+    return out
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Least squares along time, for many series at once."""
 
 import numpy as np
+from scipy.linalg import lapack, solve_triangular
 
 from xr_changepoint._types import Array
 
@@ -13,6 +14,12 @@ def orthonormal(columns: Array, tolerance: float = 1e-7) -> Array:
         return columns
     vectors, values, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), False)
     return vectors[:, values > tolerance * values[0]]
+
+
+def span_of(columns: Array, least: float) -> Array:
+    """Quickly, orthonormal columns that leave no more of any column than the square `least`."""
+    factor, pivots, rank, _ = lapack.dpstrf(columns.T @ columns, least)
+    return solve_triangular(factor[:rank, :rank], columns[:, pivots[:rank] - 1].T, "T").T
 
 
 def without(values: Array, basis: Array) -> Array:

@@ -54,19 +54,23 @@ class Course:
         """(steps, 1) the share of the course that each step's season lets through."""
         if self.season is None:
             return np.ones((len(steps), 1))
-        return np.cos(np.pi * (steps[:, None] / steps_per_year - self.season)) ** 4
+        return (np.cos(np.pi * (steps[:, None] / steps_per_year - self.season)) ** 2) ** 2
 
 
 def curves_of(
     table: list[Course], steps: Array, starts: Array, steps_per_year: float, count: int
 ) -> Iterator[Array]:
-    """(steps, start × course) what `Course.at` gives, for `count` of the `starts` at a time."""
+    """(steps, start × course) `Course.at`, scaled to about 1, for `count` of the `starts` at a time."""
     ages, zero = np.arange(-1, max(steps[-1] - starts.min(), 0) + 1), np.zeros(1, int)
     by_age = np.hstack([replace(one, season=None).at(ages, zero, steps_per_year) for one in table])
     seasons = np.hstack([one.in_season(steps, steps_per_year) for one in table])[:, None]
+    peaks = np.maximum.accumulate(np.abs(by_age)) + 1e-300
     for first in range(0, len(starts), count):
-        since = steps[:, None] - starts[first : first + count]
-        yield (by_age.take(since + 1, axis=0, mode="clip") * seasons).reshape(len(steps), -1)
+        rows = steps[:, None] - starts[first : first + count] + 1
+        curves = by_age.take(rows, axis=0, mode="clip")
+        curves *= seasons
+        curves *= 1 / peaks.take(rows[-1], axis=0, mode="clip")
+        yield curves.reshape(len(steps), -1)
 
 
 def courses(

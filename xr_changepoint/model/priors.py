@@ -120,6 +120,8 @@ SEARCH_FIRST_STARTS, SEARCH_LEADING = 16, 16
 #: The most starts, half a year apart, that are tried after a date and without one.
 SEARCH_AFTER_A_DATE, SEARCH_MOST_STARTS = 7, 200
 SEARCH_BEFORE_A_DATE = 4
+#: Averages that show which noises the field may have.
+SEARCH_SCREENED = 64
 #: Averages that other dates are searched in.
 AVERAGES_ELSEWHERE = 16
 #: Fewer placebos than the first could not show a rank that is better than one in ten.
@@ -192,6 +194,8 @@ MODE_NEGLIGIBLE = 0.03
 #: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
 #: difference of two places that repeat one series would be an exact measurement.
 MODE_NUGGET = 1e-3
+#: The first round only finds the course and the bulk, in this many of the smoothest directions.
+FIRST_MODES = 120
 #: The rounds go on while the effect grows by this factor.
 MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 #: Directions in which the effect adds less than this share to the noise are passed over.

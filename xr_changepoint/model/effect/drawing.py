@@ -1,6 +1,6 @@
 """Drawing the effect. Given its course, scales and noise it is Gaussian, so it needs no chain."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
@@ -24,8 +24,10 @@ class Modes:
     noise: ModeNoise
 
     def joined(self, other: "Modes") -> "Modes":
-        parts = zip(astuple(self.noise)[:-1], astuple(other.noise)[:-1], strict=True)
-        probability, variance, score = (np.concatenate(both, axis=-1) for both in parts)
+        probability, variance, score = (
+            np.concatenate([getattr(one.noise, name) for one in (self, other)], axis=-1)
+            for name in ("probability", "variance", "score")
+        )
         return Modes(
             np.vstack([self.filters, other.filters]),
             np.hstack([self.patterns, other.patterns]),

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Evidence
 from xr_changepoint.core.curves import Curves
-from xr_changepoint.core.least_squares import orthonormal, principal, running_means
+from xr_changepoint.core.least_squares import orthonormal, principal, running_means, span_of
 from xr_changepoint.model.effect import shrinkage
 from xr_changepoint.model.effect.drawing import Modes, draw_modes
 from xr_changepoint.model.effect.mode_noise import learn_noise, spectra
@@ -21,6 +22,7 @@ from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.priors import (
     BROAD_MODES,
     FINE_REACH,
+    FIRST_MODES,
     LEADING_DIRECTIONS,
     LEADING_MODES,
     MODE_CHANCE_OF_EFFECT,
@@ -49,7 +51,7 @@ def learn_effect(
     learner = Learner(values, noise, time, evidence, origin)
     for turn in range(MODE_MOST_ROUNDS):
         before = learner.mean
-        learner.learn()
+        learner.learn(None if turn else FIRST_MODES)
         # A huge effect is first mistaken for noise in part, and takes more rounds to come out.
         if turn and np.linalg.norm(learner.mean) <= MODE_GROWTH * np.linalg.norm(before):
             break
@@ -118,24 +120,29 @@ class Learner:
         root = (np.sqrt(self._area) / self._size)[:, None]
         kinds = [kind.columns * root for kind in self._space.kinds]
         stacked = np.hstack([one * np.sqrt(one.shape[1] / np.sum(one**2)) for one in kinds])
-        span, held = principal(stacked, len(root))
-        span = span[:, held > 1e-3]
+        span = span_of(stacked, 1e-3)
         inside, plain, turns = span.T @ (self._left * root), span.T @ np.hstack(kinds[:2]), []
         # Noise may be smooth in standard deviations, as aerosol's is, or in its own units.
         for power in (0, 0.5, 1):
             scaled = np.sqrt(self._area) * (self._unit / self._size) ** power
             smooth = span.T @ (self._space.smooth * scaled[:, None])
-            turns.append(np.linalg.eigh(smooth @ smooth.T)[1][:, ::-1])
+            smooth = (smooth / np.abs(smooth).max()).astype(np.float32)
+            turns.append(eigh(smooth @ smooth.T, driver="evd")[1][:, ::-1])
         directions = span @ min(turns, key=lambda one: _misjudged(one.T @ inside, one.T @ plain))
         return (directions * root).T, directions / root
 
-    def learn(self) -> None:
-        """One round: the patterns given the course, and then the course given the patterns."""
+    def learn(self, most: int | None = None) -> None:
+        """One round: the patterns given the course, and then the course given the patterns.
+
+        It is rough and quick if held to the `most` smoothest directions.
+        """
         self._space.follow(self._size, self._weather)
         (filters, patterns), root = self._directions(), self.time.root()
+        filters, patterns = filters[:most], patterns[:, :most]
         self._broad = patterns[:, :BROAD_MODES], filters[:BROAD_MODES]
         white, scores, signal = self._scores(filters, root)
         loading, main = filters * white[:, None], self.basis @ root[:, -1:]
+        main /= np.abs(main).max()
 
         def judge(weights: Array) -> Array:
             mixed = weights @ loading

@@ -52,7 +52,7 @@ def with_travelling(curves: Curves, front: Front, rng: np.random.Generator) -> C
     They are found by the randomised range finder of Halko, Martinsson and Tropp (2011), SIAM
     Review 53, 217-288.
     """
-    into_basis = np.linalg.pinv(curves.in_time)[:, front.span].T.astype(np.float32)
+    into_basis = curves.in_time[front.span].astype(np.float32)
     travelling = front.travelling() / front.unit[:, None, None].astype(np.float32) @ into_basis
     picks = np.arange(len(curves.weights)) * len(front.size) // len(curves.weights)
     picks, unit = rng.permutation(picks), front.unit[:, None]

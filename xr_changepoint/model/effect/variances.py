@@ -51,11 +51,12 @@ class VarianceComponents:
         self._refresh()
 
     def _refresh(self) -> None:
-        gram, score = self._data
-        inverse = np.linalg.inv(np.eye(len(self._prior)) + gram @ self._prior)
+        gram, count = self._data[0], len(self._prior)
+        both = np.concatenate(self._data, axis=2)
+        if self._prior.any():
+            both = np.linalg.solve(np.eye(count) + gram @ self._prior, both)
         #: The same products with the prior's covariance added to the noise's.
-        self.gram, self.score = inverse @ gram, inverse @ score
-        self.gram = (self.gram + self.gram.transpose(0, 2, 1)) / 2
+        self.gram, self.score = (both[..., :count] + both[..., :count].mT) / 2, both[..., count:]
 
     def update(self, component: Component, columns: Array, size: float) -> None:
         """Set the variance that costs as many degrees of freedom as its posterior does on average.
@@ -93,7 +94,7 @@ class VarianceComponents:
         variance = float(np.interp(posterior @ cost, cost, variances)) if cost.any() else 0.0
         step, component.variance = variance - component.variance, variance
         self._prior = self._prior + step * columns @ columns.T
-        if not -0.99 < (step * seen).min() <= (step * seen).max() < 1e3:
+        if not -0.999 < (step * seen).min() <= (step * seen).max() < 1e5:
             self._refresh()  # Woodbury's formula would lose too many digits.
             return
         solved = solved @ turn

@@ -45,8 +45,8 @@ class Gains:
                 self._models.append((index, likely, data, given))
 
     def of(self, curves: Array) -> Array:
-        """(C, K) for curves at the record's steps or at the noise's, (steps, C)."""
-        noise, curves = self._noise, curves / (np.abs(curves).max(axis=0) + 1e-300)
+        """(C, K) for (steps, C) curves of about unit height, at the record's steps or the noise's."""
+        noise = self._noise
         count = max(min(_VALUES // len(curves), _PAIRS // self._count), 1)
         each = np.full((len(self._models), curves.shape[1], self._count), -1e9, np.float32)
         for logs, (index, likely, data, given) in zip(each, self._models, strict=True):
@@ -71,11 +71,10 @@ def _gains(precision: Array, score: Array, total: Array, null: Array, dof: float
     """(C, K) over some members, from (members, C, K) scores, which are overwritten."""
     logs = np.square(score, out=score)
     # A curve that the regressors can make has nothing to explain.
-    logs *= np.where(precision > 1e-7, -1 / np.maximum(precision, 1e-7), 0).astype(np.float32)[
-        ..., None
-    ]
+    inverse = np.where(precision > 1e-7, 1 / np.maximum(precision, 1e-7), 0)
+    logs *= inverse.astype(np.float32)[..., None]
     logs /= total.astype(np.float32)[:, None]
-    np.log1p(np.maximum(logs, 1e-6 - 1, out=logs), out=logs)
+    np.log(np.maximum(np.subtract(1, logs, out=logs), 1e-6, out=logs), out=logs)
     logs *= -dof / 2
     logs += null.astype(np.float32)[:, None]
     return _log_sum(logs)

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
 from xr_changepoint.core.event import Response
-from xr_changepoint.core.least_squares import orthonormal, without
+from xr_changepoint.core.least_squares import orthonormal, running_means, without
 from xr_changepoint.model.courses import courses, curves_of
 from xr_changepoint.model.evidence.averages import averages
 from xr_changepoint.model.evidence.factors import Gains, log_factors
@@ -23,6 +23,7 @@ from xr_changepoint.model.priors import (
     SEARCH_FIRST_STARTS,
     SEARCH_LEADING,
     SEARCH_MOST_STARTS,
+    SEARCH_SCREENED,
     STORM_WINDOW,
 )
 
@@ -56,15 +57,16 @@ class Search:
             return prepared(weights @ record, seen, noise)
 
         series = averaged(values, noise.seen)
-        noise = noise.narrowed(series, noise.knowledge(averaged))
+        # Averages that span the range of memories stand for all.
+        slow = running_means(series, noise.window).var(axis=1) / (series.var(axis=1) + 1e-300)
+        rows = thinned(np.argsort(slow), SEARCH_SCREENED)
+        noise = noise.narrowed(series[rows], noise.knowledge(averaged).among(rows))
         return cls(noise, weights, log_odds, series, noise.knowledge(averaged), response)
 
     def among(self, rows: Array) -> "Search":
         """On some of the averages, with the odds that they have among all."""
-        squares = np.asarray(self.known.squares)
-        known = replace(self.known, squares=squares[:, rows] if squares.ndim else squares)
         parts = self.weights[rows], self.log_odds[rows], self.series[rows]
-        return Search(self.noise, *parts, known, self.response)
+        return Search(self.noise, *parts, self.known.among(rows), self.response)
 
     def leading(self, order: Array) -> "Search":
         """On the few averages that give an effect its first course."""

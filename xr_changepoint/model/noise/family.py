@@ -1,7 +1,7 @@
 """Every noise model with every drift of the background, so that a series can average over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
@@ -25,6 +25,11 @@ class Knowledge:
     log_weight: Array | float = 0.0
     squares: Array | float = 0.0
     dof: float = 0.0
+
+    def among(self, rows: Array) -> "Knowledge":
+        """Of some of the series."""
+        squares = np.asarray(self.squares)
+        return replace(self, squares=squares[:, rows]) if squares.ndim else self
 
 
 NO_KNOWLEDGE = Knowledge()

@@ -120,12 +120,14 @@ def with_light_tails(series: Array, quiet: Array) -> Array:
 
 def _tail_width(squares: Array) -> Array:
     """(K, 1) Student's squared scale times its degrees of freedom, averaged over the `TAILS`."""
-    dof = np.array(list(TAILS))[:, None, None]
-    width = dof * 2 * np.median(squares, axis=1, keepdims=True) + 1e-100
+    unit = np.median(squares, axis=1, keepdims=True) + 1e-100
+    squares = np.minimum(squares / unit, 1e30).astype(np.float32)
+    dof = np.array(list(TAILS), np.float32)[:, None, None]
+    width = 2 * dof
     for _ in range(3):  # The EM algorithm.
         shares = np.mean(squares / (width + squares), axis=2, keepdims=True)
-        width = np.maximum(width * (dof + 1) * shares, 1e-100)
-    logs = -(dof + 1) / 2 * np.log1p(squares / width).sum(axis=2, keepdims=True)
+        width = np.maximum(width * (dof + 1) * shares, 1e-6)
+    logs = -(dof + 1) / 2 * np.log(1 + squares / width).sum(axis=2, keepdims=True, dtype=float)
     logs -= squares.shape[1] * (np.log(width) / 2 + betaln(dof / 2, 0.5))
     chance = softmax(logs + np.log(list(TAILS.values()))[:, None, None], axis=0)
-    return 1 / np.sum(chance / width, axis=0)
+    return unit / np.sum(chance / width, axis=0)
