@@ -21,43 +21,6 @@ from dataclasses import dataclass
 from xr_changepoint.errors import InputError
 
 _NOTE = "Dates are of the main release, which may follow the first activity."
-#: Name, date, longitude, latitude and other names. Samalas is known only to lie between May and
-#: October. The Australian fires lay across the south-east, and are placed to a degree or two.
-_TABLE = """\
-samalas                1257-07-01   116.47   -8.42  rinjani
-huaynaputina           1600-02-17   -70.85  -16.61
-laki                   1783-06-08   -18.23   64.07  lakagigar
-tambora                1815-04-10   118.00   -8.25
-cosiguina              1835-01-20   -87.57   12.98
-krakatau               1883-08-27   105.42   -6.10  krakatoa
-santa maria            1902-10-24   -91.55   14.76
-novarupta              1912-06-06  -155.16   58.27  katmai
-agung                  1963-03-17   115.51   -8.34
-fuego                  1974-10-14   -90.88   14.47
-st helens              1980-05-18  -122.18   46.20  saint helens
-el chichon             1982-04-04   -93.23   17.36  chichon
-pinatubo               1991-06-15   120.35   15.13
-hudson                 1991-08-15   -72.97  -45.90  cerro hudson
-manam                  2005-01-27   145.04   -4.08
-soufriere hills        2006-05-20   -62.18   16.72
-rabaul                 2006-10-07   152.20   -4.27  tavurvur
-chaiten                2008-05-02   -72.65  -42.83
-okmok                  2008-07-12  -168.13   53.43
-kasatochi              2008-08-07  -175.51   52.18
-sarychev               2009-06-11   153.20   48.09  sarychev peak
-grimsvotn              2011-05-21   -17.32   64.42
-puyehue                2011-06-04   -72.12  -40.59  puyehue-cordon caulle, cordon caulle
-nabro                  2011-06-12    41.70   13.37
-kelud                  2014-02-13   112.31   -7.93  kelut
-calbuco                2015-04-22   -72.62  -41.33
-british columbia fires 2017-08-12  -121.80   53.20  pacific northwest event, pne, canadian fires
-ambae                  2018-07-27   167.84  -15.39  aoba
-raikoke                2019-06-21   153.25   48.29
-ulawun                 2019-06-26   151.33   -5.05
-australian fires       2019-12-29   149.00  -37.00  black summer, australian new year, anyso
-la soufriere           2021-04-09   -61.18   13.33  soufriere st vincent, la soufriere st vincent
-hunga tonga            2022-01-15  -175.38  -20.55  hunga tonga-hunga ha'apai, hunga, hthh
-"""
 
 
 @dataclass(frozen=True)
@@ -71,6 +34,63 @@ class NamedEvent:
     date: str
     lon: float
     lat: float
+
+
+#: Samalas is known only to lie between May and October. The Australian fires lay across the
+#: south-east, and are placed to a degree or two.
+_TABLE = (
+    NamedEvent("samalas", "1257-07-01", 116.47, -8.42),
+    NamedEvent("huaynaputina", "1600-02-17", -70.85, -16.61),
+    NamedEvent("laki", "1783-06-08", -18.23, 64.07),
+    NamedEvent("tambora", "1815-04-10", 118.00, -8.25),
+    NamedEvent("cosiguina", "1835-01-20", -87.57, 12.98),
+    NamedEvent("krakatau", "1883-08-27", 105.42, -6.10),
+    NamedEvent("santa maria", "1902-10-24", -91.55, 14.76),
+    NamedEvent("novarupta", "1912-06-06", -155.16, 58.27),
+    NamedEvent("agung", "1963-03-17", 115.51, -8.34),
+    NamedEvent("fuego", "1974-10-14", -90.88, 14.47),
+    NamedEvent("st helens", "1980-05-18", -122.18, 46.20),
+    NamedEvent("el chichon", "1982-04-04", -93.23, 17.36),
+    NamedEvent("pinatubo", "1991-06-15", 120.35, 15.13),
+    NamedEvent("hudson", "1991-08-15", -72.97, -45.90),
+    NamedEvent("manam", "2005-01-27", 145.04, -4.08),
+    NamedEvent("soufriere hills", "2006-05-20", -62.18, 16.72),
+    NamedEvent("rabaul", "2006-10-07", 152.20, -4.27),
+    NamedEvent("chaiten", "2008-05-02", -72.65, -42.83),
+    NamedEvent("okmok", "2008-07-12", -168.13, 53.43),
+    NamedEvent("kasatochi", "2008-08-07", -175.51, 52.18),
+    NamedEvent("sarychev", "2009-06-11", 153.20, 48.09),
+    NamedEvent("grimsvotn", "2011-05-21", -17.32, 64.42),
+    NamedEvent("puyehue", "2011-06-04", -72.12, -40.59),
+    NamedEvent("nabro", "2011-06-12", 41.70, 13.37),
+    NamedEvent("kelud", "2014-02-13", 112.31, -7.93),
+    NamedEvent("calbuco", "2015-04-22", -72.62, -41.33),
+    NamedEvent("british columbia fires", "2017-08-12", -121.80, 53.20),
+    NamedEvent("ambae", "2018-07-27", 167.84, -15.39),
+    NamedEvent("raikoke", "2019-06-21", 153.25, 48.29),
+    NamedEvent("ulawun", "2019-06-26", 151.33, -5.05),
+    NamedEvent("australian fires", "2019-12-29", 149.00, -37.00),
+    NamedEvent("la soufriere", "2021-04-09", -61.18, 13.33),
+    NamedEvent("hunga tonga", "2022-01-15", -175.38, -20.55),
+)
+_OTHER_NAMES = {
+    "samalas": ["rinjani"],
+    "laki": ["lakagigar"],
+    "krakatau": ["krakatoa"],
+    "novarupta": ["katmai"],
+    "st helens": ["saint helens"],
+    "el chichon": ["chichon"],
+    "hudson": ["cerro hudson"],
+    "rabaul": ["tavurvur"],
+    "sarychev": ["sarychev peak"],
+    "puyehue": ["puyehue-cordon caulle", "cordon caulle"],
+    "kelud": ["kelut"],
+    "british columbia fires": ["pacific northwest event", "pne", "canadian fires"],
+    "ambae": ["aoba"],
+    "australian fires": ["black summer", "australian new year", "anyso"],
+    "la soufriere": ["soufriere st vincent", "la soufriere st vincent"],
+    "hunga tonga": ["hunga tonga-hunga ha'apai", "hunga", "hthh"],
+}
 
 
 class UnknownEventError(InputError, KeyError):
@@ -101,31 +121,31 @@ class Events(Mapping[str, NamedEvent]):
     NamedEvent(name='el chichon', date='1982-04-04', lon=-93.23, lat=17.36)
     """
 
-    def __init__(self, table: str) -> None:
-        self._events: dict[str, NamedEvent] = {}
-        self._keys: dict[str, str] = {}
-        for name, date, lon, lat, others in re.findall(r"(.+?) +(\d\S+) +(\S+) +(\S+)(.*)", table):
-            self._events[name] = NamedEvent(name, date, float(lon), float(lat))
-            for alias in filter(None, (name, *others.split(","))):
-                self._keys |= {_fold(alias): name, _fold(alias + date[:4]): name}
+    def __init__(self) -> None:
+        self._by_name = {
+            _fold(name + year): event
+            for event in _TABLE
+            for name in (event.name, *_OTHER_NAMES.get(event.name, ()))
+            for year in ("", event.date[:4])
+        }
 
     def __getitem__(self, name: str) -> NamedEvent:
-        if not isinstance(name, str) or _fold(name) not in self._keys:
+        if not isinstance(name, str) or _fold(name) not in self._by_name:
             raise UnknownEventError(
                 f"{name!r} is not a known event. Give a date such as '1991-06', "
                 f"or one of: {', '.join(self)}."
             )
-        return self._events[self._keys[_fold(name)]]
+        return self._by_name[_fold(name)]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._events)
+        return (event.name for event in _TABLE)
 
     def __len__(self) -> int:
-        return len(self._events)
+        return len(_TABLE)
 
     def __repr__(self) -> str:
         rows = (f"{e.name:<22} {e.date} {e.lon:8.2f} {e.lat:7.2f}" for e in self.values())
         return "\n".join([f"{'name':<22} {'date (UTC)':<10} {'lon':>8} {'lat':>7}", *rows, _NOTE])
 
 
-events = Events(_TABLE)
+events = Events()
