@@ -126,9 +126,9 @@ def _blocks(cells: Places, used: Array, rows: _Axis, columns: _Axis, west: float
     shares = (rows.shares[:, None] * columns.shares).reshape(4, -1)
     found = np.searchsorted(keys, corners).clip(max=len(keys) - 1)
     corner, cell = np.nonzero((keys[found] == corners) & used & (shares > 1e-6))
-    weights = csr_array(
-        (shares[corner, cell], (cell, found[corner, cell])), (len(cells), len(keys))
-    )
+    # Small, since every worker that spreads a result holds them.
+    at = np.array([cell, found[corner, cell]], np.int32)
+    weights = csr_array((shares[corner, cell], tuple(at)), (len(cells), len(keys)), np.float32)
     row, column = np.divmod(keys // len(heights), columns.count)
     lon = (columns.centres[column] + west + 180) % 360 - 180
     height = None if cells.height is None else heights[keys % len(heights)]
