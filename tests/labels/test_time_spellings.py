@@ -58,6 +58,7 @@ def test_units_clocks_and_zones_are_those_of_udunits(units, two):
     ("first", "step", "units"),
     [
         (2448422.5, 1, "days since -4713-01-01 12:00"),
+        (149262, 1, "days since 1582-10-15"),
         (17447976, 24, "hours since 1-1-1 00:00:0.0"),
         (676944000 * 10**9, 86400 * 10**9, "nanoseconds since 1970-01-01"),
     ],
@@ -194,6 +195,10 @@ def test_decimal_years_of_real_dates_give_those_dates(freq):
     passed = dates.day_of_year - 1 + dates.hour / 24
     time = read_time(series(dates.year + passed / (365 + dates.is_leap_year)))
     assert [pd.Timestamp(time.label(step)) for step in range(400)] == list(dates)
+
+
+def test_a_whole_year_ends_a_period_in_december_though_january_is_stamped_with_it():
+    assert read_time(series(2000 + np.arange(92) / 23)).window(2001, 2002) == (23, 68)
 
 
 def test_days_may_be_counted_as_365_and_a_quarter_to_the_year():

@@ -20,7 +20,7 @@ from xr_changepoint.labels.time.steps import Steps
 from xr_changepoint.labels.time.udunits import TimeUnits
 
 # Far below a second in days or in months, and far above rounding error.
-_TICK = 1e-8
+_TICK = 1e-7
 _UNIT_NAMES: dict[str, dict[float, str]] = {
     "months": {1: "month", 3: "season", 12: "year"},
     "days": {1 / 24: "hour", 1: "day", 7: "week"},
@@ -75,7 +75,7 @@ class TimeAxis(Steps):
         """What one step is called: "month", "season", "year", "day", "week", "hour" or "step"."""
         if self.measure == "number":
             return "month" if self.steps_per_month == 1 else "step"
-        if self.measure == "months" and self.first is not None:
+        if self.measure == "months" and np.ptp(np.diff(self.edges)):
             return "season"
         return _UNIT_NAMES[self.measure].get(round(self.length * 1440) / 1440, "step")
 
@@ -97,7 +97,8 @@ class TimeAxis(Steps):
         if self.measure == "days" and self.length <= 1:
             return int(calendars.days_in_year(self.calendar)) * round(1 / self.length)
         period = round(12 * (self.steps_per_month or 0))
-        return period if period >= 2 else None
+        fits = self.measure != "months" or self.first is not None
+        return period if period >= 2 and fits else None
 
     @cached_property
     def season_index(self) -> Array | None:
@@ -106,8 +107,6 @@ class TimeAxis(Steps):
             return None
         if self.measure == "number" or self.first is not None:
             return (np.arange(self.n_steps) + (self.first or 0)) % self.period
-        if self.measure == "months":
-            return (self.middles % 12 / 12 * self.period + _TICK).astype(int) % self.period
         januaries = Dates.at(self.middles + _TICK, self.calendar).months // 12 * 12
         begin, end = (calendars.month_start(januaries + n, self.calendar) for n in (0, 12))
         elapsed, year_length = self.middles - begin, end - begin
@@ -207,36 +206,30 @@ class TimeAxis(Steps):
         """Where the time that `date` names begins and ends, in `measure`."""
         if self.measure == "number":
             return np.full(2, self._number(date) + self.length * 1e-4)
-        if (step := self._step_stamped(date)) is not None:
-            return self.middles[[step, step]]
-        if (lead := _lead_in_days(date)) is not None and self.issued:
+        if is_number(date):
+            ends = self._span_of_number(date)
+        elif (lead := _lead_in_days(date)) is not None and self.issued:
             ends = Dates.at(self.issued.day_numbers[[0, 0]] + lead, self.calendar)
         else:
-            ends = self._ends_of_number(date) if is_number(date) else _ends(date, self.calendar)
+            ends = parse_date(date).span(self.calendar)
         return ends.day_numbers if self.measure == "days" else ends.month_numbers
 
-    def _step_stamped(self, date: Any) -> int | None:
-        """The step that the input stamped with this number, unless it names a year or month."""
-        are_years = self.measure == "months" and self.stamps.dtype.kind in "iuf"
-        numeric = is_number(date) and self.source.dtype.kind in "iuf"
-        if not numeric or are_years or is_counter(self.source):
-            return None
-        apart = np.abs(self.source.values.astype(float) - date)
-        return self.positions[apart.argmin()] if apart.min() < 2e-4 else None
-
-    def _ends_of_number(self, number: float) -> Dates:
-        """A number in the input's units or a packed date; else a year, or a decimal one."""
-        date = decode_stamps(np.array([number]), self.source.attrs)[0] if np.isfinite(number) else 0
-        if not is_number(date):
-            return _ends(date, self.calendar)
-        if not abs(number) < 1e6:
+    def _span_of_number(self, number: float) -> Dates:
+        """A stamp or another value in the input's units; else a year, or a decimal one."""
+        if not abs(number) < 1e19:
             raise InputError(f"{number} is not a date. Give one such as '1991-06'.")
+        is_year = isinstance(number, int | np.integer) and self.stamps.dtype.kind in "iuf"
+        if self.source.dtype.kind in "iuf" and not (is_year or is_counter(self.source)):
+            apart = np.abs(self.source.values.astype(float) - number)
+            if apart.min() < 2e-4:
+                return parse_date(self.label(self.positions[apart.argmin()])).span(self.calendar)
+        if not is_number(date := decode_stamps(np.array([number]), self.source.attrs)[0]):
+            return parse_date(date).span(self.calendar)
         if number % 1 and self.measure == "days":
             days = calendars.from_years(np.full(2, number), self.calendar)
             return Dates.at(days + min(self.length, 1) / 4, self.calendar)
-        decimal = self.stamps.dtype.kind == "f" and self.length < 12 and isinstance(number, float)
-        year, month = divmod(int(np.floor(number * 12 + 0.1)), 12)
-        return _ends(Date(year, month + 1 if number % 1 or decimal else None), self.calendar)
+        year, month = divmod(int(np.floor(np.clip(number, -1e6, 1e6) * 12 + 0.1)), 12)
+        return Date(year, month + 1 if number % 1 else None).span(self.calendar)
 
     def _number(self, date: Any) -> float:
         """Where `date` lies on an axis without dates."""
@@ -247,7 +240,8 @@ class TimeAxis(Steps):
         if np.isnan(value) and self._counted.seconds:
             lead = _lead_in_days(date)
             if lead is None and self.issued and not is_number(date):
-                lead = (_ends(date, self.issued.calendar).day_numbers - self.issued.day_numbers)[0]
+                ends = parse_date(date).span(self.issued.calendar)
+                lead = (ends.day_numbers - self.issued.day_numbers)[0]
             value = np.nan if lead is None else float(lead * 86400 / self._counted.seconds)
         if not np.isfinite(value):
             held = "lead times in days" if self.source.dtype.kind == "m" else "plain numbers"
@@ -257,22 +251,6 @@ class TimeAxis(Steps):
                 "Dates in a variable of the Dataset, such as WRF's, need ds.set_coords('Times')."
             )
         return value
-
-
-def _ends(given: Any, calendar: str) -> Dates:
-    """The beginning and the end of the year, month, day or instant that is `given`."""
-    date = given if isinstance(given, Date) else parse_date(given)
-    if date.year == 0 and not calendars.has_year_zero(calendar):
-        raise InputError(f"The {calendar} calendar has no year 0. The year before 1 is -1.")
-    month = calendars.month_count(date.year, date.month or 1, calendar)
-    if date.day is None:
-        return Dates(np.array([month, month + (1 if date.month else 12)]), np.zeros(2), calendar)
-    n_days = int(calendars.month_length(month, calendar))
-    if date.day > max(n_days, int(calendars.month_length(month, calendars.GREGORIAN))):
-        raise InputError(f"{date} is not a date: that month has no day {date.day}.")
-    # A real date that a model's calendar lacks, such as 31 May, is the month's last day.
-    begin = min(date.day, n_days) - 1 + (date.seconds or 0) / 86400
-    return Dates(np.full(2, month), begin + np.array([0, date.seconds is None]), calendar)
 
 
 def _lead_in_days(value: Any) -> float | None:

@@ -1,7 +1,7 @@
 """Calendar arithmetic, the same for NumPy and cftime dates.
 
 Months are numbered from January of year 0, which is the year before 1 whatever the calendar calls
-it. Days are numbered from 1 January 2000 of their own calendar.
+it. Days are numbered from 1 March of that year, so that a leap day is the last of its year.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,9 @@ import numpy as np
 from xr_changepoint._types import Array
 
 GREGORIAN = "proleptic_gregorian"
-_NUMPY_EPOCH_MONTH = 1970 * 12
+_EPOCH_MONTH = 1970 * 12
+#: The standard calendar turns Gregorian in October 1582, whose 15th follows its 4th.
+_REFORM = 1582 * 12 + 9
 
 
 class Calendar(str):
@@ -37,7 +39,7 @@ class Dates:
         if dates.dtype.kind == "M":
             months = dates.astype("datetime64[M]")
             days = (dates - months) / np.timedelta64(1, "D")
-            return cls(months.astype(np.int64) + _NUMPY_EPOCH_MONTH, days, GREGORIAN)
+            return cls(months.astype(np.int64) + _EPOCH_MONTH, days, GREGORIAN)
         calendar = Calendar(dates[0].calendar)
         calendar.has_year_zero = dates[0].has_year_zero
         rows = [(d.year, d.month, d.day, d.hour * 3600 + d.minute * 60 + d.second) for d in dates]
@@ -47,12 +49,39 @@ class Dates:
     @classmethod
     def at(cls, day_numbers: Array, calendar: str) -> "Dates":
         """From day numbers, to the nearest second."""
-        return cls.of(_as_cftime(day_numbers, calendar))
+        seconds = np.round(day_numbers * 86400)
+        months = np.zeros(seconds.shape, np.int64)
+        # Mean months lead to within one of the true month, from however far.
+        for length in [days_in_year(calendar) / 12] * 2:
+            months += ((day_numbers - month_start(months, calendar)) // length).astype(np.int64)
+        months += sum(seconds >= 86400 * month_start(months + n, calendar) for n in (0, 1)) - 1
+        days = seconds / 86400 - month_start(months, calendar)
+        return cls(months, days + _skipped(months, days, calendar), calendar)
+
+    def stamps(self, dtype: Any = None) -> Array:
+        """NumPy or cftime dates; without a `dtype`, the kind that xarray's own decoding gives."""
+        calendar, epoch = self.calendar, month_start(_EPOCH_MONTH, self.calendar)
+        seconds = np.round((self.day_numbers - epoch) * 86400).astype(np.int64)
+        if dtype is None and calendar in ("standard", GREGORIAN):
+            dtype = (
+                "M8[ns]"
+                if 1678 * 12 <= self.months.min() <= self.months.max() < 2262 * 12
+                else None
+            )
+        if np.dtype(dtype).kind == "M":
+            return seconds.astype("M8[s]").astype(dtype)
+        return cftime.num2date(
+            seconds,
+            "seconds since 1970-01-01",
+            str(calendar),
+            has_year_zero=has_year_zero(calendar),
+        )
 
     @cached_property
     def day_numbers(self) -> Array:
         """The number of each day, with the part of it that has passed."""
-        return month_start(self.months, self.calendar) + self.days
+        passed = self.days - _skipped(self.months, self.days, self.calendar)
+        return month_start(self.months, self.calendar) + passed
 
     @property
     def month_numbers(self) -> Array:
@@ -65,27 +94,15 @@ class Dates:
         return self.days >= month_length(self.months, self.calendar) - 1
 
 
+def _skipped(months: Array, days: Array, calendar: str) -> Array:
+    return 10 * ((calendar == "standard") & (months == _REFORM) & (days >= 4))
+
+
 def holds_dates(values: Array) -> bool:
     """Whether an array holds NumPy or cftime dates."""
     if values.dtype.kind == "O":
         return any(isinstance(value, cftime.datetime) for value in values.flat[:2])
     return values.dtype.kind == "M"
-
-
-def join(months: Array, days: Array, calendar: str, dtype: Any = None) -> Array:
-    """NumPy or cftime dates; without a `dtype`, the kind that xarray's own decoding gives."""
-    if dtype is None:
-        fits = months.min() >= 1678 * 12 and months.max() < 2262 * 12
-        dtype = "datetime64[ns]" if fits and calendar in ("standard", GREGORIAN) else object
-    if np.dtype(dtype).kind != "M":
-        return _as_cftime(month_start(months, calendar) + days, calendar)
-    firsts = (months - _NUMPY_EPOCH_MONTH).astype("datetime64[M]")
-    return (firsts + np.round(days * 86400).astype("timedelta64[s]")).astype(dtype)
-
-
-def _as_cftime(day_numbers: Array, calendar: str) -> Array:
-    seconds, since = np.round(day_numbers * 86400).astype(np.int64), "seconds since 2000-01-01"
-    return cftime.num2date(seconds, since, str(calendar), has_year_zero=has_year_zero(calendar))
 
 
 def has_year_zero(calendar: str) -> bool:
@@ -111,11 +128,14 @@ def days_in_year(calendar: str) -> float:
 
 def month_start(months: Any, calendar: str) -> Array:
     """The day number on which each month begins."""
-    unique, inverse = np.unique(np.asarray(months, dtype=np.int64), return_inverse=True)
-    kind: dict[str, Any] = {"calendar": str(calendar), "has_year_zero": has_year_zero(calendar)}
-    firsts = [(2000, 1), *(year_and_month(month, calendar) for month in unique.tolist())]
-    days = np.array([cftime.datetime(*first, 1, **kind).toordinal() for first in firsts], float)
-    return (days[1:] - days[0])[inverse]
+    years, month = np.divmod(np.asarray(months, np.int64) - 2, 12)
+    if calendar == "360_day":
+        return 360.0 * years + 30 * month
+    julian, gregorian = years // 4 - 2, years // 4 - years // 100 + years // 400
+    standard = np.where(months <= _REFORM, julian, gregorian)
+    leap_days = {"noleap": 0, "all_leap": years, "julian": julian, "standard": standard}
+    # From March on, every five months have 153 days.
+    return 365.0 * years + leap_days.get(calendar, gregorian) + (153 * month + 2) // 5
 
 
 def month_length(months: Any, calendar: str) -> Array:

@@ -1,11 +1,9 @@
 """The dates in a time coordinate that holds offsets, text, packed numbers or parts of a date."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,6 +11,7 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels.time import calendars, date_text
+from xr_changepoint.labels.time.calendars import Dates
 from xr_changepoint.labels.time.date_text import MONTH_NUMBERS, Date, DateColumnError, parse_dates
 from xr_changepoint.labels.time.udunits import TimeUnits
 
@@ -143,7 +142,7 @@ def from_parts(parts: dict[str, Array], attrs: Mapping[Any, Any], dtype: Any = N
         lacking = f"its {'year' if in_year else 'month'} lacks on the {calendar} calendar"
         raise DateColumnError(f"{date} names a day that {lacking}.", at)
     days = day - 1 + sum(parts.get(name, 0) / count for name, count in _PER_DAY.items())
-    return calendars.join(months, days, calendar, dtype)
+    return Dates(months, days, calendar).stamps(dtype)
 
 
 def unpack_dates(values: Array, units: Any) -> dict[str, Array] | None:
@@ -206,19 +205,14 @@ def _calendar_in(attrs: Mapping[Any, Any], default: str) -> str:
 
 
 def _from_offsets(values: Array, units: TimeUnits, calendar: str) -> Array:
-    start = units.reference
-    month, day = start.month or 1, start.day or 1
-    if units.months:
-        whole = np.floor(values * units.months + 0.02)
-        months = calendars.month_count(start.year, month, calendar) + whole.astype(np.int64)
-        days = day - 1 + np.round(30 * (values * units.months - whole).clip(0))
-        days = calendars.month_length(months, calendar) - 1 if day > 29 else days.clip(max=27)
-        return calendars.join(months, days, calendar)
-    if not units.seconds:
+    if not (units.months or units.seconds):
         raise InputError("what it counts is not a known unit of time.")
-    seconds = np.round(values * units.seconds + (start.seconds or 0) - start.zone).astype(np.int64)
-    since = f"seconds since {Date(start.year, month, day)}"
-    # Julian day numbers count from a year before 1, which CF frowns on.
-    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
-        dates = calendars.Dates.of(cftime.num2date(seconds, since, calendar))
-    return calendars.join(dates.months, dates.days, calendar)
+    zero = (start := units.reference).span(calendar)
+    if units.seconds:
+        days = zero.day_numbers[0] + (values * units.seconds - start.zone) / 86400
+        return Dates.at(days, calendar).stamps()
+    whole = np.floor(values * units.months + 0.02)
+    months, day = zero.months[0] + whole.astype(np.int64), zero.days[0] // 1
+    days = day + np.round(30 * (values * units.months - whole).clip(0))
+    days = calendars.month_length(months, calendar) - 1 if day > 28 else days.clip(max=27)
+    return Dates(months, days, calendar).stamps()

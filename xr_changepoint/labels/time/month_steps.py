@@ -15,7 +15,7 @@ from xr_changepoint.labels.discover import bounds_name
 from xr_changepoint.labels.time import steps
 from xr_changepoint.labels.time.calendars import Dates
 from xr_changepoint.labels.time.date_text import is_number
-from xr_changepoint.labels.time.steps import Steps, even_steps, refuse_gaps, remembered_offset
+from xr_changepoint.labels.time.steps import Steps, refuse_gaps, remembered_offset, steps_of_months
 from xr_changepoint.labels.time.udunits import TimeUnits
 
 #: An attribute of the time coordinate by which a user says in which month the years begin.
@@ -27,26 +27,35 @@ _MOST_SEASONS = 6
 def month_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray) -> Steps:
     """Steps of one or more calendar months."""
     if bounds:
-        begins, ends = (np.round(side.month_numbers).astype(np.int64) for side in bounds)
-        firsts, season = np.unique(begins % 12, return_inverse=True)
-        lengths = np.diff(firsts, append=firsts[0] + 12)
-        if np.ptp(lengths) and np.array_equal(ends - begins, lengths[season]):
-            return _uneven_steps(begins, dates)
-        length = _common_length(ends)
-        starts = ends - length
+        starts, cycle = _bounded_starts(
+            *(np.round(side.month_numbers).astype(int) for side in bounds)
+        )
     elif (uneven := _uneven_starts(dates, coordinate)) is not None:
-        return _uneven_steps(uneven, dates)
+        starts, cycle = uneven, 12
     else:
         # Stamps 30.44 days apart fall on either side of the 1st, and belong to its month.
         nearest = np.round(dates.month_numbers).astype(np.int64)
         drift = dates.month_numbers - nearest
         if -0.15 < drift.min() < 0 < drift.max() < 0.15:
             dates = replace(dates, months=nearest)
-        starts, length = _even_starts(dates, coordinate)
-    offsets = dates.months - starts
-    # Where files stamped in different ways were joined, only the steps' starts are consistent.
-    offset = None if np.ptp(offsets) and (bounds or length == 3) else int(offsets[0])
-    return replace(even_steps(starts, "months", dates.calendar, length), offset=offset)
+        starts, cycle = _even_starts(dates, coordinate)
+    found, offsets = steps_of_months(starts, cycle, dates.calendar), dates.months - starts
+    # Outputs have no bounds. Only its first day says for certain where an uneven season begins, or
+    # a step of joined files that were stamped in different ways.
+    if found.length < cycle:
+        doubtful = offsets.any() or dates.days.max() >= 1
+    else:
+        doubtful = np.ptp(offsets) and (bounds or cycle == 3)
+    return replace(found, offset=None if doubtful else int(offsets[0]))
+
+
+def _bounded_starts(begins: Array, ends: Array) -> tuple[Array, int]:
+    """The first month of each step, and the months after which such steps recur."""
+    firsts, season = np.unique(begins % 12, return_inverse=True)
+    lengths = np.diff(firsts, append=firsts[0] + 12)
+    if np.ptp(lengths) and np.array_equal(ends - begins, lengths[season]):
+        return begins, 12
+    return ends - _common_length(ends), _common_length(ends)
 
 
 def season_starts(dates: Dates) -> Array:
@@ -120,21 +129,6 @@ def _are_calendar_years(month: int, at_end: bool, calendar: str, coordinate: xr.
         f"its own .attrs){by_bounds}."
     )
     return not resampled
-
-
-def _uneven_steps(starts: Array, dates: Dates) -> Steps:
-    refuse_gaps(np.diff(starts) <= 0)
-    firsts, season = np.unique(starts % 12, return_inverse=True)
-    numbers, count = starts // 12 * len(firsts) + season, len(firsts)
-
-    def first_months(seasons: Array) -> Array:
-        years, places = np.divmod(numbers[0] + seasons, count)
-        return 12 * years + firsts[places]
-
-    # Outputs have no bounds, and only a season's first day says for certain where it begins.
-    offset = 0 if np.all((dates.months == starts) & (dates.days < 1)) else None
-    positions = numbers - numbers[0]
-    return Steps("months", dates.calendar, 12 / count, positions, first_months, offset, numbers[0])
 
 
 def _uneven_starts(dates: Dates, coordinate: xr.DataArray) -> Array | None:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.labels.time.calendars import GREGORIAN, days_in_year, from_years
-from xr_changepoint.labels.time.steps import Steps, even_steps, through
+from xr_changepoint.labels.time.steps import Steps, even_steps, steps_of_months, through
 
 #: Words in the name of an axis that counts something other than years.
 _COUNTS = re.compile("step|index|count|iter|record|sample|frame|lead|month|week|day|hour")
@@ -21,7 +21,7 @@ def number_steps(values: Array, coordinate: xr.DataArray) -> Steps:
     months = round(length * 12)
     if months and abs(length * 12 - months) < min(0.15, 0.04 * months):
         first = np.floor(values[0] * 12 / min(months, 12) + 0.1) * min(months, 12)
-        return even_steps(first + months * positions, "months", GREGORIAN, months)
+        return steps_of_months(first + months * positions, months, GREGORIAN)
     starts = values - centred * length / 2
     for calendar in (GREGORIAN, "noleap", "360_day", "all_leap"):
         per_day = max(round(1 / (length * days_in_year(calendar))), 1)

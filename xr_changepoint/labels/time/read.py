@@ -12,7 +12,7 @@ from xr_changepoint.errors import InputError
 from xr_changepoint.labels.discover import AXIS_MARK, find_time
 from xr_changepoint.labels.time import steps as stepping
 from xr_changepoint.labels.time.axis import TimeAxis
-from xr_changepoint.labels.time.calendars import Dates, days_in_year, holds_dates, join, month_start
+from xr_changepoint.labels.time.calendars import Dates, days_in_year, holds_dates, month_start
 from xr_changepoint.labels.time.decoding import decode_stamps, parts_along, read_stamps
 from xr_changepoint.labels.time.month_steps import FIRST_MONTH, month_steps
 from xr_changepoint.labels.time.number_steps import number_steps
@@ -146,8 +146,7 @@ def _complete_dates(stamps: Array, dates: Dates, steps: Steps) -> Array:
         days = first + np.clip(np.median(after) // 1, 0, last - first - 1)
     else:
         days = first + steps.offset
-    made = Dates.at(days, steps.calendar)
-    complete = join(made.months, made.days, steps.calendar, stamps.dtype)
+    complete = Dates.at(days, steps.calendar).stamps(stamps.dtype)
     if steps.offset is not None:
         complete[steps.positions] = stamps
     return complete

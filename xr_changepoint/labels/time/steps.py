@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -67,6 +67,43 @@ def even_steps(starts: Array, measure: Measure, calendar: str, length: float = 0
     refuse_gaps((np.abs(gaps / length - counts) > 0.25) | (counts < 1))
     positions = np.append(0, np.cumsum(counts)).astype(np.int64)
     return Steps(measure, calendar, length, positions, through(positions, starts, length))
+
+
+def cycle_steps(
+    measure: Measure,
+    calendar: str,
+    months: int,
+    marks: Array,
+    numbers: Array,
+    by_date: bool = False,
+) -> Steps:
+    """Steps that begin at the same `marks`, in `measure`, in every cycle of so many `months`.
+
+    `numbers` count the stamps' steps from year 0. Marks `by_date` skip 29 February.
+    """
+
+    def starts(steps: Array) -> Array:
+        cycles, place = np.divmod(numbers[0] + steps, len(marks))
+        if measure == "months":
+            return cycles * months + marks[place]
+        from_march = by_date & (marks[place] >= 59)
+        return (
+            month_start(cycles * months + 2 * from_march, calendar) + marks[place] - 59 * from_march
+        )
+
+    refuse_gaps(np.diff(numbers) <= 0)
+    length = months / len(marks) * (1 if measure == "months" else days_in_year(calendar) / 12)
+    first = None if 12 % months else numbers[0]
+    return Steps(measure, calendar, length, numbers - numbers[0], starts, first=first)
+
+
+def steps_of_months(starts: Array, cycle: int, calendar: str) -> Steps:
+    """Steps that begin in the same months of every `cycle` of months as the `starts` do."""
+    # A winter that begins in December is the first step of the next year.
+    early = int(cycle > 1)
+    cycles, passed = np.divmod(starts.astype(np.int64) + early, cycle)
+    marks, place = np.unique(passed, return_inverse=True)
+    return cycle_steps("months", calendar, cycle, marks - early, cycles * len(marks) + place)
 
 
 def through(positions: Array, starts: Array, length: float) -> Callable[[Array], Array]:
@@ -148,7 +185,7 @@ def restarting_steps(dates: Dates, bounds: list[Dates], coordinate: xr.DataArray
     if steps is None:
         return None
     offsets = stamps - steps.edges[steps.positions]
-    return steps if bounds and np.ptp(offsets) > 0.01 else replace(steps, offset=offsets[0])
+    return replace(steps, offset=None if bounds and np.ptp(offsets) > 0.01 else offsets[0])
 
 
 def _find_cycle(day_numbers: Array, calendar: str, are_starts: bool) -> Steps | None:
@@ -164,7 +201,7 @@ def _find_cycle(day_numbers: Array, calendar: str, are_starts: bool) -> Steps | 
     by_date = in_year - (month_length(januaries + 1, calendar) == 29) * (in_year >= 60)
     for months, passed in (
         (1, dates.days),
-        (1, np.where(dates.on_last_day, _MONTH_END, dates.days)),
+        (1, np.where(dates.on_last_day & (not are_starts), _MONTH_END, dates.days)),
         (12, in_year),
         (12, by_date),
     ):
@@ -172,20 +209,8 @@ def _find_cycle(day_numbers: Array, calendar: str, are_starts: bool) -> Steps | 
         if len(marks) > 1 and np.isin(passed, marks).all():
             numbers = dates.months // months * len(marks) + np.searchsorted(marks, passed)
             marks = marks if are_starts else _first_days(marks, months)
-            starts = partial(_cycle_starts, months, marks, passed is by_date, calendar, numbers[0])
-            length = year * months / 12 / len(marks)
-            return Steps("days", calendar, length, numbers - numbers[0], starts, None, numbers[0])
+            return cycle_steps("days", calendar, months, marks, numbers, passed is by_date)
     return None
-
-
-def _cycle_starts(
-    months: int, marks: Array, by_date: bool, calendar: str, first: int, steps: Array
-) -> Array:
-    """For a record that begins `first` steps after year 0. Marks `by_date` skip 29 February."""
-    cycles, place = np.divmod(first + steps, len(marks))
-    leap = by_date * (month_length(cycles * months + 1, calendar) == 29) * (marks[place] >= 59)
-    begin, end = (month_start((cycles + n) * months, calendar) for n in (0, 1))
-    return np.minimum(begin + marks[place] + leap, end - 1)
 
 
 def _marks(passed: Array, usual: int, year: int | None) -> Array:
