@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from tests.fits import afresh, shared_fits  # noqa: F401
 from xr_changepoint.analysis import fit, placebo
 from xr_changepoint.analysis.read import read
 from xr_changepoint.analysis.sampling import problems_of
@@ -10,6 +12,12 @@ from xr_changepoint.core.scheduling import Scheduler
 def no_sampling(monkeypatch):
     """Fails the test if any task is run."""
     monkeypatch.setattr(Scheduler, "run", lambda *_: pytest.fail("sampling began"))
+
+
+@pytest.fixture
+def no_weighing(monkeypatch):
+    """Every placebo date gets even odds at once, for the tests of what it is given."""
+    monkeypatch.setattr(placebo, "_verdicts", lambda readings, _: np.full((2, len(readings)), 0.5))
 
 
 @pytest.fixture

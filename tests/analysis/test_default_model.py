@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import xr_changepoint as xcp
 from tests.analysis.quick import QUICK, assert_same_draws, field, unconverged
+from tests.fits import evidence
 from tests.panels import noise, places, pulse
 
 QUIET = {"seed": 0, "progress": False}
@@ -78,6 +79,8 @@ def test_nothing_found_has_no_dates_and_says_what_is_ruled_out():
     result = record(1).cpd.preprocess(EVENT).cpd.fit(**QUIET)
     assert (result.p_any_change < 0.95, result.converged) == (True, 1)
     assert (result.p_change <= result.p_any_change + 1e-9).all() and not result.significant.any()
+    (alone,) = evidence(record(1).cpd.preprocess(EVENT), **QUIET)
+    assert alone.probability == pytest.approx(result.p_any_change.item())
     for name in ("onset", "onset_lower", "peak_date", "recovery_date"):
         assert result[name].isnull().all()
     mean = result.cpd.regional_mean("globe", ("1991", "1992"))
@@ -103,7 +106,7 @@ def test_a_slow_rough_front_is_followed():
 def test_a_front_with_a_sign_on_each_side_is_found():
     sim = xcp.simulate(shift=2, origin=(25, 25), seed=3_000_001)
     opposite = sim.y - 2 * sim.signal * (sim.lon > 25)
-    assert opposite.cpd.fit((25, 25), seed=1, progress=False).p_any_change > 0.95
+    assert evidence(opposite, origin=(25, 25), seed=1)[0].probability > 0.95
 
 
 def test_a_checkpoint_keeps_the_seed_and_refuses_other_data(tmp_path):
@@ -114,7 +117,7 @@ def test_a_checkpoint_keeps_the_seed_and_refuses_other_data(tmp_path):
         record(1).cpd.preprocess(EVENT).cpd.fit(checkpoint=path, progress=False)
 
 
-def test_the_number_of_cores_does_not_change_the_draws():
+def test_the_number_of_cores_does_not_change_the_draws(afresh):
     data, results = field(n_lat=12, n_lon=24, shift=0), []  # Enough cells for BLAS to share out.
     for threads in (1, 2):
         with threadpool_limits(threads):
@@ -165,17 +168,17 @@ def test_pooled_members_narrow_the_interval():
 def test_pooled_members_show_what_one_alone_does_not():
     runs = xr.concat([record(seed) + event(-0.6) for seed in range(6)], "member")
     anomalies = runs.cpd.preprocess(EVENT)
-    pooled, apart = (anomalies.cpd.fit(pool=pool, **QUIET) for pool in ("member", None))
+    pooled, apart = anomalies.cpd.fit(pool="member", **QUIET), evidence(anomalies, **QUIET)
     assert pooled.p_any_change > 0.95
-    assert pooled.log_bayes_factor > apart.log_bayes_factor.median() + 2
+    assert pooled.log_bayes_factor > np.median([one.log_bayes_factor for one in apart]) + 2
 
 
 @pytest.mark.parametrize("unshared", [0, 0.3])
 def test_noise_that_all_members_share_is_no_event(unshared):
     for seed in range(3):
         runs = [record(seed) + unshared * record(10 + member) for member in range(4)]
-        result = xr.concat(runs, "member").cpd.preprocess(EVENT).cpd.fit(pool="member", **QUIET)
-        assert result.p_any_change < 0.95
+        anomalies = xr.concat(runs, "member").cpd.preprocess(EVENT)
+        assert evidence(anomalies, pool="member", **QUIET)[0].probability < 0.95
 
 
 def test_a_lagged_driver_is_removed_and_its_lags_reported():

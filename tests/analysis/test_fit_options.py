@@ -5,7 +5,7 @@ import xarray as xr
 import xr_changepoint as xcp
 from tests.analysis.quick import assert_same_draws
 from tests.factory import EVENT, EVENT_STEP
-from tests.fits import QUIET, anomalies, assert_finds_the_event, field, fit
+from tests.fits import QUIET, anomalies, assert_finds_the_event, evidence, field, fit
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +109,7 @@ def test_data_that_are_not_anomalies_get_a_warning():
         fit(raw - 2 * raw.lat)
 
 
-def test_the_recorded_seed_repeats_a_fit_and_another_does_not(result):
+def test_the_recorded_seed_repeats_a_fit_and_another_does_not(result, afresh):
     first = fit(anomalies(), (90, 0), seed=None)
     assert_same_draws(fit(anomalies(), (90, 0), seed=first.attrs["seed"]), first)
     assert not first.peak_upper.equals(result.peak_upper)
@@ -120,7 +120,7 @@ def test_weights_on_the_start_and_on_no_change_replace_the_defaults():
     result = fit(quiet, priors=xcp.Priors(no_change=0, tau0=np.arange(120) == 80))
     assert result.p_any_change == 1
     assert result.p_onset[:80].sum() == 0
-    assert fit(quiet, priors=xcp.Priors(no_change=1 - 1e-9)).p_any_change < 0.5
+    assert evidence(quiet, priors=xcp.Priors(no_change=1 - 1e-9))[0].probability < 0.5
 
 
 def test_the_window_holds_against_the_data():

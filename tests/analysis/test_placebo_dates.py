@@ -35,7 +35,7 @@ def test_a_break_in_the_quiet_period_counts_as_an_alarm():
     assert table.false_alarm_rate == 0.5
 
 
-def test_no_placebo_sees_the_event(problems):
+def test_no_placebo_sees_the_event(problems, no_weighing):
     placebo(field("zonal", shift=10), transform=None)
     placebo(field("zonal", shift=-50), transform=None)
     assert [p.values.shape[1] for p in problems[:3]] == [120, EVENT_STEP, EVENT_STEP]
@@ -43,7 +43,7 @@ def test_no_placebo_sees_the_event(problems):
 
 
 @pytest.mark.parametrize("event", ["pinatubo", None])
-def test_the_real_event_gets_the_analysis_that_fit_gives_it(event, problems):
+def test_the_real_event_gets_the_analysis_that_fit_gives_it(event, problems, no_weighing):
     raw = field()
     fit(raw.cpd.preprocess(event))
     table = placebo(raw, event, dates=["1989-01"])
@@ -56,13 +56,13 @@ def test_the_real_event_gets_the_analysis_that_fit_gives_it(event, problems):
 
 @pytest.mark.filterwarnings("error:.*lost their scale")
 @pytest.mark.parametrize("event", [EVENT, None])
-def test_anomalies_keep_their_preprocessing(event, problems):
+def test_anomalies_keep_their_preprocessing(event, problems, no_weighing):
     data = field("zonal").cpd.preprocess(EVENT, transform="log", seasonal=None, detrend=False)
     placebo(data, event)
     assert [problem.baseline.shape[1] for problem in problems] == [1, 1, 1]
 
 
-def test_span_window_and_covariates_move_with_the_date(problems):
+def test_span_window_and_covariates_move_with_the_date(problems, no_weighing):
     raw = field("zonal", calendar="noleap")
     series = xr.DataArray(np.random.default_rng(1).normal(size=120), {"time": raw.time})
     window = ("1991-06", "1991-09")
@@ -71,7 +71,7 @@ def test_span_window_and_covariates_move_with_the_date(problems):
     np.testing.assert_allclose(np.diff(problems[1].covariates[:, 0]), np.diff(series[10:52]))
 
 
-def test_the_quiet_period_may_follow_the_event():
+def test_the_quiet_period_may_follow_the_event(no_weighing):
     table = placebo(field("zonal"), period=("1992", None))
     assert table.date.values.tolist() == ["1994-01", "1995-07"]
 

@@ -1,6 +1,7 @@
 import pytest
 
 from tests import fits
+from tests.fits import shared_fits  # noqa: F401
 
 
 @pytest.fixture(scope="package")

@@ -112,7 +112,9 @@ def test_an_origin_that_the_change_reaches_late_is_recorded_as_contradicted(resu
 
 def test_the_merra2_result_is_small(data_dir):
     data = xcp.tutorial.open_dataset("merra2").TOTEXTTAU
-    result = fits.fit(data.cpd.preprocess(), (123.4, 19))
+    # The arrays have one size for all fits of a grid, so quick blocks stand for its cells.
+    anomalies = data.astype(float).cpd.preprocess("1991-06")
+    result = fits.fit(anomalies, (123.4, 19), resolution=60)
     assert len(result.data_vars) <= 42
     assert result.nbytes <= 14 * data.nbytes
 

@@ -1,0 +1,1 @@
+from tests.fits import shared_fits  # noqa: F401
