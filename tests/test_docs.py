@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 NOT_RUN = ("# Needs the network", "# Takes a minute")
+END = 'print("\\f")\n'
 NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?")
 MONTH = re.compile(r"\d{4}-\d\d")
 TOKEN = re.compile(rf"{MONTH.pattern}|{NUMBER.pattern}|\w+|\S")
@@ -26,18 +27,19 @@ def name_of(path):
     return path.name
 
 
+def blocks_of(text):
+    """The Python blocks that are run, each with the output that is shown right after it."""
+    pattern = r"(?ms)^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return [block for block in re.finditer(pattern, text) if not block[1].startswith(NOT_RUN)]
+
+
 def script_of(text):
-    """A page's Python blocks as one script, each line at its own number for tracebacks."""
+    """As one script, each line at its own number for tracebacks. A form feed ends each's output."""
     script = ""
-    for block in re.finditer(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if not block[1].startswith(NOT_RUN):
-            script += "\n" * (text.count("\n", 0, block.start(1)) - script.count("\n")) + block[1]
+    for block in blocks_of(text):
+        script += "\n" * (text.count("\n", 0, block.start(1)) - script.count("\n"))
+        script += block[1] + END
     return script
-
-
-def shown_output(text):
-    """The text blocks that directly follow a Python block."""
-    return re.findall(r"(?ms)^```python\n(?:(?!^```).)*^```\n\n```text\n(.*?)^```", text)
 
 
 def agree(shown, printed):
@@ -66,7 +68,15 @@ def is_printed(shown, printed):
 
 def test_output_is_what_follows_a_python_block():
     text = "```python\na\n```\n\nProse\n\n```text\nb\n```\n```python\nc\n```\n\n```text\nd\n```"
-    assert shown_output(text) == ["d\n"]
+    assert [block[2] for block in blocks_of(text)] == [None, "d\n"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_every_output_on_a_page_belongs_to_a_block_that_is_run(page):
+    text = page.read_text("utf-8")
+    kinds = re.findall(r"(?ms)^```(\S*)\n.*?^```", text)
+    assert {kind for kind in kinds if "{" not in kind} <= {"python", "text", "sh", "math"}
+    assert kinds.count("text") == sum(bool(block[2]) for block in blocks_of(text))
 
 
 def test_output_may_differ_only_in_layout_and_monte_carlo_error():
@@ -80,7 +90,7 @@ def test_output_may_differ_only_in_layout_and_monte_carlo_error():
 @pytest.mark.parametrize("mark", NOT_RUN)
 def test_blocks_keep_their_line_numbers_and_marked_ones_are_left_out(mark):
     text = f"# A\n```python\na\n```\n```python\n{mark}\nb\n```\n```sh\nc\n```\n```python\nd\n```"
-    assert script_of(text) == "\n\na" + "\n" * 10 + "d\n"
+    assert script_of(text) == "\n\na\n" + END + "\n" * 8 + "d\n" + END
 
 
 @pytest.mark.examples
@@ -99,16 +109,29 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, request):
         [sys.executable, path], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr[-3000:]
-    for output in shown_output(page.read_text("utf-8")):
-        assert is_printed(output, run.stdout), f"It now prints:\n{run.stdout}"
+    outputs = run.stdout.split("\f")[:-1]
+    for block, printed in zip(blocks_of(page.read_text("utf-8")), outputs, strict=True):
+        assert is_printed(block[2] or "", printed), f"It now prints:\n{printed}"
+
+
+def names_with_a_page():
+    return set(re.findall(r"(?m)^   ~?([\w.]+)$", (ROOT / "docs" / "api.md").read_text("utf-8")))
 
 
 @pytest.mark.parametrize("owner", [DataArrayAccessor, DatasetAccessor, Plots, xcp])
 def test_every_public_method_has_a_page(owner):
-    listed = re.findall(r"(?m)^   ~?([\w.]+)$", (ROOT / "docs" / "api.md").read_text("utf-8"))
     lead = "" if owner is xcp else f"{owner.__name__}."
     public = [n for n in vars(owner) if not n.startswith("_") and callable(getattr(owner, n))]
-    assert public and {lead + name for name in public} <= set(listed)
+    assert public and {lead + name for name in public} <= names_with_a_page()
+
+
+def test_every_name_that_the_manual_teaches_is_on_the_api_page():
+    text = "\n".join(path.read_text("utf-8") for path in (*PAGES, *NOTEBOOKS))
+    calls = r"(?:\bxcp\.(?:tutorial\.)?|\.cpd\.(?:plot\.)?|`plot\.|xr_changepoint\S* import )(\w+)"
+    described = {"events", "tutorial", "__version__"}  # Data and a module have no page.
+    listed = {name.rpartition(".")[2] for name in names_with_a_page()}
+    taught = set(re.findall(calls, text))
+    assert {"read_record", "overview", "open_dataset"} <= taught <= listed | described
 
 
 def test_every_make_command_in_the_pages_has_a_target():

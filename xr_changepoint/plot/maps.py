@@ -28,7 +28,7 @@ def effect(fit: Fit, period: Period = None, *, ax: Axes | None = None, **kwargs:
     ----------
     period
         First and last date, or for a composite lag. By default two years from the event, or
-        until half of the area that changes has recovered if that comes sooner.
+        until half of the dated places have recovered if that comes sooner.
     stipple : bool, default True
     **kwargs
         As in `onset`.

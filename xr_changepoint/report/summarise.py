@@ -96,7 +96,8 @@ def _by_fit(fits: list[Reported]) -> list[Table]:
         rows.append(row)
         records.append(dict(zip(dims, fit.key, strict=True)) | _exported(fit, record))
     means = "The mean is the effect over all places, or their departure if none is found."
-    note = _AREA_NOTE + _PEAK_NOTE * any(fit.unfinished(fit.known_sign) for fit in fits)
+    note = _AREA_NOTE * any(fit.has_dates for fit in fits)
+    note += _PEAK_NOTE * any(fit.unfinished(fit.known_sign) for fit in fits)
     note += means * any(fit.has_draws for fit in fits)
     return [Table(f"By {key}", rows, note, records, dims)]
 
