@@ -11,7 +11,7 @@ OLDEST := .venv-oldest
 .DELETE_ON_ERROR:
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 2 --doctest-modules tests xr_changepoint
+	$(BIN)/python -m pytest -n 2 --dist loadfile --doctest-modules tests xr_changepoint
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -34,7 +34,7 @@ _IN_PLACE = {"progress": False, "scheduler": "synchronous"}
 
 def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
     """The result, this process's CPU seconds, and its peak GB together with any workers'."""
-    peak, finished, me = [0], threading.Event(), psutil.Process()
+    peak, watching, finished, me = [0], [0.0], threading.Event(), psutil.Process()
 
     def watch() -> None:
         while not finished.wait(0.2):
@@ -45,12 +45,14 @@ def measure(work: Callable[[], Any]) -> tuple[Any, float, float]:
                 peak.append(sum(getattr(use, "pss", use.rss) for use in usage))
             except psutil.NoSuchProcess:
                 continue
+        watching[0] = time.thread_time()
 
-    threading.Thread(target=watch, daemon=True).start()
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     start = time.process_time()
     result = work()
     finished.set()
-    return result, time.process_time() - start, max(peak) / 1e9
+    watcher.join()
+    return result, time.process_time() - start - watching[0], max(peak) / 1e9
 
 
 def _aerosol() -> xr.DataArray:

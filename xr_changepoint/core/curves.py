@@ -39,11 +39,6 @@ class Curves:
         """(M, J) the value at each step for one unit of each weight."""
         return hats(self.knots, self.n_steps) if self.basis is None else self.basis
 
-    def at(self, knots: Array) -> "Curves":
-        """The same draws at some steps, and linear between them."""
-        weights = np.tensordot(self.weights, self.in_time[knots].T.astype(self.weights.dtype), 1)
-        return Curves(self.patterns, weights, knots, self.n_steps)
-
     @property
     def n_places(self) -> int:
         return self.weights.shape[1] if self.patterns is None else len(self.patterns)
@@ -75,28 +70,3 @@ class Curves:
         """(D, N) each draw summed over time with the weights `course` (M,)."""
         modes = (self.weights @ (course @ self.in_time).astype(self.weights.dtype)).astype(float)
         return modes if self.patterns is None else modes @ self.patterns.T
-
-    def leading(self, area: Array, count: int) -> tuple[Array, Array]:
-        """Up to `count` patterns that hold the most of the draws, and their weights."""
-        root = np.sqrt(area)[:, None]
-        # In single precision, which the squares of a count of molecules would overflow.
-        sizes = np.maximum(self.weights.max(axis=0), -self.weights.min(axis=0))
-        sizes = sizes.max(axis=1, keepdims=True) + np.float32(1e-30)
-        flat = np.divide(self.weights.swapaxes(0, 1), sizes[..., None], order="C")
-        flat = flat.reshape(len(flat), -1).astype(np.float32, copy=False)
-        patterns = np.eye(len(flat)) if self.patterns is None else self.patterns
-        patterns = patterns * root * sizes.T
-        turn = _leading_of(patterns, (flat @ flat.T).astype(float), count)
-        unit = np.abs(mixing := turn.T @ patterns).max(initial=0) + 1e-300
-        weights = unit * ((mixing / unit).astype(np.float32) @ flat)
-        weights = weights.reshape(-1, *self.weights.shape[::2]).transpose(1, 0, 2)
-        return (turn / root).astype(np.float32), weights.astype(np.float32)
-
-
-def _leading_of(patterns: Array, products: Array, count: int) -> Array:
-    """The leading eigenvectors of ``patterns @ products @ patterns.T``, by subspace iteration."""
-    span = np.random.default_rng(0).standard_normal((len(patterns), 2 * count))
-    for _ in range(2):
-        span = np.linalg.qr(patterns @ (products @ (patterns.T @ span)))[0]
-    inside = span.T @ patterns
-    return span @ np.linalg.eigh(inside @ products @ inside.T)[1][:, ::-1][:, :count]

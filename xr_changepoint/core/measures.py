@@ -33,9 +33,11 @@ class Measures:
     def estimate(self, name: str) -> Array:
         """(3, N) the mean curve's measure, and an interval from the draws that holds it."""
         value = self.of_mean[name]
-        lower, upper = np.quantile(
-            self.draws[name], (LOWER, UPPER), axis=0, method="closest_observation"
+        ordered = np.sort(self.draws[name].T, axis=1)
+        ranks = np.quantile(
+            np.arange(ordered.shape[1]), (LOWER, UPPER), method="closest_observation"
         )
+        lower, upper = ordered[:, ranks].T
         return np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
 
     def curve(self) -> Array:

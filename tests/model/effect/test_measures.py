@@ -43,8 +43,6 @@ def test_compact_curves_agree_with_the_draws_written_out():
     np.testing.assert_allclose(life.mean, full.mean(axis=0), atol=1e-5)
     np.testing.assert_allclose(life.bounds, np.sort(full, axis=0)[[4, -5]], atol=1e-5)
     np.testing.assert_allclose(life.draws["integrated_effect"], full.sum(axis=-1), atol=1e-4)
-    patterns, weights = curves.leading(rng.random(9) + 0.1, 4)
-    np.testing.assert_allclose(patterns @ weights, curves.patterns @ curves.weights, atol=1e-4)
 
 
 def test_only_places_with_an_effect_are_marked():
