@@ -60,7 +60,7 @@ class Course:
 def curves_of(
     table: list[Course], steps: Array, starts: Array, steps_per_year: float, count: int
 ) -> Iterator[Array]:
-    """(steps, start × course) `Course.at`, scaled to about 1, for `count` of the `starts` at a time."""
+    """(steps, start × course) `Course.at`, scaled to about 1, for `count` `starts` at a time."""
     ages, zero = np.arange(-1, max(steps[-1] - starts.min(), 0) + 1), np.zeros(1, int)
     by_age = np.hstack([replace(one, season=None).at(ages, zero, steps_per_year) for one in table])
     seasons = np.hstack([one.in_season(steps, steps_per_year) for one in table])[:, None]

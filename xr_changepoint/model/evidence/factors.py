@@ -45,7 +45,7 @@ class Gains:
                 self._models.append((index, likely, data, given))
 
     def of(self, curves: Array) -> Array:
-        """(C, K) for (steps, C) curves of about unit height, at the record's steps or the noise's."""
+        """(C, K) for (steps, C) curves about 1 high, at the record's steps or the noise's."""
         noise = self._noise
         count = max(min(_VALUES // len(curves), _PAIRS // self._count), 1)
         each = np.full((len(self._models), curves.shape[1], self._count), -1e9, np.float32)
