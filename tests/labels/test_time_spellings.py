@@ -80,6 +80,11 @@ def test_units_without_one_reading_are_refused(units):
         read_time(series(np.arange(900, 999), units=units))
 
 
+def test_days_are_not_counted_from_one_that_the_calendar_lacks():
+    with pytest.raises(InputError, match="no 1991-01-31"):
+        read_time(series(np.arange(9), units="days since 1991-01-31", calendar="360_day"))
+
+
 @pytest.mark.parametrize(
     ("dates", "layout", "fraction"),
     [

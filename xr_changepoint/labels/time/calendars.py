@@ -62,20 +62,13 @@ class Dates:
         """NumPy or cftime dates; without a `dtype`, the kind that xarray's own decoding gives."""
         calendar, epoch = self.calendar, month_start(_EPOCH_MONTH, self.calendar)
         seconds = np.round((self.day_numbers - epoch) * 86400).astype(np.int64)
-        if dtype is None and calendar in ("standard", GREGORIAN):
-            dtype = (
-                "M8[ns]"
-                if 1678 * 12 <= self.months.min() <= self.months.max() < 2262 * 12
-                else None
-            )
+        if dtype is None:
+            fits = self.months.min() >= 1678 * 12 and self.months.max() < 2262 * 12
+            dtype = "datetime64[ns]" if fits and calendar in ("standard", GREGORIAN) else object
         if np.dtype(dtype).kind == "M":
-            return seconds.astype("M8[s]").astype(dtype)
-        return cftime.num2date(
-            seconds,
-            "seconds since 1970-01-01",
-            str(calendar),
-            has_year_zero=has_year_zero(calendar),
-        )
+            return seconds.astype("datetime64[s]").astype(dtype)
+        since, zero = "seconds since 1970-01-01", has_year_zero(calendar)
+        return cftime.num2date(seconds, since, str(calendar), has_year_zero=zero)
 
     @cached_property
     def day_numbers(self) -> Array:

@@ -15,6 +15,7 @@ import pandas as pd
 from xr_changepoint.errors import InputError
 from xr_changepoint.events import NamedEvent, events
 from xr_changepoint.labels.time import calendars
+from xr_changepoint.labels.time.calendars import GREGORIAN, Dates, month_length
 
 _MONTHS = "january february march april may june july august september october november december"
 #: The number of each month, by its English name and every abbreviation of that.
@@ -73,21 +74,21 @@ class Date(NamedTuple):
             text += f"T{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
         return text
 
-    def span(self, calendar: str) -> calendars.Dates:
+    def span(self, calendar: str) -> Dates:
         """The beginning and the end of this year, month, day or instant."""
         if self.year == 0 and not calendars.has_year_zero(calendar):
             raise InputError(f"The {calendar} calendar has no year 0. The year before 1 is -1.")
         month = calendars.month_count(self.year, self.month or 1, calendar)
         if self.day is None:
             months = np.array([month, month + (1 if self.month else 12)])
-            return calendars.Dates(months, np.zeros(2), calendar)
-        n_days, real = (calendars.month_length(month, c) for c in (calendar, calendars.GREGORIAN))
+            return Dates(months, np.zeros(2), calendar)
+        n_days, real = (int(month_length(month, c)) for c in (calendar, GREGORIAN))
         if self.day > max(n_days, real):
             raise InputError(f"{self} is not a date: that month has no day {self.day}.")
         # A real date that a model's calendar lacks, such as 31 May, is the month's last day.
         begin = min(self.day, n_days) - 1 + (self.seconds or 0) / 86400
         days = begin + np.array([0, self.seconds is None])
-        return calendars.Dates(np.full(2, month), days, calendar)
+        return Dates(np.full(2, month), days, calendar)
 
 
 class DateColumnError(InputError):

@@ -209,6 +209,8 @@ def _from_offsets(values: Array, units: TimeUnits, calendar: str) -> Array:
         raise InputError("what it counts is not a known unit of time.")
     zero = (start := units.reference).span(calendar)
     if units.seconds:
+        if zero.days[0] < (start.day or 1) - 1:
+            raise InputError(f"the calendar has no {start}.")
         days = zero.day_numbers[0] + (values * units.seconds - start.zone) / 86400
         return Dates.at(days, calendar).stamps()
     whole = np.floor(values * units.months + 0.02)

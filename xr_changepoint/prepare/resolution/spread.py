@@ -24,7 +24,7 @@ _Z = 1.96
 
 def mixed(weights: csr_array, values: Array) -> Array:
     """The weighted mean, (..., cell), of (..., block) values; blocks that are NaN are skipped."""
-    flat = values.reshape(-1, values.shape[-1]).T
+    flat = values.reshape(-1, values.shape[-1]).T.astype(float)
     present = ~np.isnan(flat)
     same = (present == present[:, :1]).all()
     total = weights @ (present[:, :1] if same else present).astype(float)
@@ -38,9 +38,8 @@ def bound(side: int, weights: csr_array, values: Array, ends: Array) -> Array:
     values = np.where(np.isnan(ends), np.nan, values.astype(float))
     with np.errstate(invalid="ignore"):
         # The squared half-width is the blocks' own, plus that of the variance between them.
-        end, squared = (
-            mixed(weights, x) for x in (values, (ends - values) ** 2 + (_Z * values) ** 2)
-        )
+        end = mixed(weights, values)
+        squared = mixed(weights, (ends - values) ** 2 + (_Z * values) ** 2)
         squared -= (_Z * end) ** 2
         end += side * np.sqrt(squared.clip(0, out=squared), out=squared)
     return np.where(np.isnan(end), mixed(weights, ends), end) if np.isinf(ends).any() else end
@@ -79,8 +78,6 @@ def _slab(how: Callable[..., Array], dtype: Any, cells: Array, known: Any, value
     (weights, usable), flat = known, cells.ravel()
     out = how(weights[flat], *values).astype(dtype)
     masked = ~usable[..., flat] | (flat < 0)
-    if masked.any():
-        np.copyto(
-            out, np.nan, where=np.expand_dims(masked, (*range(usable.ndim - 1, out.ndim - 1),))
-        )
+    masked = np.expand_dims(masked, tuple(range(usable.ndim - 1, out.ndim - 1)))
+    np.copyto(out, np.nan, where=masked)
     return out.reshape(*out.shape[:-1], *cells.shape)
