@@ -32,5 +32,11 @@ kernel = _compiler(fastmath=False)
 vector_kernel = _compiler(fastmath={"contract"})
 #: The same without reference counting, for inner kernels that allocate nothing.
 vector_leaf = _compiler(fastmath={"contract"}, _nrt=False)
-#: For inner sums whose length is a multiple of 32, which both kinds of code then order alike.
-summing = _compiler(fastmath={"reassoc", "contract"}, _nrt=False)
+#: For kernels that allocate nothing, which compile in half the time without reference counting;
+#: and for those of them that Python never calls, which need no wrapper for it.
+lean = _compiler(fastmath=False, _nrt=False)
+leaf = _compiler(fastmath=False, _nrt=False, no_cpython_wrapper=True)
+#: The same for sums that may be reordered. Inlined, they are the same in fresh and in cached code.
+_SUMMING: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "_nrt": False, "forceinline": True}
+summing = _compiler(**_SUMMING)
+summing_leaf = _compiler(**_SUMMING, no_cpython_wrapper=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from xr_changepoint._levels import LOWER, UPPER
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel
+from xr_changepoint.core.compiled import leaf, lean
 from xr_changepoint.core.curves import Curves
 
 #: An effect has arrived when it passes this share of its peak.
@@ -89,12 +89,12 @@ def measure(
     return dict(zip(_NAMES, out.reshape(-1, *curves.shape[:-1]), strict=True))
 
 
-@kernel
+@lean
 def _measure(curves: Array, among: Array, first: float, fraction: float, out: Array) -> None:
     n_steps = curves.shape[2]
     for place in range(curves.shape[0]):
         for draw in range(curves.shape[1]):
-            curve, top, largest, total, bulk = curves[place, draw], 0, -np.inf, 0.0, 0.0
+            curve, top, largest, total, bulk = curves[place, draw], np.int64(0), -np.inf, 0.0, 0.0
             for step in range(n_steps):
                 total += curve[step]
                 bulk += curve[step] * among[place, step]
@@ -110,14 +110,13 @@ def _measure(curves: Array, among: Array, first: float, fraction: float, out: Ar
                 onset -= 1
             before = curve[onset - 1] * unit if onset else 0.0
             within = (ARRIVED - before) / max(curve[onset] * unit - before, 1e-6)
-            found = out[:, place, draw]
-            found[0], found[1], found[2] = curve[top], first + top + 0.5, total
-            found[3] = _fall(curve, unit, top, 1 / np.e)
-            found[4] = found[1] + _fall(curve, unit, top, fraction)
-            found[5] = first + onset + min(max(within, 0.0), 0.99)
+            out[0, place, draw], out[1, place, draw] = curve[top], first + top + 0.5
+            out[2, place, draw], out[3, place, draw] = total, _fall(curve, unit, top, 1 / np.e)
+            out[4, place, draw] = first + top + 0.5 + _fall(curve, unit, top, fraction)
+            out[5, place, draw] = first + onset + min(max(within, 0.0), 0.99)
 
 
-@kernel
+@leaf
 def _fall(curve: Array, unit: float, top: int, level: float) -> float:
     """Steps from the peak to `level`; past the record's end, by the mean rate of decay so far."""
     for step in range(top + 1, len(curve)):

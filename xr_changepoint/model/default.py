@@ -44,7 +44,6 @@ def fit(
             # Quiet places can hold a front back, and what came before it would pass for noise.
             begun = found.likeliest_start if found.found and events[index].step is None else np.inf
             found, window, chains = _seek_front(panel, events, index, found, seed)
-            advance(0.3 / len(events))
             draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
             fronts.append(replace(sample(window, chains, draws, found.found, rng), begun=begun))
         weighed.append(found)
@@ -72,7 +71,7 @@ def _seek_front(
     wakes = [spanning_courses(start, panel.n_steps, year) for start in before[-2:]]
     rest = replace(panel.in_input_units(), regressors=np.hstack([panel.regressors, *wakes]))
     window = Window.of(rest, seen, event, evidence)
-    chains = warm_up(window, rng)
+    chains = warm_up(window, rng, 0.3 / len(events))
     if _in_doubt(panel, evidence):
         of_averages, odds = evidence.log_bayes_factor, np.log(FRONT_ODDS)
         of_front = log_bayes_factor(window, chains, DECISIVE - of_averages - odds, rng)

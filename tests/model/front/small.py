@@ -5,10 +5,11 @@ from scipy.special import softmax
 
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.model import priors
-from xr_changepoint.model.front.chain import Target, attach
+from xr_changepoint.model.front.chain import FrontState, Target
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.fields import lag_prior, size_prior
-from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
+from xr_changepoint.model.front.likelihood import LANES
+from xr_changepoint.model.front.moves import Dates, FieldDraw
 from xr_changepoint.model.front.neighbours import Neighbours
 from xr_changepoint.model.front.noise import LocalNoise
 
@@ -20,17 +21,20 @@ CURVES = CurvePrior.of(T, T, 12.0, None)
 START = np.array([0.4, 0.25, 0.15, 0.1, 0.04, 0.03, 0.02, 0.01])
 _coefficients = _rng.normal(0, 0.3, (N, N, 2)) * NEIGHBOURS.used[..., None]
 _coefficients[:, 0, 0] = 1
-_present = _rng.random((N, T)) > 0.15
+_present = _rng.random((N, T)) > 0.25
+_present[:2] = True
 _weight = _present * _rng.uniform(0.2, 0.6, (N, T))
 _slow = 0.15 * _weight[:, None] * _rng.normal(size=(N, 3, T))
-NOISE = LocalNoise(*(part.astype(np.float32) for part in (_coefficients, _weight, _slow, _present)))
-MODEL = FrontModel(
-    NOISE,
-    NEIGHBOURS,
-    lag_prior(PLACES, 0, NEIGHBOURS),
-    size_prior(PLACES, 0, _rng.uniform(0.5, 2, N), NEIGHBOURS),
-    np.log(START),
-)
+LAGS = lag_prior(PLACES, 0, NEIGHBOURS)
+SIZES = size_prior(PLACES, 0, _rng.uniform(0.5, 2, N), NEIGHBOURS)
+
+
+def padded(values):
+    return np.concatenate([values, np.zeros((*values.shape[:-1], LANES))], -1, dtype=np.float32)
+
+
+_links = NEIGHBOURS.first, NEIGHBOURS.child, NEIGHBOURS.column
+NOISE = LocalNoise(*_links, np.float32(_coefficients), *map(padded, (_weight, _slow, _present)), T)
 
 
 def _dense():
@@ -52,25 +56,25 @@ _NOISE_ROOT, _PROCESS = _vectors * np.sqrt(_values.clip(0)), np.linalg.inv(ROOT)
 
 def effect(size, arrival, curve):
     """(N * T,)"""
-    rows = [a * np.append(np.zeros(at), curve)[:T] for a, at in zip(size, arrival, strict=True)]
-    return np.concatenate(rows)
+    ages = np.arange(T) - arrival[:, None]
+    return (size[:, None] * curve[ages] * (ages >= 0)).ravel()
 
 
 def log_likelihood(state, target):
-    mean = EQUATIONS @ effect(state.sizes.value, state.arrival, state.curve[T:])
-    return target.score.ravel() @ mean - mean @ PRECISION @ mean / 2
+    mean = EQUATIONS @ effect(state.sizes.value, state.dates.arrival, state.curve)
+    return target.score[:, :T].ravel() @ mean - mean @ PRECISION @ mean / 2
 
 
 def _field(prior, rng):
-    logs = np.cumsum(rng.normal(*prior.scales.T))
+    logs = np.cumsum(rng.normal(*np.transpose(prior.scales)))
     coefficients = np.exp(logs[0]) * rng.normal(prior.mean)
     process = np.exp(logs[1]) * _PROCESS @ rng.normal(size=N)
-    return FieldDraw(prior.trend @ coefficients + process, coefficients, logs)
+    return FieldDraw(coefficients @ prior.trend + process, coefficients, logs)
 
 
 def draw(rng):
     """A state from the prior, and the posterior given data that it makes."""
-    lags, sizes = _field(MODEL.lags, rng), _field(MODEL.sizes, rng)
+    lags, sizes = _field(LAGS, rng), _field(SIZES, rng)
     start, stall = rng.choice(T, p=START), rng.uniform(0, priors.STALL_MOST)
     beyond = (lags.value - stall) / priors.STALL_WIDTH
     stalled = rng.random(N) < (1 + beyond / np.hypot(1, beyond)) / 2
@@ -82,9 +86,6 @@ def draw(rng):
     curve += departure * CURVES.root @ rng.normal(size=CURVES.root.shape[1])
     score = PRECISION @ EQUATIONS @ effect(sizes.value, arrival, curve)
     score += _NOISE_ROOT @ rng.normal(size=N * T)
-    target = Target(MODEL, CURVES, score.reshape(N, T).astype(np.float32))
-    arrays = np.pad(curve, (T, 0)).astype(np.float32), np.empty((N, T), np.float32)
-    singles = np.array([start]), np.array([stall])
-    state = FrontState(lags, sizes, stalled, arrival, *singles, *arrays, np.empty((N, T + 1)))
-    attach(state, target)
-    return state, target
+    state = FrontState(lags, sizes, Dates(stalled, arrival, int(start), stall), curve)
+    given = NEIGHBOURS, LAGS, SIZES, CURVES, np.log(START)
+    return state, Target(NOISE, padded(score.reshape(N, T)), *given)

@@ -1,6 +1,7 @@
 """The curve that all places share: one of the courses, plus a smooth departure from it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,28 +45,39 @@ class CurvePrior:
         """With only the smallest departures."""
         return replace(self, departures=self.departures[:1])
 
-    def draw(self, score: Array, precision: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        """A draw of the posterior and the log of its evidence, up to a constant.
+    @cached_property
+    def _delayed(self) -> Array:
+        """(2, T, r + C) the root and the courses, as they are and a step later."""
+        columns = np.hstack([self.root, self.courses])
+        return np.stack([columns, np.pad(columns[:-1], ((1, 0), (0, 0)))])
 
-        They follow from the log likelihood's (T,) `score` at zero and its `precision`.
+    def draw(
+        self, score: Array, precision: Array, delays: Array, rng: np.random.Generator
+    ) -> tuple[int, Array]:
+        """A delay of no step or one, which have the log prior `delays`, and a curve from then on.
+
+        Their posterior follows from the log likelihood's (T,) `score` at zero and its `precision`.
         """
-        weighted = precision @ self.courses
-        seen, turn = np.linalg.eigh(self.root.T @ precision @ self.root)
+        columns, rank = self._delayed[: len(delays)], self.root.shape[1]
+        scores, weighted = (score @ columns)[:, None], precision @ columns
+        products = columns[..., :rank].mT @ weighted
+        seen, turn = np.linalg.eigh(products[..., :rank])
+        along, overlap = scores[..., :rank] @ turn, turn.mT @ products[..., rank:]
         sizes, odds = self.departures.T[..., None]
-        root, variances = self.root @ turn, sizes**2
-        gain = 1 + variances * np.maximum(seen, 0)
-        shrink, along, overlap = variances / gain, score @ root, root.T @ weighted
-        # Of each course's height, with the departure integrated out.
-        total = np.sum(self.courses * weighted, axis=0) - shrink @ overlap**2
+        gain = 1 + sizes**2 * np.maximum(seen, 0)[:, None]
+        shrink = sizes**2 / gain
+        # Of each course's height, with the departure integrated out: by delay, size and course.
+        total = (columns * weighted).sum(axis=1)[:, None, rank:] - shrink @ overlap**2
         total = np.maximum(total, 0) + CURVE_HEIGHT**-2
-        height = (score @ self.courses - (shrink * along) @ overlap + CURVE_HEIGHT**-2) / total
-        logs = (shrink @ along**2 - np.log(gain).sum(axis=1))[:, None] + total * height**2
-        logs = (logs - np.log(total)) / 2 + self.log_prior
-        logs += np.log(odds)
+        height = (scores[..., rank:] - (shrink * along) @ overlap + CURVE_HEIGHT**-2) / total
+        logs = (shrink * along**2 - np.log(gain)).sum(axis=2, keepdims=True) + total * height**2
+        logs = (logs - np.log(total)) / 2 + self.log_prior + np.log(odds) + delays[:, None, None]
         odds = np.exp(logs - logs.max()).cumsum()
-        size, pick = divmod(int(odds.searchsorted(odds[-1] * rng.random())), logs.shape[1])
-        shocks = rng.standard_normal(1 + len(along))
-        drawn = height[size, pick] + shocks[0] / np.sqrt(total[size, pick])
-        weights = shrink[size] * (along - drawn * overlap[:, pick])
-        weights += np.sqrt(shrink[size]) * shocks[1:]
-        return drawn * self.courses[:, pick] + root @ weights, logs.max() + np.log(odds[-1])
+        delay, size, course = pick = np.unravel_index(
+            odds.searchsorted(odds[-1] * rng.random()), logs.shape
+        )
+        shocks, variances = rng.standard_normal(1 + rank), shrink[delay, size]
+        drawn = height[pick] + shocks[0] / np.sqrt(total[pick])
+        weights = variances * (along[delay, 0] - drawn * overlap[delay, :, course])
+        weights += np.sqrt(variances) * shocks[1:]
+        return int(delay), drawn * self.courses[:, course] + self.root @ (turn[delay] @ weights)

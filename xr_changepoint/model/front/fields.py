@@ -11,14 +11,17 @@ from xr_changepoint.model.priors import LAG_SCALES, LAG_TERMS, SIZE_SCALES, SIZE
 
 
 class FieldPrior(NamedTuple):
-    """``trend @ coefficients + spread * process``, with coefficients ``scale * N(mean, 1)``."""
+    """``coefficients @ trend + spread * process``, with coefficients ``scale * N(mean, 1)``."""
 
-    #: (N, p), turned so that its columns' `innovations` are orthogonal.
+    #: (p, N), turned so that its rows' `innovations` are orthogonal.
     trend: Array
     innovations: Array
     mean: Array
     #: Means and standard deviations of the log of the scale, and of the spread over the scale.
-    scales: Array
+    scales: tuple[tuple[float, float], ...]
+    #: As in `Neighbours`.
+    parents: Array
+    root: Array
 
     @classmethod
     def of(
@@ -30,7 +33,14 @@ class FieldPrior(NamedTuple):
         innovations = np.einsum("kj,kjp->kp", neighbours.root, trend[neighbours.parents])
         turn = np.linalg.eigh(innovations.T @ innovations)[1]
         mean = np.array([mean / sd for _, mean, sd in terms]) @ turn
-        return cls(trend @ turn, innovations @ turn, mean, np.array(scales))
+        return cls(
+            turn.T @ trend.T,
+            turn.T @ innovations.T,
+            mean,
+            scales,
+            neighbours.parents,
+            neighbours.root,
+        )
 
 
 def _share(values: Array) -> Array:

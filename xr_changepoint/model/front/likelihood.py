@@ -1,154 +1,281 @@
 """The likelihood of a front, kept up to date as one place after another changes.
 
-A chain keeps the `score`: the gradient of the log likelihood in each equation's mean. Curves are
-stored behind as many zeros as they have steps, so that a slice starts one at any arrival.
+Curves are stored behind as many zeros as they have steps, so that an offset starts one at any
+arrival. Whatever runs along time is followed by `LANES` zeros.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel, summing
-from xr_changepoint.model.front.neighbours import Neighbours
+from xr_changepoint.core.compiled import leaf, summing, summing_leaf
 from xr_changepoint.model.front.noise import LocalNoise
 
+#: Loops along time take a multiple of this many steps, so that none is left over from vectors.
+LANES = 32
+#: Steps are unchanged by this mask. It shows the compiler that they are never negative, without
+#: which it would not use vectors.
+_SMALL = 2**20 - 1
+
+
+class Tally(NamedTuple):
+    """The gradient of the log likelihood in an equation's mean m is ``score + absorbed @ Z``."""
+
+    #: (N, T) the data's score less w m, and (N, 3) Z m.
+    score: Array
+    absorbed: Array
+    #: As it is `stored`.
+    curve: Array
+    #: (1 + T,) room for one place's effect behind a zero, or for the gradient in it.
+    series: Array
+
+    @classmethod
+    def of(cls, score: Array, curve: Array) -> "Tally":
+        """Without any effect."""
+        absorbed, series = (np.zeros(n, np.float32) for n in ((len(score), 3), score.shape[1] + 1))
+        return cls(score.copy(), absorbed, stored(curve), series)
+
+
+class Change(NamedTuple):
+    """A proposed one: (N, T) in m, (N, 3) in Z m, and (N,) the step at which it begins."""
+
+    mean: Array
+    absorbed: Array
+    since: Array
+
+    @classmethod
+    def room(cls, tally: Tally) -> "Change":
+        return cls(*map(np.zeros_like, tally[:2]), np.zeros(len(tally.score), np.int64))
+
+
+class Table(NamedTuple):
+    """Of a unit size at each place and arrival, for one curve."""
+
+    #: (T + 1, N), which is negative until it is needed.
+    precision: Array
+    #: (T + 1, entries, 3) Z m in each of the place's equations.
+    absorbed: Array
+
+    @classmethod
+    def room(cls, noise: LocalNoise) -> "Table":
+        precision = np.full((noise.steps + 1, len(noise.weight)), -1, np.float32)
+        return cls(precision, np.empty((noise.steps + 1, len(noise.child), 3), np.float32))
+
+
+def stored(curves: Array) -> Array:
+    """(..., T) curves as the kernels take them."""
+    steps = curves.shape[-1]
+    out = np.zeros((*curves.shape[:-1], 2 * steps + LANES), np.float32)
+    out[..., steps : 2 * steps] = curves
+    return out
+
+
+@leaf
+def _whole(count: int) -> int:
+    """Rounded up to a multiple of `LANES`."""
+    return (count + LANES - 1) & -LANES & _SMALL
+
+
+@leaf
+def _span(first: int, steps: int) -> range:
+    """From the `first` step to the last, or a little further."""
+    return range(first & _SMALL, (first & _SMALL) + _whole(steps - first))
+
+
+@summing_leaf
+def _effect(
+    series: Array, curve: Array, present: Array, steps: int, size: float, new: int, old: int
+) -> None:
+    """Of one arrival less that of another, where there are data."""
+    first = new if new < old else old
+    series[first], of_new, of_old = 0, (steps - new) & _SMALL, (steps - old) & _SMALL
+    for t in _span(first, steps):
+        series[t + 1] = np.float32(size) * present[t] * (curve[of_new + t] - curve[of_old + t])
+
 
 @summing
-def _enter(
-    noise: LocalNoise, score: Array, k: int, change: Array, now: Any, before: Any, keep: bool
+def propose(
+    noise: LocalNoise, tally: Tally, change: Change, sizes: Array, new: Array, old: Array
 ) -> tuple[float, float]:
-    """What `add_effect` gives in equation `k`, whose coefficients on the `change` are these."""
-    weight, slow, steps, zero = noise.weight, noise.slow, score.shape[1], np.float32(0)
-    linear, square, z0, z1, z2 = zero, zero, zero, zero, zero
-    for t in range(steps):
-        moved = now * change[t + 1] + before * change[t]
-        linear += score[k, t] * moved
-        square += weight[k, t] * moved * moved
-        z0 += slow[k, 0, t] * moved
-        z1 += slow[k, 1, t] * moved
-        z2 += slow[k, 2, t] * moved
-    if keep:
-        for t in range(steps):
-            absorbed = slow[k, 0, t] * z0 + slow[k, 1, t] * z1 + slow[k, 2, t] * z2
-            score[k, t] += absorbed - weight[k, t] * (now * change[t + 1] + before * change[t])
-    return float(linear), float(max(square - z0 * z0 - z1 * z1 - z2 * z2, zero))
+    """The score and the precision of going from the `old` arrivals to the `new`.
 
-
-@summing
-def add_effect(
-    noise: LocalNoise, neighbours: Neighbours, score: Array, place: int, change: Array, keep: bool
-) -> tuple[float, float]:
-    """The score and the precision of a `change` to one place's effect, which is made if `keep`.
-
-    The change has a leading zero. It adds the score less half the precision to the log likelihood.
+    That would add the score less half the precision to the log likelihood.
     """
+    first, child, column, coefficients, weight, slow, present, steps, power = noise
+    (score, absorbed, curve, series), (mean, sums, since), zero = tally, change, np.float32(0)
+    for k in range(len(since)):
+        for t in _span(since[k], steps):
+            mean[k, t] = 0
+        since[k] = steps
+    for place in range(len(new)):
+        if new[place] != old[place]:
+            at = new[place] if new[place] < old[place] else old[place]
+            _effect(series, curve, present[place], steps, sizes[place], new[place], old[place])
+            for link in range(first[place], first[place + 1]):
+                k = child[link]
+                now, before = coefficients[k, column[link], 0], coefficients[k, column[link], 1]
+                since[k] = at if at < since[k] else since[k]
+                for t in _span(at, steps):
+                    mean[k, t] += now * series[t + 1] + before * series[t]
     along, precision = 0.0, 0.0
-    for entry in range(neighbours.first[place], neighbours.first[place + 1]):
-        k, column = neighbours.child[entry], neighbours.column[entry]
-        now, before = noise.coefficients[k, column, 0], noise.coefficients[k, column, 1]
-        linear, square = _enter(noise, score, k, change, now, before, keep)
-        along, precision = along + linear, precision + square
-    return along, precision
+    for k in range(len(since)):
+        linear, square, z0, z1, z2 = zero, zero, zero, zero, zero
+        for t in _span(since[k], steps):
+            moved = mean[k, t]
+            linear += score[k, t] * moved
+            square += weight[k, t] * moved * moved
+            z0 += slow[k, 0, t] * moved
+            z1 += slow[k, 1, t] * moved
+            z2 += slow[k, 2, t] * moved
+        sums[k, 0], sums[k, 1], sums[k, 2] = z0, z1, z2
+        along += linear + absorbed[k, 0] * z0 + absorbed[k, 1] * z1 + absorbed[k, 2] * z2
+        precision += abs(square - z0 * z0 - z1 * z1 - z2 * z2)
+    return power * along, power * precision
 
 
 @summing
-def add_effects(
-    noise: LocalNoise, parents: Array, score: Array, changes: Array, changed: Array, keep: bool
-) -> tuple[float, float]:
-    """The same for a row of `changes` at each place that has `changed`. The last row is scratch."""
-    along, precision, moved, one = 0.0, 0.0, changes[-1], np.float32(1)
-    for k in range(len(score)):
-        touched = False
-        for column in range(parents.shape[1]):
-            if changed[parents[k, column]]:
-                if not touched:
-                    moved[:], touched = 0, True
-                now, before = noise.coefficients[k, column, 0], noise.coefficients[k, column, 1]
-                change = changes[parents[k, column]]
-                for t in range(score.shape[1]):
-                    moved[t + 1] += now * change[t + 1] + before * change[t]
-        if touched:
-            linear, square = _enter(noise, score, k, moved, one, one - one, keep)
-            along, precision = along + linear, precision + square
-    return along, precision
+def accept(weight: Array, steps: int, tally: Tally, change: Change, times: float) -> None:
+    """Make the change that was last proposed, so many `times`."""
+    for k in range(len(weight)):
+        for t in _span(change.since[k], steps):
+            tally.score[k, t] -= np.float32(times) * weight[k, t] * change.mean[k, t]
+        for term in range(3):
+            tally.absorbed[k, term] += times * change.absorbed[k, term]
 
 
-@summing
-def place_score(
-    noise: LocalNoise, neighbours: Neighbours, score: Array, place: int, out: Array
+@summing_leaf
+def tabulate(noise: LocalNoise, tally: Tally, table: Table, place: int, at: int) -> None:
+    first, child, column, coefficients, weight, slow, present, steps, power = noise
+    (_, _, curve, series), sums, precision, zero = tally, table.absorbed, 0.0, np.float32(0)
+    _effect(series, curve, present[place], steps, 1.0, at, steps)
+    for link in range(first[place], first[place + 1]):
+        k = child[link]
+        now, before = coefficients[k, column[link], 0], coefficients[k, column[link], 1]
+        square, z0, z1, z2 = zero, zero, zero, zero
+        for t in _span(at, steps):
+            moved = now * series[t + 1] + before * series[t]
+            square += weight[k, t] * moved * moved
+            z0 += slow[k, 0, t] * moved
+            z1 += slow[k, 1, t] * moved
+            z2 += slow[k, 2, t] * moved
+        sums[at, link, 0], sums[at, link, 1], sums[at, link, 2] = z0, z1, z2
+        precision += abs(square - z0 * z0 - z1 * z1 - z2 * z2)
+    table.precision[at, place] = power * precision
+
+
+@summing_leaf
+def add_effect(
+    noise: LocalNoise, tally: Tally, table: Table, place: int, at: int, size: float
 ) -> None:
-    """The gradient in one place's effect at each step."""
-    out[:] = 0
-    for entry in range(neighbours.first[place], neighbours.first[place + 1]):
-        k, column = neighbours.child[entry], neighbours.column[entry]
-        now, before = noise.coefficients[k, column, 0], noise.coefficients[k, column, 1]
-        for t in range(score.shape[1]):
-            out[t + 1] += now * score[k, t]
-        for t in range(score.shape[1]):
-            out[t] += before * score[k, t]
+    """At one place, from an arrival that is tabulated."""
+    first, child, column, coefficients, weight, _, present, steps, _ = noise
+    score, absorbed, curve, series = tally
+    _effect(series, curve, present[place], steps, size, at, steps)
+    for link in range(first[place], first[place + 1]):
+        k = child[link]
+        now, before = coefficients[k, column[link], 0], coefficients[k, column[link], 1]
+        for t in _span(at, steps):
+            score[k, t] -= weight[k, t] * (now * series[t + 1] + before * series[t])
+        for term in range(3):
+            absorbed[k, term] += np.float32(size) * table.absorbed[at, link, term]
 
 
-@summing
-def dot(first: Array, second: Array) -> float:
-    total = np.float32(0)
-    for t in range(len(first)):
-        total += first[t] * second[t]
-    return float(total)
+@summing_leaf
+def find_gradient(noise: LocalNoise, tally: Tally, place: int, since: int) -> None:
+    """In one place's effect, but for the slow part."""
+    first, child, column, coefficients, _, _, _, steps, _ = noise
+    score, _, _, series = tally
+    for t in range(len(series)):
+        series[t] = 0
+    for link in range(first[place], first[place + 1]):
+        k = child[link]
+        now, before = coefficients[k, column[link], 0], coefficients[k, column[link], 1]
+        for t in _span(since, steps):
+            series[t] += now * score[k, t] + before * score[k, t + 1]
 
 
-@summing
-def difference(
-    curve: Array, present: Array, size: float, arrival: int, was: float, had: int, out: Array
-) -> None:
-    """The effect of one size and arrival less that of another, where there are data."""
-    steps = len(present)
-    new, old = curve[steps - arrival :], curve[steps - had :]
-    out[0] = 0
-    for t in range(steps):
-        out[t + 1] = present[t] * (np.float32(size) * new[t] - np.float32(was) * old[t])
+@summing_leaf
+def size_score(noise: LocalNoise, tally: Tally, table: Table, place: int, at: int) -> float:
+    """Of the size at an arrival that is tabulated, after `find_gradient`."""
+    linear, slow, offset = np.float32(0), np.float32(0), (noise.steps - at) & _SMALL
+    for t in _span(at, noise.steps):
+        linear += tally.series[t] * noise.present[place, t] * tally.curve[offset + t]
+    for link in range(noise.first[place], noise.first[place + 1]):
+        for term in range(3):
+            slow += tally.absorbed[noise.child[link], term] * table.absorbed[at, link, term]
+    return noise.power * (linear + slow)
 
 
-@kernel
 def curve_products(
-    noise: LocalNoise, neighbours: Neighbours, score: Array, size: Array, arrival: Array
-) -> tuple[Array, Array, Array]:
-    """For the curve's value at each age: its score, and X'WX and ZX for its design X."""
-    count, steps = score.shape
-    along, slow = np.zeros(steps), np.zeros((count, 3, steps), np.float32)
-    # By diagonals, which are contiguous in time.
-    diagonals, width = np.zeros((steps + 1, steps)), 2 * neighbours.parents.shape[1]
-    shifts, rows = np.empty(width, np.int64), np.empty((width, steps), np.float32)
-    for k in range(count):
+    noise: LocalNoise, parents: Array, score: Array, sizes: Array, arrival: Array
+) -> tuple[Array, Array]:
+    """The score and the precision of the curve's value at each age."""
+    (count, width), steps = score.shape, noise.steps
+    shapes = width, (steps + 1, width), (count, 3, width), (steps + 2, width), steps + 2
+    along, diagonals, slow, *design = (np.zeros(shape, np.float32) for shape in shapes)
+    gaps, shifts = noise.present @ np.ones(width, np.float32) < steps, np.empty(steps + 3, np.int64)
+    _by_age(noise, parents, gaps, score, sizes, arrival, shifts, *design, along, diagonals, slow)
+    ages, slow = np.arange(steps), slow.reshape(-1, width)[:, :steps]
+    gram = diagonals[np.abs(ages - ages[:, None]), np.minimum(ages, ages[:, None])]
+    return noise.power * along[:steps].astype(float), noise.power * (gram - slow.T @ slow).astype(
+        float
+    )
+
+
+@summing
+def _by_age(
+    noise: LocalNoise,
+    parents: Array,
+    gaps: Array,
+    score: Array,
+    sizes: Array,
+    arrival: Array,
+    shifts: Array,
+    rows: Array,
+    levels: Array,
+    along: Array,
+    diagonals: Array,
+    slow: Array,
+) -> None:
+    """Sum X'score, the `diagonals` of X'WX, and ZX, for the curve's design X.
+
+    In one equation X has a diagonal for each of a few `shifts`. By age, each is its level from the
+    places without `gaps` plus its row from the others.
+    """
+    steps = noise.steps
+    for k in range(len(score)):
         found = 0
-        for entry in range(width):
-            place, lag = neighbours.parents[k, entry // 2], entry % 2
-            shift, factor = arrival[place] + lag, noise.coefficients[k, entry // 2, lag]
-            row = 0
-            while row < found and shifts[row] != shift:
+        for term in range(2 * parents.shape[1]):
+            place, lag = parents[k, term // 2], term % 2
+            at, row = arrival[place] & _SMALL, 0
+            shifts[found] = at + lag
+            while shifts[row] != at + lag:
                 row += 1
-            if row == found:
-                shifts[row], rows[row], found = shift, 0, found + 1
-            factor, present = np.float32(factor * size[place]), noise.present[place]
-            target = rows[row, lag:]
-            for t in range(steps - lag):
-                target[t] += factor * present[t]
+            found += row == found
+            factor = np.float32(noise.coefficients[k, term // 2, lag] * sizes[place])
+            if gaps[place]:
+                for age in range(_whole(steps - at - lag)):
+                    rows[row, age] += factor * noise.present[place, at + age]
+            else:
+                levels[row] += factor
         for row in range(found):
-            shift = shifts[row]
-            design, weight, gradient = rows[row, shift:], noise.weight[k, shift:], score[k, shift:]
-            for age in range(steps - shift):
-                along[age] += design[age] * gradient[age]
-            for column in range(3):
-                source = noise.slow[k, column, shift:]
-                for age in range(steps - shift):
-                    slow[k, column, age] += design[age] * source[age]
+            shift, level = shifts[row] & _SMALL, levels[row]
+            ages = range(_whole(steps - shift))
+            for age in ages:
+                along[age] += (level + rows[row, age]) * score[k, shift + age]
+            for term in range(slow.shape[1]):
+                for age in ages:
+                    slow[k, term, age] += (level + rows[row, age]) * noise.slow[
+                        k, term, shift + age
+                    ]
             for other in range(found):
                 if shifts[other] <= shift:
-                    second, diagonal = rows[other, shift:], diagonals[shift - shifts[other]]
-                    for age in range(steps - shift):
-                        diagonal[age] += design[age] * weight[age] * second[age]
-    gram = np.empty((steps, steps))
-    for age in range(steps):
-        for later in range(age, steps):
-            gram[age, later] = gram[later, age] = diagonals[later - age, age]
-    return along, gram, slow
+                    apart, second = (shift - shifts[other]) & _SMALL, levels[other]
+                    for age in ages:
+                        product = (level + rows[row, age]) * (second + rows[other, apart + age])
+                        diagonals[apart, age] += product * noise.weight[k, shift + age]
+        for row in range(found):
+            levels[row] = 0
+            for age in range(_whole(steps - shifts[row])):
+                rows[row, age] = 0

@@ -6,6 +6,7 @@ This is the approximation of Vecchia (1988), Journal of the Royal Statistical So
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from xr_changepoint._types import Array
@@ -16,6 +17,8 @@ from xr_changepoint.model.priors import FIELD_NUGGET, FIELD_RANGE, NEIGHBOURS
 class Neighbours(NamedTuple):
     """Equation k predicts place k from its parents."""
 
+    #: The places, with parents before their children.
+    order: Array
     #: (N, 1 + m) the place itself and then its parents, filled up with the place again.
     parents: Array
     #: Place s stands in the equations ``child[first[s]:first[s + 1]]``, in these columns.
@@ -24,8 +27,6 @@ class Neighbours(NamedTuple):
     column: Array
     #: (N, 1 + m) weights that turn a field of exponential correlation into unit innovations.
     root: Array
-    #: The places, with parents before their children.
-    order: Array
 
     @classmethod
     def of(cls, points: Array) -> "Neighbours":
@@ -43,7 +44,9 @@ class Neighbours(NamedTuple):
         by_place = np.argsort(parents[used], kind="stable")
         first = np.append(0, np.cumsum(np.bincount(parents[used])))
         root = _root(points[parents], used)
-        return cls(parents, first, child[by_place], column[by_place], root, order)
+        # Unsigned, so that compiled code need not look whether they count from the end.
+        indices = order, parents, first, child[by_place], column[by_place]
+        return cls(*(part.astype(np.uint32) for part in indices), root)
 
     @property
     def used(self) -> Array:
@@ -51,6 +54,11 @@ class Neighbours(NamedTuple):
         used = self.parents != self.parents[:, :1]
         used[:, 0] = True
         return used
+
+    def matrix(self, weights: Array) -> csr_array:
+        """(N, N) with the `weights` of each equation's places in its row."""
+        count, width = self.parents.shape
+        return csr_array((weights.ravel(), self.parents.ravel(), width * np.arange(count + 1)))
 
 
 def _root(points: Array, used: Array) -> Array:

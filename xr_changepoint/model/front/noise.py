@@ -24,6 +24,10 @@ from xr_changepoint.model.priors import (
 class LocalNoise(NamedTuple):
     """On the T steps that a front may reach. An equation's precision is ``diag(w) - Z'Z``."""
 
+    #: As in `Neighbours`.
+    first: Array
+    child: Array
+    column: Array
     #: (N, 1 + m, 2) each equation's coefficients on its places, now and a step before.
     coefficients: Array
     #: (N, T) w, and (N, 3, T) Z.
@@ -31,6 +35,10 @@ class LocalNoise(NamedTuple):
     slow: Array
     #: (N, T) 1 where a place has data.
     present: Array
+    #: T itself: the arrays run on in zeros.
+    steps: int
+    #: To which the likelihood is raised.
+    power: float = 1.0
 
 
 def learn_noise(
@@ -58,7 +66,7 @@ def weights_of(present: Array, coefficients: Array, variance: Array) -> Array:
 
 def innovations(values: Array, coefficients: Array, neighbours: Neighbours) -> Array:
     """(N, M) what each equation leaves of the values."""
-    now, before = (coefficients.mT @ values[neighbours.parents]).transpose(1, 0, 2)
+    now, before = (neighbours.matrix(coefficients[..., lag]) @ values for lag in range(2))
     now[:, 1:] += before[:, :-1]
     return now
 
@@ -75,9 +83,12 @@ def _regressions(values: Array, neighbours: Neighbours) -> tuple[Array, Array]:
     shocks = (now - memory[:, None] * before) * present
     size = np.exp(_shrunk(np.log(np.sum(shocks**2, axis=1) / count + 1e-6), 2 / count) / 2)
     parents, used = neighbours.parents, np.tile(neighbours.used, 2)
-    columns = np.concatenate([(part / size[:, None])[parents] for part in (shocks, before)], 1)
-    columns *= present[:, None] * used[..., None]
-    gram = columns @ columns.mT
+    series, grams = np.vstack([shocks / size[:, None], before / size[:, None]]), []
+    for rows in np.array_split(np.arange(len(size)), 1 + len(size) // 64):
+        columns = series[np.hstack([parents[rows], parents[rows] + len(size)])]
+        columns *= present[rows, None]
+        grams.append(columns @ columns.mT)
+    gram = np.vstack(grams) * (used[:, None] & used[..., None])
     shared, some = _shared_weights(gram, neighbours), slice(None, None, -(-len(gram) // 64))
     spread = min(
         NEIGHBOUR_SPREADS,
@@ -125,20 +136,17 @@ def _ridge(gram: Array, shared: Array, count: Array, spread: float) -> tuple[Arr
 
 def _volatility(squares: Array, present: Array, neighbours: Neighbours, year: float) -> Array:
     """(N, M) factors on the variance, from the standardised `squares` around each value."""
-
-    def nearby(values: Array) -> Array:
-        return np.sum(values[neighbours.parents] * neighbours.used[..., None], axis=1)
-
-    count, season = nearby(present * 1.0), np.ones(squares.shape)
+    nearby = neighbours.matrix(neighbours.used * 1.0)
+    count, season = nearby @ present, np.ones(squares.shape)
     if year >= 4 and squares.shape[1] >= 3 * year:
         wave = np.exp(2j * np.pi * np.arange(squares.shape[1]) / year)
         tamed = np.minimum(squares, LARGEST_SHOCK**2)
         tamed -= present * tamed.sum(axis=1, keepdims=True) / (present.sum(axis=1)[:, None] + 1)
-        cycle = 2 * (nearby(tamed) @ wave.conj()) / (count.sum(axis=1) + 10 * year)
+        cycle = 2 * (nearby @ (tamed @ wave.conj())) / (count.sum(axis=1) + 10 * year)
         season = np.maximum(1 + (cycle[:, None] * wave).real, 0.4)
     total, count = (
         STORMY_STEPS * uniform_filter1d(part, STORMY_STEPS, mode="constant")
-        for part in (nearby(squares / season), count)
+        for part in (nearby @ (squares / season), count)
     )
     # A stretch counts as stormy by as much as it exceeds what chance gives.
     local = total / np.maximum(count, 1) / (1 + np.sqrt(2 / np.maximum(count, 1)))

@@ -9,10 +9,8 @@ import numpy as np
 from scipy.special import softmax
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel
-from xr_changepoint.model.front import moves
-from xr_changepoint.model.front.chain import Target
-from xr_changepoint.model.front.moves import FieldDraw, FrontModel, FrontState
+from xr_changepoint.model.front.chain import FrontState, Target
+from xr_changepoint.model.front.moves import Dates, FieldDraw, arrivals
 from xr_changepoint.model.priors import (
     FIRST_STALLS,
     RIGID_ELITE,
@@ -34,15 +32,17 @@ def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generato
     A front is a row of `numbers`, the coefficients of its lags and then of its sizes, and a row of
     `choices`: its course, its start and its reach.
     """
-    model, count, terms = target.model, RIGID_POPULATION, len(target.model.lags.mean)
+    count, terms = RIGID_POPULATION, len(target.lags.mean)
     (of_first, of_children), elite = RIGID_STEPS, RIGID_ELITE
-    numbers = rng.standard_normal((count, terms + len(model.sizes.mean)))
+    numbers = rng.standard_normal((count, terms + len(target.sizes.mean)))
     scales = rng.lognormal(*RIGID_SCALES, (count, 1))
-    numbers[:, :terms] = scales * (model.lags.mean + of_first * numbers[:, :terms])
+    numbers[:, :terms] = scales * (target.lags.mean + of_first * numbers[:, :terms])
     choices = _choices(target, starts, rng)
     kept = [np.empty(0), numbers[:0], choices[:0]]
     for _ in range(RIGID_ROUNDS):
-        score, precision = _products(model, target.score, *_fronts(target, numbers, choices))
+        lags, sizes, stall, start, curves = _fronts(target, numbers, choices)
+        arrival = arrivals(lags, lags > stall[:, None], start[:, None], target.noise.steps)
+        score, precision = target.products(curves, sizes, arrival)
         size = score / (precision + RIGID_SIZE_PRECISION)
         numbers[:, terms:] *= size[:, None]
         tried = list(map(np.concatenate, zip(kept, (size * score, numbers, choices), strict=True)))
@@ -56,7 +56,8 @@ def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generato
         choices = np.where(mutated, _choices(target, starts, rng), choices[parents])
     lags, sizes, stall, start, curve = (part[0] for part in _fronts(target, *kept[1:]))
     of_lags, of_sizes = np.split(kept[1][0], [terms])
-    return FrontState.of(_field(lags, of_lags), _field(sizes, of_sizes), start, stall, curve)
+    dates = Dates.of(lags, start, stall, len(curve))
+    return FrontState(_field(lags, of_lags), _field(sizes, of_sizes), dates, curve)
 
 
 def _choices(target: Target, starts: tuple[int, int], rng: np.random.Generator) -> Array:
@@ -68,36 +69,14 @@ def _choices(target: Target, starts: tuple[int, int], rng: np.random.Generator) 
 
 
 def _fronts(target: Target, numbers: Array, choices: Array) -> tuple[Array, ...]:
-    """The last five arguments of `_products`."""
-    model, (course, start, reach) = target.model, choices.T.copy()
-    of_lags, of_sizes = np.split(numbers, [len(model.lags.mean)], axis=1)
-    lags, reach = of_lags @ model.lags.trend.T, np.take(RIGID_REACHES, reach)
+    """Their lags, sizes, stalls, starts and curves."""
+    course, start, reach = choices.T
+    of_lags, of_sizes = np.split(numbers, [len(target.lags.mean)], axis=1)
+    lags, reach = of_lags @ target.lags.trend, np.take(RIGID_REACHES, reach)
     stall = np.where(reach < 1, reach * lags.max(axis=1), np.inf).clip(*FIRST_STALLS)
-    curves = np.pad(target.curves.courses.T[course], ((0, 0), (target.score.shape[1], 0)))
-    return lags, of_sizes @ model.sizes.trend.T, stall, start, curves.astype(np.float32)
+    return lags, of_sizes @ target.sizes.trend, stall, start, target.curves.courses.T[course]
 
 
 def _field(values: Array, coefficients: Array) -> FieldDraw:
     log_scale = np.log(np.abs(values).mean() + RIGID_LEAST_SCALE)
     return FieldDraw(values, coefficients.copy(), log_scale + np.log([1, RIGID_ROUGHNESS]))
-
-
-@kernel
-def _products(
-    model: FrontModel,
-    score: Array,
-    lags: Array,
-    sizes: Array,
-    stall: Array,
-    start: Array,
-    curves: Array,
-) -> Array:
-    """(2, B) the score and the precision of each of B fronts."""
-    out, steps = np.empty((2, len(lags))), score.shape[1]
-    never = np.full(len(score), steps)
-    for one in range(len(lags)):
-        arrival = moves.arrivals(lags[one], lags[one] > stall[one], start[one], steps)
-        out[0, one], out[1, one] = moves.exchange(
-            model, score, curves[one], sizes[one], arrival, never, moves.TRY
-        )
-    return out

@@ -12,7 +12,7 @@ from xr_changepoint.model.fields import noise_size
 from xr_changepoint.model.front.chain import Target
 from xr_changepoint.model.front.curve import CurvePrior
 from xr_changepoint.model.front.fields import FieldPrior, lag_prior, size_prior
-from xr_changepoint.model.front.moves import FrontModel
+from xr_changepoint.model.front.likelihood import LANES
 from xr_changepoint.model.front.neighbours import Neighbours
 from xr_changepoint.model.front.noise import (
     LocalNoise,
@@ -28,9 +28,6 @@ from xr_changepoint.model.priors import (
     FRONT_QUIET_STEPS,
     FRONT_STEPS,
 )
-
-#: The compiled loops are quickest over a multiple of this many steps.
-_LANES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +99,7 @@ class Window:
             neighbours,
             lag_prior(places, event.origin_place, neighbours),
             size_prior(places, event.origin_place, relative, neighbours),
-            CurvePrior.of(-(-length // _LANES) * _LANES, length - early, year, event.response),
+            CurvePrior.of(length, length - early, year, event.response),
             prior[first : first + length],
             (early, best),
         )
@@ -146,18 +143,18 @@ class Window:
         centred = _centred(shocks, weight * (np.arange(weight.shape[1]) < start))
         slow = slow_part(left, weight, typical, self.slow, centred)
         score = weight * shocks - ((slow @ shocks[..., None]).mT @ slow)[:, 0]
-        noise = LocalNoise(
-            coefficients.astype(np.float32), *map(self._padded, (weight, slow, present))
-        )
-        start = np.log(self._padded(self.start_prior).astype(float) + 1e-300)
-        model = FrontModel(noise, self.neighbours, self.lags, self.sizes, start)
-        return Target(model, self.curves, self._padded(score))
+        links = self.neighbours.first, self.neighbours.child, self.neighbours.column
+        in_time = map(self._padded, (weight, slow, present))
+        noise = LocalNoise(*links, coefficients.astype(np.float32), *in_time, self.length)
+        starts = np.log(self.start_prior + 1e-300)
+        priors = self.lags, self.sizes, self.curves, starts
+        return Target(noise, self._padded(score), self.neighbours, *priors)
 
     def _whole(self, effect: Array) -> Array:
-        return np.pad(effect[:, : self.length], ((0, 0), (self.values.shape[1] - self.length, 0)))
+        return np.pad(effect, ((0, 0), (self.values.shape[1] - self.length, 0)))
 
     def _padded(self, values: Array) -> Array:
-        out = np.zeros((*values.shape[:-1], len(self.curves.root)), np.float32)
+        out = np.zeros((*values.shape[:-1], self.length + LANES), np.float32)
         out[..., : self.length] = values[..., -self.length :]
         return out
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from xr_changepoint._types import Array
-from xr_changepoint.core.compiled import kernel
+from xr_changepoint.core.compiled import lean
 from xr_changepoint.model.priors import (
     SMOOTH_FLOOR,
     SMOOTH_MEMORIES,
@@ -49,7 +49,8 @@ class RedWhite:
     def whiten(self, steps: Array, columns: Array, scale: Array) -> tuple[Array, float]:
         """Independent unit innovations of rows observed at `steps`, and the log determinant."""
         out, rows = np.empty(columns.shape), np.ascontiguousarray(columns, float)
-        return out, _innovations(*self._recursion(scale), self.white * scale**2, steps, rows, out)
+        white, state = self.white * scale**2, np.zeros((2, columns.shape[1]))
+        return out, _innovations(*self._recursion(scale), white, steps, rows, out, *state)
 
     def covariance_times(self, columns: Array, scale: Array) -> Array:
         """The covariance matrix of all M steps, times (M, k) `columns`."""
@@ -65,7 +66,7 @@ class RedWhite:
         return red + self.white * scale[:, None] ** 2 * columns
 
 
-@kernel
+@lean
 def _innovations(
     weights: Array,
     shocks: Array,
@@ -74,10 +75,11 @@ def _innovations(
     steps: Array,
     columns: Array,
     out: Array,
+    now: Array,
+    before: Array,
 ) -> float:
-    """The Kalman filter, for many series at once. Its state is x now and a step ago."""
-    last, earlier, zero = weights
-    now, before = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
+    """The Kalman filter, for many series at once. Its state is x `now` and a step `before`."""
+    last, earlier, zero = weights[0], weights[1], weights[2]
     variance, shared, older = state[0, 0], state[0, 1], state[1, 1]
     log_determinant, row = 0.0, 0
     for step in range(steps[-1] + 1):
