@@ -5,6 +5,7 @@ interpolation gives each. Its interval therefore widens where those blocks diffe
 the detail between them.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from xr_changepoint._types import Array
 from xr_changepoint.labels import Field
 from xr_changepoint.prepare.resolution.blocks import Blocks
 
-_VALUES_AT_A_TIME = 1_000_000
+_CHUNK_VALUES, _VALUES_AT_A_TIME = 3_200_000, 2**18
 _Z = 1.96
 
 
@@ -57,7 +58,7 @@ class Spreader:
     def __init__(self, field: Field, blocks: Blocks, usable: Array) -> None:
         """`usable` is (*further dimensions, cell)."""
         cells = field.space.cell_of.reshape(field.space.shape)
-        rows = _VALUES_AT_A_TIME // (cells[0].size * field.time.n_steps * usable[..., 0].size)
+        rows = _CHUNK_VALUES // (cells[0].size * field.time.n_steps * usable[..., 0].size)
         self._cells = da.from_array(cells, (max(rows, 1), *cells.shape[1:]))
         self._known = dask.delayed((blocks.weights, usable), traverse=False)
 
@@ -70,13 +71,20 @@ class Spreader:
         arguments = self._cells, self._known, dask.delayed(values, traverse=False)
         grid = {"new_axis": range(len(leading)), "chunks": (*leading, *self._cells.chunks)}
         return da.map_blocks(
-            partial(_slab, how, dtype), *arguments, meta=np.empty(0, dtype), **grid
+            partial(_slab, how, leading, dtype), *arguments, meta=np.empty(0, dtype), **grid
         )
 
 
-def _slab(how: Callable[..., Array], dtype: Any, cells: Array, known: Any, values: Any) -> Array:
+def _slab(
+    how: Callable[..., Array], leading: tuple, dtype: Any, cells: Array, known: Any, values: Any
+) -> Array:
     (weights, usable), flat = known, cells.ravel()
-    out = how(weights[flat], *values).astype(dtype)
+    out = np.empty((*leading, len(flat)), dtype)
+    batch = max(_VALUES_AT_A_TIME // math.prod(values[0].shape[:-1]), 1)
+    for start in range(0, len(flat), batch):
+        some = weights[flat[start : start + batch]]
+        near = np.union1d(some.indices, 0)  # One block at least, where no cell has any.
+        out[..., start : start + batch] = how(some[:, near], *(one[..., near] for one in values))
     masked = ~usable[..., flat] | (flat < 0)
     masked = np.expand_dims(masked, tuple(range(usable.ndim - 1, out.ndim - 1)))
     np.copyto(out, np.nan, where=masked)
