@@ -6,6 +6,8 @@ import xr_changepoint as xcp
 from tests.analysis.quick import assert_same_draws
 from tests.factory import EVENT, EVENT_STEP
 from tests.fits import QUIET, anomalies, assert_finds_the_event, evidence, field, fit
+from xr_changepoint.analysis.options import Options
+from xr_changepoint.analysis.read import read
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +108,7 @@ def test_constant_places_are_masked_with_a_warning_at_the_callers_line():
 def test_data_that_are_not_anomalies_get_a_warning():
     raw = field()
     with pytest.warns(xcp.ChangepointWarning, match="do not look like anomalies"):
-        fit(raw - 2 * raw.lat)
+        read(raw - 2 * raw.lat, Options())
 
 
 def test_the_recorded_seed_repeats_a_fit_and_another_does_not(result, afresh):
@@ -135,11 +137,14 @@ def test_only_a_given_event_narrows_the_default_window(event, first):
     assert (result.tau == EVENT_STEP).all()
 
 
+def named_origin(data):
+    return read(data.cpd.preprocess("pinatubo"), Options()).slices[()].events[0].origin
+
+
 def test_a_named_event_is_the_origin_on_a_grid_and_on_latitudes():
     result = fit(field().cpd.preprocess("pinatubo"))
     assert (result.origin_lon, result.origin_lat) == (90, 0)
-    assert fit(field("zonal").cpd.preprocess("pinatubo")).origin_lat == 0
-    assert fit(field("stations").cpd.preprocess("pinatubo")).origin_lat.isnull()
+    assert named_origin(field("zonal"))[1] == 0 and named_origin(field("stations")) is None
 
 
 def test_a_named_event_outside_the_grid_is_no_origin():

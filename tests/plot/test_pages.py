@@ -90,7 +90,7 @@ def test_sections_composites_and_single_series_have_an_overview(levels, events):
 
 @pytest.mark.parametrize("method", ["bic", "bayes"])
 def test_scans_draw_what_they_have_and_say_what_they_lack(method):
-    scan = record(support.zonal(), decay=1e9).chunk(lat=3).cpd.scan(method)
+    scan = record(support.zonal(), decay=1e9).chunk(lat=3).cpd.scan(method).persist()
     assert dict(figures(scan, (*BY_LATITUDE, *COMMON)))["overview"].get_suptitle()
     for name in ("traces", "recovery", *set(OF_A_FIT) - {"probability" * (method == "bayes")}):
         with pytest.raises(InputError, match=r"cpd\.fit|fit the data"):

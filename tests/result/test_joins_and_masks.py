@@ -65,7 +65,7 @@ def test_one_of_several_fits_can_be_masked():
 
 
 def test_a_join_that_kept_only_the_first_ones_facts_is_refused(result):
-    other = fits.fit(fits.anomalies(seed=1), (90, 0))
+    other = fits.fit(fits.anomalies(seed=1, decay=np.inf), (90, 0))
     joined = xr.concat([result, other], "run", data_vars="all", **FIRST_ONLY)
     with pytest.raises(InputError, match="only the first one's facts"):
         joined.isel(run=1).cpd.summary()

@@ -131,7 +131,8 @@ def chunk_files(store, name):
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_a_store_that_lacks_a_chunk_is_refused(result, zarr_format, tmp_path):
     result.chunk(lat=2, time=100, effect_knot=2).to_zarr(tmp_path, zarr_format=zarr_format)
-    whole = xr.open_zarr(tmp_path).load()
+    store = xr.open_zarr(tmp_path)
+    whole = store.compute()
     np.testing.assert_array_equal(Member(whole).tau, Member(result).tau)
     names = (
         *("tau", "tau_lower", "onset", "p_change", "p_onset", "significant", "peak", "peak_date"),
@@ -142,7 +143,7 @@ def test_a_store_that_lacks_a_chunk_is_refused(result, zarr_format, tmp_path):
     for name in names:
         lost = chunk_files(tmp_path, name)[0]
         shutil.move(lost, tmp_path.parent / "chunk")
-        part = xr.open_zarr(tmp_path)[name].variable.load()
+        part = store[name].variable.compute()
         with pytest.raises(InputError, match="partly written"):
             Member(whole.assign({name: part}))
         shutil.move(tmp_path.parent / "chunk", lost)

@@ -254,7 +254,7 @@ def events(
         )
     fits = _fits(result)
     means = [maps.mean_effect(fit, fit.period) for fit in fits]
-    mapped, keywords = fits[0].kind != "single", {"coastlines": coastlines}
+    mapped, keywords = fits[0].kind != "single", style.Keywords(coastlines=coastlines)
     if fits[0].drawn_as != "profile":  # The widest of the maps' scales serves them all.
         scales = [mean.colours(fit.area, {}) for fit, mean in zip(fits, means, strict=True)]
         most = max(max(-scale["vmin"], scale["vmax"]) for scale in scales)
