@@ -24,6 +24,7 @@ from xr_changepoint.prepare.coverage import mean_of_departures
 from xr_changepoint.prepare.record import REMOVED
 from xr_changepoint.prepare.resolution.blocks import Blocks, choose_blocks
 from xr_changepoint.prepare.season import times_of_year
+from xr_changepoint.result.build import load_here
 from xr_changepoint.result.finish import check_names
 from xr_changepoint.result.variables import Index
 
@@ -163,16 +164,17 @@ def _loaded(field: Field, resolution: str | float) -> tuple[Field, Blocks | None
 def fetched(data: xr.DataArray) -> xr.DataArray:
     """`data` and its coordinates in memory.
 
-    The chunks are joined here, where ``compute`` would join them on one worker.
+    The chunks are joined here, where ``compute`` would join them on one worker, or hold them all.
     """
-    if data.chunks is None or current_client() is None:
-        return data.compute()
     data = data.copy(deep=False)
     lazy = [v for v in (data.variable, *data.coords.variables.values()) if v.chunks is not None]
-    # Unoptimised, so that the values and the coordinates share the work that makes them.
-    grids = [v.data.to_delayed(optimize_graph=False).tolist() for v in lazy]
-    for variable, grid in zip(lazy, dask.compute(*grids), strict=True):
-        variable.data = np.block(grid)
+    if current_client() or dask.config.get("scheduler", None):
+        # Unoptimised, so that the values and the coordinates share the work that makes them.
+        grids = [v.data.to_delayed(optimize_graph=False).tolist() for v in lazy]
+        for variable, grid in zip(lazy, dask.compute(*grids), strict=True):
+            variable.data = np.block(grid)
+    else:
+        load_here(lazy)
     return data.compute()
 
 
