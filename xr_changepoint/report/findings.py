@@ -91,7 +91,7 @@ def _place_sizes(fit: Reported) -> str:
     noun = "shift" if name == "mean_shift" else "effect" + " so far" * fit.unfinished(cells[top])
     if fit.n_places == 1:
         return f"The {noun} is {largest}."
-    signs = f" The known sign is positive at {rises} and negative at {falls}." * bool(rises * falls)
+    signs = f" Of the places of known sign, {rises} rose and {falls} fell." * bool(rises * falls)
     return f"The largest {noun} is {largest}, at {fit.place(cells[top])}.{signs}"
 
 
