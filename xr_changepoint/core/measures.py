@@ -91,10 +91,11 @@ def measure(
 
 @lean
 def _measure(curves: Array, among: Array, first: float, fraction: float, out: Array) -> None:
-    n_steps = curves.shape[2]
+    # With a literal zero, numba would compile `_fall` twice.
+    n_steps, zero = curves.shape[2], 0 * len(curves)
     for place in range(curves.shape[0]):
         for draw in range(curves.shape[1]):
-            curve, top, largest, total, bulk = curves[place, draw], np.int64(0), -np.inf, 0.0, 0.0
+            curve, top, largest, total, bulk = curves[place, draw], zero, -np.inf, 0.0, 0.0
             for step in range(n_steps):
                 total += curve[step]
                 bulk += curve[step] * among[place, step]

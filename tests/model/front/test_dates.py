@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import xr_changepoint as xcp
+from tests.fits import evidence
 from xr_changepoint.model import default
 
 TIME, EVENT = xr.date_range("1980-01", periods=144, freq="MS"), 96
@@ -85,8 +86,8 @@ def test_the_end_of_the_baseline_is_no_step_to_the_chains(data_dir, monkeypatch)
     run = xcp.tutorial.open_dataset("control").tas.isel(lat=slice(4, 15), lon=slice(11))
     for first in range(0, 840, 168):
         quiet = run[first : first + 168]
-        quiet.cpd.preprocess(quiet.time.values[108]).cpd.fit(seed=0, progress=False)
-    assert np.median(gains) < 15
+        evidence(quiet.cpd.preprocess(quiet.time.values[108]), seed=0)
+    assert len(gains) == 5 and np.median(gains) < 15
 
 
 def test_all_at_once_has_no_speed():

@@ -1,5 +1,6 @@
 """One Markov chain over fronts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,8 +27,8 @@ class FrontState:
     @property
     def effect(self) -> Array:
         """(N, T)"""
-        ages = len(self.curve) + np.arange(len(self.curve)) - self.dates.arrival[:, None]
-        return self.sizes.value[:, None] * likelihood.stored(self.curve)[ages]
+        ages = np.arange(len(self.curve)) - self.dates.arrival[:, None]
+        return self.sizes.value[:, None] * self.curve[ages] * (ages >= 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,14 @@ class Target:
         """With the likelihood raised to a `power`."""
         return replace(self, noise=self.noise._replace(power=power))
 
-    def products(self, curves: Array, sizes: Array, arrivals: Array) -> Array:
-        """(2, B) the score and the precision of each of B effects."""
-        tally, never = Tally.of(self.score, curves[0]), np.full(len(self.score), self.noise.steps)
-        change, found = Change.room(tally), []
-        for tally.curve[:], *effect in zip(likelihood.stored(curves), sizes, arrivals, strict=True):
-            found.append(likelihood.propose(self.noise, tally, change, *effect, never))
+    def products(self, effects: Iterable[tuple[Array, Array, Array]]) -> Array:
+        """(2, B) the score and the precision of B effects: each a curve, sizes and arrivals."""
+        steps, found = self.noise.steps, []
+        tally, never = Tally.of(self.score, np.zeros(steps)), np.full(len(self.score), steps)
+        change = Change.room(tally)
+        for curve, sizes, arrival in effects:
+            tally.curve[steps : 2 * steps] = curve
+            found.append(likelihood.propose(self.noise, tally, change, sizes, arrival, never))
         return np.transpose(found)
 
 

@@ -1,7 +1,9 @@
 """The likelihood of a front, kept up to date as one place after another changes.
 
-Curves are stored behind as many zeros as they have steps, so that an offset starts one at any
-arrival. Whatever runs along time is followed by `LANES` zeros.
+Each equation's level, trend and bend are integrated out, which touches all its steps. That part is
+kept as three sums, so that a change costs only the steps from its arrival on.
+
+Whatever runs along time is followed by `LANES` zeros.
 """
 
 from typing import NamedTuple
@@ -25,7 +27,7 @@ class Tally(NamedTuple):
     #: (N, T) the data's score less w m, and (N, 3) Z m.
     score: Array
     absorbed: Array
-    #: As it is `stored`.
+    #: Behind T zeros, so that an offset starts it at any arrival.
     curve: Array
     #: (1 + T,) room for one place's effect behind a zero, or for the gradient in it.
     series: Array
@@ -34,7 +36,8 @@ class Tally(NamedTuple):
     def of(cls, score: Array, curve: Array) -> "Tally":
         """Without any effect."""
         absorbed, series = (np.zeros(n, np.float32) for n in ((len(score), 3), score.shape[1] + 1))
-        return cls(score.copy(), absorbed, stored(curve), series)
+        stored = np.concatenate([0 * curve, curve, np.zeros(LANES)], dtype=np.float32)
+        return cls(score.copy(), absorbed, stored, series)
 
 
 class Change(NamedTuple):
@@ -46,7 +49,9 @@ class Change(NamedTuple):
 
     @classmethod
     def room(cls, tally: Tally) -> "Change":
-        return cls(*map(np.zeros_like, tally[:2]), np.zeros(len(tally.score), np.int64))
+        return cls(
+            np.zeros_like(tally.score), tally.absorbed.copy(), np.zeros(len(tally.score), int)
+        )
 
 
 class Table(NamedTuple):
@@ -61,14 +66,6 @@ class Table(NamedTuple):
     def room(cls, noise: LocalNoise) -> "Table":
         precision = np.full((noise.steps + 1, len(noise.weight)), -1, np.float32)
         return cls(precision, np.empty((noise.steps + 1, len(noise.child), 3), np.float32))
-
-
-def stored(curves: Array) -> Array:
-    """(..., T) curves as the kernels take them."""
-    steps = curves.shape[-1]
-    out = np.zeros((*curves.shape[:-1], 2 * steps + LANES), np.float32)
-    out[..., steps : 2 * steps] = curves
-    return out
 
 
 @leaf
@@ -130,7 +127,7 @@ def propose(
             z2 += slow[k, 2, t] * moved
         sums[k, 0], sums[k, 1], sums[k, 2] = z0, z1, z2
         along += linear + absorbed[k, 0] * z0 + absorbed[k, 1] * z1 + absorbed[k, 2] * z2
-        precision += abs(square - z0 * z0 - z1 * z1 - z2 * z2)
+        precision += np.float64(abs(square - z0 * z0 - z1 * z1 - z2 * z2))
     return power * along, power * precision
 
 
@@ -160,7 +157,7 @@ def tabulate(noise: LocalNoise, tally: Tally, table: Table, place: int, at: int)
             z1 += slow[k, 1, t] * moved
             z2 += slow[k, 2, t] * moved
         sums[at, link, 0], sums[at, link, 1], sums[at, link, 2] = z0, z1, z2
-        precision += abs(square - z0 * z0 - z1 * z1 - z2 * z2)
+        precision += np.float64(abs(square - z0 * z0 - z1 * z1 - z2 * z2))
     table.precision[at, place] = power * precision
 
 
@@ -204,7 +201,7 @@ def size_score(noise: LocalNoise, tally: Tally, table: Table, place: int, at: in
     for link in range(noise.first[place], noise.first[place + 1]):
         for term in range(3):
             slow += tally.absorbed[noise.child[link], term] * table.absorbed[at, link, term]
-    return noise.power * (linear + slow)
+    return noise.power * np.float64(linear + slow)
 
 
 def curve_products(
@@ -213,9 +210,10 @@ def curve_products(
     """The score and the precision of the curve's value at each age."""
     (count, width), steps = score.shape, noise.steps
     shapes = width, (steps + 1, width), (count, 3, width), (steps + 2, width), steps + 2
-    along, diagonals, slow, *design = (np.zeros(shape, np.float32) for shape in shapes)
+    along, diagonals, slow, rows, levels = (np.zeros(shape, np.float32) for shape in shapes)
     gaps, shifts = noise.present @ np.ones(width, np.float32) < steps, np.empty(steps + 3, np.int64)
-    _by_age(noise, parents, gaps, score, sizes, arrival, shifts, *design, along, diagonals, slow)
+    room = shifts, rows, levels
+    _by_age(noise, parents, gaps, score, sizes, arrival, room, (along, diagonals, slow))
     ages, slow = np.arange(steps), slow.reshape(-1, width)[:, :steps]
     gram = diagonals[np.abs(ages - ages[:, None]), np.minimum(ages, ages[:, None])]
     return noise.power * along[:steps].astype(float), noise.power * (gram - slow.T @ slow).astype(
@@ -231,19 +229,15 @@ def _by_age(
     score: Array,
     sizes: Array,
     arrival: Array,
-    shifts: Array,
-    rows: Array,
-    levels: Array,
-    along: Array,
-    diagonals: Array,
-    slow: Array,
+    room: tuple[Array, Array, Array],
+    sums: tuple[Array, Array, Array],
 ) -> None:
     """Sum X'score, the `diagonals` of X'WX, and ZX, for the curve's design X.
 
     In one equation X has a diagonal for each of a few `shifts`. By age, each is its level from the
     places without `gaps` plus its row from the others.
     """
-    steps = noise.steps
+    (shifts, rows, levels), (along, diagonals, slow), steps = room, sums, noise.steps
     for k in range(len(score)):
         found = 0
         for term in range(2 * parents.shape[1]):
@@ -266,9 +260,8 @@ def _by_age(
                 along[age] += (level + rows[row, age]) * score[k, shift + age]
             for term in range(slow.shape[1]):
                 for age in ages:
-                    slow[k, term, age] += (level + rows[row, age]) * noise.slow[
-                        k, term, shift + age
-                    ]
+                    design = level + rows[row, age]
+                    slow[k, term, age] += design * noise.slow[k, term, shift + age]
             for other in range(found):
                 if shifts[other] <= shift:
                     apart, second = (shift - shifts[other]) & _SMALL, levels[other]

@@ -8,6 +8,7 @@ The kernels allocate nothing and draw nothing, which makes them far quicker to c
 handed their `room`, and as `chance` their standard normal and uniform numbers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,7 @@ class Dates(NamedTuple):
 
 
 def arrivals(log_lags: Array, stalled: Array, start: Array | int, steps: int) -> Array:
+    """`_arrival` of many."""
     lags = LAG_OFFSET * np.expm1(log_lags.clip(0, np.log1p(steps)))
     return np.where(stalled, steps, np.minimum(start + lags.astype(np.int64), steps))
 
@@ -72,7 +74,7 @@ def arrivals(log_lags: Array, stalled: Array, start: Array | int, steps: int) ->
 @leaf
 def _arrival(log_lag: float, start: int, steps: int) -> int:
     lag = LAG_OFFSET * (np.exp(log_lag) - 1) if log_lag > 0 else 0.0
-    return start + np.int64(lag) if lag < steps - start else steps
+    return start + math.trunc(lag) if lag < steps - start else steps
 
 
 @leaf
@@ -133,13 +135,12 @@ def move_places(
     The lag is drawn among the present one and fresh ones from its prior given the other places:
     conditional importance sampling. Gives how far, in all, the places' posteriors diverge from
     those priors: the part of the log likelihood that is owed to fitting each place.
+
+    The `process` is the neighbours' root, and the (2, N) innovations of the lags and the sizes.
     """
-    (lags, sizes, lag_spread, size_spread), (root, left), (normal, uniform) = (
-        fields,
-        process,
-        chance,
-    )
-    (stalled, arrival, start, stall), steps, divergence = dates, noise.steps, 0.0
+    (lags, sizes, lag_spread, size_spread), (root, left) = fields, process
+    (stalled, arrival, start, stall), (normal, uniform) = dates, chance
+    steps, divergence = noise.steps, 0.0
     tries, odds, score, gain = room[0][0], room[0][1], room[0][2], room[0][3]
     tried, distinct, seen = room[1][0], room[1][1], room[1][2]
     for place in range(len(lags)):
@@ -173,6 +174,7 @@ def move_places(
             squares = (prior * expected + score[at]) ** 2 / (prior + precision)
             gain[at] = (squares - prior * expected**2 - np.log(1 + precision / prior)) / 2
             best = gain[at] if gain[at] > best else best
+        # From here on the gains are likelihood ratios to the best.
         for date in range(count):
             gain[distinct[date]] = np.exp(gain[distinct[date]] - best)
         total, never = 0.0, np.exp(-best)
@@ -271,12 +273,12 @@ def move_front(
             # Preconditioned Crank-Nicolson: a turn towards a fresh draw of the process.
             kept, drawn = np.cos(step), np.sin(step) * np.exp(old.logs[1])
         elif kind in (SHIFT, RESTART):
-            later += np.int64(6 * step + (1 if step > 0 else -1))
+            later += math.trunc(6 * step + (1 if step > 0 else -1))
         for k in range(len(moved)):
             new.value[k] = kept * old.value[k] + drawn * fresh[k]
         for term in range(len(prior.mean)):
             new.coefficients[term] = stretch * old.coefficients[term]
-            if kind == TILT and term == np.int64(uniform[turn, 1] * len(prior.mean)):
+            if kind == TILT and term == math.trunc(uniform[turn, 1] * len(prior.mean)):
                 new.coefficients[term] += step * np.exp(old.logs[0])
             extra = new.coefficients[term] - kept * old.coefficients[term]
             for k in range(len(moved) if extra else 0):

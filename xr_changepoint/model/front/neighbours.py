@@ -34,8 +34,10 @@ class Neighbours(NamedTuple):
         count, order = len(points), spread_out(points, len(points))
         order = np.append(order, np.setdiff1d(np.arange(count), order))
         rank = np.argsort(order)
-        apart = np.where(rank < rank[:, None], cdist(points, points).round(9), np.inf)
-        nearest = np.argsort(apart, axis=1, kind="stable")[:, : min(NEIGHBOURS, count - 1)]
+        # Ties go to the earlier index, whatever the rounding.
+        apart = cdist(points, points).round(9) + 1e-10 * np.arange(count) / count
+        apart[rank >= rank[:, None]], width = np.inf, min(NEIGHBOURS, count - 1)
+        nearest = np.argpartition(apart, width, axis=1)[:, :width]
         itself = np.arange(count)[:, None]
         real = np.isfinite(apart[itself, nearest])
         parents = np.hstack([itself, np.where(real, nearest, itself)])
@@ -46,7 +48,7 @@ class Neighbours(NamedTuple):
         root = _root(points[parents], used)
         # Unsigned, so that compiled code need not look whether they count from the end.
         indices = order, parents, first, child[by_place], column[by_place]
-        return cls(*(part.astype(np.uint32) for part in indices), root)
+        return cls._make([*(part.astype(np.uint32) for part in indices), root])
 
     @property
     def used(self) -> Array:

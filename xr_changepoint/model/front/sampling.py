@@ -57,10 +57,8 @@ class WarmChains:
         return self._most_lost(blurred)
 
     def _most_lost(self, states: list[FrontState]) -> float:
-        effects = zip(
-            *((one.curve, one.sizes.value, one.dates.arrival) for one in states), strict=True
-        )
-        score, precision = self.target.products(*map(np.array, effects))
+        effects = ((one.curve, one.sizes.value, one.dates.arrival) for one in states)
+        score, precision = self.target.products(effects)
         return float(max(self.gain - max(np.min(score - precision / 2), 0), 0))
 
     def in_noise_of(self, window: Window) -> "WarmChains":
@@ -70,11 +68,8 @@ class WarmChains:
 
 def _at_once(state: FrontState) -> FrontState:
     """A copy in which the places that change all follow their mean curve."""
-    blurred, size, reached = (
-        deepcopy(state),
-        state.sizes.value,
-        state.dates.arrival < len(state.curve),
-    )
+    blurred, size = deepcopy(state), state.sizes.value
+    reached = state.dates.arrival < len(state.curve)
     blurred.curve[:] = size @ state.effect / (size**2 @ reached + 1e-30)
     blurred.dates.arrival[reached] = 0
     return blurred

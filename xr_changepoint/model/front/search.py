@@ -42,7 +42,7 @@ def rigid_front(target: Target, starts: tuple[int, int], rng: np.random.Generato
     for _ in range(RIGID_ROUNDS):
         lags, sizes, stall, start, curves = _fronts(target, numbers, choices)
         arrival = arrivals(lags, lags > stall[:, None], start[:, None], target.noise.steps)
-        score, precision = target.products(curves, sizes, arrival)
+        score, precision = target.products(zip(curves, sizes, arrival, strict=True))
         size = score / (precision + RIGID_SIZE_PRECISION)
         numbers[:, terms:] *= size[:, None]
         tried = list(map(np.concatenate, zip(kept, (size * score, numbers, choices), strict=True)))

@@ -144,7 +144,7 @@ class Window:
         slow = slow_part(left, weight, typical, self.slow, centred)
         score = weight * shocks - ((slow @ shocks[..., None]).mT @ slow)[:, 0]
         links = self.neighbours.first, self.neighbours.child, self.neighbours.column
-        in_time = map(self._padded, (weight, slow, present))
+        in_time = self._padded(weight), self._padded(slow), self._padded(present)
         noise = LocalNoise(*links, coefficients.astype(np.float32), *in_time, self.length)
         starts = np.log(self.start_prior + 1e-300)
         priors = self.lags, self.sizes, self.curves, starts
