@@ -195,3 +195,17 @@ def test_a_departure_is_missing_only_with_a_reason(result, blank, cause):
     assert cause in reasons[0] and "no fitted place" in reasons[1]
     missing = np.isnan(series.departure(mean[:, None])).any(axis=(0, 2))
     assert missing.tolist() == [bool(cause), True] == [bool(reason) for reason in reasons]
+
+
+def test_a_driver_that_only_an_earlier_event_shows_does_not_narrow_the_departure():
+    """The first event's effect could be the driver's, so the driver's own is not known."""
+    first, second = (pulse(start, STEPS) for start in (START - 48, START))
+    driver, held = xr.DataArray(first + second, {"time": MONTHS}, name="veil"), []
+    for seed in range(4):
+        values = noise(WHERE, np.random.default_rng(seed), STEPS) / 2 + 6 * (first + second)
+        anomalies = labelled(values).cpd.preprocess([MONTHS[START - 48], EVENT])
+        result = anomalies.cpd.fit(covariates=driver, seed=0, progress=False)
+        mean = result.isel(event=1).cpd.regional_mean("globe", PERIOD)
+        lower, upper = (mean[f"mean_departure_{end}"].item() for end in ("lower", "upper"))
+        held.append(lower < 0 and upper > 6 * second[START : START + 12].mean())
+    assert sum(held) >= 3

@@ -19,7 +19,7 @@ from xr_changepoint.model import default
 from xr_changepoint.model.effect.estimation import error_draws
 from xr_changepoint.model.evidence import power as test
 from xr_changepoint.model.evidence.search import Search
-from xr_changepoint.model.evidence.weighing import noise_around
+from xr_changepoint.model.noise.context import noise_around
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.result.facts import baseline_end, facts_of_data
@@ -115,9 +115,9 @@ def _least(
 ) -> Array:
     """(step, copy) the least size found, once the effects likelier than not are taken out."""
     real = [found for evidence, found in fit if evidence.probability > 1 / 2]
-    event = one.events[index]
+    event, listed = one.events[index], [other.window[0] for other in one.events]
     panel = without_wild_values(one.panel, one.events).less(sum(found.signal for found in real))
-    values, whole = filled(panel, rng), noise_around(panel, one.events, event, [])
+    values, whole = filled(panel, rng), noise_around(panel, listed, listed[index], [])
     # Some noise went with the mean effect, and comes back with the draws' errors.
     errors = error_draws(panel, [x.curves for x in real], _REMOVALS) if real else 0 * values[None]
     pairs, least = _PAIRS // (1 + (panel.n_steps > _LONG)), []
@@ -126,7 +126,7 @@ def _least(
     tried = np.unique(tried if len(steps) > _MOST_STEPS else steps)
     for end in start + tried.astype(int):
         part = replace(panel, values=panel.values[:, :end], regressors=panel.regressors[:end])
-        noise = noise_around(part, [x for x in one.events if x.window[0] < end], event, [])
+        noise = noise_around(part, [at for at in listed if at < end], listed[index], [])
         search = Search.of(values[:, :end], noise, event.origin_place, event.response)
         search = test.clearest(search, effect[:, :end], _AVERAGES)
         copies = test.surrogates(search.weights @ values, search.weights @ errors, whole, phases)

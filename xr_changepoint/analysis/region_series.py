@@ -15,7 +15,7 @@ from xr_changepoint.core.measures import Measures, measures_of
 from xr_changepoint.core.panel import unlogged_noise
 from xr_changepoint.core.sphere import Places
 from xr_changepoint.errors import InputError
-from xr_changepoint.model.noise.context import NoiseContext, steps_for
+from xr_changepoint.model.noise.context import NoiseContext, noise_around
 from xr_changepoint.model.noise.forecast import Forecast, forecast
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.season import seasonal_scale
@@ -97,7 +97,7 @@ class RegionSeries:
                 "no fitted place lies in the region": not weights.any(),
                 "there are too few data in that period": not used.any(),
                 "the time before the event is too short for a forecast": np.isnan(expected).all(),
-                "the time before the event never shows a season or a driver of that period": (
+                "the baseline never shows a season, a driver or an event's tail of that period": (
                     np.isnan(expected[used]).any()
                 ),
             }
@@ -175,8 +175,9 @@ class RegionSeries:
             panel = replace(self._design, values=values[[row]])
             season = seasonal_scale(left[[row]], panel.seen, panel.steps_per_year)[0]
             known = [(np.nan_to_num(one[[row]]), np.isfinite(one[row])) for one in records]
-            seen = steps_for(panel, listed, event)
-            contexts.append(NoiseContext(panel, seen, member.start, known, seasonal_scale=season))
+            # An earlier effect is itself an estimate, whose error a driver could take for its own.
+            around = noise_around(panel, listed, event, known)
+            contexts.append(NoiseContext(around.panel, around.seen, member.start, known, season))
         return contexts
 
     def _forecasts(self, means: Array) -> list[Forecast]:

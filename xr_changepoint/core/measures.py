@@ -80,7 +80,7 @@ def measure(
     A draw's peak is sought where the (N, M) `mean` is high, on the side of zero where the draw
     mostly lies there. Otherwise it could be one step's noise of the other sign.
     """
-    shaped = np.ascontiguousarray(curves).reshape(len(curves), -1, curves.shape[-1])
+    shaped = np.ascontiguousarray(curves, np.float32).reshape(len(curves), -1, curves.shape[-1])
     mean = shaped.mean(axis=1) if mean is None else mean
     top = np.take_along_axis(mean, np.abs(mean).argmax(axis=-1)[:, None], axis=-1)
     among = mean * np.sign(top) >= _HIGH * np.abs(top)

@@ -1,19 +1,15 @@
 """The evidence for each event, with the earlier ones allowed for."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import expit
 
 from xr_changepoint._levels import FOUND
-from xr_changepoint._types import Array
 from xr_changepoint.core import Event, Evidence, Panel, Settings
-from xr_changepoint.model.courses import spanning_courses
 from xr_changepoint.model.evidence import other_dates
 from xr_changepoint.model.evidence.power import smallest_size
 from xr_changepoint.model.evidence.search import Search
 from xr_changepoint.model.evidence.variance import variance_search
-from xr_changepoint.model.noise.context import NoiseContext, records_of, steps_for
+from xr_changepoint.model.noise.context import NoiseContext, noise_around, records_of
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
 from xr_changepoint.model.noise.smoothing import running_width
@@ -30,27 +26,12 @@ def weigh(
     values, records = filled(panel, rng), records_of(panel, rng)
     listed, weighed = [event.window[0] for event in events], []
     for event in events:
-        noise = noise_around(panel, events, event, records)
+        noise = noise_around(panel, listed, event.window[0], records)
         searches = [Search.of(values, noise, event.origin_place, event.response)]
         if settings.variance_may_change:
             searches.append(variance_search(noise, event, rng))
         weighed.append(_evidence(searches, event, listed))
     return weighed
-
-
-def noise_around(
-    panel: Panel, events: list[Event], event: Event, records: list[tuple[Array, Array]]
-) -> NoiseContext:
-    """On the steps that tell of one of the `events`, with the earlier ones as regressors."""
-    listed, first = [other.window[0] for other in events], event.window[0]
-    seen = steps_for(panel, listed, first)
-    earlier = [
-        spanning_courses(other, panel.n_steps, panel.steps_per_year)
-        for other in listed
-        if other != first and seen[other:].any() and other >= seen.argmax()
-    ]
-    rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
-    return NoiseContext(rest, seen, first, records)
 
 
 def clearest_start(panel: Panel, earliest: int) -> int | None:

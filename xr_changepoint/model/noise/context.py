@@ -12,6 +12,7 @@ from scipy.special import logsumexp, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
 from xr_changepoint.core.least_squares import background_fit, masked_fit, orthonormal, residuals
+from xr_changepoint.model.courses import spanning_courses
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
@@ -36,6 +37,20 @@ def steps_for(panel: Panel, starts: Sequence[int], start: int) -> Array:
     last = min((other for other in starts if other > start), default=panel.n_steps)
     near = seen & (steps >= first) & (steps < last)
     return near if near.sum() >= panel.regressors.shape[1] + 3 * FEWEST_DOF else seen
+
+
+def noise_around(
+    panel: Panel, starts: Sequence[int], start: int, records: Sequence[tuple[Array, Array]]
+) -> "NoiseContext":
+    """On the `steps_for` one event, with curves that can follow the earlier ones as regressors."""
+    seen = steps_for(panel, starts, start)
+    earlier = [
+        spanning_courses(other, panel.n_steps, panel.steps_per_year)
+        for other in starts
+        if other != start and seen[other:].any() and other >= seen.argmax()
+    ]
+    rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
+    return NoiseContext(rest, seen, start, records)
 
 
 def records_of(panel: Panel, rng: np.random.Generator) -> list[tuple[Array, Array]]:
