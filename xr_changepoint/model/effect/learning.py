@@ -125,8 +125,8 @@ class Learner:
         # Noise may be smooth in standard deviations, as aerosol's is, or in its own units.
         for power in (0, 0.5, 1):
             scaled = np.sqrt(self._area) * (self._unit / self._size) ** power
-            smooth = span.T @ (self._space.smooth * scaled[:, None])
-            smooth = (smooth / np.abs(smooth).max()).astype(np.float32)
+            smooth = self._space.smooth * (scaled / scaled.max())[:, None]
+            smooth = span.T.astype(np.float32) @ smooth.astype(np.float32)
             turns.append(eigh(smooth @ smooth.T, driver="evd")[1][:, ::-1])
         directions = span @ min(turns, key=lambda one: _misjudged(one.T @ inside, one.T @ plain))
         return (directions * root).T, directions / root

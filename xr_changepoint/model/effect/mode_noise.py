@@ -109,9 +109,10 @@ def _profile(squares: Array, signal: Array, total: Array, dof: float) -> tuple[A
     variance = total / dof
     for _ in range(4):
         inverse = 1 / (signal + variance[:, None])
-        share = signal * inverse
-        left = total - (squares * inverse * (2 - share)).sum(axis=1)
-        variance = np.maximum(left, 1e-10 * total) / np.maximum(dof - share.sum(axis=1), 1)
+        left = total - np.einsum("mrk,mrk->mk", squares, inverse)
+        left -= variance * np.einsum("mrk,mrk,mrk->mk", squares, inverse, inverse)
+        fitted = np.einsum("mrk,mrk->mk", signal, inverse)
+        variance = np.maximum(left, 1e-10 * total) / np.maximum(dof - fitted, 1)
     inflated = signal + variance[:, None]
     misfit = np.maximum(total - (squares / inflated).sum(axis=1), 0) / variance
     volume = np.log(inflated / variance[:, None]).sum(axis=1) + dof * np.log(variance)

@@ -124,7 +124,7 @@ class SpacePrior:
         def update(kinds: list[Component]) -> None:
             for kind in kinds:
                 mean = sum(
-                    k.variance * k.columns @ (fit.score[0, :, 0] @ one) for k, one in loaded.items()
+                    k.columns @ (k.variance * fit.score[0, :, 0] @ one) for k, one in loaded.items()
                 )
                 size = np.sqrt(self.places.weight @ (mean / self._unit[:, 0]) ** 2)
                 fit.update(kind, loaded[kind], float(max(size, faint)))
