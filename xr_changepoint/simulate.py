@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_changepoint._types import Array
-from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.errors import InputError, check_numbers, check_option
 
 _MAX_DENSE_CELLS = 6000
 _DIMS = ("time", "lat", "lon")
@@ -214,7 +214,7 @@ def _check(settings: dict[str, Any]) -> None:
     signed = ("shift", "slope", "variance_change", "level")
     positive = ("rise", "decay", "spread_decay", "lag_decay", "spatial_decay", "temporal_decay")
     not_negative = ("spread", "tau0", "lag_variance", "noise_variance", "nugget_variance")
-    rules = [
+    rules: list[tuple[tuple[str, ...], str, Callable[[Any], bool]]] = [
         (signed, "a finite number", lambda value: True),
         (positive, "above 0", lambda value: value > 0),
         (not_negative, "0 or more", lambda value: value >= 0),
@@ -225,11 +225,7 @@ def _check(settings: dict[str, Any]) -> None:
     if settings["student_dof"] is not None:
         rules.append((("student_dof",), "above 2", lambda value: value > 2))
     for names, wanted, holds in rules:
-        for name in names:
-            value = settings[name]
-            is_number = isinstance(value, int | float | np.number) and np.isfinite(value)
-            if not (is_number and holds(value)):
-                raise InputError(f"{name} must be {wanted}; got {value!r}.")
+        check_numbers(wanted, holds, **{name: settings[name] for name in names})
     origin = (0, 0) if settings["origin"] is None else settings["origin"]
     for name, pair in {"beta": settings["beta"], "origin": origin}.items():
         if np.shape(pair) != (2,) or not np.isfinite(pair).all():

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from xr_changepoint._types import Array
 from xr_changepoint.core import Settings
 from xr_changepoint.core.scheduling import SCHEDULERS
-from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.errors import InputError, check_flags, check_fraction, check_option
 from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.paper.priors import Priors
 
@@ -34,19 +32,6 @@ _KINDS = {
     "checkpoint": (str | os.PathLike | None, "the path of a file"),
     **dict.fromkeys(("pool", "vertical"), (str | None, "the name of one dimension")),
 }
-
-
-def check_flags(**flags: Any) -> None:
-    """Raise `InputError` unless each is true or false."""
-    for name, flag in flags.items():
-        if not isinstance(flag, Real | np.bool_) or flag not in (True, False):
-            raise InputError(f"{name} must be True or False; got {flag!r}.")
-
-
-def check_fraction(name: str, value: Any) -> None:
-    """Raise `InputError` unless it lies strictly between 0 and 1."""
-    if not (isinstance(value, Real) and 0 < float(value) < 1):
-        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
 
 
 @dataclass

@@ -10,13 +10,13 @@ import xarray as xr
 
 from xr_changepoint._types import Array
 from xr_changepoint.analysis.occasions import named_origin
-from xr_changepoint.analysis.options import PREPARING, Options, check_fraction
+from xr_changepoint.analysis.options import PREPARING, Options
 from xr_changepoint.analysis.read import Reading, fetched, read
 from xr_changepoint.analysis.sampling import Runner, problems_of
 from xr_changepoint.core.limits import check_input_size
 from xr_changepoint.core.progress import tqdm
 from xr_changepoint.core.scheduling import one_blas_thread
-from xr_changepoint.errors import InputError
+from xr_changepoint.errors import InputError, check_fraction
 from xr_changepoint.labels import Field, TimeAxis, read_field
 from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.model import default

@@ -11,10 +11,9 @@ import xarray as xr
 from xr_changepoint._types import Array
 from xr_changepoint._warn import warn_caller
 from xr_changepoint.analysis.epochs import Epochs
-from xr_changepoint.analysis.options import check_flags
 from xr_changepoint.analysis.region_series import RegionSeries, disagree
 from xr_changepoint.core.intervals import mean_and_interval
-from xr_changepoint.errors import InputError
+from xr_changepoint.errors import InputError, check_flags
 from xr_changepoint.result.facts import ON_MAPS
 from xr_changepoint.result.finish import dates
 from xr_changepoint.result.joins import check_result, further_dims, time_dim

@@ -1,14 +1,13 @@
 """Changepoints of each place on its own."""
 
 from functools import partial
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from xr_changepoint._types import Array
-from xr_changepoint.errors import InputError, check_option
+from xr_changepoint.errors import InputError, check_flags, check_numbers, check_option
 from xr_changepoint.labels import read_field
 from xr_changepoint.labels.time.date_text import period_ends
 from xr_changepoint.labels.values import clean
@@ -90,14 +89,11 @@ def scan(
     """
     check_option("method", method, ("ar1", "bic", "bayes"))
     check_option("variance", variance, ("equal", "increase", "decrease", "auto"))
-    check_option("slope", bool(slope) if isinstance(slope, np.bool_) else slope, (True, False))
-    uniform = isinstance(no_change, str) and no_change == "uniform"
-    if not uniform and not (isinstance(no_change, Real) and 0 < float(no_change) < 1):
-        raise InputError(f"no_change must be between 0 and 1, or 'uniform'; got {no_change!r}.")
-    if not (isinstance(shift_scale, Real) and 0 < float(shift_scale) <= 1000):
-        raise InputError(f"shift_scale must be above 0 and at most 1000; got {shift_scale!r}.")
-    if not (isinstance(date_penalty, Real) and 0 <= float(date_penalty) < np.inf):
-        raise InputError(f"date_penalty must be a finite number, 0 or more; got {date_penalty!r}.")
+    check_flags(slope=slope)
+    if str(no_change) != "uniform":
+        check_numbers("between 0 and 1, or 'uniform'", lambda x: 0 < x < 1, no_change=no_change)
+    check_numbers("above 0 and at most 1000", lambda x: 0 < x <= 1000, shift_scale=shift_scale)
+    check_numbers("a finite number, 0 or more", lambda x: x >= 0, date_penalty=date_penalty)
     window = None if window is None else period_ends("window", window)
     field = read_field(as_given(data), time=time, lat=lat, lon=lon, bounds=bounds)
     axis, record = field.time, read_record(field.data)
