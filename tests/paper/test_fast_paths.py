@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal, norm
 
 from tests.paper.joint import N_STEPS, PlainModel, small_problem
+from xr_changepoint.paper.moves import edges
 from xr_changepoint.paper.moves.effects import Regression
 from xr_changepoint.paper.moves.size_fields import FieldPosterior, log_occam_factor
 from xr_changepoint.paper.state import LAG, with_entry
@@ -43,6 +44,31 @@ def test_the_fields_score_is_the_slope_of_their_log_posterior():
     expected = approx_fprime(target.position.ravel(), log_posterior, 1e-6)
     found = target.score(state, target.by_place(walker.residual)) - target.position
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("slope", [True, False])
+def test_a_patchs_gaussian_follows_the_whole_posterior(slope, monkeypatch):
+    _, walker = plain_and_walker(free=True, slope=slope)
+    model, predicted, flips = walker.model, [], 0
+
+    def log_posterior(state):
+        lags = model.basis(state, LAG).squares(model.front.anomaly(state)) / state.lag_variance
+        sizes = sum(model.basis(state, f).squares(state.fields[f]) for f in (1, 2))
+        return -(lags + sizes) / 2 - walker.covariance.misfit(walker.residual_of(state))
+
+    def watched(*given, sweep=edges._sweep):
+        gaussians = [(given[i].copy(), given[i], given[i + 1]) for i in (1, 5)]
+        sweep(*given)
+        predicted.extend((a + b) @ np.linalg.lstsq(p, a - b)[0] / 2 for a, b, p in gaussians)
+
+    monkeypatch.setattr(edges, "_sweep", watched)
+    first = walker.state
+    for _ in range(200):
+        onsets = model.front.onsets(walker.state)
+        edges.move_edge(walker, None)
+        flips += np.count_nonzero(model.front.onsets(walker.state) != onsets)
+    assert flips > 5
+    assert sum(predicted) == pytest.approx(log_posterior(walker.state) - log_posterior(first))
 
 
 def test_the_occam_factor_integrates_the_fields_out_of_an_even_front():

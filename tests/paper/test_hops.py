@@ -17,7 +17,7 @@ from xr_changepoint.paper.walker import Walker
 
 LAT, LON = np.tile(np.arange(-35.0, 40, 10), 12), np.repeat(np.arange(12) * 30.0, 8)
 SOUTH = LAT < 0
-DRAWS, WARMUP = 20, 100
+DRAWS, WARMUP = 10, 36
 #: Dates of the south and the north. The data have the first, so the second has a needless edge.
 ONE, TWO = (15, 15), (16, 15)
 #: The south takes half its step in each month, so that both fronts hold a chain.
@@ -61,13 +61,13 @@ def test_a_fronts_prior_charges_edges_and_credits_doubt_once():
     assert entropy == pytest.approx(len(LAT) * np.log(2), rel=0.01)
 
 
-def finish(problem, dates, at=0, chains=2, path=None):
+def finish(problem, dates, at=0, chains=2, path=None, draws=DRAWS):
     """A fit whose chains are put at `dates`; with a `path`, reloaded every round."""
-    fit, model = run.Run(problem, chains, DRAWS, WARMUP, 0), Model(problem)
+    fit, model = run.Run(problem, chains, draws, WARMUP, 0), Model(problem)
     while not fit.posterior:
         fit.take([task() for task in fit.next_round()])
         for i, chain in enumerate(fit.progress.chains):
-            if fit.progress.done == at:
+            if (fit.progress.done, fit.progress.restarts) == (at, 0):
                 chain.state = put_at(model, chain.state, dates[i % len(dates)])
         if path:
             first = Checkpoint(path, 0)
@@ -87,6 +87,9 @@ def trapped(monkeypatch):
 
     for module in (run, warmup):
         monkeypatch.setattr(module, "schedule", without_them)
+    # These fronts settle at once, so short rounds do.
+    monkeypatch.setattr(warmup, "_INTERVAL", 12)
+    monkeypatch.setattr(warmup, "_TRIAL", 6)
 
 
 @pytest.fixture
@@ -125,6 +128,17 @@ def test_a_search_resumes_from_any_round(searching, tmp_path):
 def test_chains_that_stay_on_different_fronts_have_not_converged(trapped):
     posterior = finish(banded(*TWO), [ONE, TWO], at=warmup.Warmup(WARMUP).reviews[-1])
     assert "disagree on the onset" in str(posterior.problems) and "fronts" not in posterior.attrs
+
+
+def test_chains_that_part_after_a_search_warm_up_again(searching, monkeypatch):
+    monkeypatch.setattr(run, "FIRST_DRAWS", DRAWS)
+    monkeypatch.setattr(run, "_HOPELESS_DRAWS", DRAWS)
+    monkeypatch.setattr(run, "MOST_DRAWS", DRAWS)
+    monkeypatch.setattr(warmup, "_SEARCH_ROUNDS", 1)
+    length = warmup.Warmup(WARMUP, many_fronts=True).length
+    posterior = finish(banded(*TWO), [ONE, TWO], at=length, draws=None)
+    assert "on the onset" not in str(posterior.problems) and posterior.attrs["draws"] == DRAWS
+    np.testing.assert_array_equal(posterior.onset_probability.argmax(1), np.where(SOUTH, *TWO))
 
 
 def test_tied_fronts_are_each_judged_and_the_result_says_so(searching, monkeypatch):

@@ -60,8 +60,9 @@ def test_a_chain_that_has_just_hopped_may_settle_until_the_last_review(last):
 def test_two_tied_fronts_get_half_of_the_chains_each():
     chains = review(chains_at(300, 299, 298, 297, dates=[5, 5, 6, 5]), many_fronts=True)
     assert [(c.front, c.trial_onsets[0][0]) for c in chains] == [(0, 5), (1, 6)] * 2
-    for few in (chains_at(300, 299, 298, 297, dates=[5] * 4), chains_at(300, 299)):
-        assert not any(chain.front for chain in review(few, many_fronts=True))
+    assert not any(chain.front for chain in review(chains_at(300, 299), many_fronts=True))
+    behind = review(chains_at(300, 299, 200, 297, dates=[5, 5, 6, 5]), many_fronts=True)
+    assert {chain.trial_onsets[0][0] for chain in behind} == {5}
 
 
 def started(shift, **priors):

@@ -21,7 +21,7 @@ from xr_changepoint.paper.moves.metropolis import Tuning
 from xr_changepoint.paper.run import Progress
 from xr_changepoint.paper.state import State
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 #: Saves are skipped as needed to keep them below this share of the time.
 _SAVING_SHARE = 0.05
 _CLASSES = {cls.__name__: cls for cls in (Progress, Chain, State, Tuning, Tally)}

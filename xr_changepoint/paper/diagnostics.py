@@ -32,6 +32,8 @@ class Diagnosis(NamedTuple):
     change_error: float
     #: The factor by which the draws must grow, at their present rate.
     shortfall: float
+    #: The share of the places at which chains that should agree on the onset do not.
+    disputed: float
     #: If the chains hold two fronts, the share of the places at which those differ; else 0.
     between_fronts: float
 
@@ -74,7 +76,7 @@ def diagnose(chains: list[Chain]) -> Diagnosis:
         problems.append(f"The chains disagree on the onset at {disputed:.0%} of places.")
     shortfall = max(error / MAX_CHANGE_ERROR, *shortfalls.values())
     between *= len(groups) > 1
-    return Diagnosis(scalars, statistics, problems, error, shortfall, between)
+    return Diagnosis(scalars, statistics, problems, error, shortfall, disputed, between)
 
 
 def _among(draws: Array, usable: Array) -> Array:

@@ -101,6 +101,11 @@ class Geometry:
         rows = self.basis(decay).power(np.eye(self.size, self.n_ring), exponent).T
         return np.ascontiguousarray(rows)
 
+    def inverse_among(self, decay: float, places: Array) -> Array:
+        """The rows and columns of the inverse correlation that belong to some `places`."""
+        ring = places[:, None] % self.n_ring
+        return self.rows(decay, -1)[ring, places - (places[:, None] - ring)]
+
     def along_longitude(self, x: Array) -> Array:
         """Hartley transform of an array whose first axis is the places."""
         if self.n_lon == 1:

@@ -13,7 +13,7 @@ from xr_changepoint.paper.problem import Problem
 from xr_changepoint.paper.state import LAG, State, with_entry
 
 #: Longer log lags than this are all the same, and would overflow.
-LONGEST = 30.0
+_LONGEST = 30.0
 
 
 class LagProcess:
@@ -42,7 +42,7 @@ class LagProcess:
 
     def arrival(self, state: State) -> Array:
         """When the change reaches each place, in steps; M if it does not."""
-        n_steps, lag = len(self.start_weights), np.exp(np.minimum(state.fields[LAG], LONGEST))
+        n_steps, lag = len(self.start_weights), np.exp(np.minimum(state.fields[LAG], _LONGEST))
         if self.pinned >= 0:
             lag[self.pinned] = 0
         return np.minimum(lag + (state.start if state.changed else n_steps), n_steps)
@@ -50,6 +50,11 @@ class LagProcess:
     def onsets(self, state: State) -> Array:
         """The first affected step at each place; M if there is none."""
         return self.arrival(state).astype(int)
+
+    def thresholds(self, state: State) -> Array:
+        """(M + 2,) the log lags that give each onset lie between its entry and the next."""
+        lags = np.append(np.arange(len(self.allowed)) - state.start, np.inf)
+        return np.log(lags, out=np.full(len(lags), -np.inf), where=lags > 0)
 
     def start_log_prior(self, start: float) -> float:
         inside = 0 <= start < len(self.start_weights) and self.allowed[int(start)]

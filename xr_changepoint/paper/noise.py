@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,15 @@ class Covariance:
         value -= 0.5 * (log_determinant - 2 * np.log(unit).sum())
         value += 0.5 * (gaps.sum() * math.log(2 * math.pi) - np.log(extra[noisier]).sum())
         return float(value)
+
+    def among(self, places: Array, curves: Array, residual: Array) -> tuple[Array, Array]:
+        """Of the sizes of C `curves` at n `places`: the (C, n) score and (C, n, C, n) precision."""
+        loadings = self.space.to_modes(1.0 * (np.arange(len(residual))[:, None] == places))
+        precision = np.empty((len(curves), len(places)) * 2)
+        for a, b in combinations_with_replacement(range(len(curves)), 2):
+            weighted = (self.precision @ (curves[a] * curves[b]))[:, None] * loadings
+            precision[a, :, b] = precision[b, :, a] = self.space.from_modes(weighted)[places]
+        return curves @ (self.precision * residual).T @ loadings, precision
 
     def place_precision(self) -> Array:
         """(N, K) precision of each place's temporal modes, given all other places."""

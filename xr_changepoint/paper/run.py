@@ -7,13 +7,13 @@ every scheduler and across a restart.
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from xr_changepoint.paper.chain import Chain
+from xr_changepoint.paper.chain import Chain, Tally
 from xr_changepoint.paper.diagnostics import diagnose
 from xr_changepoint.paper.model import model_of
 from xr_changepoint.paper.moves.schedule import MANY_PLACES, iterate, schedule
@@ -28,6 +28,9 @@ FIRST_DRAWS, MOST_DRAWS = 250, 6000
 #: After this many draws, chains on course to need twice the most are in different modes, and
 #: waiting will not help.
 _HOPELESS_DRAWS = 600
+#: After a search, chains that dispute this share of the onsets are still finding better fronts.
+#: Their draws are dropped and they warm up again from where they stand, at most this often.
+_ADRIFT, _MOST_RESTARTS = 0.1, 2
 _LONGEST_TASK = 300
 
 
@@ -40,11 +43,12 @@ def advance(
     np.empty(30 * 2**20, dtype=np.uint8)
     chain, model = copy.deepcopy(chain), model_of(problem)
     walker = Walker(model, chain.state, np.random.default_rng([*seed, turns.stop]))
+    moves = schedule(model, chain.tuning.weak).values()
     for turn in turns:
         if turn < warmup.length:
             warmup.iterate(chain, walker, turn)
         else:
-            iterate(walker, chain.tuning, turn, schedule(model, chain.tuning.weak).values())
+            iterate(walker, chain.tuning, turn, moves)
             chain.tally.add(walker, n_chains)
         chain.transitions[int(chain.state.changed), int(walker.state.changed)] += 1
         chain.state = walker.state
@@ -58,6 +62,7 @@ class Progress:
     #: Draws that are planned, and iterations that are done with warm-up's, in each chain.
     draws: int
     done: int = 0
+    restarts: int = 0
     chains: list[Chain] = field(default_factory=list)
 
 
@@ -83,8 +88,8 @@ class Run:
     @property
     def _turns(self) -> range:
         done, warmup = self.progress.done, self.warmup
-        stops = (*warmup.reviews, warmup.length + self.progress.draws, done + self._segment)
-        return range(done, min(stop for stop in stops if stop > done))
+        ends = (warmup.length, warmup.length + self.progress.draws, done + self._segment)
+        return range(done, min(stop for stop in (*warmup.reviews, *ends) if stop > done))
 
     def next_round(self) -> list[Callable[[], Any]]:
         problem, progress, warmup = self.problem, self.progress, self.warmup
@@ -94,11 +99,17 @@ class Run:
             found, draws = diagnose(progress.chains), progress.draws
             slow = draws * found.shortfall > 2 * MOST_DRAWS
             hopeless = draws >= (_HOPELESS_DRAWS if slow else MOST_DRAWS)
-            if hopeless or not (found.problems and self._may_grow):
+            adrift = warmup.rounds and found.disputed > _ADRIFT
+            if self._may_grow and adrift and progress.restarts < _MOST_RESTARTS:
+                chains = [replace(chain, front=0, tally=Tally()) for chain in progress.chains]
+                self.progress = progress = Progress(FIRST_DRAWS, 0, progress.restarts + 1, chains)
+            elif hopeless or not (found.problems and self._may_grow):
                 return [partial(combine, problem, found, progress.chains, self._warmup)]
-            progress.draws = min(int(draws * min(max(found.shortfall, 1.2), 1.5)), MOST_DRAWS)
+            else:
+                progress.draws = min(int(draws * min(max(found.shortfall, 1.2), 1.5)), MOST_DRAWS)
+        seed = [self._seed, progress.restarts]
         return [
-            partial(advance, problem, chain, self._turns, warmup, self._count, [self._seed, i])
+            partial(advance, problem, chain, self._turns, warmup, self._count, [*seed, i])
             for i, chain in enumerate(progress.chains)
         ]
 

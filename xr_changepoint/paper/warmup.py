@@ -19,7 +19,7 @@ _ROUGHENING = 4
 _REFIT_NOISE_AT = (4, 12, 22)
 #: Iterations between reviews, and how many of the last are scored.
 _INTERVAL, _TRIAL = 33, 20
-_SEARCH_ROUNDS = 7
+_SEARCH_ROUNDS = 4
 #: A front this far behind in log probability has under 2% of the leader's. One that
 #: has had little time to settle since a hop may still gain much more.
 _MARGIN, _SETTLING = 4.0, 20.0
@@ -34,15 +34,15 @@ class Warmup:
     def __init__(self, length: int, many_fronts: bool = False) -> None:
         last = length * 2 // 3
         count = max(1, last // _INTERVAL)
-        self._rounds = _SEARCH_ROUNDS if many_fronts and count > 1 else 0
-        self.reviews = [last * (i + 1) // count for i in range(count + self._rounds)]
+        self.rounds = _SEARCH_ROUNDS if many_fronts and count > 1 else 0
+        self.reviews = [last * (i + 1) // count for i in range(count + self.rounds)]
         self.length = self.reviews[-1] + length - last
 
     def iterate(self, chain: Chain, walker: Walker, done: int) -> None:
         """The iteration after `done` others, with what is learnt before and after it."""
         model, tuning = walker.model, chain.tuning
         if done in self.reviews:
-            chain.trial, chain.trial_onsets, tuning.weak = [], [], chain.gain < OVERFIT
+            tuning.weak = chain.gain < OVERFIT
             if chain.hops:
                 hop(walker)
         if done in (*_REFIT_NOISE_AT, *self.reviews):
@@ -51,10 +51,12 @@ class Warmup:
                 walker.set_noise(tuning.noise_centre)
         moves, tuning.adaptation = schedule(model, tuning.weak), 2 / math.sqrt(done + 4)
         if done < _ROUGHENING:
-            moves = {name: moves[name]._replace(effort=1) for name in ("held_onsets", "fields")}
+            moves = {name: moves[name]._replace(effort=1) for name in ("onsets", "fields")}
         iterate(walker, tuning, done, moves.values())
         tuning.adaptation = 0.0
         left = next((point for point in self.reviews if point > done), 0) - 1 - done
+        if done in (0, *self.reviews):
+            chain.trial, chain.trial_onsets = [], []
         if 0 <= left < _TRIAL:
             chain.trial_onsets.append(model.front.onsets(walker.state))
             if not model.has_extra or left % 5 == 0:  # Less often if it needs an iterative solve.
@@ -78,18 +80,18 @@ class Warmup:
         if (leader := reviewed[ranks[0]]).gain < OVERFIT:
             return reviewed
         # The last round of a search only lets the fronts settle.
-        last, hopping = done == self.reviews[-1], done < self.reviews[-2 if self._rounds else -1]
+        last, hopping = done == self.reviews[-1], done < self.reviews[-2 if self.rounds else -1]
         error = np.median([np.std(chain.trial) for chain in chains]) / math.sqrt(len(leader.trial))
         for rank, i in enumerate(ranks):
             hope = 3 * error + _SETTLING * (chains[i].hops and not last)
             if chains[i].score + hope < leader.score - _MARGIN:
                 reviewed[i] = _moved(chains[i], leader)
-            repeats = any(_alike(reviewed[i], reviewed[j]) for j in ranks[:rank])
+            repeats = any(_share_apart(reviewed[i], reviewed[j]) < ALIKE for j in ranks[:rank])
             reviewed[i].hops = repeats and reviewed[i].state.changed and hopping
-        rival = next((reviewed[i] for i in ranks if not _alike(reviewed[i], leader)), None)
-        if not (last and self._rounds and rival and len(chains) >= 4):
+        if not (last and self.rounds and len(chains) >= 4):
             return reviewed
-        # A search that ends in a tie gives half of the chains to each front.
+        # A search ends with half of the chains at the leader, and half at its furthest close rival.
+        rival = max(reviewed, key=lambda chain: _share_apart(chain, leader))
         return [_moved(chain, (leader, rival)[i % 2], i % 2) for i, chain in enumerate(reviewed)]
 
 
@@ -98,7 +100,7 @@ def _moved(chain: Chain, to: Chain, front: int = 0) -> Chain:
     return replace(to, replacements=count, transitions=0 * to.transitions, front=front)
 
 
-def _alike(*pair: Chain) -> bool:
+def _share_apart(*pair: Chain) -> float:
     onsets = np.array([chain.trial_onsets for chain in pair])
     apart = np.ptp(onsets.mean(axis=1), axis=0) > np.maximum(0.5, onsets.std(axis=1).sum(axis=0))
-    return bool(apart.mean() < ALIKE)
+    return float(apart.mean())

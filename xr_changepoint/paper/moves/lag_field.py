@@ -26,7 +26,9 @@ def reflect_lags(held: HeldNoise, tuning: Tuning) -> None:
     basis, anomaly = model.basis(state, LAG), front.anomaly(state)
     trend, velocity = front.lags @ state.beta, math.sqrt(state.lag_variance) * basis.draw(rng)
     depth = rng.standard_exponential(model.n_places)
-    walls = _slices(held.onset_scores, front.onsets(state), depth, state.start, front.pinned)
+    walls = front.thresholds(state)[_slices(held.onset_scores, front.onsets(state), depth)]
+    if front.pinned >= 0:
+        walls[1, front.pinned] = np.inf
     before = basis.squares(anomaly) + basis.squares(velocity)
     rows = model.geometry.rows(model.decay(state, LAG), 1)
     finished = _billiards(anomaly, velocity, walls - trend, rows, rng.uniform(0.8, 1.8))
@@ -38,18 +40,17 @@ def reflect_lags(held: HeldNoise, tuning: Tuning) -> None:
 
 
 @kernel
-def _slices(scores: Array, onsets: Array, depth: Array, start: float, pinned: int) -> Array:
-    """(2, N) the range of each log lag in which its score falls by less than its `depth`."""
-    walls, last = np.empty((2, len(onsets))), scores.shape[1] - 1
+def _slices(scores: Array, onsets: Array, depth: Array) -> Array:
+    """(2, N) the range of onsets at each place in which its score falls by less than `depth`."""
+    ranges = np.empty((2, len(onsets)), np.int64)
     for s, onset in enumerate(onsets):
-        low, high, level = onset, onset, scores[s, onset] - depth[s]
-        while low > start and scores[s, low - 1] > level:
+        low, high, level = onset, onset + 1, scores[s, onset] - depth[s]
+        while low > 0 and scores[s, low - 1] > level:
             low -= 1
-        while high < last and scores[s, high + 1] > level:
+        while high < scores.shape[1] and scores[s, high] > level:
             high += 1
-        walls[0, s] = math.log(low - start) if low > start else -np.inf
-        walls[1, s] = math.log(high + 1 - start) if high < last and s != pinned else np.inf
-    return walls
+        ranges[0, s], ranges[1, s] = low, high
+    return ranges
 
 
 @kernel

@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 from xr_changepoint.paper import noise
 from xr_changepoint.paper.model import Model
-from xr_changepoint.paper.moves import effects, lag_field, noise_parameters, onsets, size_fields
+from xr_changepoint.paper.moves import (
+    edges,
+    effects,
+    lag_field,
+    noise_parameters,
+    onsets,
+    size_fields,
+)
 from xr_changepoint.paper.moves.metropolis import Tuning
 from xr_changepoint.paper.walker import HeldNoise, Walker
 
@@ -40,27 +47,27 @@ def schedule(model: Model, weak: bool) -> dict[str, Move]:
     # Each step in the noise decomposes it again, which can cost far more than all else.
     transform = model.data.size * (geometry.n_ring + geometry.n_lon + n_steps)
     refits = min(1.0, (0.2 * transform + 4e5) / (geometry.n_wave * geometry.n_ring**3 + n_steps**3))
-    refits *= not set(noise.NAMES) <= set(model.priors.fixed)
+    refits *= (0.4 if many else 1) * (not set(noise.NAMES) <= set(model.priors.fixed))
     paths = min(5, 5000 / size) if many else 1 if small else 3  # Each costs the square of `size`.
     held, always = partial(Move, holds_noise=True), {"needs_change": False}
     return {
         "extra_variance": held(noise_parameters.update_extra_variance, noisier, **always),
         "held_effects": held(effects.draw_effects, noisier / 2, **always),
-        "held_onsets": held(onsets.sweep_held, 1.0 if model.has_extra else costly),
+        "onsets": held(onsets.sweep_lags, 1.0),
         "billiards": held(lag_field.reflect_lags, paths),
         "taper": held(lag_field.taper, 1 if small else 0.3 if many else 3),
         "stretch": held(lag_field.stretch, 3 if many else 1),
         "held_flip": held(effects.jump, noisier * flips / 2, **always),
         "held_fresh": held(fresh, noisier * renewals / 2),
         "scale_extra": Move(noise_parameters.scale_extra_noise, noisier * small, **always),
-        "onsets": Move(onsets.sweep_marginal, (1 - noisier) * (3 if small else 1 if many else 0.2)),
+        "edges": Move(edges.move_edge, (1 - noisier) * (3 if small or many else 1)),
         "slide": Move(effects.slide, 3.0 if small else 0.5 if weak else 0.05),
-        "fields": Move(size_fields.move_fields, min(costly, 0.5)),
+        "fields": Move(size_fields.move_fields, 0.7 if many else 0.5),
         "size_priors": Move(size_fields.update_size_priors, size > 1),
         "carry": Move(size_fields.carry_fields, costly),
         "flip": Move(effects.jump, flips, **always),
         "fresh": Move(fresh, renewals),
-        "effects": Move(effects.draw_effects, 1.0, **always),
+        "effects": Move(effects.draw_effects, costly, **always),
         "unused_change": Move(effects.redraw_unused, 1.0, **always),
         "noise": Move(noise_parameters.update_noise, refits, **always),
         "noise_ridge": Move(noise_parameters.walk_ridge, refits * (1 if small else 0.01), **always),
