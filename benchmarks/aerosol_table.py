@@ -49,7 +49,7 @@ def anomalies() -> xr.DataArray:
 
 def fit(noise: str, **options) -> xr.Dataset:
     """The paper's model of its 768 cells."""
-    settings = {"priors": xcp.Priors(fixed=HELD[noise]), "seed": 1} | options
+    settings = {"priors": xcp.Priors(fixed=HELD[noise]), "seed": 1, "scheduler": "synchronous"} | options
     return anomalies().cpd.fit(PINATUBO, model="paper", **settings)
 
 
@@ -88,11 +88,11 @@ def interval(*values: float) -> str:
 def main(names: list[str], **options) -> None:
     columns = {"Paper": {name: interval(*row) for name, row in PAPER.items()}}
     for name in names or HELD:
-        start = time.perf_counter()
+        start = time.process_time()
         result = fit(name, **options)
-        seconds, facts = time.perf_counter() - start, result.attrs
+        seconds, facts = time.process_time() - start, result.attrs
         verdict = "Converged." if result.converged else facts["convergence_problems"]
-        print(f"Noise {name}: {facts['draws']} draws a chain in {seconds:.0f} s.", verdict)
+        print(f"Noise {name}: {facts['draws']} draws a chain in {seconds:.0f} s of CPU.", verdict)
         if "fronts_note" in facts:
             print(facts["fronts_note"])
         columns[f"Noise {name}"] = dict.fromkeys(HELD[name], "held") | column(result)

@@ -33,13 +33,14 @@ CASES = {
     # No move: holding the noise and releasing it draws the gaps afresh.
     "release": ("misfit", [STEP | GAPS, STEP | NOISIER | GAPS | {"layout": "rings", "free": True}]),
     "extra_variance": ("extra_variance", [STEP | NOISIER]),
-    "onsets": ("arrival", [STEP | NOISIER, GAPS | {"layout": "rings"}]),
+    "held_onsets": ("arrival", [STEP | NOISIER, GAPS | {"layout": "rings"}]),
     "held_effects": ("effects0 effects1 effects2", [STEP | NOISIER]),
     "stretch": ("arrival lag_variance", [STEP | NOISIER, {}]),
     "taper": ("start field0 lag_variance", [STEP | NOISIER, {}]),
     "held_flip": ("changed effects0", [STEP | NOISIER, NOISIER | GAPS]),
     "held_fresh": ("start effects1", [STEP | NOISIER]),
     "scale_extra": ("extra_variance", [STEP | NOISIER]),
+    "onsets": ("arrival", [STEP | {"layout": "odd rings", "free": True}, GAPS]),
     "edges": (
         "arrival field0 field1",
         [STEP | {"layout": "odd rings", "free": True}, GAPS | {"layout": "rings", "slope": False}],
@@ -137,6 +138,11 @@ def forget_the_occam_factor(monkeypatch):
     monkeypatch.setattr(effects.Regression, "__init__", without_determinant)
 
 
+def understate_the_precision(monkeypatch):
+    solve = Covariance.place_precision
+    monkeypatch.setattr(Covariance, "place_precision", lambda self: solve(self) / 50)
+
+
 def overstate_the_residual(monkeypatch):
     among = Covariance.among
     monkeypatch.setattr(Covariance, "among", lambda *given: among(*given[:3], 10 * given[3]))
@@ -164,10 +170,11 @@ def swap_the_variances(monkeypatch):
     ("bug", "name", "settings"),
     [
         (forget_the_occam_factor, "flip", STEP),
+        (understate_the_precision, "onsets", STEP),
         (overstate_the_residual, "edges", STEP | {"layout": "odd rings"}),
         (draw_beta_too_narrowly, "billiards", STEP),
         (slice_without_the_data, "billiards", STEP),
-        (swap_the_variances, "onsets", STEP | NOISIER),
+        (swap_the_variances, "held_onsets", STEP | NOISIER),
     ],
 )
 def test_a_deliberate_bug_is_caught(bug, name, settings, monkeypatch):

@@ -12,7 +12,7 @@ import numpy as np
 from xr_changepoint._types import Array
 from xr_changepoint.paper.model import Model, step_curves
 from xr_changepoint.paper.moves.effects import Regression
-from xr_changepoint.paper.moves.onsets import sweep_lags
+from xr_changepoint.paper.moves.onsets import sweep_held
 from xr_changepoint.paper.state import LAG, State, with_entry
 from xr_changepoint.paper.walker import HeldNoise, Walker
 
@@ -70,7 +70,7 @@ def loosen(walker: Walker, share: float, sloped: bool = False) -> None:
     walker.set_noise(white_noise(model, state.noise))
     held = HeldNoise(walker)
     for _ in range(_LOOSENING_SWEEPS):
-        sweep_lags(held)
+        sweep_held(held)
         Regression(held, held.state, sloped).settle()
     held.release()
     walker.set_noise(state.noise)

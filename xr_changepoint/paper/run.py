@@ -30,7 +30,7 @@ FIRST_DRAWS, MOST_DRAWS = 250, 6000
 _HOPELESS_DRAWS = 600
 #: After a search, chains that dispute this share of the onsets are still finding better fronts.
 #: Their draws are dropped and they warm up again from where they stand, at most this often.
-_ADRIFT, _MOST_RESTARTS = 0.1, 2
+_ADRIFT, _MOST_RESTARTS = 0.05, 2
 _LONGEST_TASK = 300
 
 

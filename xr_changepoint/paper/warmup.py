@@ -51,7 +51,7 @@ class Warmup:
                 walker.set_noise(tuning.noise_centre)
         moves, tuning.adaptation = schedule(model, tuning.weak), 2 / math.sqrt(done + 4)
         if done < _ROUGHENING:
-            moves = {name: moves[name]._replace(effort=1) for name in ("onsets", "fields")}
+            moves = {name: moves[name]._replace(effort=1) for name in ("held_onsets", "fields")}
         iterate(walker, tuning, done, moves.values())
         tuning.adaptation = 0.0
         left = next((point for point in self.reviews if point > done), 0) - 1 - done

@@ -2,7 +2,7 @@
 
 Beside smooth noise an edge moves by a random walk of many small flips, and the sizes must give way
 as it does. In a patch of places at two successive dates, the posterior is Gaussian in a few numbers
-at each place. A sweep of those costs a hundredth of a pass over the data.
+at each place. Hundreds of sweeps of those cost what one sweep of the data does.
 """
 
 import math
@@ -19,6 +19,8 @@ from xr_changepoint.paper.walker import Walker
 _PATCH = 128
 #: The sizes are drawn in every so many sweeps.
 _RESIZE_EVERY = 8
+#: Each proposal overshoots its conditional mean by this share, which moves large scales sooner.
+_OVERRELAXATION = 0.8
 
 
 def move_edge(walker: Walker, tuning: Tuning) -> None:
@@ -96,7 +98,8 @@ def _sweep(
                 _advance(direction, step, score, precision, s)
                 sizes[0, s] += step * direction[2]
                 sizes[1, s] += step * tilt
-            step = lag_sd[s] * (lag_sd[s] * lag_score[s] + rng.standard_normal())
+            step = (1 + _OVERRELAXATION) * lag_sd[s] ** 2 * lag_score[s]
+            step += math.sqrt(1 - _OVERRELAXATION**2) * lag_sd[s] * rng.standard_normal()
             if not thresholds[0] <= log_lag[s] + step < thresholds[2]:
                 continue
             if (log_lag[s] + step < thresholds[1]) != early:
