@@ -49,8 +49,8 @@ def anomalies() -> xr.DataArray:
 
 def fit(noise: str, **options) -> xr.Dataset:
     """The paper's model of its 768 cells."""
-    settings = {"priors": xcp.Priors(fixed=HELD[noise]), "seed": 1, "scheduler": "synchronous"} | options
-    return anomalies().cpd.fit(PINATUBO, model="paper", **settings)
+    settings = {"priors": xcp.Priors(fixed=HELD[noise]), "seed": 1, "scheduler": "synchronous"}
+    return anomalies().cpd.fit(PINATUBO, model="paper", **settings | options)
 
 
 def column(result: xr.Dataset) -> dict[str, str]:
