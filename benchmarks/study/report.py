@@ -21,7 +21,7 @@ _COLUMNS = {
     "coverage": ("Coverage", "{:.3f}"),
     "interval_length": ("Interval length (steps)", "{:.1f}"),
     "converged": ("Share converged", "{:.2f}"),
-    "seconds": ("Seconds a fit", "{:.2f}"),
+    "seconds": ("CPU seconds a fit", "{:.2f}"),
 }
 
 # Table 1 of Shi-Jun, Shand and Li (arXiv 2409.08908): mean and 95% range of 100 estimates.

@@ -34,12 +34,12 @@ def fit_and_score(task: Task) -> dict:
     """The log's record of one fit."""
     sim = data_set(task.setting, task.data_set)
     options = tuned_options(task.method, task.setting)
-    start = time.perf_counter()
+    start = time.process_time()
     with warnings.catch_warnings():
         # Convergence is recorded, and a fit that has not converged is scored like any other.
         warnings.simplefilter("ignore", ChangepointWarning)
         result = METHODS[task.method].fit(sim, **options)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     record = {"method": task.method, **task.setting._asdict(), "data_set": task.data_set}
     record |= {"seed": sim.attrs["seed"], "options": options, "seconds": seconds}
     record |= score(result, sim)
