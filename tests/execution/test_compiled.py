@@ -1,7 +1,5 @@
 """Compiled kernels, where they can be cached and where they cannot."""
 
-import gc
-
 import numba
 import numpy as np
 import pytest
@@ -38,17 +36,6 @@ def test_kernels_are_made_and_run_where_nothing_can_be_written(monkeypatch, tmp_
     monkeypatch.setattr(caching.tempfile, "TemporaryFile", refuse)
     assert compiled.kernel(total)(np.ones(3)) == 3
     assert not list(tmp_path.rglob("*.nbi"))
-
-
-@pytest.mark.parametrize("collecting", [False, True])
-def test_the_garbage_collector_is_left_as_it_was_even_by_a_failure(monkeypatch, collecting):
-    monkeypatch.setattr(total, "__module__", "xr_changepoint.kernels")
-    (gc.enable if collecting else gc.disable)()
-    with pytest.raises(numba.TypingError):
-        compiled.lean(total)(1.0)
-    after = gc.isenabled()
-    gc.enable()
-    assert after == collecting
 
 
 def test_sums_keep_their_order():

@@ -4,37 +4,15 @@ numba renews a kernel's cache only when the kernel's own file changes. After edi
 other files call, delete the ``__pycache__`` folders.
 """
 
-import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: No kernel is passed as a value, so none needs the time to compile a wrapper for C.
 _SHARED: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Uncollected(event.Listener):
-    """Collects no garbage while one of our kernels compiles, which spares a tenth of the wait."""
-
-    paused_for = None
-
-    def on_start(self, started: Any) -> None:
-        kernel = started.data["dispatcher"]
-        if gc.isenabled() and str(kernel.py_func.__module__).startswith("xr_changepoint"):
-            self.paused_for = kernel
-            gc.disable()
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] is self.paused_for:
-            self.paused_for = None
-            gc.enable()
-
-
-event.register("numba:compile", _Uncollected())
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:

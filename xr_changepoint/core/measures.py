@@ -37,7 +37,7 @@ class Measures:
         ranks = np.quantile(
             np.arange(ordered.shape[1]), (LOWER, UPPER), method="closest_observation"
         )
-        lower, upper = ordered[:, ranks].T
+        lower, upper = ordered[:, ranks.astype(int)].T
         return np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
 
     def curve(self) -> Array:

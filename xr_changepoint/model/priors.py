@@ -291,18 +291,21 @@ STORMY_STEPS, LARGEST_SHOCK = 5, 3.5
 
 # ---- The front's chains
 
-#: What they set out from: a rigid front, or a loose one, by the scale of its log lags and its
-#: curve's rise and decay in steps. As many are taken as have `FIRST_PLACES` places in all.
+#: What they set out from: a rigid front, by the least share of places that it reaches late, or a
+#: loose one, by the scale of its log lags and its curve's rise and decay in steps. As many are
+#: taken as have `FIRST_PLACES` places in all.
 FIRST_FRONTS = (
-    *(None, (1.4, 2.0, 12.0), (4.0, 0.01, np.inf)),
-    *(None, (1.4, 8.0, 6.0), (4.0, 2.0, 12.0)),
-    *(None, (1.4, 0.01, np.inf), (4.0, 8.0, 6.0)),
+    *(0.0, (1.4, 2.0, 12.0), (4.0, 0.01, np.inf)),
+    *(0.3, (1.4, 8.0, 6.0), (4.0, 2.0, 12.0)),
+    *(0.3, (1.4, 0.01, np.inf), (4.0, 8.0, 6.0)),
 )
 FIRST_PLACES = 2400
 #: The log lags between which they may stall at first.
 FIRST_STALLS = (0.1, 0.9 * STALL_MOST)
-#: A rigid front is the best after these rounds, in which these many are tried and these kept.
-RIGID_ROUNDS, RIGID_POPULATION, RIGID_ELITE = 8, 72, 12
+#: A rigid front is the best after these rounds, each of which keeps this many.
+RIGID_ROUNDS, RIGID_ELITE = 8, 12
+#: The number that a round tries lies between these, so that they have about this many places.
+RIGID_POPULATION, RIGID_PLACES = (72, 216), 50_000
 #: At first their log lags have a log-normal scale. They stall at one of these shares of the most.
 RIGID_SCALES, RIGID_REACHES = (0.0, 0.8), (1.0, 1.0, 1.0, 0.9, 0.8, 0.7, 0.55)
 #: Their scatter as a share of the prior's, and their children's as a share of the kept fronts'.

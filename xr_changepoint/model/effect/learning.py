@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.special import logsumexp
 
 from xr_changepoint._types import Array
@@ -89,6 +88,9 @@ class Learner:
         #: (N, J) the effect's mean so far.
         self.mean = np.zeros((len(values), self.basis.shape[1]))
         self._measure_noise(time.root()[:, -2:])
+        #: Noise may be smooth in standard deviations, as aerosol's is, or in its own units. The
+        #: first round picks the power of its size that tells them apart.
+        self._powers = [0, 0.5, 1]
         self._space = SpacePrior(noise.panel.places, self._unit, origin)
 
     def _measure_noise(self, main: Array) -> None:
@@ -121,14 +123,15 @@ class Learner:
         kinds = [kind.columns * root for kind in self._space.kinds]
         stacked = np.hstack([one * np.sqrt(one.shape[1] / np.sum(one**2)) for one in kinds])
         span = span_of(stacked, 1e-3)
-        inside, plain, turns = span.T @ (self._left * root), span.T @ np.hstack(kinds[:2]), []
-        # Noise may be smooth in standard deviations, as aerosol's is, or in its own units.
-        for power in (0, 0.5, 1):
+        inside, plain, turns = span.T @ (self._left * root), span.T @ np.hstack(kinds[:2]), {}
+        for power in self._powers:
             scaled = np.sqrt(self._area) * (self._unit / self._size) ** power
-            smooth = self._space.smooth * (scaled / scaled.max())[:, None]
-            smooth = span.T.astype(np.float32) @ smooth.astype(np.float32)
-            turns.append(eigh(smooth @ smooth.T, driver="evd")[1][:, ::-1])
-        directions = span @ min(turns, key=lambda one: _misjudged(one.T @ inside, one.T @ plain))
+            smooth = span.T @ (self._space.smooth * scaled[:, None])
+            # Rounding would decide the directions that are not smooth at all, but for this ramp.
+            ramp = np.linspace(1e-8 * np.sum(smooth**2), 0, len(smooth))
+            turns[power] = np.linalg.eigh(smooth @ smooth.T + np.diag(ramp))[1][:, ::-1]
+        best = min(turns, key=lambda one: _misjudged(turns[one].T @ inside, turns[one].T @ plain))
+        self._powers, directions = [best], span @ turns[best]
         return (directions * root).T, directions / root
 
     def learn(self, most: int | None = None) -> None:

@@ -123,13 +123,13 @@ def _first_states(
     """Rigid fronts, and loose ones of each scale and curve. Many places make do with fewer."""
     states, ages = [], np.arange(window.length)
     fronts = FIRST_FRONTS[: max(FIRST_PLACES // len(target.score), FRONT_CHAINS)]
-    for loose in fronts:
+    for first in fronts:
         advance(share / len(fronts))
-        if loose is None:
-            states.append(rigid_front(target, window.starts, rng))
+        if not isinstance(first, tuple):
+            states.append(rigid_front(target, window.starts, first, rng))
             continue
-        curve = Course(*loose[1:]).at(ages, ages[:1], window.steps_per_year)[:, 0]
-        states.append(loose_front(target, window.starts[0], loose[0], curve / curve.max(), rng))
+        curve = Course(*first[1:]).at(ages, ages[:1], window.steps_per_year)[:, 0]
+        states.append(loose_front(target, window.starts[0], first[0], curve / curve.max(), rng))
     return states
 
 
