@@ -214,7 +214,7 @@ def _check(settings: dict[str, Any]) -> None:
     signed = ("shift", "slope", "variance_change", "level")
     positive = ("rise", "decay", "spread_decay", "lag_decay", "spatial_decay", "temporal_decay")
     not_negative = ("spread", "tau0", "lag_variance", "noise_variance", "nugget_variance")
-    rules: list[tuple[tuple[str, ...], str, Callable[[Any], bool]]] = [
+    rules: list[tuple[tuple[str, ...], str, Callable[[Any], Any]]] = [
         (signed, "a finite number", lambda value: True),
         (positive, "above 0", lambda value: value > 0),
         (not_negative, "0 or more", lambda value: value >= 0),

@@ -47,7 +47,7 @@ def schedule(model: Model, weak: bool) -> dict[str, Move]:
     # Each step in the noise decomposes it again, which can cost far more than all else.
     transform = model.data.size * (geometry.n_ring + geometry.n_lon + n_steps)
     refits = min(1.0, (0.2 * transform + 4e5) / (geometry.n_wave * geometry.n_ring**3 + n_steps**3))
-    refits *= (0.4 if many else 1) * (not set(noise.NAMES) <= set(model.priors.fixed))
+    refits *= 0 if set(noise.NAMES) <= set(model.priors.fixed) else 0.4 if many else 1
     paths = min(5, 5000 / size) if many else 1 if small else 3  # Each costs the square of `size`.
     held, always = partial(Move, holds_noise=True), {"needs_change": False}
     return {
