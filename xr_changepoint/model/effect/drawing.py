@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import polar
 from scipy.special import softmax
 
 from xr_changepoint._types import Array
@@ -64,6 +65,9 @@ def draw_modes(
     members, variances = _noises(modes.noise, gram @ main @ main, rng)
     mixing = np.asarray(np.linalg.qr(weather.T, mode="r"), np.float32).T
     mixing *= np.sqrt(NOISE_MARGIN) / (np.linalg.norm(mixing, axis=1, keepdims=True) + 1e-30)
+    # The sizes' shocks have exactly unit variances, which steadies the ends of the intervals.
+    of_size = polar(rng.standard_normal((mixing.shape[1], BATCHES * pairs)))[0]
+    of_size = of_size.reshape(-1, BATCHES, pairs) * np.sqrt(max(of_size.shape))
     order = rng.permutation(2 * pairs * BATCHES).reshape(BATCHES, 2, pairs)
     weights = np.empty((order.size, count, len(time.columns)), np.float32)
     for turn, pick in enumerate(np.minimum(picks, len(time.probability) - 1)):
@@ -89,6 +93,7 @@ def draw_modes(
         shrink, spread = shrink[of_rest, rows], spread[of_course, of_rest, rows]
         size = spread * left[of_rest, rows]
         shocks = rng.standard_normal((mixing.shape[1], pairs, 1 + along.shape[1]), np.float32)
+        shocks[..., 0] = of_size[:, turn]
         shocks = np.tensordot(mixing, shocks, 1)
         moves = (np.sqrt(spread * variance)[:, None] * shocks[..., 0]).astype(np.float32)
         rest = np.sqrt(shrink * variance[:, None]).astype(np.float32)[:, None] * shocks[..., 1:]
