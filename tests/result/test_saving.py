@@ -113,7 +113,7 @@ def test_a_reopened_result_does_what_a_fresh_one_does(make, tmp_path):
 
 def test_a_lazy_result_is_saved_in_even_chunks_whatever_the_input_had(monkeypatch, tmp_path):
     monkeypatch.setattr("xr_changepoint.analysis.read.fits_in_memory", lambda _: False)
-    monkeypatch.setattr("xr_changepoint.prepare.resolution.spread._VALUES_AT_A_TIME", 5 * 12 * 120)
+    monkeypatch.setattr("xr_changepoint.prepare.resolution.spread._CHUNK_VALUES", 5 * 12 * 120)
     raw = fits.field(n_lat=12, n_lon=12).chunk(time=50, lat=7, lon=5)
     result = fits.fit(raw.cpd.preprocess(EVENT, transform=None), resolution=60)
     assert (result.chunks["lat"], result.chunks["lon"]) == ((5, 5, 2), (12,))

@@ -194,8 +194,6 @@ MODE_NEGLIGIBLE = 0.03
 #: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
 #: difference of two places that repeat one series would be an exact measurement.
 MODE_NUGGET = 1e-3
-#: The first round only finds the course and the bulk, in this many of the smoothest directions.
-FIRST_MODES = 120
 #: The rounds go on while the effect grows by this factor.
 MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 #: Directions in which the effect adds less than this share to the noise are passed over.

@@ -21,7 +21,6 @@ from xr_changepoint.model.noise.family import Knowledge
 from xr_changepoint.model.priors import (
     BROAD_MODES,
     FINE_REACH,
-    FIRST_MODES,
     LEADING_DIRECTIONS,
     LEADING_MODES,
     MODE_CHANCE_OF_EFFECT,
@@ -50,7 +49,7 @@ def learn_effect(
     learner = Learner(values, noise, time, evidence, origin)
     for turn in range(MODE_MOST_ROUNDS):
         before = learner.mean
-        learner.learn(None if turn else FIRST_MODES)
+        learner.learn()
         # A huge effect is first mistaken for noise in part, and takes more rounds to come out.
         if turn and np.linalg.norm(learner.mean) <= MODE_GROWTH * np.linalg.norm(before):
             break
@@ -134,14 +133,10 @@ class Learner:
         self._powers, directions = [best], span @ turns[best]
         return (directions * root).T, directions / root
 
-    def learn(self, most: int | None = None) -> None:
-        """One round: the patterns given the course, and then the course given the patterns.
-
-        It is rough and quick if held to the `most` smoothest directions.
-        """
+    def learn(self) -> None:
+        """One round: the patterns given the course, and then the course given the patterns."""
         self._space.follow(self._size, self._weather)
         (filters, patterns), root = self._directions(), self.time.root()
-        filters, patterns = filters[:most], patterns[:, :most]
         self._broad = patterns[:, :BROAD_MODES], filters[:BROAD_MODES]
         white, scores, signal = self._scores(filters, root)
         loading, main = filters * white[:, None], self.basis @ root[:, -1:]
