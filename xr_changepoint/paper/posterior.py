@@ -68,14 +68,16 @@ def combine(problem: Problem, diagnosis: Diagnosis, chains: list[Chain], warmup:
         for _ in range(_REPEATS if model.has_extra else 1)
     ]
     variance = 4 * deviances.var() / np.fmax(scalar_statistics(deviances)[1], 1)
+    # A mean between modes fits worse than the draws do, and must not earn the model credit.
+    effective = max(float(deviances.mean() - np.mean(at_mean)), 0.0)
     attrs = {
         "response": "step",
         "variance": problem.variance,
         "noise": "separable",
         "operator": "fft" if model.geometry.n_lon > 1 else "dense",
-        "dic": float(2 * deviances.mean() - np.mean(at_mean)),
+        "dic": float(deviances.mean()) + effective,
         "dic_mcse": math.sqrt(variance + np.var(at_mean) / (_REPEATS - 1)),
-        "effective_parameters": float(deviances.mean() - np.mean(at_mean)),
+        "effective_parameters": effective,
         "p_any_change_mcse": diagnosis.change_error,
         "chains": n_chains,
         "draws": n_draws,
