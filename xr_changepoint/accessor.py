@@ -226,7 +226,7 @@ class DataArrayAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0, 10], origin=(0, 0), seed=1)
-        >>> result = sim.y.cpd.fit((0, 0), model="paper", seed=1, progress=False)
+        >>> result = sim.y.cpd.fit((0, 0), seed=1, progress=False)
         >>> int(result.tau.sel(lat=0, lon=0)), float(result.p_any_change)
         (18, 1.0)
         """
@@ -312,7 +312,8 @@ class DataArrayAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0], origin=(0, 0), seed=1)
-        >>> table = sim.y.cpd.compare((0, 0), seed=1, progress=False)
+        >>> brief = {"draws": 20, "warmup": 20}  # Too few to converge: leave them out in earnest.
+        >>> table = sim.y.cpd.compare((0, 0), seed=1, progress=False, **brief)
         >>> table.model.values.tolist()
         ['step, equal', 'step, increase', 'step, decrease']
         """
@@ -544,7 +545,8 @@ class DatasetAccessor:
         --------
         >>> import xr_changepoint as xcp
         >>> y = xcp.simulate(shift=6, lat=[0, 10], lon=[0], seed=1).y
-        >>> y.cpd.fit(model="paper", seed=0, progress=False).cpd.posterior().tau0.dims
+        >>> brief = {"draws": 20, "warmup": 20}  # Too few to converge: leave them out in earnest.
+        >>> y.cpd.fit(model="paper", seed=0, progress=False, **brief).cpd.posterior().tau0.dims
         ('chain', 'draw')
         """
         from xr_changepoint.result.member import posterior
