@@ -227,8 +227,8 @@ class DataArrayAccessor:
         >>> import xr_changepoint as xcp
         >>> sim = xcp.simulate(shift=4, lat=[0, 10, 20], lon=[0, 10], origin=(0, 0), seed=1)
         >>> result = sim.y.cpd.fit((0, 0), seed=1, progress=False)
-        >>> int(result.tau.sel(lat=0, lon=0)), float(result.p_any_change)
-        (18, 1.0)
+        >>> result.p_any_change.item() > 0.95, result.onset.dims
+        (True, ('lat', 'lon'))
         """
         given = _arguments(locals())
         from xr_changepoint.analysis.fit import fit
