@@ -215,8 +215,9 @@ OWN_COURSE_POWER = 0.2
 
 # ---- Draws, drivers and signs
 
-#: Draws of the course and of the noise. Each serves for a batch of draws of the effect.
-BATCHES = 32
+#: Draws of the course and of the noise. Each serves for a batch of draws of the effect, which must
+#: be too few to set the end of an interval alone.
+BATCHES = 80
 #: Factors on one mode's prior variance, and their odds.
 LOCAL_SCALES = {0.0625: 0.25, 0.25: 0.25, 1.0: 0.37, 4.0: 0.08, 16.0: 0.035, 128.0: 0.015}
 EFFECT_DRAWS, EFFECT_MOST_DRAWS = 320, 1920

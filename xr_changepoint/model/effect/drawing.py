@@ -46,7 +46,7 @@ def draw_modes(
     n_draws: int,
     rng: np.random.Generator,
 ) -> Array:
-    """(D, K, J) weights of the modes in the basis in time, D being a multiple of 64.
+    """(D, K, J) weights of the modes in the basis in time, D being a multiple of 160.
 
     `gram` (members, J, J) and `scores` (members, J, K) are the products of that basis with itself
     and with the modes. The batches take the `scores` in turn, one for each filling of the gaps.

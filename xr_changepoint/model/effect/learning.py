@@ -44,7 +44,7 @@ def learn_effect(
 ) -> Curves:
     """Joint draws of the effect in (N, M) `values` without gaps; `shifts` are draws of their error.
 
-    `n_draws` is rounded up to a multiple of 64.
+    `n_draws` is rounded up to a multiple of 160.
     """
     learner = Learner(values, noise, time, evidence, origin)
     for turn in range(MODE_MOST_ROUNDS):
