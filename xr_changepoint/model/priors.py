@@ -187,8 +187,8 @@ NOISE_MARGIN = 1.4
 VARIANCE_EXCESS = {0.0: 0.8, 2.0: 0.2}
 #: Modes that the course is learnt from, and directions in time that the patterns are.
 LEADING_MODES, LEADING_DIRECTIONS = 30, 5
-#: The prior chance that any one direction in space holds much of the effect.
-MODE_CHANCE_OF_EFFECT = 0.1
+#: The prior chance that any one direction in space holds more of the effect than was found.
+MODE_CHANCE_OF_EFFECT = 0.5
 #: A mode is dropped if the effect's prior variance in it is below this share of the noise's.
 MODE_NEGLIGIBLE = 0.03
 #: The share of a place's variance that is taken to be its own error: a nugget. Without it, the
@@ -200,8 +200,9 @@ MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 MODE_NOISE_NEGLIGIBLE, MODE_NOISE_MOST_DIRECTIONS = 0.03, 40
 #: Noise that errs this many times as much as quiet time's does is taken to be that.
 MODE_NOISE_MOST_EXCESS = 4.0
-#: The core follows its own series, but only half way once that shows this many standard errors.
-CLEAR_CORE = 25.0
+#: The core goes this share of the way to its own series, which overstates what was chosen for being
+#: large; and half as far once that shows this many standard errors.
+OWN_CORE, CLEAR_CORE = 0.75, 25.0
 #: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
 #: estimates. One draw in 25 goes all the way.
 REACH = (0.06, 0.2)

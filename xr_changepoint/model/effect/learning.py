@@ -11,9 +11,9 @@ from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import orthonormal, principal, running_means, span_of
 from xr_changepoint.model.effect import shrinkage
 from xr_changepoint.model.effect.drawing import Modes, draw_modes
-from xr_changepoint.model.effect.mode_noise import learn_noise, spectra
+from xr_changepoint.model.effect.mode_noise import ModeNoise, learn_noise, spectra
 from xr_changepoint.model.effect.space import SpacePrior
-from xr_changepoint.model.effect.time import TimePrior
+from xr_changepoint.model.effect.time import TimePrior, precisions
 from xr_changepoint.model.evidence.factors import Gains, gains_from, log_factors
 from xr_changepoint.model.fields import noise_size
 from xr_changepoint.model.noise.context import NoiseContext
@@ -28,6 +28,7 @@ from xr_changepoint.model.priors import (
     MODE_MOST_ROUNDS,
     MODE_NEGLIGIBLE,
     MODE_NUGGET,
+    NOISE_MARGIN,
     OWN_DIRECTIONS,
 )
 
@@ -74,16 +75,7 @@ class Learner:
         self.basis, self._area = time.basis.columns, noise.panel.places.weight
         #: (members, J, J) the basis's products with itself.
         self.gram = noise.family.gram(self.basis)
-        known = noise.knowledge(lambda record, _: evidence.leading @ record)
-        _, score, total = noise.family.products(self.basis, (evidence.leading @ values).T)
-        columns = time.columns.astype(np.float32)
-        precision = np.stack(
-            [np.einsum("jc,jc->c", one @ columns, columns) for one in self.gram.astype(np.float32)]
-        )
-        logs = log_factors(
-            gains_from(noise.family, precision, time.columns.T @ score, total, known)
-        )
-        time.weigh(logsumexp(logs + evidence.leading_odds, axis=1))
+        time.weigh(logsumexp(self._course_logs(evidence.leading) + evidence.leading_odds, axis=1))
         #: (N, J) the effect's mean so far.
         self.mean = np.zeros((len(values), self.basis.shape[1]))
         self._measure_noise(time.root()[:, -2:])
@@ -91,6 +83,13 @@ class Learner:
         #: first round picks the power of its size that tells them apart.
         self._powers = [0, 0.5, 1]
         self._space = SpacePrior(noise.panel.places, self._unit, origin)
+
+    def _course_logs(self, filters: Array) -> Array:
+        """(C, K) each course's log Bayes factor in each of some averages, whatever its noise."""
+        family, known = self.noise.family, self.noise.knowledge(lambda record, _: filters @ record)
+        _, score, total = family.products(self.basis, (filters @ self.values).T)
+        precision = precisions(self.gram, self.time.columns)
+        return log_factors(gains_from(family, precision, self.time.columns.T @ score, total, known))
 
     def _measure_noise(self, main: Array) -> None:
         """With the `main` courses out at every place, or a missed effect would pass for noise."""
@@ -108,9 +107,23 @@ class Learner:
         """(K,) a prior variance that allows any effect which the series could hold."""
         return 3 * np.var(series[:, self.noise.seen], axis=1) * len(self.basis) / np.sum(root**2)
 
+    def _noise_in(
+        self, filters: Array, within: Array, strength: Array, root: Array, chance: float = 1.0
+    ) -> ModeNoise:
+        """With products in the (J, j) directions `within` the basis, which hold the `root`.
+
+        It is learnt from what the effect so far leaves. An effect that is spread over many series
+        is faint in each, where it would pass for slow noise, and so stay hidden in every round.
+        """
+        mean, across = filters @ self.mean, within.T @ self.gram
+        given = self.basis @ within, across @ within, filters @ self.values - mean @ self.basis.T
+        known = self._knowledge(filters)
+        noise = learn_noise(self.noise, known, *given, strength, within.T @ root, chance)
+        return replace(noise, score=noise.score + across @ mean.T)
+
     def _modes(self, filters: Array, patterns: Array, strength: Array, root: Array) -> Modes:
-        given = self._knowledge(filters), self.basis, self.gram, filters @ self.values
-        return Modes(filters, patterns, strength, learn_noise(self.noise, *given, strength, root))
+        noise = self._noise_in(filters, np.eye(len(root)), strength, root)
+        return Modes(filters, patterns, strength, noise)
 
     def _directions(self) -> tuple[Array, Array]:
         """Filters for smooth and rough directions, in units of each place's noise; their patterns.
@@ -168,6 +181,9 @@ class Learner:
         shrink = strength[:, None] / (variance[:, None] + strength[:, None] * precision)
         mean = (courses @ (shrink * (score[:, None] @ courses)[:, 0])[..., None])[..., 0]
         self.mean = patterns @ mean
+        # The modes' noise was held, but in the core a course that misfits must pay for its own.
+        core = shrinkage.core_of(self.mean, self._area)[0]
+        self.time.update(self._course_logs(core[None])[:, 0] / NOISE_MARGIN)
         self._measure_noise(principal(mean.T / np.sqrt(variance), 2)[0])
 
     def _scores(self, filters: Array, root: Array) -> tuple[Array, Array, Array]:
@@ -175,11 +191,11 @@ class Learner:
         # There are many directions, so only a few courses are allowed for, and a ramp.
         ramp = np.maximum(np.arange(len(self.basis)) - self.noise.start + 1, 0) @ self.basis
         few = orthonormal(np.column_stack([root[:, -2 * LEADING_DIRECTIONS :], ramp]))
-        gram, root = few.T @ self.gram @ few, few.T @ root[:, -2 * LEADING_DIRECTIONS :]
-        series = filters @ self.values
-        given = self._knowledge(filters), self.basis @ few, gram, series, self._ample(series, root)
-        # Were every direction taken to hold an effect, none would be left to show its slow noise.
-        noise = learn_noise(self.noise, *given, root, MODE_CHANCE_OF_EFFECT)
+        root = root[:, -2 * LEADING_DIRECTIONS :]
+        ample = self._ample(filters @ self.values, root)
+        # Were every direction taken to hold more effect, none would be left to show its slow noise.
+        noise = self._noise_in(filters, few, ample, root, MODE_CHANCE_OF_EFFECT)
+        gram, root = few.T @ self.gram @ few, few.T @ root
         member, variance = noise.typical(gram @ root[:, -1] @ root[:, -1])
         usual = gram[[noise.probability[:, :LEADING_MODES].sum(axis=1).argmax()]]
         courses = spectra(usual, root)[0][0, :, ::-1][:, :LEADING_DIRECTIONS]

@@ -2,9 +2,9 @@
 
 A map that pools places is too small where the effect is large or unlike its prior, and its
 posterior is sure of that. Yet those are the places that one asks about. So the mean over the map's
-core is taken from the core's own series, and the intervals reach towards each place's own estimate:
-they are bias-aware, in the sense of Armstrong, Kolesár and Plagborg-Møller (2022), Econometrica 90,
-2567-2602. Both are linear in the draws, so they hold for the mean over any region too.
+core is drawn towards the core's own series, and the intervals reach towards each place's own
+estimate: they are bias-aware, in the sense of Armstrong, Kolesár and Plagborg-Møller (2022),
+Econometrica 90, 2567-2602. Both are linear in the draws, so they hold for any region's mean too.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.model.noise.context import NoiseContext
-from xr_changepoint.model.priors import CLEAR_CORE, OWN_PRIOR, REACH
+from xr_changepoint.model.priors import CLEAR_CORE, OWN_CORE, OWN_PRIOR, REACH
 
 
 def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
@@ -31,7 +31,7 @@ def core_corrections(pooled: Array, alone: Array) -> Array:
     """
     sizes = alone @ pooled.mean(axis=0, dtype=float)
     error = CLEAR_CORE**2 * sizes.var()
-    return (alone - pooled) * (error / (error + sizes.mean() ** 2 + 1e-300))
+    return (alone - pooled) * (OWN_CORE * error / (error + sizes.mean() ** 2 + 1e-300))
 
 
 def unseen_shrinkage(

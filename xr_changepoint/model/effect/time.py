@@ -25,6 +25,12 @@ from xr_changepoint.model.priors import (
 )
 
 
+def precisions(gram: Array, columns: Array) -> Array:
+    """(B, C) the diagonals of X'GX, for (B, J, J) G and (J, C) X."""
+    columns = columns.astype(np.float32)
+    return np.stack([np.einsum("jc,jc->c", one @ columns, columns) for one in gram.astype("f4")])
+
+
 class TimePrior:
     """A mixture over courses and starts, in which every part of the field takes the same one."""
 
@@ -78,6 +84,10 @@ class TimePrior:
         for one, variance in zip(self.departures, before, strict=False):
             one.variance = variance
 
+    def update(self, log_likelihood: Array) -> None:
+        """`weigh` further evidence beside the last."""
+        self.weigh(self._log_likelihood + log_likelihood)
+
     def learn(self, gram: Array, score: Array, votes: Array) -> None:
         """From (K, J, J) and (K, J) products of series whose prior this is, with unit noise.
 
@@ -97,11 +107,8 @@ class TimePrior:
         self._curves, self.columns = self._curves * sizes, self.columns * sizes
         # Beside departures of its own size, the best course would be whatever they cannot make.
         modest = [replace(one, variance=min(one.variance, 0.5**2)) for one in self.departures]
-        fit, columns = given(modest), self.columns.astype(np.float32)
-        precision = np.stack(
-            [np.einsum("jc,jc->c", one @ columns, columns) for one in fit.gram.astype(np.float32)]
-        )
-        precision = np.maximum(precision, 0)
+        fit = given(modest)
+        precision = np.maximum(precisions(fit.gram, self.columns), 0)
         logs = (fit.score[..., 0] @ self.columns) ** 2 / (1 + precision) - votes[
             :, None
         ] * np.log1p(precision)
