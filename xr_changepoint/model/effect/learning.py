@@ -75,6 +75,8 @@ class Learner:
         self.basis, self._area = time.basis.columns, noise.panel.places.weight
         #: (members, J, J) the basis's products with itself.
         self.gram = noise.family.gram(self.basis)
+        # Learning rescales the courses, which changes no Bayes factor.
+        self._courses, self._precision = time.columns, precisions(self.gram, time.columns)
         time.weigh(logsumexp(self._course_logs(evidence.leading) + evidence.leading_odds, axis=1))
         #: (N, J) the effect's mean so far.
         self.mean = np.zeros((len(values), self.basis.shape[1]))
@@ -88,8 +90,9 @@ class Learner:
         """(C, K) each course's log Bayes factor in each of some averages, whatever its noise."""
         family, known = self.noise.family, self.noise.knowledge(lambda record, _: filters @ record)
         _, score, total = family.products(self.basis, (filters @ self.values).T)
-        precision = precisions(self.gram, self.time.columns)
-        return log_factors(gains_from(family, precision, self.time.columns.T @ score, total, known))
+        return log_factors(
+            gains_from(family, self._precision, self._courses.T @ score, total, known)
+        )
 
     def _measure_noise(self, main: Array) -> None:
         """With the `main` courses out at every place, or a missed effect would pass for noise."""

@@ -53,15 +53,15 @@ class Search:
         residual = noise.residual(values, values.T[:, :0])
         weights, log_odds = averages(noise.panel.places, residual, noise.window, origin)
 
-        def averaged(record: Array, seen: Array) -> Array:
-            return prepared(weights @ record, seen, noise)
+        def knowledge(within: NoiseContext, some: Array) -> Knowledge:
+            return within.knowledge(lambda record, seen: prepared(some @ record, seen, within))
 
-        series = averaged(values, noise.seen)
+        series = prepared(weights @ values, noise.seen, noise)
         # Averages that span the range of memories stand for all.
         slow = running_means(series, noise.window).var(axis=1) / (series.var(axis=1) + 1e-300)
         rows = thinned(np.argsort(slow), SEARCH_SCREENED)
-        noise = noise.narrowed(series[rows], noise.knowledge(averaged).among(rows))
-        return cls(noise, weights, log_odds, series, noise.knowledge(averaged), response)
+        noise = noise.narrowed(series[rows], knowledge(noise, weights[rows]))
+        return cls(noise, weights, log_odds, series, knowledge(noise, weights), response)
 
     def among(self, rows: Array) -> "Search":
         """On some of the averages, with the odds that they have among all."""
