@@ -200,9 +200,10 @@ MODE_MOST_ROUNDS, MODE_GROWTH = 5, 1.2
 MODE_NOISE_NEGLIGIBLE, MODE_NOISE_MOST_DIRECTIONS = 0.03, 40
 #: Noise that errs this many times as much as quiet time's does is taken to be that.
 MODE_NOISE_MOST_EXCESS = 4.0
-#: The core goes this share of the way to its own series, which overstates what was chosen for being
-#: large; and half as far once that shows this many standard errors.
-OWN_CORE, CLEAR_CORE = 0.75, 25.0
+#: The core follows its own series, but only half way once that shows this many standard errors.
+CLEAR_CORE = 25.0
+#: It was chosen for being large, so this share of that series' lead over the map is luck.
+CORE_EXCESS = 0.25
 #: The gamma distribution, by shape and mean, of how far a draw goes towards the places' own
 #: estimates. One draw in 25 goes all the way.
 REACH = (0.06, 0.2)

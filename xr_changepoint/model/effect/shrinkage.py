@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.least_squares import principal
 from xr_changepoint.model.noise.context import NoiseContext
-from xr_changepoint.model.priors import CLEAR_CORE, OWN_CORE, OWN_PRIOR, REACH
+from xr_changepoint.model.priors import CLEAR_CORE, CORE_EXCESS, OWN_PRIOR, REACH
 
 
 def core_of(mean: Array, area: Array) -> tuple[Array, Array]:
@@ -31,7 +31,8 @@ def core_corrections(pooled: Array, alone: Array) -> Array:
     """
     sizes = alone @ pooled.mean(axis=0, dtype=float)
     error = CLEAR_CORE**2 * sizes.var()
-    return (alone - pooled) * (OWN_CORE * error / (error + sizes.mean() ** 2 + 1e-300))
+    gap = alone - pooled
+    return (gap - CORE_EXCESS * gap.mean(axis=0)) * (error / (error + sizes.mean() ** 2 + 1e-300))
 
 
 def unseen_shrinkage(
