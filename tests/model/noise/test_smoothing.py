@@ -15,17 +15,27 @@ def zonal(data_dir):
     return xcp.tutorial.open_dataset("control").tas.mean("lon").isel(lat=slice(2, -2)).load()
 
 
-def probability(data, width, size):
+def fit(data, width, size, center=True):
     age = data.time.copy(data=np.arange(STEPS) - EVENT)
     pulse = size * (age >= 0) * np.exp(-abs(age) / 18)
-    smooth = (data + pulse).rolling(time=width, center=True).mean()
-    anomalies = smooth.cpd.preprocess(data.time.values[EVENT])
-    return anomalies.cpd.fit(seed=0, progress=False).p_any_change.item()
+    smooth = (data + pulse).rolling(time=width, center=center).mean()
+    return smooth.cpd.preprocess(data.time.values[EVENT]).cpd.fit(seed=0, progress=False)
+
+
+def windows(record, count):
+    firsts = np.linspace(0, len(record) - STEPS, count).astype(int)
+    return [record[first : first + STEPS] for first in firsts]
 
 
 @pytest.mark.parametrize("width", [12, 13])
 def test_a_years_running_mean_of_noise_is_no_event_but_that_of_a_pulse_is(zonal, width):
-    firsts = np.linspace(0, len(zonal) - STEPS, 10).astype(int)
-    windows = [zonal[first : first + STEPS] for first in firsts]
-    assert sum(probability(window, width, 0) > 0.95 for window in windows) <= 1
-    assert probability(windows[0], width, -1.5) > 0.95
+    assert sum(fit(one, width, 0).p_any_change > 0.95 for one in windows(zonal, 10)) <= 1
+    assert fit(zonal[:STEPS], width, -1.5).p_any_change > 0.95
+
+
+@pytest.mark.parametrize(("center", "shown"), [(True, 0.16), (False, 0)])
+def test_only_a_centred_mean_shows_the_effect_before_its_date(zonal, center, shown):
+    results = [fit(window, 5, 0.4, center) for window in windows(zonal, 6)]
+    assert "running means of 5 steps" in str(results[0].cpd.summary())
+    early = [result.effect[EVENT - 1].mean() for result in results]
+    assert np.median(early) == pytest.approx(shown, abs=0.06)

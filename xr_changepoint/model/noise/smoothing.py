@@ -1,10 +1,24 @@
 """Whether a record is a running mean, whose steps are far fewer observations than they seem."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from xr_changepoint.core import Panel
+from xr_changepoint.core import Event, Panel
 from xr_changepoint.core.least_squares import orthonormal, residuals
 from xr_changepoint.model.priors import ECHO, ECHO_ERRORS, ECHO_SAMPLED
+
+
+def as_smoothed(event: Event, width: int) -> Event:
+    """In a running mean of this `width`, which shows a change half of it early if it is centred."""
+    prior, (first, last) = event.start_prior, event.window
+    # No further back than the prior goes: an earlier event or a given window is a wall.
+    lead = min(width // 2, first - int(np.argmax(prior > 0)))
+    if lead <= 0:
+        return event
+    centred = np.pad(prior[first:], (first - lead, lead))
+    prior = prior + centred
+    return replace(event, window=(first - lead, last), start_prior=prior / prior.sum())
 
 
 def running_width(panel: Panel) -> int:
