@@ -23,6 +23,7 @@ from xr_changepoint.core.sphere import Places
 from xr_changepoint.errors import InputError
 from xr_changepoint.labels import Field, TimeAxis, align_lagged
 from xr_changepoint.labels.values import clean
+from xr_changepoint.model.noise.smoothing import smoothing_width
 from xr_changepoint.prepare import Record
 from xr_changepoint.prepare.control import Control
 from xr_changepoint.prepare.resolution.average import Layers, block_means
@@ -168,6 +169,7 @@ class Reader:
             trend=put_back if record else np.zeros(put_back.shape),
             **dict(zip(("unlogged", "normal"), unlogged, strict=False)),
         )
+        panel = replace(panel, smoothed=smoothing_width(panel))
         if self.control is not None:
             used = field.restore(cells).variable
             masked = (xr.DataArray(noise.where(used)) for noise in self.control.noise)

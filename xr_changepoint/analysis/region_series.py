@@ -148,8 +148,9 @@ class RegionSeries:
     @cached_property
     def _design(self) -> Panel:
         member, nowhere = self.member, Places(*np.zeros((3, len(self.weights))))
-        drifts = member.number("drifts") != 0
-        return Panel(self.observed, nowhere, member.regressors, drifts, member.steps_per_year)
+        drifts, width = member.number("drifts") != 0, int(np.fmax(member.number("smoothed"), 1))
+        given = self.observed, nowhere, member.regressors, drifts, member.steps_per_year
+        return Panel(*given, smoothed=width)
 
     @cached_property
     def _taken_out(self) -> Array:

@@ -49,6 +49,8 @@ class Panel:
     normal: Array | None = None
     #: (N, M) independent records of noise alone, as noisy as `values`; NaN where they lack data.
     noise_records: tuple[Array, ...] = ()
+    #: The steps over which the values were smoothed, as by a running mean.
+    smoothed: int = 1
 
     @property
     def n_steps(self) -> int:

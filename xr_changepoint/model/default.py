@@ -16,13 +16,14 @@ from xr_changepoint.model.front.sampling import WarmChains, sample, warm_up
 from xr_changepoint.model.front.window import Window
 from xr_changepoint.model.noise.context import steps_for
 from xr_changepoint.model.noise.outliers import without_wild_values
-from xr_changepoint.model.noise.smoothing import as_smoothed, running_width
+from xr_changepoint.model.noise.smoothing import as_smoothed
 from xr_changepoint.model.priors import DECISIVE, FRONT_DRAWS, FRONT_ODDS
 
 
 def evidence(panel: Panel, events: list[Event], settings: Settings, seed: int) -> list[Evidence]:
     """Whether each event changed the panel. It is the evidence that `fit` gives."""
-    panel, events, weighed, _ = _weighed(panel, events, settings, seed)
+    panel, events = without_wild_values(panel, events), as_smoothed(events, panel.smoothed)
+    weighed = weigh(panel, events, settings, np.random.default_rng([seed, 0]))
     return [
         _seek_front(panel, events, index, found, seed)[0] if _in_doubt(panel, found) else found
         for index, found in enumerate(weighed)
@@ -33,9 +34,11 @@ def fit(
     panel: Panel, events: list[Event], settings: Settings, seed: int
 ) -> list[tuple[Evidence, Estimate]]:
     """The evidence for each event, and its effect."""
-    panel, events, weighed, facts = _weighed(panel, events, settings, seed)
-    rng, fronts = np.random.default_rng([seed, 1]), []
-    for index, found in enumerate(weighed):
+    missing, panel = np.isnan(panel.values).sum(), without_wild_values(panel, events)
+    facts = {"wild_values": int(np.isnan(panel.values).sum() - missing), "smoothed": panel.smoothed}
+    events = as_smoothed(events, panel.smoothed)
+    rng, weighed, fronts = np.random.default_rng([seed, 1]), [], []
+    for index, found in enumerate(weigh(panel, events, settings, np.random.default_rng([seed, 0]))):
         advance(0.2 / len(events))
         if len(panel.places) == 1:
             fronts.append(Front.at_one_place(found.start, FRONT_DRAWS))
@@ -45,24 +48,13 @@ def fit(
             found, window, chains = _seek_front(panel, events, index, found, seed)
             draws = max(FRONT_DRAWS, settings.draws // (4 * len(chains.states)))
             fronts.append(replace(sample(window, chains, draws, found.found, rng), begun=begun))
-        weighed[index] = found
+        weighed.append(found)
         advance(0.1 / len(events))
     estimates = estimate(panel, events, weighed, fronts, settings, rng)
     return [
         (found, replace(one, attrs=one.attrs | facts))
         for found, one in zip(weighed, estimates, strict=True)
     ]
-
-
-def _weighed(
-    panel: Panel, events: list[Event], settings: Settings, seed: int
-) -> tuple[Panel, list[Event], list[Evidence], dict[str, int]]:
-    """The panel less its wild values, the events as it shows them, their evidence, and facts."""
-    kept = without_wild_values(panel, events)
-    wild, width = np.isnan(kept.values).sum() - np.isnan(panel.values).sum(), running_width(kept)
-    events = [as_smoothed(event, width) for event in events]
-    weighed = weigh(kept, events, settings, np.random.default_rng([seed, 0]), width)
-    return kept, events, weighed, {"wild_values": int(wild), "running_mean": width}
 
 
 def _in_doubt(panel: Panel, evidence: Evidence) -> bool:

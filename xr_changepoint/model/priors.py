@@ -34,16 +34,21 @@ WHITE_SHARES = (0.0, 0.4, 0.8)
 SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
 #: Its white share, without which the finest detail of a course would decide the size of an effect.
 SMOOTH_FLOOR = 0.01
-#: A running mean shows by an echo of this correlation, and of this over the root of its count.
+#: Smoothing shows by an echo of this correlation, and of this over the root of its count.
 ECHO, ECHO_ERRORS, ECHO_SAMPLED = 0.2, 4.0, 64
-#: Its evidence is counted in units of this share of its width: the lag at which it half forgets.
-RUNNING_UNIT = 0.5
+#: Weather has a short echo of its own, of up to this correlation over the lag.
+SHORT_ECHO = 0.7
+#: Smoothed series count as holding this share of their variance as white noise besides.
+SMOOTHED_NUGGET = 0.2
 #: Steps finer than half a month resolve the weather. Beside it may lie a wander that is this many
 #: times as slow, and that multiplies the error of a long mean by these factors.
 WANDER_RATIOS, WANDER_FACTORS = (8, 40), (1.8, 4.0)
 #: No season's noise counts as less than this share of the year's mean, nor any one jump as more.
 SEASON_LEAST, SEASON_MOST = 0.3, 4.0
 SEASON_SAMPLED = 199
+#: Over the years its size is followed in windows of this many years and steps at least. Their
+#: medians scatter by chance up to this many times as much as means of independent values would.
+LOUD_YEARS, LOUD_STEPS, LOUD_ERRORS = 3, 24, 3.0
 #: Degrees of freedom that it takes to say anything of a series' noise.
 FEWEST_DOF = 4
 #: Among many events, each is fitted on the steps since the one this far back.

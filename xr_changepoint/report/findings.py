@@ -198,8 +198,8 @@ def _caveats(fit: Reported) -> Iterator[str]:
         yield f"`mean_departure` is NaN, since {why or 'there is no forecast'}."
     if (wild := fit.number("wild_values")) > 0:
         yield f"Lone wild values were set aside as missing: {wild:.0f}."
-    if (width := fit.number("running_mean")) > 1:
-        yield f"The data look like running means of {width:.0f} steps, which blur every date."
+    if (width := fit.number("smoothed")) > 1:
+        yield f"The data look smoothed over about {width:.0f} steps, which blurs every date."
     if fit.text("method") == "bic" and fit.found:
         yield 'The noise is taken as independent; method="ar1" allows for its memory.'
 

@@ -1,7 +1,8 @@
-"""Records that are running means, through the accessor."""
+"""Records that were smoothed, or whose noise grows, through the accessor."""
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import xr_changepoint as xcp
 
@@ -36,6 +37,22 @@ def test_a_years_running_mean_of_noise_is_no_event_but_that_of_a_pulse_is(zonal,
 @pytest.mark.parametrize(("center", "shown"), [(True, 0.16), (False, 0)])
 def test_only_a_centred_mean_shows_the_effect_before_its_date(zonal, center, shown):
     results = [fit(window, 5, 0.4, center) for window in windows(zonal, 6)]
-    assert "running means of 5 steps" in str(results[0].cpd.summary())
+    assert "smoothed over about 5 steps" in str(results[0].cpd.summary())
     early = [result.effect[EVENT - 1].mean() for result in results]
     assert np.median(early) == pytest.approx(shown, abs=0.06)
+
+
+def false_alarms(records):
+    anomalies = (one.cpd.preprocess(one.time.values[EVENT]) for one in records)
+    return sum(one.cpd.fit(seed=0, progress=False).p_any_change > 0.95 for one in anomalies)
+
+
+def test_noise_through_a_low_pass_filter_is_no_event(zonal):
+    smooth = zonal.copy(data=gaussian_filter1d(zonal.values, 3, axis=0))
+    assert false_alarms(windows(smooth, 8)) <= 1
+
+
+def test_noise_that_doubles_is_no_event(zonal):
+    anomalies = zonal.groupby("time.month") - zonal.groupby("time.month").mean()
+    louder = 1 + (np.arange(STEPS) >= EVENT - 6)[:, None]
+    assert false_alarms([one * louder for one in windows(anomalies, 8)]) <= 1

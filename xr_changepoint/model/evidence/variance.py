@@ -29,7 +29,9 @@ def variance_search(noise: NoiseContext, event: Event, rng: np.random.Generator)
         # Short of the whole, so that places which repeat each other keep their noise.
         white = whitened(white - 0.99 * slope[:, None] * shared)
     level = np.column_stack([panel.regressors, np.ones(panel.n_steps)])
-    sizes = replace(panel, values=np.abs(white), regressors=level, drifts=False, noise_records=())
+    sizes = replace(
+        panel, values=np.abs(white), regressors=level, drifts=False, noise_records=(), smoothed=1
+    )
     brief = [one for one in red_noises(year, panel.n_steps) if one.memory <= max(year / 3, 4)]
     context = NoiseContext(sizes, noise.seen, noise.start, models=brief)
     return Search.of(filled(sizes, rng), context, event.origin_place, "step")

@@ -12,7 +12,7 @@ from xr_changepoint.model.evidence.variance import variance_search
 from xr_changepoint.model.noise.context import NoiseContext, noise_around, records_of
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.outliers import without_wild_values
-from xr_changepoint.model.priors import AVERAGES_ELSEWHERE, RUNNING_UNIT
+from xr_changepoint.model.priors import AVERAGES_ELSEWHERE
 
 
 def weigh(
@@ -20,12 +20,8 @@ def weigh(
     events: list[Event],
     settings: Settings,
     rng: np.random.Generator,
-    width: int = 1,
 ) -> list[Evidence]:
-    """For each event, the Bayes factor of a change against none, and what other dates show.
-
-    The values are running means of `width` steps.
-    """
+    """For each event, the Bayes factor of a change against none, and what other dates show."""
     values, records = filled(panel, rng), records_of(panel, rng)
     listed, weighed = [event.window[0] for event in events], []
     for event in events:
@@ -33,7 +29,7 @@ def weigh(
         searches = [Search.of(values, noise, event.origin_place, event.response)]
         if settings.variance_may_change:
             searches.append(variance_search(noise, event, rng))
-        weighed.append(_evidence(searches, event, listed, width))
+        weighed.append(_evidence(searches, event, listed))
     return weighed
 
 
@@ -54,7 +50,7 @@ def probability_of_change(log_factor: float, event: Event) -> float:
     return round(float(expit(log_factor + np.log((1 - none) / none))), 6) if none else 1.0
 
 
-def _evidence(searches: list[Search], event: Event, listed: list[int], width: int) -> Evidence:
+def _evidence(searches: list[Search], event: Event, listed: list[int]) -> Evidence:
     """The searches have equal prior odds, and the one that finds most describes the change."""
     findings = [search.weigh(event.start_prior) for search in searches]
     logs = [log_factor for log_factor, _, _ in findings]
@@ -71,9 +67,6 @@ def _evidence(searches: list[Search], event: Event, listed: list[int], width: in
         rank, logs_elsewhere = other_dates.placebos(search, event.step or 0, others)
     if search.noise.records:
         unit = other_dates.unit_in_controls(logs_elsewhere)
-    else:
-        # No noise of the family has a running mean's echo, so the likelihood is tempered.
-        unit = max(unit, RUNNING_UNIT * width)
     log_factor = min(log_factor, log_factor / unit)
     probability = probability_of_change(log_factor, event)
     earlier = (

@@ -21,6 +21,7 @@ from xr_changepoint.model.front.noise import (
     slow_part,
     weights_of,
 )
+from xr_changepoint.model.noise.season import slow_scale
 from xr_changepoint.model.priors import (
     CENTRED,
     FRONT_FEWEST_QUIET,
@@ -45,6 +46,8 @@ class Window:
     #: Columns for the whole background, and for its level, trend and bend.
     background: Array
     slow: Array
+    #: The noise's size over the years, at each step.
+    loudness: Array
     steps_per_year: float
     neighbours: Neighbours
     lags: FieldPrior
@@ -95,6 +98,7 @@ class Window:
             bool(first + length <= steps[-1]),
             background,
             slow,
+            slow_scale(panel, seen, first)[part],
             year,
             neighbours,
             lag_prior(places, event.origin_place, neighbours),
@@ -117,7 +121,8 @@ class Window:
             np.nansum(part * shape, axis=1, keepdims=True) for part in (left, shape)
         )
         left -= shape * score / (precision + 1e-9)
-        return replace(self, values=np.roll(left, round(np.interp(share, [0, 1], turns)), axis=1))
+        turned = np.roll(left / self.loudness, round(np.interp(share, [0, 1], turns)), axis=1)
+        return replace(self, values=turned * self.loudness)
 
     def target(self, effect: Array | None) -> Target:
         """The posterior under the noise that an `effect` leaves, or that quiet time shows."""

@@ -16,6 +16,7 @@ from xr_changepoint.model.courses import spanning_courses
 from xr_changepoint.model.noise.family import Knowledge, NoiseFamily, event_window
 from xr_changepoint.model.noise.filling import filled
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
+from xr_changepoint.model.noise.season import slow_scale
 from xr_changepoint.model.priors import (
     CYCLE_DRIFTS,
     CYCLE_MODELS,
@@ -50,7 +51,9 @@ def noise_around(
         if other != start and seen[other:].any() and other >= seen.argmax()
     ]
     rest = replace(panel, regressors=np.hstack([panel.regressors, *earlier]))
-    return NoiseContext(rest, seen, start, records)
+    # The records of noise alone would get the same scale, which is not theirs.
+    scale = None if records else slow_scale(rest, seen, start)
+    return NoiseContext(rest, seen, start, records, scale)
 
 
 def records_of(panel: Panel, rng: np.random.Generator) -> list[tuple[Array, Array]]:
@@ -89,7 +92,7 @@ class NoiseContext:
         """Quiet time ends at `start`. Without `models` the noise may be any of `red_noises`."""
         self.panel, self.seen, self.start, self.records = panel, seen, start, records
         self.window = event_window(panel.steps_per_year, int(seen.sum()))
-        self._models = models or red_noises(panel.steps_per_year, panel.n_steps)
+        self._models = models or red_noises(panel.steps_per_year, panel.n_steps, panel.smoothed)
         self._scale, self._cycle_drift = seasonal_scale, cycle_drift
         self._families: dict[bytes, NoiseFamily] = {}
 
@@ -105,6 +108,7 @@ class NoiseContext:
                 panel.drifts,
                 self._scale,
                 self._cycle_drift,
+                panel.smoothed,
             )
         return self._families[key]
 
@@ -158,7 +162,7 @@ class NoiseContext:
         for seen in (self.seen, self.quiet):
             left = residuals(np.where(seen, series, np.nan), terms)[:, seen]
             given = terms[:, :0], self.panel.steps_per_year, False, self._scale
-            plain = NoiseFamily(self._models, seen, *given)
+            plain = NoiseFamily(self._models, seen, *given, smoothed=self.panel.smoothed)
             logs = plain.log_evidence(plain.squares(left.T))
             behind.append((logs.max(axis=0) - logs).min(axis=1))
         return self._keeping(np.minimum(*behind) < NOISE_HOPELESS + terms.shape[1])

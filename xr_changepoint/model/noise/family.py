@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -9,7 +10,7 @@ from scipy.special import softmax
 from xr_changepoint._types import Array
 from xr_changepoint.core.drift import drift_columns
 from xr_changepoint.model.noise.markov import RedWhite
-from xr_changepoint.model.priors import CYCLE_DRIFTS, DRIFTS
+from xr_changepoint.model.priors import CYCLE_DRIFTS, DRIFTS, SMOOTHED_NUGGET
 
 
 def event_window(steps_per_year: float, n_steps: int) -> int:
@@ -51,9 +52,10 @@ class NoiseFamily:
         drifts: bool,
         seasonal_scale: Array | None = None,
         cycle_drift: float = CYCLE_DRIFTS[-1],
+        smoothed: int = 1,
     ) -> None:
         """`seen` (M,) marks the steps that are used, and `seasonal_scale` their noise's size."""
-        self.models, self.steps = models, np.flatnonzero(seen)
+        self.models, self.steps, self._smoothed = models, np.flatnonzero(seen), smoothed
         self.scale = np.ones(len(seen)) if seasonal_scale is None else seasonal_scale
         scaled = regressors / (np.linalg.norm(regressors, axis=0) + 1e-300)
         _, lengths, turn = np.linalg.svd(scaled[seen], full_matrices=False)
@@ -136,7 +138,28 @@ class NoiseFamily:
             each.append((self.diagonal(parts), self.cross(*halves)))
         squares, cross = map(np.concatenate, zip(*each, strict=True))
         first, second = np.split(squares, [count], axis=1)
+        second = second + self.nugget(series)
         return first, cross, np.maximum(second, 1e-12 * np.abs(second).max(axis=0) + 1e-300)
+
+    def nugget(self, series: Array) -> Array | float:
+        """(members, K) what white noise would add to the squares of smoothed (M, K) series.
+
+        Smoothing leaves no noise in the fine detail, which would pass for many precise values, and
+        so make the slow noise seem small. This is the mean effect of dithering them.
+        """
+        if self._smoothed == 1:
+            return 0.0
+        lag = 2 * self._smoothed  # Values so far apart share nothing through the filter.
+        rows = series if len(self.steps) == len(series) else series[self.steps]
+        variance = np.sum((rows[lag:] - rows[:-lag]) ** 2, axis=0) / (2 * len(rows))
+        return SMOOTHED_NUGGET * np.outer(self._traces, variance)
+
+    @cached_property
+    def _traces(self) -> Array:
+        """Of each member's precision, by Hutchinson's estimator."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.scale), 16))
+        each = (self.diagonal(self.resolved(index, signs)) for index in range(len(self.models)))
+        return np.concatenate(list(each)).mean(axis=1)
 
     def gram(self, columns: Array) -> Array:
         """(members, J, J) X'QX."""

@@ -52,10 +52,11 @@ def forecast(noise: NoiseContext, series: Array, known: Knowledge, means: Array)
     columns, unknown, values = family.columns, family.unknown, np.nan_to_num(series)
     parts = [_krige(family, i, values, targets) for i in range(len(family.models))]
     coefficients, remembered, variance, squares = map(np.concatenate, zip(*parts, strict=True))
-    logs = family.log_evidence(np.maximum(squares, 1e-300)[:, None], known)
+    squares = np.maximum(squares, 1e-300)[:, None] + family.nugget(values[:, None])
+    logs = family.log_evidence(squares, known)
     # A trend too weak to be seen in quiet time still matters when it is carried forward.
     weight = softmax(np.where(family.free_line[:, None], logs, -np.inf))
-    variance = variance * (squares[:, None] + known.squares) / dof
+    variance = variance * (squares + known.squares) / dof
     centres = coefficients @ (columns.T @ targets) + remembered
     variance = weight[:, 0] @ (variance + (centres - weight[:, 0] @ centres) ** 2)
     expected, count = columns @ (weight[:, 0] @ coefficients), means.shape[1]

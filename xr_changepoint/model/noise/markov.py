@@ -1,6 +1,6 @@
 """Red plus white noise, whose whitening costs only as much as the record is long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +11,7 @@ from xr_changepoint.core.compiled import lean
 from xr_changepoint.model.priors import (
     SMOOTH_FLOOR,
     SMOOTH_MEMORIES,
+    SMOOTHED_NUGGET,
     WANDER_FACTORS,
     WANDER_RATIOS,
     WHITE_SHARES,
@@ -106,8 +107,11 @@ def _innovations(
     return log_determinant
 
 
-def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
-    """White and smooth noise, and memories up to three years, or more in a long record."""
+def red_noises(steps_per_year: float, n_steps: int, smoothed: int = 1) -> list[RedWhite]:
+    """White and smooth noise, and memories up to three years, or more in a long record.
+
+    For data that were `smoothed`, each holds the white noise that they are taken to have besides.
+    """
     longest = max(3 * steps_per_year, n_steps / 20, 5)
     memories = np.geomspace(0.7, longest, 1 + int(np.log2(longest)))
     red = [
@@ -129,4 +133,6 @@ def red_noises(steps_per_year: float, n_steps: int) -> list[RedWhite]:
         for quick, ratio, factor in product(memories, WANDER_RATIOS, WANDER_FACTORS)
         if steps_per_year > 24 and quick < 20 and quick * ratio < n_steps / 5
     ]
-    return [RedWhite(1.0, 1.0), *red, *smooth, *wandering]
+    least = (smoothed > 1) * SMOOTHED_NUGGET / (1 + SMOOTHED_NUGGET)
+    every = RedWhite(1.0, 1.0), *red, *smooth, *wandering
+    return [replace(one, white=max(one.white, least)) for one in every]

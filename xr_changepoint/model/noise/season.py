@@ -1,11 +1,19 @@
-"""Noise whose size varies with the season."""
+"""Noise whose size varies with the season, or over the years."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
-from xr_changepoint.core.least_squares import orthonormal, residuals, running_means
-from xr_changepoint.model.priors import SEASON_LEAST, SEASON_MOST, SEASON_SAMPLED
+from xr_changepoint.core.least_squares import orthonormal, residuals, row_mean, running_means
+from xr_changepoint.model.priors import (
+    LOUD_ERRORS,
+    LOUD_STEPS,
+    LOUD_YEARS,
+    SEASON_LEAST,
+    SEASON_MOST,
+    SEASON_SAMPLED,
+)
 
 
 def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array:
@@ -32,12 +40,37 @@ def seasonal_scale(residual: Array, seen: Array, steps_per_year: float) -> Array
     )
 
 
+def _sampled(panel: Panel) -> tuple[Array, Array]:
+    """Some places' residuals, and their weights."""
+    some = np.arange(0, len(panel.values), -(-len(panel.values) // SEASON_SAMPLED))
+    return residuals(panel.values[some], orthonormal(panel.regressors)), panel.places.weight[some]
+
+
 def shared_scale(panel: Panel) -> Array:
     """(M,) the `seasonal_scale` that the places have in common."""
-    some = np.arange(0, len(panel.values), -(-len(panel.values) // SEASON_SAMPLED))
-    left = residuals(panel.values[some], orthonormal(panel.regressors))
+    left, weight = _sampled(panel)
     squares = seasonal_scale(left, panel.seen, panel.steps_per_year) ** 2
-    return np.sqrt(np.average(squares, axis=0, weights=panel.places.weight[some]))
+    return np.sqrt(np.average(squares, axis=0, weights=weight))
+
+
+def slow_scale(panel: Panel, seen: Array, start: int) -> Array:
+    """(M,) the size of the places' noise over the years, or a louder time would pass for a change.
+
+    It is the running median of their second differences, shrunk by its error. Earlier times count
+    as no louder than those after `start`: an old instrument's scatter leaves slow noise as it is.
+    """
+    bends = np.abs(np.diff(np.where(seen, _sampled(panel)[0], np.nan), 2))
+    sizes = row_mean(np.minimum(bends / (row_mean(bends) + 1e-300), SEASON_MOST).T)[:, 0]
+    steps = np.flatnonzero(sizes > 0)
+    window = max(round(LOUD_YEARS * panel.steps_per_year), LOUD_STEPS) | 1
+    if len(steps) < 2 * window:
+        return np.ones(len(seen))
+    logs = np.log(sizes[steps])
+    slow = median_filter(logs, window)
+    error = LOUD_ERRORS * np.var(logs - slow) / window
+    slow = (slow - slow.mean()) * max(1 - error / (slow.var() + 1e-300), 0)
+    scale = np.exp(np.interp(np.arange(len(seen)), steps + 1, slow))
+    return np.minimum(scale, scale[min(start, len(seen) - 1) :].max())
 
 
 def evened(residual: Array, seen: Array, steps_per_year: float) -> Array:
