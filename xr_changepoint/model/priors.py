@@ -135,6 +135,8 @@ PLACEBO_FEWEST = 9
 PLACEBO_MOST, PLACEBO_STEPS = (20, 60), 200_000
 #: Years after an event that are taken to be its own.
 PLACEBO_OWN_YEARS = 3
+#: One unlisted event shows at this many dates half a year apart, which are no measure of the noise.
+DATES_OF_AN_EVENT = 4
 VARIANCE_NEIGHBOURS = 8
 
 # ---- The effect in time

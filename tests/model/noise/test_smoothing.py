@@ -52,6 +52,13 @@ def test_noise_through_a_low_pass_filter_is_no_event(zonal):
     assert false_alarms(windows(smooth, 8)) <= 1
 
 
+def test_months_interpolated_from_years_are_no_event(zonal):
+    anomalies = zonal.groupby("time.month") - zonal.groupby("time.month").mean()
+    anomalies = anomalies.assign_coords(time=np.arange(len(zonal))).drop_vars("month")
+    months = anomalies.coarsen(time=12).mean().interp(time=anomalies.time)[6:-6]
+    assert false_alarms(windows(months.assign_coords(time=zonal.time[6:-6]), 6)) <= 1
+
+
 def test_noise_that_doubles_is_no_event(zonal):
     anomalies = zonal.groupby("time.month") - zonal.groupby("time.month").mean()
     louder = 1 + (np.arange(STEPS) >= EVENT - 6)[:, None]

@@ -9,6 +9,7 @@ from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.model.evidence.search import Search, thinned
 from xr_changepoint.model.priors import (
+    DATES_OF_AN_EVENT,
     PLACEBO_FEWEST,
     PLACEBO_MOST,
     PLACEBO_OWN_YEARS,
@@ -100,7 +101,11 @@ def elsewhere(search: Search, start: int, listed: Sequence[int]) -> tuple[float,
             sides.append((dates, _at(search, dates, seen)))
     if not sides:
         return 1.0, ()
-    units = [float(np.quantile(logs, 0.8)) for _, logs in sides if len(logs) >= 2 * PLACEBO_FEWEST]
+    units = [
+        float(np.quantile(logs, min(0.8, 1 - DATES_OF_AN_EVENT / len(logs))))
+        for _, logs in sides
+        if len(logs) >= PLACEBO_FEWEST
+    ]
     # With a control as the null, what follows the event is no measure of the noise.
     unit = 1.0 if noise.records else max(min(units, default=1), 1)
     dates, logs = np.hstack(sides)

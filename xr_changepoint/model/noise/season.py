@@ -1,7 +1,7 @@
 """Noise whose size varies with the season, or over the years."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from xr_changepoint._types import Array
 from xr_changepoint.core import Panel
@@ -61,15 +61,15 @@ def slow_scale(panel: Panel, seen: Array, start: int) -> Array:
     """
     bends = np.abs(np.diff(np.where(seen, _sampled(panel)[0], np.nan), 2))
     sizes = row_mean(np.minimum(bends / (row_mean(bends) + 1e-300), SEASON_MOST).T)[:, 0]
-    steps = np.flatnonzero(sizes > 0)
+    steps = np.flatnonzero(np.isfinite(sizes))
     window = max(round(LOUD_YEARS * panel.steps_per_year), LOUD_STEPS) | 1
     if len(steps) < 2 * window:
         return np.ones(len(seen))
-    logs = np.log(sizes[steps])
-    slow = median_filter(logs, window)
-    error = LOUD_ERRORS * np.var(logs - slow) / window
-    slow = (slow - slow.mean()) * max(1 - error / (slow.var() + 1e-300), 0)
-    scale = np.exp(np.interp(np.arange(len(seen)), steps + 1, slow))
+    # Means first, since data that were interpolated bend only now and then.
+    slow = median_filter(uniform_filter1d(sizes[steps], window // LOUD_YEARS), window)
+    error = LOUD_ERRORS * np.var(sizes[steps] - slow) / window
+    slow = (slow / (slow.mean() + 1e-300) - 1) * max(1 - error / (slow.var() + 1e-300), 0)
+    scale = np.interp(np.arange(len(seen)), steps + 1, np.maximum(1 + slow, SEASON_LEAST))
     return np.minimum(scale, scale[min(start, len(seen) - 1) :].max())
 
 
