@@ -89,12 +89,7 @@ def test_a_planted_eruption_is_followed(name):
     assert (result.peak / truth.max("time")).where(clear).median() == pytest.approx(1, abs=0.2)
 
 
-FAINT_NORTH = pytest.mark.xfail(
-    reason="Over seeds, 0.68 to 0.76 are marked and the dates are off by 1.9 to 2.0", strict=False
-)
-
-
-@pytest.mark.parametrize("name", [ERUPTIONS[0], pytest.param(ERUPTIONS[1], marks=FAINT_NORTH)])
+@pytest.mark.parametrize("name", ERUPTIONS)
 def test_a_planted_eruption_is_marked_and_dated(name):
     result, truth, clear, _ = planted(name)
     assert result.significant.where(clear).mean() > 0.7
@@ -124,14 +119,7 @@ def test_quiet_records_have_low_odds_and_hold_zero():
     assert table.probability.mean() < 0.6 and table.covered.sum() >= 7, table
 
 
-COLD_SPELL = pytest.mark.xfail(
-    reason="A cold spell passes a few stations in turn: 0.69 to 0.97 over eight seeds", strict=False
-)
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[COLD_SPELL] * ("stations" in name)) for name in QUIET]
-)
+@pytest.mark.parametrize("name", QUIET)
 def test_nothing_is_made_of_a_quiet_record(name):
     row = quiet_table().loc[name]
     assert row.probability < 0.95 and row.marked == 0

@@ -43,9 +43,9 @@ def clean():
 )
 def test_a_drift_is_background_and_no_change(drift):
     assert fit(field(drift)).p_any_change < 0.95
-    result = fit(field(drift), response="pulse")
-    error = result.background.mean("lat") - drift
-    assert np.sqrt(np.mean(error**2)) < 0.25 * drift.std()
+    results = (fit(field(drift, seed), response="pulse") for seed in range(5))
+    errors = [np.sqrt(np.mean((one.background.mean("lat") - drift) ** 2)) for one in results]
+    assert np.median(errors) < 0.25 * drift.std()
 
 
 def test_smoothed_noise_is_no_change():
