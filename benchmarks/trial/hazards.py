@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.ndimage import gaussian_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from benchmarks.trial import courses, records
@@ -92,6 +92,27 @@ def trailing_mean(record: Record) -> None:
     record.filter(lambda values: uniform_filter1d(values, width, 0, origin=(width - 1) // 2))
 
 
+def low_pass_filter(record: Record) -> None:
+    width = record.rng.choice([0.7, 1.5, 3])
+    record.filter(lambda values: gaussian_filter1d(values, width, 0))
+
+
+def yearly_means_repeated(record: Record) -> None:
+    record.filter(lambda values: values.reshape(-1, 12, *values.shape[1:]).mean(1).repeat(12, 0))
+
+
+def running_total(record: Record) -> None:
+    record.noise = np.cumsum(record.noise, axis=0) / 4
+
+
+def noise_that_doubles(record: Record) -> None:
+    record.noise *= 1 + (record.steps >= record.start - record.rng.integers(24))
+
+
+def skewed_like_rain(record: Record) -> None:
+    record.noise = record.noise.clip(0) ** 2
+
+
 def date_given_late(record: Record) -> None:
     record.given += record.rng.integers(1, 7)
 
@@ -167,13 +188,18 @@ DEVELOPMENT = [
     daily_weather_and_slow_wander,
     one_bad_map,
     outbreaks_of_some_months,
+    interpolated_quarters,
+    low_pass_filter,
+    yearly_means_repeated,
+    running_total,
+    noise_that_doubles,
+    skewed_like_rain,
 ]
 #: Kinds that the model was not changed for.
 HELD_OUT = [
     polar_night,
     stations_that_open_late,
     clouds,
-    interpolated_quarters,
     noisier_instrument_at_first,
     long_warming_with_a_pause,
     cycle_that_comes_earlier,

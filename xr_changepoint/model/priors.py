@@ -34,6 +34,9 @@ WHITE_SHARES = (0.0, 0.4, 0.8)
 SMOOTH_MEMORIES = (1.0, 2.0, 4.0, 10.0)
 #: Its white share, without which the finest detail of a course would decide the size of an effect.
 SMOOTH_FLOOR = 0.01
+#: A running total, such as ice mass, sums red noise of these memories in steps. It forgets this
+#: many times as slowly as any other noise.
+SUMMED_MEMORIES, TOTAL_MEMORY = (1.0, 4.0), 3
 #: Smoothing shows by an echo of this correlation, and of this over the root of its count.
 ECHO, ECHO_ERRORS, ECHO_SAMPLED = 0.2, 4.0, 64
 #: Weather has a short echo of its own, of up to this correlation over the lag.

@@ -12,6 +12,8 @@ from xr_changepoint.model.priors import (
     SMOOTH_FLOOR,
     SMOOTH_MEMORIES,
     SMOOTHED_NUGGET,
+    SUMMED_MEMORIES,
+    TOTAL_MEMORY,
     WANDER_FACTORS,
     WANDER_RATIOS,
     WHITE_SHARES,
@@ -108,7 +110,7 @@ def _innovations(
 
 
 def red_noises(steps_per_year: float, n_steps: int, smoothed: int = 1) -> list[RedWhite]:
-    """White and smooth noise, and memories up to three years, or more in a long record.
+    """White and smooth noise, totals, and memories up to three years, or more in a long record.
 
     For data that were `smoothed`, each holds the white noise that they are taken to have besides.
     """
@@ -133,6 +135,7 @@ def red_noises(steps_per_year: float, n_steps: int, smoothed: int = 1) -> list[R
         for quick, ratio, factor in product(memories, WANDER_RATIOS, WANDER_FACTORS)
         if steps_per_year > 24 and quick < 20 and quick * ratio < n_steps / 5
     ]
+    totals = [RedWhite(TOTAL_MEMORY * longest, 0.0, memory) for memory in SUMMED_MEMORIES]
     least = (smoothed > 1) * SMOOTHED_NUGGET / (1 + SMOOTHED_NUGGET)
-    every = RedWhite(1.0, 1.0), *red, *smooth, *wandering
+    every = RedWhite(1.0, 1.0), *red, *smooth, *wandering, *totals
     return [replace(one, white=max(one.white, least)) for one in every]

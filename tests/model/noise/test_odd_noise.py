@@ -1,4 +1,4 @@
-"""Records that were smoothed, or whose noise grows, through the accessor."""
+"""Records that were smoothed or summed, or whose noise grows, through the accessor."""
 
 import numpy as np
 import pytest
@@ -42,6 +42,10 @@ def test_only_a_centred_mean_shows_the_effect_before_its_date(zonal, center, sho
     assert np.median(early) == pytest.approx(shown, abs=0.06)
 
 
+def anomalies_of(record):
+    return (record.groupby("time.month") - record.groupby("time.month").mean()).drop_vars("month")
+
+
 def false_alarms(records):
     anomalies = (one.cpd.preprocess(one.time.values[EVENT]) for one in records)
     return sum(one.cpd.fit(seed=0, progress=False).p_any_change > 0.95 for one in anomalies)
@@ -53,13 +57,15 @@ def test_noise_through_a_low_pass_filter_is_no_event(zonal):
 
 
 def test_months_interpolated_from_years_are_no_event(zonal):
-    anomalies = zonal.groupby("time.month") - zonal.groupby("time.month").mean()
-    anomalies = anomalies.assign_coords(time=np.arange(len(zonal))).drop_vars("month")
+    anomalies = anomalies_of(zonal).assign_coords(time=np.arange(len(zonal)))
     months = anomalies.coarsen(time=12).mean().interp(time=anomalies.time)[6:-6]
     assert false_alarms(windows(months.assign_coords(time=zonal.time[6:-6]), 6)) <= 1
 
 
+def test_a_running_total_of_noise_is_no_event(zonal):
+    assert false_alarms(windows(anomalies_of(zonal).cumsum("time"), 6)) <= 1
+
+
 def test_noise_that_doubles_is_no_event(zonal):
-    anomalies = zonal.groupby("time.month") - zonal.groupby("time.month").mean()
     louder = 1 + (np.arange(STEPS) >= EVENT - 6)[:, None]
-    assert false_alarms([one * louder for one in windows(anomalies, 8)]) <= 1
+    assert false_alarms([one * louder for one in windows(anomalies_of(zonal), 8)]) <= 1
