@@ -62,8 +62,9 @@ def test_months_interpolated_from_years_are_no_event(zonal):
     assert false_alarms(windows(months.assign_coords(time=zonal.time[6:-6]), 6)) <= 1
 
 
-def test_a_running_total_of_noise_is_no_event(zonal):
-    assert false_alarms(windows(anomalies_of(zonal).cumsum("time"), 6)) <= 1
+def test_a_running_total_of_noise_is_no_event(data_dir):
+    box = xcp.tutorial.open_dataset("control").tas[:, 7:12, 18:26:2].load()
+    assert false_alarms(windows(anomalies_of(box).cumsum("time"), 6)) == 0
 
 
 def test_noise_that_doubles_is_no_event(zonal):
