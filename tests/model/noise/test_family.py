@@ -13,6 +13,7 @@ from xr_changepoint.model.noise.filling import imputations
 from xr_changepoint.model.noise.forecast import forecast
 from xr_changepoint.model.noise.markov import RedWhite, red_noises
 from xr_changepoint.model.noise.season import seasonal_scale
+from xr_changepoint.model.priors import SMOOTHED_NUGGET
 
 STEPS = np.arange(60)
 SEEN = ~np.isin(STEPS, [0, 7, 8, 9, 41])
@@ -74,6 +75,18 @@ def test_every_members_products_are_those_of_generalised_least_squares():
         means.append(chances[member] * (level + root @ root[SEEN].T @ precision @ y))
     np.testing.assert_allclose(family.background(series.T).T, sum(means), atol=1e-6)
     assert np.ptp(family.log_determinant - volumes) < 1e-6
+
+
+def test_the_nugget_of_smoothed_series_is_what_dithering_adds_on_average():
+    given = red_noises(12, 60, 3)[::4], SEEN, REGRESSORS, 12, True, SCALE
+    plain, smoothed = NoiseFamily(*given), NoiseFamily(*given, smoothed=3)
+    rng = np.random.default_rng(0)
+    series = rng.normal(size=(60, 1))
+    apart = series[SEEN][6:] - series[SEEN][:-6]
+    size = np.sqrt(SMOOTHED_NUGGET * np.sum(apart**2) / (2 * SEEN.sum()))
+    dithered = plain.squares(series + size * rng.normal(size=(60, 4000))).mean(axis=1)
+    added = smoothed.squares(series) - plain.squares(series)
+    np.testing.assert_allclose(added[:, 0], dithered - plain.squares(series)[:, 0], rtol=0.1)
 
 
 def context(series, start, **more):

@@ -109,9 +109,8 @@ class TimePrior:
         modest = [replace(one, variance=min(one.variance, 0.5**2)) for one in self.departures]
         fit = given(modest)
         precision = np.maximum(precisions(fit.gram, self.columns), 0)
-        logs = (fit.score[..., 0] @ self.columns) ** 2 / (1 + precision) - votes[
-            :, None
-        ] * np.log1p(precision)
+        gains = (fit.score[..., 0] @ self.columns) ** 2 / (1 + precision)
+        logs = gains - votes[:, None] * np.log1p(precision)
         self.weigh(logs.sum(axis=0) / 2 / NOISE_MARGIN)
         course = Component(root_of(self._components()[:1], 1e-4), 1, 1, 1.0)
         fit = given([course, *self.departures])
