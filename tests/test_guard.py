@@ -125,6 +125,14 @@ def test_nothing_is_made_of_a_quiet_record(name):
     assert row.probability < 0.95 and row.marked == 0
 
 
+def test_a_plain_effect_is_dated_where_the_front_stalls():
+    """El Chichón's cloud was thin and slow in the south, yet many times the noise."""
+    depth = records.giss().sel(time=slice("1976", "1988"))
+    for seed in (1, 3):
+        result = depth.cpd.preprocess("el chichon").cpd.fit(seed=seed, progress=False)
+        assert (result.peak_lower > 0.02).all() and result.onset.notnull().all()
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_readmes_line_follows_the_data_on_the_whole_globe(seed):
     depth = records.merra2("TOTEXTTAU")

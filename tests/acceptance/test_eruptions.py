@@ -97,7 +97,7 @@ def test_other_eruptions_start_near_their_volcano(data_dir, event, years, month,
     onset = months(result.onset, month).sortby("lat")
     report((event, result.attrs["response"]), converged=result.converged, onset=onset.values)
     first = onset.sel(lat=slice(*near)).min()
-    assert abs(first) <= 1
+    assert abs(first) <= 1 and onset.notnull().all()
     # Not the very earliest: GISS's depth at 27°N jumps in March 1963, before Agung's cloud spread.
     assert first <= onset.quantile(0.1) + 1
     assert onset.sel(lat=slice(*far)).median() >= first + 2

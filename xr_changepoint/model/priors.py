@@ -245,8 +245,8 @@ DRIVER_PATTERNS = 10
 #: Length scales of the weights, as shares of the longest lag.
 DRIVER_SMOOTHNESS = (0.1, 0.25, 0.6, 1.5)
 DRIVER_WARMUP, DRIVER_DRAWS = 100, 800
-#: A smooth effect spills past a front's edge, so this share of it counts as evidence of arrival.
-SIGN_PAST_EDGE = 1 / 3
+#: A front whose one curve misses a place may stall before it, so it never rules an arrival out.
+LEAST_ARRIVAL = 0.02
 #: The courses that the places' mean curves are made of. More would let each follow its own noise.
 SIGN_COURSES = 3
 

@@ -1,13 +1,14 @@
 """Where the effect reaches, and where its sign is known."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, logit, ndtri
 
 from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core.curves import Curves
 from xr_changepoint.core.least_squares import principal
-from xr_changepoint.model.priors import SIGN_COURSES, SIGN_PAST_EDGE
+from xr_changepoint.model.front.draws import log_odds_of_size
+from xr_changepoint.model.priors import LEAST_ARRIVAL, SIGN_COURSES
 
 
 def judge(
@@ -20,9 +21,10 @@ def judge(
     A smooth effect is nowhere exactly zero. So the chance of none is the posterior's density at
     zero over that at its mean, ``exp(-z² / 2)``. It depends on the place's own draws alone.
     """
-    none = np.exp(-(_scores(curves, area) ** 2) / 2)
-    # An effect that is plain to see also makes it likelier that the front got there.
-    chance = (1 - none) * arrives / (arrives + (1 - arrives) * none**SIGN_PAST_EDGE + 1e-300)
+    squares = _scores(curves, area) ** 2
+    # An effect that is plain to see overrules a front that is taken to have stalled.
+    arrived = expit(logit(np.clip(arrives, LEAST_ARRIVAL, 1)) + log_odds_of_size(squares))
+    chance = -np.expm1(-squares / 2) * arrived
     significant = probability * chance > FOUND
     # If there is a change, some place has it.
     return significant, chance / max(chance.max(), 1e-300)

@@ -20,6 +20,11 @@ from xr_changepoint.model.priors import (
 )
 
 
+def log_odds_of_size(squares: Array) -> Array:
+    """The log Bayes factor of a real size against zero, given estimates' squared z-scores."""
+    return (squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2
+
+
 @dataclass(frozen=True)
 class Trust:
     """How far, from 0 to 1, the data bear out what a front says beside a smooth effect."""
@@ -117,7 +122,7 @@ class Front:
         be that in the input's units or beside the noise.
         """
         squares = self.size.mean(axis=0) ** 2 / (self.size.var(axis=0) + 1e-300)
-        clear = expit((squares * (1 - 1 / REAL_SIZE) - np.log(REAL_SIZE)) / 2)
+        clear = expit(log_odds_of_size(squares))
         sizes = np.stack([self.size, self.size / self.unit], axis=1)
         mean = np.abs(sizes.mean(axis=0))
         usual = np.sum(mean**2, axis=1, keepdims=True) / (mean.sum(axis=1, keepdims=True) + 1e-300)
