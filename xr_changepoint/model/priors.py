@@ -197,8 +197,9 @@ NOISE_MARGIN = 1.4
 VARIANCE_EXCESS = {0.0: 0.8, 2.0: 0.2}
 #: Modes that the course is learnt from, and directions in time that the patterns are.
 LEADING_MODES, LEADING_DIRECTIONS = 30, 5
-#: The prior chance that any one direction in space holds more of the effect than was found.
-MODE_CHANCE_OF_EFFECT = 0.5
+#: The prior chance that any one direction in space holds more of the effect than was found,
+#: without a change that is found and with one.
+MODE_CHANCE_OF_EFFECT = (0.1, 0.5)
 #: A mode is dropped if the effect's prior variance in it is below this share of the noise's.
 MODE_NEGLIGIBLE = 0.03
 #: The share of a place's variance that is taken to be its own error: a nugget. Without it, the

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import expit, logit, logsumexp
 
+from xr_changepoint._levels import FOUND
 from xr_changepoint._types import Array
 from xr_changepoint.core import Evidence
 from xr_changepoint.core.curves import Curves
@@ -72,6 +73,9 @@ class Learner:
     ) -> None:
         """`values` have no gaps. The first course is the one that the `evidence` shows."""
         self.values, self.noise, self.time = values, noise, time
+        #: How far the effect so far is built on, by half if the change is just found. In noise
+        #: alone each round would make the last one's guess seem surer.
+        self._trust = float(expit(logit(evidence.probability) - logit(FOUND)))
         self.basis, self._area = time.basis.columns, noise.panel.places.weight
         #: (members, J, J) the basis's products with itself.
         self.gram = noise.family.gram(self.basis)
@@ -118,7 +122,7 @@ class Learner:
         It is learnt from what the effect so far leaves. An effect that is spread over many series
         is faint in each, where it would pass for slow noise, and so stay hidden in every round.
         """
-        mean, across = filters @ self.mean, within.T @ self.gram
+        mean, across = filters @ (self._trust * self.mean), within.T @ self.gram
         given = self.basis @ within, across @ within, filters @ self.values - mean @ self.basis.T
         known = self._knowledge(filters)
         noise = learn_noise(self.noise, known, *given, strength, within.T @ root, chance)
@@ -186,7 +190,7 @@ class Learner:
         self.mean = patterns @ mean
         # The modes' noise was held, but in the core a course that misfits must pay for its own.
         core = shrinkage.core_of(self.mean, self._area)[0]
-        self.time.update(self._course_logs(core[None])[:, 0] / NOISE_MARGIN)
+        self.time.update(self._trust / NOISE_MARGIN * self._course_logs(core[None])[:, 0])
         self._measure_noise(principal(mean.T / np.sqrt(variance), 2)[0])
 
     def _scores(self, filters: Array, root: Array) -> tuple[Array, Array, Array]:
@@ -197,7 +201,8 @@ class Learner:
         root = root[:, -2 * LEADING_DIRECTIONS :]
         ample = self._ample(filters @ self.values, root)
         # Were every direction taken to hold more effect, none would be left to show its slow noise.
-        noise = self._noise_in(filters, few, ample, root, MODE_CHANCE_OF_EFFECT)
+        chance = float(np.interp(self._trust, [0, 1], MODE_CHANCE_OF_EFFECT))
+        noise = self._noise_in(filters, few, ample, root, chance)
         gram, root = few.T @ self.gram @ few, few.T @ root
         member, variance = noise.typical(gram @ root[:, -1] @ root[:, -1])
         usual = gram[[noise.probability[:, :LEADING_MODES].sum(axis=1).argmax()]]
