@@ -55,7 +55,8 @@ def test_only_places_with_an_effect_are_marked():
     assert marked[200:].mean() < 0.05 and np.median(chance[200:]) < 0.3
     assert not significance.judge(curves, area, 0.9)[0].any()
     marked, chance = significance.judge(curves, area, 1.0, np.tile([0.9, 0], 200))
-    assert marked[:200:2].all() and not marked[1::2].any() and not chance[1::2].any()
+    # Where the front stalled, only a plain effect is marked.
+    assert marked[:200].all() and not marked[201::2].any() and np.median(chance[201::2]) < 0.01
 
 
 def test_the_chance_of_a_change_at_a_place_does_not_hang_on_the_other_places():

@@ -15,7 +15,8 @@ def as_smoothed(events: list[Event], width: int) -> list[Event]:
     for event in events:
         prior, (first, last) = event.start_prior, event.window
         # No further back than the prior goes: an earlier event or a given window is a wall.
-        leads = np.clip(first - np.argmax(prior > 0), 0, [width // 2, width - 1]).tolist()
+        room = max(first - int(np.argmax(prior > 0)), 0)
+        leads = min(width // 2, room), min(width - 1, room)
         prior = prior + sum(np.pad(prior[first:], (first - lead, lead)) for lead in leads)
         early = replace(event, window=(first - leads[1], last), start_prior=prior / prior.sum())
         shown.append(early if leads[1] else event)
